@@ -1,0 +1,1 @@
+"""From a section, shapes and settings to a result."""

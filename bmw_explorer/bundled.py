@@ -1,0 +1,10 @@
+"""Where the assets and the sample live: inside an installed package, or beside it in a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
+
+ASSETS = _ROOT / "assets"
+SAMPLE_SECTION = _ROOT / "sample_data" / "simulated_fold.h5ad"
+SAMPLE_SHAPES = _ROOT / "sample_data" / "simulated_fold.geojson"

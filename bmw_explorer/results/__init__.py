@@ -1,0 +1,1 @@
+"""A fit as stored, and what is derived from it."""

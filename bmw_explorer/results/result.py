@@ -1,0 +1,137 @@
+"""A finished fit: a read-only view of the AnnData object described in docs/result-file.md."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import h5py
+import numpy as np
+import pandas as pd
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.atomic import atomic_path
+from bmw_explorer.names import positions_of
+from bmw_explorer.readers.shape_files import shapes_from_geojson
+from bmw_explorer.section import Histology, ReadOptions, Section
+from bmw_explorer.settings import Settings
+from bmw_explorer.shapes import Shapes
+
+FORMAT_VERSION = 1
+METHODS = {"bmw": "BMW", "one_gene": "One-gene fit", "ridge": "Ridge regression", "factor": "Factor model"}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    adata: ad.AnnData
+
+    @property
+    def info(self) -> dict[str, Any]:
+        return self.adata.uns["bmw"]
+
+    @property
+    def genes(self) -> pd.Index:
+        return self.adata.var_names
+
+    @property
+    def xy(self) -> np.ndarray:
+        return np.asarray(self.adata.obsm["spatial"])
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        return self.info["edges"]
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        return self.info["scores"]
+
+    @property
+    def borrowed(self) -> pd.DataFrame:
+        return self.info["borrowed"]
+
+    @property
+    def held_out_genes(self) -> list[str]:
+        return [str(gene) for gene in self.info["held_out_genes"]]
+
+    @property
+    def notes(self) -> list[str]:
+        return [str(note) for note in self.info["notes"]]
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings.from_json(self.info["settings"])
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        return shapes_from_geojson(self.info["shapes"])
+
+    def position(self, gene: str) -> int:
+        return int(positions_of([gene], self.genes, "modelled gene")[0])
+
+    def layer(self, name: str, gene: str) -> np.ndarray:
+        """One gene's (n,) map: observed, mean, sd, residual, held_out or predicted."""
+        if name == "residual":
+            return self.layer("observed", gene) - self.layer("mean", gene)
+        matrix = self.adata.X if name == "observed" else self.adata.layers[f"bmw_{name}"]
+        return np.asarray(matrix[:, self.position(gene)])
+
+    def prediction(self, method: str, gene: str) -> tuple[np.ndarray, np.ndarray]:
+        """Mean and sd, each (n,), of a new measurement of a held-out gene; NaN outside the hold-out."""
+        if method != "bmw":
+            column = positions_of([gene], pd.Index(self.held_out_genes), "held-out gene")[0]
+            mean, sd = (np.asarray(self.adata.obsm[f"bmw_{method}_{part}"]) for part in ("mean", "sd"))
+            return mean[:, column], sd[:, column]
+        nugget = self.info["scale"] * self.adata.var["bmw_sigma"].iloc[self.position(gene)]
+        held_out = self.layer("held_out", gene)
+        sd = np.hypot(self.layer("sd", gene), nugget)
+        return np.where(held_out, self.layer("mean", gene), np.nan), np.where(held_out, sd, np.nan)
+
+    @cached_property
+    def section(self) -> Section:
+        """The analysed values as a section, for a result opened without its input. They are transformed."""
+        source = self.info["source"]
+        image = None
+        for library in self.adata.uns.get("spatial", {}).values():
+            image = Histology(library["images"]["hires"], library["scalefactors"]["tissue_hires_scalef"])
+        return Section(
+            name=str(source["name"]),
+            cells=self.adata.obs_names,
+            genes=self.genes,
+            xy=self.xy,
+            values=self.adata.X,
+            annotations=self.adata.obs,
+            units=str(source["units"]),
+            simulated=bool(source["simulated"]),
+            image=image,
+            path=Path(source["path"]) if source["path"] else None,
+            options=ReadOptions(**json.loads(source["options"])),
+        )
+
+    def write(self, path: str | Path) -> None:
+        # pandas 3 holds all text in nullable arrays, which anndata writes only on request.
+        with atomic_path(path) as scratch, ad.settings.override(allow_write_nullable_strings=True):
+            self.adata.write_h5ad(scratch, convert_strings_to_categoricals=False)
+
+
+def is_result(path: str | Path) -> bool:
+    try:
+        with h5py.File(path, "r") as file:
+            return "uns/bmw/format_version" in file
+    except OSError:
+        return False
+
+
+def read_result(path: str | Path) -> Result:
+    try:
+        adata = ad.read_h5ad(path)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        cause = "it does not exist" if not Path(path).exists() else f"it is not a whole .h5ad file ({error})"
+        raise BMWError(f"Could not open {path}: {cause}. Give a file written by `bmw-explorer fit`.") from error
+    if "format_version" not in adata.uns.get("bmw", {}):
+        raise BMWError(f"{path} holds no fit. Run `bmw-explorer fit` on it first.")
+    version = adata.uns["bmw"]["format_version"]
+    if version > FORMAT_VERSION:
+        raise BMWError(f"{path} has format version {version}, newer than this program's. Upgrade BMW Explorer.")
+    return Result(adata)

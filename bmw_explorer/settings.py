@@ -1,0 +1,119 @@
+"""Every choice that decides a fit, apart from the section and the shapes."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from bmw_engine.errors import BMWError
+
+CHOICES = {
+    "transform": ("auto", "none", "log1p", "normalize-log1p"),
+    "model": ("tissue", "paper"),
+    "stage": ("refine", "vi"),
+    "order": ("variance", "given"),
+}
+# Type, least and greatest value.
+RANGES: dict[str, tuple[type, float, float]] = {
+    "seed": (int, 0, 2**63 - 1),
+    "neighbours": (int, 2, 100),
+    "longest_edge": (float, 1e-300, math.inf),
+    "max_parents": (int, 0, 200),
+    "screen_threshold": (float, 0, 1),
+    "edge_prior": (float, 1e-6, 1 - 1e-6),
+    "slab_sd": (float, 1e-4, 100),
+    "sweeps": (int, 20, 100_000),
+    "factor_rank": (int, 1, 200),
+}
+HELP = {
+    "transform": "How values are prepared. Auto normalises and logs counts, and leaves other values alone.",
+    "genes": "Which genes to model: all of a small panel, or the most spatially variable of a large one.",
+    "hold_out": "Genes to hide inside the hold-out shapes, so that their prediction can be tested there.",
+    "in_turn": "Learn from the cells outside the hold-out shapes, then predict each gene from the others.",
+    "model": "Tissue lets genes depend on each other within a cell too. Paper is the published model.",
+    "stage": "Refine goes on to the exact fit. VI stops at the quick approximation.",
+    "edges": "Your own gene pairs to test, in place of the automatic screen.",
+    "order": "The order in which the screen takes genes. It does not say which gene regulates which.",
+    "edge_probabilities": "Work out how probable each link between genes is. This is the slowest step.",
+    "seed": "The same seed gives the same result.",
+    "neighbours": "How many nearby cells each cell is joined to.",
+    "longest_edge": "Cells further apart than this, in the section's units, are never neighbours.",
+    "barrier_column": "An annotation whose borders act as barriers.",
+    "barrier_labels": "One label is cut off from all the rest; several from each other; none means all.",
+    "max_parents": "The most links that the screen proposes from one gene to the genes before it.",
+    "screen_threshold": "The weakest partial correlation that the screen still proposes as a link.",
+    "edge_prior": "How probable a proposed link is before looking at the data.",
+    "slab_sd": "How large the coefficient of a real link is expected to be.",
+    "sweeps": "More sweeps give steadier link probabilities and take longer.",
+    "factor_rank": "How many shared patterns the factor baseline may use.",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """`HELP` explains each field. None means a default that depends on the section or the model.
+
+    `genes` is None, "all", a count or names. `edges` holds (parent, child) pairs; an empty tuple means
+    independent genes. With `in_turn` and no `hold_out`, every modelled gene takes a turn.
+    """
+
+    transform: str = "auto"
+    genes: str | int | tuple[str, ...] | None = None
+    hold_out: tuple[str, ...] = ()
+    in_turn: bool = False
+    model: str = "tissue"
+    stage: str = "refine"
+    edges: tuple[tuple[str, str], ...] | None = None
+    order: str = "variance"
+    edge_probabilities: bool = True
+    seed: int = 0
+    neighbours: int = 15
+    longest_edge: float | None = None
+    barrier_column: str | None = None
+    barrier_labels: tuple[str, ...] = ()
+    max_parents: int | None = None
+    screen_threshold: float | None = None
+    edge_prior: float = 0.2
+    slab_sd: float = 0.25
+    sweeps: int = 300
+    factor_rank: int = 10
+
+    def __post_init__(self) -> None:
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) not in allowed:
+                raise BMWError(f"{name} is '{getattr(self, name)}'. Choose one of {', '.join(allowed)}.")
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            if spec.name in RANGES and not (value is None and spec.default is None):
+                self._set(spec.name, _number(spec.name, value, *RANGES[spec.name]))
+        if isinstance(self.genes, Integral):
+            self._set("genes", _number("genes", self.genes, int, 1, math.inf))
+        elif self.genes is not None and not (isinstance(self.genes, str) and self.genes == "all"):
+            self._set("genes", _names(self.genes))
+        self._set("hold_out", _names(self.hold_out))
+        self._set("barrier_labels", _names(self.barrier_labels))
+        if self.edges is not None:
+            self._set("edges", tuple((str(parent), str(child)) for parent, child in self.edges))
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        return cls(**json.loads(text))
+
+
+def _names(names: Any) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(str(name) for name in names))
+
+
+def _number(name: str, value: Any, kind: type, least: float, greatest: float) -> Any:
+    if not isinstance(value, Integral if kind is int else Real) or not least <= kind(value) <= greatest:
+        noun = "a whole number" if kind is int else "a number"
+        span = f"of at least {least:g}" if greatest > 1e18 else f"from {least:g} to {greatest:g}"
+        raise BMWError(f"{name} is {value}. Give {noun} {span}.")
+    return kind(value)
