@@ -1,22 +1,86 @@
 """One tissue section, as every reader returns it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bmw_engine.errors import BMWError
 from bmw_explorer.names import positions_of
+
+KINDS = {
+    "counts": "raw counts",
+    "linear": "normalised but not logged",
+    "logged": "logged",
+    "scaled": "centred or scaled",
+}
+# The fields of ReadOptions that name a file. No other field makes a reader leave the input.
+PATH_OPTIONS = ("coordinates_file",)
+READ_HELP = {
+    "section_column": "The annotation that tells sections apart, or 'none' to treat all cells as one section.",
+    "section": "Which section to open, when the file holds several.",
+    "layer": "Which values to use: X, raw, or the name of a layer.",
+    "kind": "What the values are: counts, linear (normalised but not logged), logged or scaled.",
+    "coordinates": "Where the positions are: an entry of obsm, or two columns written as x,y.",
+    "coordinates_file": "A separate table of cell identifiers and positions.",
+    "id_column": "The column that identifies cells in the table of positions.",
+    "gene_names": "The column of gene names to show, or 'index' for the file's own identifiers.",
+    "annotation_columns": "In a table of cells, the numeric columns that are not genes, written as A,B.",
+    "table": "Which table of a SpatialData store, or which bin size of Visium HD.",
+    "crop": "Open only the cells in a rectangle, written as xmin,ymin,xmax,ymax.",
+    "units": "The unit of the positions, for scale bars: µm, mm or px.",
+    "keep_controls": "Treat control probes and blanks as genes.",
+    "keep_background": "Keep spots off the tissue and rows of unassigned transcripts.",
+    "encoding": "The text encoding of tables, such as utf-8, cp1252 or shift_jis.",
+    "separator": "What separates the columns of tables: comma, semicolon, tab, space or bar.",
+    "decimal": "The decimal mark in tables: point or comma.",
+}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Overrides for the readers' guesses. None leaves the choice to the reader."""
+    """Overrides for the readers' guesses, explained in `READ_HELP`. None leaves the choice to the reader."""
 
     section_column: str | None = None
     section: str | None = None
     layer: str | None = None
+    kind: str | None = None
+    coordinates: str | None = None
+    coordinates_file: str | None = None
+    id_column: str | None = None
+    gene_names: str | None = None
+    annotation_columns: str | None = None
+    table: str | None = None
+    crop: str | None = None
+    units: str | None = None
+    keep_controls: bool = False
+    keep_background: bool = False
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        # Python callers pass paths and section numbers; stored options are plain JSON.
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            if value is not None:
+                object.__setattr__(self, spec.name, bool(value) if spec.default is False else str(value))
+        if self.kind not in (None, *KINDS):
+            raise BMWError(f"kind is '{self.kind}'. Choose one of {', '.join(KINDS)}.")
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A choice that the reader made. Setting the `option` of `ReadOptions` to one of `choices` overrides it.
+
+    `choices` maps each value to its label for the user, and includes `value`.
+    """
+
+    option: str
+    value: str | bool
+    choices: dict[str | bool, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +96,8 @@ class Section:
     """n cells and p genes. Names are unique text; `xy` is (n, 2) and finite; `values` is (n, p).
 
     `values` are as in the file, dense or sparse, with NaN for a missing value. They are never written to.
+    `kind` is one of `KINDS` if the user or the file states it, and otherwise None: use `detect_kind`.
+    `y_down` says that the section looks right with y pointing down, as in an image.
     """
 
     name: str
@@ -46,6 +112,10 @@ class Section:
     image: Histology | None = None
     path: Path | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+    kind: str | None = None
+    guesses: tuple[Guess, ...] = ()
+    y_down: bool = False
+    suggested_hold_out: tuple[str, ...] = ()
 
     def columns(self, genes: list[str] | tuple[str, ...]) -> np.ndarray:
         """A dense (n, len(genes)) float32 copy of the named genes' values."""

@@ -1,0 +1,73 @@
+"""The flags that say how to read an input and its shapes."""
+
+import argparse
+import re
+from dataclasses import fields
+
+from bmw_explorer.readers.choices import flag
+from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.section import KINDS, READ_HELP, ReadOptions
+from bmw_explorer.shapes import Shapes
+
+_PLACEHOLDERS = {
+    "coordinates": "KEY|X,Y",
+    "coordinates_file": "FILE",
+    "annotation_columns": "A,B",
+    "crop": "XMIN,YMIN,XMAX,YMAX",
+    "kind": "|".join(KINDS),
+}
+
+
+def add_read_options(parser: argparse.ArgumentParser) -> None:
+    # Without this, argparse takes a value such as -20,5 for an unknown flag.
+    parser._negative_number_matcher = re.compile(r"^-\.?\d")
+    group = parser.add_argument_group("reading the input", "Each overrides one of the reader's guesses.")
+    for spec in fields(ReadOptions):
+        if spec.default is False:
+            group.add_argument(flag(spec.name), action="store_true", help=READ_HELP[spec.name])
+        else:
+            placeholder = _PLACEHOLDERS.get(spec.name, "NAME")
+            group.add_argument(flag(spec.name), metavar=placeholder, help=READ_HELP[spec.name])
+
+
+def read_options_from(arguments: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(**{spec.name: getattr(arguments, spec.name) for spec in fields(ReadOptions)})
+
+
+def read_flags(options: ReadOptions) -> list[str]:
+    """The words of a command line that give `options`."""
+    words = []
+    for spec in fields(options):
+        value = getattr(options, spec.name)
+        if value is True:
+            words.append(flag(spec.name))
+        elif isinstance(value, str):
+            words += [f"{flag(spec.name)}={value}"] if value.startswith("-") else [flag(spec.name), value]
+    return words
+
+
+def add_shape_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("shapes", "On import they are flipped, then scaled, then moved.")
+    group.add_argument("--shapes", metavar="FILE", help="GeoJSON, or Xenium Explorer's selection CSV.")
+    group.add_argument("--shapes-flip-y", action="store_true", help="Change the sign of their y.")
+    group.add_argument("--shapes-scale", type=float, default=1.0, metavar="S", help="Multiply them by S.")
+    group.add_argument("--shapes-offset", type=_pair, default=(0.0, 0.0), metavar="X,Y", help="Move them.")
+
+
+def shapes_from(arguments: argparse.Namespace) -> Shapes:
+    if arguments.shapes is None:
+        return ()
+    return read_shapes(
+        arguments.shapes,
+        scale=arguments.shapes_scale,
+        offset=arguments.shapes_offset,
+        flip_y=arguments.shapes_flip_y,
+    )
+
+
+def _pair(text: str) -> tuple[float, float]:
+    try:
+        x, y = (float(part) for part in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not two numbers written as X,Y") from None
+    return x, y

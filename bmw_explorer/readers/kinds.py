@@ -1,0 +1,33 @@
+"""What a matrix of expression values seems to be."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+_SAMPLE = 500_000
+# log2(1 + counts per million) stays below 20.
+_LARGEST_LOG = 21.0
+
+
+def detect_kind(values: Any) -> str:
+    """One of counts, linear (non-negative, fractional, not logged), logged and scaled (has negative values).
+
+    It looks at up to half a million values, spread evenly over the matrix, and ignores NaN.
+    """
+    sample = _sample(values)
+    sample = sample[np.isfinite(sample) & (sample != 0)]
+    if not sample.size:
+        return "counts"
+    if sample.min() < 0:
+        return "scaled"
+    if np.abs(sample - np.rint(sample)).max() < 1e-4:
+        return "counts"
+    return "logged" if sample.max() <= _LARGEST_LOG else "linear"
+
+
+def _sample(values: Any) -> np.ndarray:
+    if sparse.issparse(values):
+        return np.asarray(values.data[:: max(1, values.data.size // _SAMPLE)], dtype=np.float64)
+    values = np.asarray(values)
+    return values[:: max(1, values.size // _SAMPLE)].astype(np.float64).ravel()
