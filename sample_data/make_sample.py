@@ -1,0 +1,154 @@
+"""Simulate the sample section. `python sample_data/make_sample.py` rewrites the two files beside it."""
+
+import json
+from pathlib import Path
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+SPACING = 22.0  # µm between cells
+FISSURE_WIDTH = 26.0  # µm; a neighbourhood reaches about 50
+HELD_OUT = ["simBankA", "simPatchA", "simWaveA"]
+# Each gene's loading on its module's pattern. A negative one makes negative associations.
+MODULES = {
+    "Bank": [0.8, 0.8, 0.7, -0.8, -0.7],
+    "Layer": [0.9, 0.8, 0.7, -0.8, -0.7],
+    "Patch": [0.9, 0.9, 0.8, 0.7, -0.8],
+    "Wave": [0.9, 0.9, 0.8, 0.7, -0.8],
+    "Nest": [0.9, 0.8, 0.8, 0.7],
+    "Solo": [0.0] * 6,
+}
+
+
+def make_sample(seed: int = 7) -> tuple[ad.AnnData, dict]:
+    """The section, and its shapes as a GeoJSON object."""
+    rng = np.random.default_rng(seed)
+    fissure = _fissure()
+    tissue = _tissue(fissure)
+    xy = _cells(tissue, rng)
+    walk = _walk(xy, fissure)
+    bank = _bank(xy, fissure, walk)
+    depth = shapely.distance(shapely.points(xy), tissue.exterior) + 12 * _field(walk, 20, rng)
+    patterns = {
+        "Bank": 0.7 * _standard(bank) + 0.7 * _field(walk, 10, rng),
+        "Layer": _standard(np.tanh((90 - depth) / 60)) + 0.3 * _field(walk, 6, rng),
+        "Patch": _field(walk, 14, rng),
+        "Wave": _standard(np.sin(xy[:, 1] / 42 + xy[:, 0] / 150 + 1.5 * bank + 0.7 * _field(walk, 40, rng))),
+        "Nest": _standard(np.logaddexp(0, 3 * _field(walk, 6, rng) - 2)),
+        "Solo": np.zeros(len(xy)),
+    }
+    counts, genes = _counts(patterns, bank, walk, rng)
+    zones = np.select([depth < 55, depth < 130], ["surface", "middle"], "deep")
+    cells = pd.DataFrame(
+        {"layer": pd.Categorical(zones), "lobe": pd.Categorical(np.where(bank < 0, "left", "right"))},
+        index=[f"cell_{number}" for number in range(len(xy))],
+    )
+    about = {"simulated": True, "suggested_hold_out": HELD_OUT, "spatial_units": "µm"}
+    section = ad.AnnData(counts, obs=cells, var=genes, obsm={"spatial": xy}, uns=about)
+    return section, _shapes(fissure)
+
+
+def _fissure() -> shapely.LineString:
+    """From outside the tissue, down to the bottom of the fold."""
+    along = np.linspace(0, 1, 13)
+    x = 900 + 75 * np.sin(5.2 * along + 0.4) - 40 * along
+    return shapely.LineString(np.column_stack([x, 1330 - 960 * along]).round())
+
+
+def _tissue(fissure: shapely.LineString) -> shapely.Polygon:
+    angle = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    radius = 1 + 0.09 * np.cos(3 * angle + 1.2) + 0.07 * np.cos(5 * angle + 0.9) + 0.03 * np.cos(8 * angle)
+    outline = shapely.Polygon(
+        np.column_stack([900 + 790 * radius * np.cos(angle), 660 + 590 * radius * np.sin(angle)])
+    )
+    folds = [[(40, 560), (230, 610), (370, 590)], [(1690, 300), (1480, 440), (1360, 450)]]
+    cuts = [fissure.buffer(FISSURE_WIDTH / 2), *shapely.buffer(shapely.linestrings(folds), 38)]
+    # Shrinking and growing rounds the lips of each fold.
+    return outline.difference(shapely.union_all(cuts)).buffer(-110).buffer(110)
+
+
+def _cells(tissue: shapely.Polygon, rng: np.random.Generator) -> np.ndarray:
+    """A shaken honeycomb: cells are irregular, but do not lie on top of each other."""
+    column, row = np.meshgrid(np.arange(90), np.arange(80))
+    xy = SPACING * np.column_stack([(column + row % 2 / 2).ravel(), row.ravel() * np.sqrt(3) / 2])
+    xy = (xy + rng.normal(0, 0.22 * SPACING, xy.shape)).round(1)
+    return xy[shapely.contains_xy(tissue, xy)]
+
+
+def _walk(xy: np.ndarray, fissure: shapely.LineString) -> sparse.csr_array:
+    """One step of diffusion between nearby cells, which never crosses the fissure."""
+    pairs = cKDTree(xy).query_pairs(1.9 * SPACING, output_type="ndarray")
+    pairs = pairs[~shapely.intersects(shapely.linestrings(xy[pairs]), fissure)]
+    links = sparse.csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(xy), len(xy)))
+    links = links + links.T + sparse.eye_array(len(xy))
+    return sparse.csr_array(sparse.diags_array(1 / links.sum(axis=1)) @ links)
+
+
+def _diffuse(walk: sparse.csr_array, values: np.ndarray, steps: int) -> np.ndarray:
+    for _ in range(steps):
+        values = walk @ values
+    return values
+
+
+def _field(walk: sparse.csr_array, steps: int, rng: np.random.Generator) -> np.ndarray:
+    return _standard(_diffuse(walk, rng.normal(size=walk.shape[0]), steps))
+
+
+def _standard(values: np.ndarray) -> np.ndarray:
+    return (values - values.mean()) / values.std()
+
+
+def _bank(xy: np.ndarray, fissure: shapely.LineString, walk: sparse.csr_array) -> np.ndarray:
+    """−1 in the left lobe and 1 in the right: a step across the fissure, and a gentle slope below it."""
+    x, y = shapely.get_coordinates(fissure)[::-1].T
+    return _diffuse(walk, np.sign(xy[:, 0] - np.interp(xy[:, 1], y, x)), 80)
+
+
+def _counts(
+    patterns: dict[str, np.ndarray], bank: np.ndarray, walk: sparse.csr_array, rng: np.random.Generator
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Poisson counts. A log rate is the module's pattern, the gene's own field and the cell's size."""
+    size = rng.normal(0, 0.15, len(bank))
+    rates, modules = {}, {}
+    for module, loadings in MODULES.items():
+        shared = patterns[module] + 0.3 * rng.normal(size=len(bank))
+        for letter, loading in zip("ABCDEF", loadings, strict=False):
+            gene = f"sim{module}{letter}"
+            own = 0.25 * _field(walk, 25, rng)
+            if gene in HELD_OUT:
+                # A step of its own, which leaks into the hold-out band unless the barrier stops it.
+                own += 0.55 * bank * (1 if module == "Bank" else -1)
+            # The independent genes are abundant, which steadies the totals that normalising divides by.
+            level = rng.uniform(60, 90) if module == "Solo" else rng.uniform(6, 11)
+            rates[gene] = level * np.exp(0.8 * loading * shared + own + size)
+            modules[gene] = module.lower()
+    counts = rng.poisson(np.column_stack(list(rates.values())).round(4)).astype(np.int16)
+    return counts, pd.DataFrame({"simulated_module": pd.Categorical(modules.values())}, index=list(modules))
+
+
+def _shapes(fissure: shapely.LineString) -> dict:
+    line = shapely.get_coordinates(fissure)
+    stretch = line[3:-1]
+    band = np.vstack([stretch - [6, 0], (stretch - [150, 0])[::-1], stretch[:1] - [6, 0]])
+    features = [
+        ("barrier", "Fissure", {"type": "LineString", "coordinates": line.tolist()}),
+        ("hold_out", "Left bank", {"type": "Polygon", "coordinates": [band.tolist()]}),
+    ]
+    return {
+        "type": "FeatureCollection",
+        "features": [
+            {"type": "Feature", "properties": {"role": role, "name": name}, "geometry": geometry}
+            for role, name, geometry in features
+        ],
+    }
+
+
+if __name__ == "__main__":
+    section, shapes = make_sample()
+    with ad.settings.override(allow_write_nullable_strings=True):
+        section.write_h5ad(Path(__file__).with_name("simulated_fold.h5ad"), compression="gzip")
+    Path(__file__).with_name("simulated_fold.geojson").write_text(json.dumps(shapes) + "\n")
