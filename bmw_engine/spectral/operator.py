@@ -1,0 +1,113 @@
+"""The Laplacian, ready for Chebyshev recurrences."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from bmw_engine.blas import add_product
+from bmw_engine.monitor import Monitor
+from bmw_engine.spectral import kernels
+from bmw_engine.spectral.rule import Rule
+from bmw_engine.threads import blocks, in_parallel, run_all
+
+T = TypeVar("T")
+R = TypeVar("R")
+# Past this many cells, a tile for each thread takes too much memory: threads share one tile by rows.
+MANY_CELLS = 150_000
+# Chebyshev terms held at once, to be weighted by one matrix product.
+TERMS_HELD = 16
+
+
+class Operator:
+    """L with its cells in reverse Cuthill–McKee order, which keeps a cell's neighbours in cache.
+
+    Every array that goes in or comes out has its rows in that order: see `ordered` and `restored`.
+    """
+
+    def __init__(self, laplacian: sparse.csr_array, rule: Rule, monitor: Monitor | None = None) -> None:
+        self.rule = rule
+        self.cells = laplacian.shape[0]
+        self.monitor = monitor or Monitor()
+        self.order = reverse_cuthill_mckee(sparse.csr_array(laplacian), symmetric_mode=True)
+        self.rank = np.empty(self.cells, np.int32)
+        self.rank[self.order] = np.arange(self.cells)
+        # T_(m+1) = 2 (L − I) T_m − T_(m−1)
+        doubled = (2 * (laplacian - sparse.eye_array(self.cells))).astype(np.float32).tocsr()[self.order]
+        self.matrix = (doubled.indptr.astype(np.int64), self.rank[doubled.indices], doubled.data)
+        self.shares_tiles = self.cells > MANY_CELLS
+        self._row_blocks = blocks(self.cells, 32_768 if self.shares_tiles else self.cells)
+
+    @property
+    def width(self) -> int:
+        """The most columns in a tile."""
+        return 8 if self.cells > 3 * MANY_CELLS else 32
+
+    def ordered(self, values: np.ndarray) -> np.ndarray:
+        return np.take(values, self.order, axis=0)
+
+    def restored(self, values: np.ndarray) -> np.ndarray:
+        return np.take(values, self.rank, axis=0)
+
+    def over_tiles(self, work: Callable[[T], R], tiles: Sequence[T]) -> Iterator[R]:
+        return map(work, tiles) if self.shares_tiles else in_parallel(work, tiles)
+
+    def tile(self, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """`values[:, columns]`, padded with zeros to a width that the kernels have."""
+        tile = kernels.empty_tiles(self.cells, next(width for width in kernels.WIDTHS if width >= len(columns)))
+        if tile.shape[1] > len(columns):
+            tile[:] = 0
+        kernels.gather(values, columns, tile)
+        return tile
+
+    def fields(self, tile: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """(r, n, width): f_a(L) tile for r functions, given as (r, terms) Chebyshev coefficients."""
+        held = min(TERMS_HELD, max(series.shape[1], 3))
+        ring = kernels.empty_tiles(held, *tile.shape)
+        fields = kernels.empty_tiles(len(series), *tile.shape)
+        ring[0], ring[1] = tile, 0
+        for chunk in blocks(series.shape[1], held):
+            for term in range(max(chunk.start, 1), chunk.stop):
+                current, out = ring[(term - 1) % held], ring[term % held]
+                older = ring[(term - 2) % held] if term > 1 else out
+                self._by_rows(kernels.chebyshev_step, *self.matrix, current, older, out)
+                if term == 1:
+                    out *= 0.5
+            weights = np.ascontiguousarray(series[:, chunk], np.float32)
+            self._by_rows(_add_terms, fields, weights, ring[: weights.shape[1]], float(chunk.start > 0))
+        return fields
+
+    def filtered(self, tile: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """(n, width): a function of L for each lane, given as (terms, width) coefficients. Uses up `tile`."""
+        gains = np.tile(series.astype(np.float32), 32)
+        total = tile * series[0].astype(np.float32)
+        current, older = tile, kernels.empty_tiles(*tile.shape)
+        older[:] = 0
+        for term in range(1, len(series)):
+            share = np.float32(0.5 if term == 1 else 1)
+            self._by_rows(kernels.summing_step, *self.matrix, current, older, total, share * gains[term])
+            if term == 1:
+                older *= share
+            current, older = older, current
+        return total
+
+    def _by_rows(self, kernel: Callable[..., None], *arguments: object) -> None:
+        self.monitor.check()
+        if not self.shares_tiles:
+            kernel(*arguments, 0, self.cells)
+            return
+        bound = partial(kernel, *arguments)
+        run_all(lambda rows: bound(rows.start, rows.stop), self._row_blocks)
+
+
+def _add_terms(fields: np.ndarray, weights: np.ndarray, terms: np.ndarray, keep: float, first: int, last: int) -> None:
+    part = slice(first * fields.shape[2], last * fields.shape[2])
+    add_product(fields.reshape(len(fields), -1)[:, part], weights, terms.reshape(len(terms), -1)[:, part], keep)
+
+
+def by_cell(fields: np.ndarray, rows: slice, lanes: int) -> np.ndarray:
+    """Some rows of (r, n, width) fields as a (rows, r · lanes) matrix."""
+    return fields[:, rows, :lanes].transpose(1, 0, 2).reshape(rows.stop - rows.start, -1)

@@ -1,0 +1,75 @@
+"""The one pass over the data: S_k = Yᵀ ℓ_k(L) Y inside groups of columns."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from bmw_engine.monitor import Monitor
+from bmw_engine.spectral.operator import Operator, by_cell
+from bmw_engine.threads import blocks, in_parallel
+
+# Rows summed in float32 before the sum moves to float64.
+ROWS_AT_ONCE = 2048
+Piece = tuple[int, slice]
+
+
+def pack(sizes: Sequence[int], width: int) -> list[list[Piece]]:
+    """Fill tiles of `width` lanes with pieces of groups, each a group's number and a slice of its members."""
+    tiles: list[list[Piece]] = []
+    free = 0
+    for group, size in enumerate(sizes):
+        for members in blocks(size, width):
+            if members.stop - members.start > free:
+                tiles.append([])
+                free = width
+            tiles[-1].append((group, members))
+            free -= members.stop - members.start
+    return tiles
+
+
+def cross_spectra(
+    operator: Operator,
+    values: np.ndarray,
+    groups: Sequence[np.ndarray],
+    partners: Sequence[np.ndarray] | None = None,
+    monitor: Monitor | None = None,
+) -> list[np.ndarray]:
+    """For each group of c columns of the (n, p) float32 `values`, the (K, c, c) array S.
+
+    With `partners`, the (K, c, d) array between each group and its d partner columns.
+    """
+    size, symmetric = operator.rule.size, partners is None
+    others = groups if partners is None else partners
+    spectra = [np.empty((size, len(group), len(other))) for group, other in zip(groups, others, strict=True)]
+
+    def tile(pieces: list[Piece]) -> None:
+        own = np.concatenate([groups[group][members] for group, members in pieces])
+        # Of a symmetric S, only the columns up to a piece's own are formed.
+        wanted = [others[group][: members.stop if symmetric else None] for group, members in pieces]
+        fields = operator.fields(operator.tile(values, own), operator.rule.series)
+        product = partial(_product, fields, len(own), values, np.concatenate(wanted))
+        total = np.zeros((size * len(own), sum(map(len, wanted))))
+        for part in in_parallel(product, blocks(operator.cells, ROWS_AT_ONCE)):
+            total += part
+        total = total.reshape(size, len(own), -1)
+        lane = column = 0
+        for (group, members), columns in zip(pieces, wanted, strict=True):
+            lanes = members.stop - members.start
+            part = total[:, lane : lane + lanes, column : column + len(columns)]
+            spectra[group][:, members, : len(columns)] = part
+            if symmetric:
+                spectra[group][:, : len(columns), members] = part.transpose(0, 2, 1)
+                spectra[group][:, members, members] += part[:, :, members]
+                spectra[group][:, members, members] /= 2
+            lane, column = lane + lanes, column + len(columns)
+
+    tiles = pack([len(group) for group in groups], operator.width)
+    for done, _ in enumerate(operator.over_tiles(tile, tiles), 1):
+        if monitor is not None:
+            monitor.report(done / len(tiles))
+    return spectra
+
+
+def _product(fields: np.ndarray, lanes: int, values: np.ndarray, columns: np.ndarray, rows: slice) -> np.ndarray:
+    return by_cell(fields, rows, lanes).T @ np.take(values[rows], columns, axis=1)

@@ -1,0 +1,102 @@
+"""What the shapes do to a section: which edges they cut and which cells they enclose."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from bmw_engine.cell_graph import CellGraph, crossing, nearest_neighbours
+from bmw_engine.errors import BMWError
+from bmw_explorer.names import positions_of
+from bmw_explorer.section import Section
+from bmw_explorer.settings import Settings
+from bmw_explorer.shapes import Shapes, with_role
+
+# The latest search on each open section, so that drawing a barrier does not repeat it.
+_searches: WeakKeyDictionary[Section, tuple[tuple[int, float | None], CellGraph]] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """`uncut` joins all n cells by m edges. `cut` is (m,); `held_out` and `in_region` are (n,).
+
+    `idle` holds the shapes that touch no cell or edge.
+    """
+
+    uncut: CellGraph
+    cut: np.ndarray
+    held_out: np.ndarray
+    in_region: np.ndarray
+    idle: Shapes
+
+    @property
+    def pairs(self) -> np.ndarray:
+        return self.uncut.pairs
+
+    @cached_property
+    def graph(self) -> CellGraph:
+        """The graph that is fitted: on the region's cells, without the cut edges."""
+        return self.uncut.without(self.cut).among(self.in_region)
+
+    @property
+    def islands(self) -> int:
+        return self.graph.islands
+
+
+def neighbourhood(section: Section, shapes: Shapes, settings: Settings) -> Neighbourhood:
+    uncut = _search(section, settings)
+    cut = _between_labels(section, uncut, settings)
+    held_out, in_region = enclosed(section, shapes)
+    idle = []
+    for shape in shapes:
+        if shape.role == "barrier":
+            touched = crossing(uncut, section.xy, [shape.geometry])
+            cut |= touched
+        else:
+            touched = _inside(section.xy, shape.geometry) & in_region
+        if not touched.any():
+            idle.append(shape)
+    return Neighbourhood(uncut, cut, held_out, in_region, tuple(idle))
+
+
+def enclosed(section: Section, shapes: Shapes) -> tuple[np.ndarray, np.ndarray]:
+    """The cells held out and the cells in the region, each (n,). Without a region, all are in it."""
+    held_out = np.zeros(len(section.xy), bool)
+    in_region = np.full(len(section.xy), not with_role(shapes, "region"))
+    for role, mask in (("hold_out", held_out), ("region", in_region)):
+        for shape in shapes:
+            if shape.role == role:
+                mask |= _inside(section.xy, shape.geometry)
+    return held_out & in_region, in_region
+
+
+def _inside(xy: np.ndarray, geometry: shapely.Geometry) -> np.ndarray:
+    return shapely.intersects_xy(geometry, xy[:, 0], xy[:, 1])
+
+
+def _search(section: Section, settings: Settings) -> CellGraph:
+    key = (settings.neighbours, settings.longest_edge)
+    latest = _searches.get(section)
+    if latest is None or latest[0] != key:
+        latest = _searches[section] = (key, nearest_neighbours(section.xy, *key))
+    return latest[1]
+
+
+def _between_labels(section: Section, graph: CellGraph, settings: Settings) -> np.ndarray:
+    """(m,) true between two chosen labels; a single chosen label is cut off from all other cells."""
+    if settings.barrier_column is None:
+        if settings.barrier_labels:
+            raise BMWError("Barrier labels were given without their annotation. Name the annotation too.")
+        return np.zeros(len(graph.pairs), bool)
+    columns = section.annotations.columns.astype(str)
+    column = section.annotations.iloc[:, positions_of([settings.barrier_column], columns, "annotation")[0]]
+    codes, labels = pd.factorize(column)
+    chosen = positions_of(settings.barrier_labels, pd.Index(map(str, labels), dtype=object), "label")
+    eligible = np.isin(codes, chosen) if len(chosen) else codes >= 0
+    first, second = graph.pairs.T
+    if len(chosen) == 1:
+        return eligible[first] != eligible[second]
+    return eligible[first] & eligible[second] & (codes[first] != codes[second])
