@@ -1,0 +1,1 @@
+"""The panels of the dashboard. Each reads and changes the store, and none knows of another."""

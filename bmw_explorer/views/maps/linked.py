@@ -1,0 +1,215 @@
+"""Several maps of the same cells, which pan and zoom together."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh import events
+from bokeh.core.property.descriptors import UnsetValueError
+
+from bmw_explorer.layer import Layer
+from bmw_explorer.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
+from bmw_explorer.shapes import Shapes
+from bmw_explorer.views.maps.outlines import outline_data
+from bmw_explorer.views.maps.single import Shared, SingleMap, no_image
+from bmw_explorer.views.maps.window import Window
+from bmw_explorer.views.tab import Tab
+
+# A map's title and colour bar take this many pixels of its height.
+TRIM = 80
+# A Column holds a hidden scroll button, which would take the first place in the grid.
+GRID = ":host { display: grid !important; gap: 2px 10px; } .scroll-button { display: none; }"
+
+
+class LinkedMaps:
+    """Call `show` as often as needed: zoom is kept for as long as the cells are the same.
+
+    It follows the store's colours, flip, theme and histology by itself. A double click shows the whole section.
+    `room` is roughly the width and height that it will have, from which it chooses rows and columns.
+    `layout` goes to the Panel container, which by default takes all the room that it is given.
+    """
+
+    def __init__(self, tab: Tab, *, room: tuple[int, int] = (1040, 540), **layout: Any) -> None:
+        self._tab_key = tab.key
+        self.store = tab.store
+        self.maps: list[SingleMap] = []
+        self.layers: Sequence[Layer] = ()
+        self.raster: CellRaster | None = None
+        self.window: Window | None = None
+        self.on_view: Callable[[], None] = lambda: None
+        self.on_click: Callable[[float, float], None] = lambda x, y: None
+        self.double_click_resets = True
+        self._room = room
+        self._size: tuple[int, int] | None = None
+        self._zoomed = False
+        self._xy: np.ndarray | None = None
+        self.shapes: Shapes = ()
+        self._drawn: tuple[Window, Pixels] | None = None
+        self._shared = Shared()
+        self._panes: list[pn.pane.Bokeh] = []
+        self._grid = pn.Column(**{"sizing_mode": "stretch_both", "margin": (0, 6), **layout})
+        self._grid.styles = {"min-height": "0", "min-width": "0", **self._grid.styles}
+        self._add_map()
+        tab.follow(self._colour, "colour_map", "colour_range")
+        tab.follow(self._look, "flip", "dark", "histology")
+        tab.follow(self._set_opacity, "opacity")
+
+    def __panel__(self) -> pn.Column:
+        return self._grid
+
+    def show(self, xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes = ()) -> None:
+        """Draw one map for each layer of the cells at the (n, 2) `xy`, with `shapes` over each."""
+        raster = self.raster if xy is self._xy else raster_of(xy)
+        moved, rearranged = raster is not self.raster, len(layers) != len(self.layers)
+        self._xy, self.raster, self.layers = xy, raster, layers
+        self.store.maps_on_show[self._tab_key] = self
+        if moved or rearranged:
+            self._arrange()
+        self.show_shapes(shapes)
+        self._colour()
+        self.reset() if moved else self._paint()
+
+    def show_shapes(self, shapes: Shapes) -> None:
+        if shapes != self.shapes:
+            self.shapes = shapes
+            self._shared.shapes.data = outline_data(shapes)
+
+    def reset(self) -> None:
+        """Show the whole section."""
+        self._zoomed = False
+        self._look()
+
+    def _add_map(self) -> None:
+        single = SingleMap(self._shared, line_width=2)
+        if not self.maps:
+            # The ranges are shared, so the first map speaks for all of them.
+            single.plot.on_change("inner_width", self._resized)
+            single.plot.on_change("inner_height", self._resized)
+        single.plot.on_event(events.RangesUpdate, self._dragged)
+        single.plot.on_event(events.Tap, lambda event: self.on_click(event.x, event.y))
+        single.plot.on_event(events.DoubleTap, lambda _: self.reset() if self.double_click_resets else None)
+        self.maps.append(single)
+        fill = {"min-width": "0", "min-height": "0"}
+        self._panes.append(pn.pane.Bokeh(single.plot, sizing_mode="stretch_both", margin=0, styles=fill))
+
+    def _arrange(self) -> None:
+        count = len(self.layers)
+        while len(self.maps) < count:
+            self._add_map()
+        if self.raster is None or not count:
+            self._grid.objects = []
+            return
+        bounds = self.raster.bounds
+
+        def step(columns: int) -> float:
+            height = self._room[1] // math.ceil(count / columns) - TRIM
+            return Window.around(*bounds, self._room[0] // columns, max(height, 1)).step
+
+        columns = min((n for n in range(1, count + 1) if count % n == 0), key=step)
+        tracks = f"grid-template-columns: repeat({columns}, minmax(0, 1fr)); grid-auto-rows: minmax(0, 1fr);"
+        self._grid.stylesheets = [f"{GRID} :host {{ {tracks} }}"]
+        if len(self._grid) != count:
+            self._grid.objects = self._panes[:count]
+
+    def _resized(self, attr: str, old: Any, new: Any) -> None:
+        try:
+            size = self.maps[0].plot.inner_width, self.maps[0].plot.inner_height
+        except UnsetValueError:
+            return
+        if min(size) > 10 and size != self._size:
+            self._size = size
+            # Width and height arrive one after the other; draw once, when both are in.
+            self.maps[0].plot.document.add_next_tick_callback(self._look_if_resized)
+
+    def _look_if_resized(self) -> None:
+        if self.window is None or (self.window.width, self.window.height) != self._size:
+            self._look()
+
+    def _dragged(self, event: Any) -> None:
+        if self.window is None or None in (event.x0, event.x1, event.y0, event.y1) or event.x0 == event.x1:
+            return
+        window = Window.around(
+            (event.x0, event.x1), (event.y0, event.y1), self.window.width, self.window.height
+        )
+        if not np.allclose(
+            window.x_range + window.y_range, self.window.x_range + self.window.y_range, 0, window.step
+        ):
+            self.window, self._zoomed = window, True
+            self._render()
+
+    def _look(self) -> None:
+        """Fit the ranges to the frame, and draw."""
+        if self.raster is None or self._size is None:
+            return
+        if self._zoomed and self.window is not None:
+            self.window = replace(self.window, width=self._size[0], height=self._size[1])
+        else:
+            self.window = Window.around(*self.raster.bounds, *self._size, margin=1.04)
+        (left, right), (bottom, top) = (
+            self.window.x_range,
+            self.window.y_range[:: -1 if self.store.flip else 1],
+        )
+        self._shared.x_range.update(start=left, end=right)
+        self._shared.y_range.update(start=bottom, end=top)
+        self._render()
+
+    def _render(self) -> None:
+        if self.raster is None or self.window is None:
+            return
+        part = self.window.part_within(*self.raster.bounds)
+        if self._drawn is None or self._drawn[0] != part or self._drawn[1].raster is not self.raster:
+            self._drawn = part, self.raster.pixels(part.x_range, part.y_range, part.width, part.height)
+        self._paint_histology(self.window)
+        self._paint()
+        self.on_view()
+
+    def _paint_histology(self, window: Window) -> None:
+        image = self.store.section.image if self.store.section and self.store.histology else None
+        if image is not None:
+            height, width = np.divide(image.pixels.shape[:2], image.scale)
+            part = window.part_within((0, width), (0, height))
+            self._shared.histology.data = {"image": [part.histology(image)], **part.placement()}
+        elif self._shared.histology.data["image"]:
+            self._shared.histology.data = no_image()
+
+    def _set_opacity(self) -> None:
+        for single in self.maps:
+            single.cells.glyph.global_alpha = (
+                self.store.opacity if self._shared.histology.data["image"] else 1.0
+            )
+
+    def _colour(self) -> None:
+        for single, layer in zip(self.maps, self.layers, strict=False):
+            limits = layer.limits_among(self.layers, self.store.colour_range)
+            single.describe(layer, layer.palette(self.store.colour_map), limits)
+
+    def _paint(self) -> None:
+        if self._drawn is None or self.window is None or self._drawn[1].raster is not self.raster:
+            return
+        part, pixels = self._drawn
+        averaged = pixels.crowded and averaging_ready.is_set()
+        if pixels.crowded and not averaged:
+            self.store.run(f"averaging {id(self)}", lambda _: prepare_averaging(), lambda _: self._paint())
+        length = self.window.scale_bar()
+        units = (self.store.section.units if self.store.section else "") or "units"
+        for single, layer in zip(self.maps, self.layers, strict=False):
+            mean = averaged and not layer.categories
+            image = pixels.image(layer.values) if mean else pixels.nearest(layer.values)
+            reading = "Mean of the cells here" if mean else "Label" if layer.categories else "Value"
+            single.paint(image, _marks(pixels, image, layer.predicted), part.placement(), reading)
+            single.set_scale(length / self.window.step, f"{length:,.10g} {units}", self.store.dark)
+        self._set_opacity()
+
+
+def _marks(pixels: Pixels, image: np.ndarray, predicted: np.ndarray | None) -> np.ndarray:
+    """The codes of `single.MARKS` for each pixel."""
+    marks = (pixels.tissue & np.isnan(image)).astype(np.uint8)
+    if predicted is not None and predicted.any():
+        diagonal = np.add.outer(np.arange(len(image)), np.arange(image.shape[1])) % 8
+        hatched = pixels.nearest(predicted) > 0
+        marks[hatched & (diagonal == 0)] = 2
+        marks[hatched & (diagonal == 1)] = 3
+    return marks

@@ -1,0 +1,30 @@
+"""Shapes as Bokeh's lines."""
+
+
+from bokeh.models import ColumnDataSource
+from bokeh.plotting import figure
+
+from bmw_explorer.colours import SHAPE_COLOURS
+from bmw_explorer.layer import paths
+from bmw_explorer.shapes import Shapes
+
+DASHES = {"barrier": "solid", "hold_out": "dashed", "region": "dotdash"}
+
+
+def outline_data(shapes: Shapes) -> dict[str, list]:
+    lines = [(path, shape.role) for shape in shapes for path in paths(shape.geometry)]
+    return {
+        "xs": [path[:, 0].copy() for path, _ in lines],
+        "ys": [path[:, 1].copy() for path, _ in lines],
+        "colour": [SHAPE_COLOURS[role] for _, role in lines],
+        "dash": [DASHES[role] for _, role in lines],
+    }
+
+
+def draw_outlines(plot: figure, source: ColumnDataSource, width: float) -> None:
+    """A white casing keeps a line visible on any colour map."""
+    shared = {"source": source, "line_join": "round", "level": "annotation"}
+    plot.multi_line("xs", "ys", line_color="white", line_width=width + 2, line_alpha=0.9, **shared)
+    plot.multi_line(
+        "xs", "ys", line_color="colour", line_dash="dash", line_width=width, name="shapes", **shared
+    )

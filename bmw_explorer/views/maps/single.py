@@ -1,0 +1,108 @@
+"""One map: a Bokeh figure that is kept, while the image in it is replaced."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from bokeh import models
+from bokeh.plotting import figure
+
+from bmw_explorer.colours import MISSING, Limits
+from bmw_explorer.layer import Layer
+from bmw_explorer.views.maps.outlines import draw_outlines, outline_data
+from bmw_explorer.views.parts import not_maths
+
+PLACE = {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
+CLEAR = "#00000000"
+# The codes of the overlay: nothing, a cell with no value, and the two tones of the hatching.
+MARKS = (CLEAR, MISSING, "#ffffffb0", "#00000060")
+
+
+def no_image() -> dict[str, list]:
+    return {name: [] for name in ("image", *PLACE)}
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """The Bokeh models that linked maps have in common."""
+
+    x_range: models.Range1d = field(default_factory=models.Range1d)
+    y_range: models.Range1d = field(default_factory=models.Range1d)
+    histology: models.ColumnDataSource = field(default_factory=lambda: models.ColumnDataSource(no_image()))
+    shapes: models.ColumnDataSource = field(default_factory=lambda: models.ColumnDataSource(outline_data(())))
+
+
+class SingleMap:
+    def __init__(self, shared: Shared, line_width: float) -> None:
+        self.values = models.ColumnDataSource(no_image())
+        self.marks = models.ColumnDataSource(no_image())
+        self.mapper = models.LinearColorMapper(palette=[MISSING], low=0, high=1, nan_color=CLEAR)
+        self.pan, zoom = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False, speed=1 / 400)
+        self.plot = plot = figure(
+            x_range=shared.x_range,
+            y_range=shared.y_range,
+            x_axis_type=None,
+            y_axis_type=None,
+            tools=[self.pan, zoom],
+            active_scroll=zoom,
+            toolbar_location=None,
+            title=" ",
+            sizing_mode="stretch_both",
+            min_border=4,
+            lod_timeout=120,
+            outline_line_color=None,
+            name="map",
+        )
+        plot.image_rgba("image", source=shared.histology, name="histology", **PLACE)
+        self.cells = plot.image("image", source=self.values, color_mapper=self.mapper, name="cells", **PLACE)
+        marks = models.LinearColorMapper(palette=MARKS, low=-0.5, high=len(MARKS) - 0.5)
+        plot.image("image", source=self.marks, color_mapper=marks, name="marks", **PLACE)
+        draw_outlines(plot, shared.shapes, line_width)
+        self._add_colour_bar()
+        self._add_scale_bar()
+        self._add_hover()
+
+    def _add_colour_bar(self) -> None:
+        ticker = models.BasicTicker(desired_num_ticks=4)
+        self.bar = models.ColorBar(color_mapper=self.mapper, height=8, padding=6, ticker=ticker, title=" ")
+        self.plot.add_layout(self.bar, "below")
+
+    def _add_scale_bar(self) -> None:
+        on_screen = {f"{side}_units": "screen" for side in ("left", "right", "top", "bottom")}
+        self.rule = models.BoxAnnotation(
+            left=6, right=6, bottom=4, top=7, fill_alpha=1, line_alpha=0, **on_screen
+        )
+        self.length = models.Label(
+            x=6, y=9, x_units="screen", y_units="screen", text_font_size="11px", padding=1
+        )
+        self.length.update(background_fill_alpha=0.7, name="scale")
+        self.plot.add_layout(self.rule)
+        self.plot.add_layout(self.length)
+
+    def _add_hover(self) -> None:
+        self.names = models.CustomJSHover(
+            args={"names": []},
+            code="return names.length ? names[value] : String(Number(value.toPrecision(3)))",
+        )
+        on_tissue = models.CustomJS(code="export default (args, tool, {value}) => !Number.isNaN(value)")
+        self.hover = models.HoverTool(
+            renderers=[self.cells], formatters={"@image": self.names}, filters={"@image": on_tissue}
+        )
+        self.plot.add_tools(self.hover)
+
+    def describe(self, layer: Layer, palette: list[str], limits: Limits) -> None:
+        self.plot.title.text = not_maths(layer.title)
+        self.bar.update(title=not_maths(layer.label) or " ", visible=not layer.categories)
+        self.mapper.update(palette=palette, low=limits[0], high=limits[1])
+        self.names.args = {"names": list(layer.categories)}
+
+    def paint(self, image: np.ndarray, marks: np.ndarray, placement: dict[str, list], reading: str) -> None:
+        """`reading` says, in the tooltip, what a pixel's value is."""
+        self.values.data = {"image": [image], **placement}
+        if marks.any() or self.marks.data["image"]:
+            self.marks.data = {"image": [marks], **placement} if marks.any() else no_image()
+        self.hover.tooltips = [(reading, "@image{custom}"), ("x, y", "$x{0,0.[00]}, $y{0,0.[00]}")]
+
+    def set_scale(self, pixels: float, text: str, dark: bool) -> None:
+        ink, paper = ("#e6e6e6", "#121212") if dark else ("#333333", "#ffffff")
+        self.rule.update(right=6 + pixels, fill_color=ink)
+        self.length.update(text=text, text_color=ink, background_fill_color=paper)

@@ -1,0 +1,55 @@
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.browser.driver import Dashboard, Server, launch_chromium
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    with sync_playwright() as playwright:
+        browser = launch_chromium(playwright)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def serve(tmp_path_factory):
+    """`serve(*arguments)` is a running `bmw-explorer *arguments`, shared within the test file."""
+    servers = {}
+
+    def start(*arguments):
+        if arguments not in servers:
+            servers[arguments] = Server(tmp_path_factory.mktemp("home"), *arguments)
+        return servers[arguments]
+
+    yield start
+    for server in servers.values():
+        server.stop()
+    for server in servers.values():
+        assert "Traceback" not in server.log, server.log
+
+
+def _visits(chromium):
+    contexts, dashboards = [], []
+
+    def visit(url):
+        contexts.append(chromium.new_context(viewport={"width": 1366, "height": 768}))
+        dashboards.append(Dashboard(contexts[-1], url))
+        return dashboards[-1]
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert not [problem for dashboard in dashboards for problem in dashboard.problems]
+
+
+@pytest.fixture
+def visit(chromium):
+    """`visit(url)` is a new visitor's Dashboard. A script error or an outside request fails the test."""
+    yield from _visits(chromium)
+
+
+@pytest.fixture(scope="module")
+def visit_once(chromium):
+    """As `visit`, for a page that all tests of a file share, which saves seconds on each."""
+    yield from _visits(chromium)

@@ -1,0 +1,149 @@
+"""Starts the dashboard and works it in Chromium as a user would. The browser benchmark uses it too."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+PATIENCE = 90_000
+SHOTS = Path(__file__).parents[2] / "test-results"
+expect.set_options(timeout=PATIENCE)
+
+# The maps on show, in reading order, with what each holds.
+MAPS = """() => [...(window.Bokeh?.index?.all_views() ?? [])]
+    .filter(view => view.model.name == "map" && view.el.offsetWidth > 0)
+    .map(view => {
+        const named = name => view.model.renderers.find(renderer => renderer.name == name)
+        const cells = named("cells"), image = cells.data_source.data.image[0] ?? []
+        const box = view.canvas_view.el.getBoundingClientRect(), frame = view.frame.bbox
+        const {x_range: x, y_range: y} = view.model, {low, high, palette} = cells.glyph.color_mapper
+        let filled = 0, sum = 0
+        for (const value of image) if (!Number.isNaN(value)) { filled += 1; sum += value }
+        return {
+            title: view.model.title.text, filled, mean: sum / filled, low, high, top_colour: palette.at(-1),
+            opacity: cells.glyph.global_alpha.value, x: [x.start, x.end], y: [y.start, y.end],
+            shapes: named("shapes").data_source.data.xs.length,
+            hatched: (named("marks").data_source.data.image[0] ?? []).some(code => code > 1),
+            histology: named("histology").data_source.data.image.length > 0,
+            left: box.left + frame.left, top: box.top + frame.top, width: frame.width, height: frame.height,
+        }
+    })"""
+
+
+def launch_chromium(playwright):
+    names = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+    found = [os.environ.get("BMW_CHROMIUM"), *map(shutil.which, names), playwright.chromium.executable_path]
+    path = next((path for path in found if path and Path(path).exists()), None)
+    if path is None:
+        raise RuntimeError("No Chromium found. Put it on PATH, or name it in BMW_CHROMIUM.")
+    return playwright.chromium.launch(executable_path=path)
+
+
+class Server:
+    """A dashboard process on a free loopback port, which keeps its saved work in `home`."""
+
+    def __init__(self, home, *arguments, port=0, command=("bmw_explorer", "--no-browser")):
+        self.home = Path(home)
+        self.home.mkdir(parents=True, exist_ok=True)
+        self._log = self.home / "server.log"
+        words = [sys.executable, "-m", *command, "--port", port, *arguments]
+        with self._log.open("w") as log:
+            environment = {**os.environ, "BMW_EXPLORER_HOME": str(self.home)}
+            self.process = subprocess.Popen(list(map(str, words)), stdout=log, stderr=log, env=environment)
+        deadline = time.monotonic() + PATIENCE / 1000
+        while not (found := re.search(r"http://[\w.]+:(\d+)/\w*", self.log)):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.stop()
+                raise RuntimeError(f"The server did not start:\n{self.log}")
+            time.sleep(0.05)
+        self.url, self.port = found[0], int(found[1])
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Dashboard:
+    """One browser tab. `page` is Playwright's; `problems` lists script errors and requests to other hosts."""
+
+    def __init__(self, context, url):
+        self.page = page = context.new_page()
+        self.problems = []
+        origin = re.match(r"http://[^/]+", url)[0]
+        page.set_default_timeout(PATIENCE)
+        page.on("pageerror", lambda error: self.problems.append(f"script error: {error.stack or error}"))
+        page.on("request", lambda request: self._note_request(request.url, origin))
+        page.goto(url)
+        expect(page.get_by_role("tab", name="Tissue")).to_be_visible()
+
+    def _note_request(self, url, origin):
+        if not url.startswith((origin, "data:", "blob:")):
+            self.problems.append(f"outside request: {url}")
+
+    def until(self, check, what="the page to change"):
+        """Wait until `check()` gives something true, and return it."""
+        deadline = time.monotonic() + PATIENCE / 1000
+        while not (value := check()):
+            assert time.monotonic() < deadline, f"Gave up waiting for {what}"
+            self.page.wait_for_timeout(50)
+        return value
+
+    def maps(self, count=None, title="", where=lambda first: True):
+        """Wait until the maps are drawn, the first with `title` in its own and passing `where`."""
+
+        def drawn():
+            maps = self.page.evaluate(MAPS)
+            ready = maps and all(each["filled"] for each in maps) and count in (None, len(maps))
+            return maps if ready and title in maps[0]["title"] and where(maps[0]) else None
+
+        return self.until(drawn, f"maps titled '{title}'")
+
+    def see(self, text):
+        """Wait for visible text, given as a part or a pattern, and return its locator."""
+        found = self.page.get_by_text(text).filter(visible=True).first
+        expect(found).to_be_visible()
+        return found
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True).filter(visible=True).last
+
+    def press(self, name):
+        self.button(name).click()
+
+    def tab(self, name):
+        self.page.get_by_role("tab", name=name).first.click()
+
+    def choose(self, label, option):
+        """Pick an option of the drop-down list with this label."""
+        self.page.get_by_role("combobox", name=label).filter(visible=True).last.click()
+        self.page.get_by_role("option", name=option).first.click()
+
+    def type(self, label, text):
+        field = self.page.get_by_label(label).filter(visible=True).last
+        field.fill(str(text))
+        field.press("Enter")
+
+    def show_gene(self, gene):
+        field = self.page.get_by_role("combobox", name="Gene", exact=True)
+        field.fill(gene)
+        self.page.get_by_role("option", name=gene, exact=True).click()
+
+    def download(self, name):
+        """Press a button, and return the path of the file that it gives, under its suggested name."""
+        with self.page.expect_download() as started:
+            self.press(name)
+        path = Path(started.value.path())
+        return Path(shutil.copy(path, path.with_name(started.value.suggested_filename)))
+
+    def screenshot(self, name):
+        """Keep a picture in test-results/, for a person to look at."""
+        self.page.screenshot(path=SHOTS / f"{name}.png")
