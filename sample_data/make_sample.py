@@ -118,13 +118,11 @@ def _counts(
         shared = patterns[module] + 0.3 * rng.normal(size=len(bank))
         for letter, loading in zip("ABCDEF", loadings, strict=False):
             gene = f"sim{module}{letter}"
-            own = 0.25 * _field(walk, 25, rng)
+            own = (0.25 if loading else 0.5) * _field(walk, 25, rng)
             if gene in HELD_OUT:
                 # A step of its own, which leaks into the hold-out band unless the barrier stops it.
                 own += 0.55 * bank * (1 if module == "Bank" else -1)
-            # The independent genes are abundant, which steadies the totals that normalising divides by.
-            level = rng.uniform(60, 90) if module == "Solo" else rng.uniform(6, 11)
-            rates[gene] = level * np.exp(0.8 * loading * shared + own + size)
+            rates[gene] = rng.uniform(9, 14) * np.exp(0.8 * loading * shared + own + size)
             modules[gene] = module.lower()
     counts = rng.poisson(np.column_stack(list(rates.values())).round(4)).astype(np.int16)
     return counts, pd.DataFrame({"simulated_module": pd.Categorical(modules.values())}, index=list(modules))

@@ -16,7 +16,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         if not pd.api.types.is_numeric_dtype(column):
             safe[position] = column.astype(object).map(as_text)
     header = [as_text(str(name)) for name in table.columns]
-    # With CRLF line ends the csv module quotes both characters, so neither can start a row from inside a name.
+    # With CRLF line ends both characters are quoted, so neither can start a row from inside a name.
     return safe.to_csv(index=False, header=header, lineterminator="\r\n").encode()
 
 

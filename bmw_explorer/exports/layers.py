@@ -1,0 +1,56 @@
+"""The sets of maps that a result gives, for the page and for the exported figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bmw_explorer.colours import robust_limits
+from bmw_explorer.layer import Layer
+from bmw_explorer.results.result import METHODS, Result
+
+VALUE_LABELS = {"log1p": "log(1 + value)", "normalize-log1p": "log(1 + normalised count)"}
+
+
+def value_label(result: Result) -> str:
+    return VALUE_LABELS.get(str(result.info["transform"]), "Expression")
+
+
+def posterior_layers(result: Result, gene: str) -> list[Layer]:
+    label, predicted = value_label(result), result.layer("predicted", gene)
+    return [
+        Layer(f"{gene}: observed", result.layer("observed", gene), label, group="values"),
+        Layer(
+            f"{gene}: posterior mean", result.layer("mean", gene), label, group="values", predicted=predicted
+        ),
+        Layer("Uncertainty", result.layer("sd", gene), "Posterior standard deviation", kind="uncertainty"),
+        Layer("Residual", result.layer("residual", gene), "Observed − posterior mean", kind="difference"),
+    ]
+
+
+def comparison_layers(result: Result, gene: str, baselines: Sequence[str]) -> list[Layer]:
+    """The truth, then each method's prediction set into the observed values, on one colour scale."""
+    truth, held_out, label = (
+        result.layer("observed", gene),
+        result.layer("held_out", gene),
+        value_label(result),
+    )
+    limits = robust_limits(truth)
+    layers = [Layer(f"{gene}: truth", truth, label, group="values", limits=limits)]
+    for method in ("bmw", *baselines):
+        filled = np.where(held_out, result.prediction(method, gene)[0], truth)
+        layers.append(Layer(METHODS[method], filled, label, group="values", limits=limits))
+    return layers
+
+
+def gene_layers(result: Result, genes: Sequence[str]) -> list[Layer]:
+    """The posterior mean of each gene, on a scale of its own."""
+    label = value_label(result)
+    return [
+        Layer(
+            f"{gene}: posterior mean",
+            result.layer("mean", gene),
+            label,
+            predicted=result.layer("predicted", gene),
+        )
+        for gene in genes
+    ]

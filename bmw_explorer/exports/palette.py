@@ -1,0 +1,55 @@
+"""How charts and networks look, in the page and in the exported figures alike."""
+
+import numpy as np
+
+from bmw_explorer.results.network import Network, Shown
+
+METHOD_COLOURS = {"bmw": "#0077bb", "one_gene": "#999999", "ridge": "#ee7733", "factor": "#009988"}
+POSITIVE, NEGATIVE, NEUTRAL = "#d6604d", "#4393c3", "#999999"
+MODULE_COLOURS = (
+    *("#e69f00", "#009e73", "#aa4499", "#56b4e9", "#cc3311", "#6655cc"),
+    *("#e8d93a", "#ee99aa", "#997700", "#99ddcc", "#0072b2", "#bbcc33"),
+)
+NO_MODULE = "#bbbbbb"
+
+
+def module_colours(modules: np.ndarray) -> list[str]:
+    """Grey for a gene in no module, or in one past the last colour."""
+    return [
+        MODULE_COLOURS[module - 1] if 0 < module <= len(MODULE_COLOURS) else NO_MODULE for module in modules
+    ]
+
+
+def sign_colours(strength: np.ndarray) -> list[str]:
+    return [NEGATIVE if value < 0 else POSITIVE for value in strength]
+
+
+def link_widths(strength: np.ndarray, strongest: float) -> np.ndarray:
+    """In pixels, from 0.7 to 5."""
+    return 0.7 + 4.3 * np.abs(strength) / max(strongest, 1e-12)
+
+
+def link_opacity(count: int) -> float:
+    return float(np.clip(12 / np.sqrt(count + 1), 0.3, 0.9))
+
+
+def gene_radius(count: int) -> float:
+    """In pixels, when `count` genes are shown."""
+    return float(np.clip(65 / np.sqrt(count + 1), 3, 8))
+
+
+def key_strengths(strongest: float) -> list[float]:
+    """Round strengths for a key to the lines: strong and weak, of each sign."""
+    strong, weak = float(f"{strongest:.1g}"), float(f"{strongest / 5:.1g}")
+    return [strong, weak, -strong, -weak] if strongest > 0 else []
+
+
+def module_key(network: Network, shown: Shown) -> list[tuple[str, str]]:
+    """The colour and name of each module on show."""
+    modules = np.unique(network.modules[shown.genes])
+    coloured = modules[(modules > 0) & (modules <= len(MODULE_COLOURS))]
+    key = [
+        (MODULE_COLOURS[module - 1], f"{module}: {', '.join(network.members(module)[:2])}")
+        for module in coloured
+    ]
+    return key + [(NO_MODULE, "Other genes")] * (len(coloured) < len(modules))

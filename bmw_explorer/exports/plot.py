@@ -1,0 +1,90 @@
+"""A figure with the table behind it, and how both become files."""
+
+import io
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.exports.tables import csv_bytes
+
+FORMATS = ("png", "svg", "pdf")
+DPI_RANGE = (50, 1200)
+PAGE_WIDTH = 7.2  # inches: two columns of a journal
+STYLE = {
+    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "figure.titlesize": 9.5,
+    "figure.titleweight": "bold",
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    # Text stays text in SVG and PDF, and a $ in a gene's name is not mathematics.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "svg.hashsalt": "bmw",
+}
+# Matplotlib's settings belong to the whole process, and several browser tabs may export at once.
+_DRAWING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`draw` is given the resolution in dots per inch. `remark` follows the title in the figure."""
+
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[int], Figure]
+    table: Callable[[], pd.DataFrame]
+    remark: str = ""
+
+    def filename(self, kind: str) -> str:
+        return f"{file_stem(self.name)}.{kind}"
+
+    def content(self, kind: str, dpi: int = 300) -> bytes:
+        """The file, for a `kind` in `FORMATS` or "csv"."""
+        if kind == "csv":
+            return csv_bytes(self.table())
+        check_dpi(dpi)
+        buffer = io.BytesIO()
+        with _DRAWING, style.context(["default", STYLE]):
+            figure = self.draw(dpi)
+            figure.suptitle(
+                shortened(self.title, 90) + (f" ({self.remark})" if self.remark else ""), wrap=True
+            )
+            figure.savefig(buffer, format=kind, dpi=dpi)
+        return buffer.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def check_dpi(dpi: int) -> None:
+    if not DPI_RANGE[0] <= dpi <= DPI_RANGE[1]:
+        raise BMWError(f"The resolution is {dpi} dpi. Give a number from {DPI_RANGE[0]} to {DPI_RANGE[1]}.")
+
+
+def file_stem(name: str) -> str:
+    """A name that every file system accepts, and that cannot leave its folder."""
+    return re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "result"
+
+
+def shortened(name: str, length: int = 24) -> str:
+    """A name on one line, without the control characters that XML forbids."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= length else name[: length - 1] + "…"

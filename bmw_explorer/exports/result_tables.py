@@ -1,0 +1,87 @@
+"""A result's tables, as they are exported and as the plots read them."""
+
+import numpy as np
+import pandas as pd
+
+from bmw_explorer.results.network import network_of
+from bmw_explorer.results.result import METHODS, Result
+
+
+def edge_table(result: Result) -> pd.DataFrame:
+    """Every candidate, with its sign in words, since b and c have the opposite one."""
+    edges = network_of(result).edges
+    return edges.assign(association=np.where(edges["strength"] < 0, "negative", "positive"))
+
+
+def gene_table(result: Result) -> pd.DataFrame:
+    network = network_of(result)
+    table = result.adata.var.filter(regex="^bmw_").rename_axis("gene").reset_index()
+    return table.assign(
+        module=network.modules,
+        links=np.bincount(network.ends[network.passing()].ravel(), minlength=len(table)),
+        held_out=result.genes.isin(result.held_out_genes),
+        predicted_values=np.asarray(result.adata.layers["bmw_predicted"]).sum(axis=0),
+    )
+
+
+def cell_table(cells: pd.Index, xy: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"cell": np.asarray(cells), "x": xy[:, 0], "y": xy[:, 1]})
+
+
+def map_table(result: Result, gene: str) -> pd.DataFrame:
+    """One row for each cell. Where `predicted` is true the fit saw no value, and `mean` is a prediction."""
+    layers = ("observed", "mean", "sd", "residual", "held_out", "predicted")
+    table = cell_table(result.adata.obs_names, result.xy)
+    return table.assign(**{layer: result.layer(layer, gene) for layer in layers})
+
+
+def prediction_table(result: Result, gene: str) -> pd.DataFrame:
+    """One row for each held-out cell: the truth, and each method's prediction with its standard deviation."""
+    table = cell_table(result.adata.obs_names, result.xy).assign(truth=result.layer("observed", gene))
+    for method in scored_methods(result):
+        table[f"{method}_predicted"], table[f"{method}_sd"] = result.prediction(method, gene)
+    return table[result.layer("held_out", gene)].reset_index(drop=True)
+
+
+def filled_table(result: Result) -> pd.DataFrame:
+    """One row for each value that the input lacked, with the prediction that fills it."""
+    cells, genes = np.nonzero(np.isnan(result.adata.X))
+    return pd.DataFrame(
+        {
+            "cell": result.adata.obs_names[cells],
+            "gene": result.genes[genes],
+            "predicted_mean": np.asarray(result.adata.layers["bmw_mean"])[cells, genes],
+            "predicted_sd": np.asarray(result.adata.layers["bmw_sd"])[cells, genes],
+        }
+    )
+
+
+def scored_methods(result: Result) -> list[str]:
+    return [method for method in METHODS if (result.scores["method"] == method).any()]
+
+
+def ranked_genes(result: Result) -> list[str]:
+    """The scored genes, from the one that gains most from the other genes to the one that gains least."""
+    ours = result.scores[(result.scores["method"] == "bmw") & result.scores["mse"].notna()]
+    return [str(gene) for gene in ours.sort_values("reduction", ascending=False, kind="stable")["gene"]]
+
+
+def ranking_table(result: Result) -> pd.DataFrame:
+    """`scores`, with each gene's rank and in that order."""
+    rank = {gene: place for place, gene in enumerate(ranked_genes(result), 1)}
+    table = result.scores[result.scores["gene"].isin(rank)]
+    table = table.assign(rank=[rank[gene] for gene in table["gene"]])
+    return table.sort_values("rank", kind="stable").reset_index(drop=True)
+
+
+def borrowed_table(result: Result, gene: str) -> pd.DataFrame:
+    table = result.borrowed[result.borrowed["gene"] == gene]
+    return table.sort_values("share", ascending=False).reset_index(drop=True)
+
+
+def spectrum_table(result: Result, gene: str) -> pd.DataFrame:
+    row = result.position(gene)
+    parts = {
+        part: np.asarray(result.adata.varm[f"bmw_spectrum_{part}"])[row] for part in ("observed", "fitted")
+    }
+    return pd.DataFrame({"wavelength": result.info["wavelengths"], **parts})

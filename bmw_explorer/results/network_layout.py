@@ -1,0 +1,148 @@
+"""Where the genes of a network, and their labels, are drawn."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import cKDTree, distance
+
+FRAME = np.array([760.0, 480.0])
+# The room that a gene and its label want, in the frame's units.
+ELBOW_ROOM = np.array([56.0, 34.0])
+MOST_LABELS = 250
+SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
+
+
+def layout(opened: np.ndarray, ends: np.ndarray, ties: np.ndarray, modules: np.ndarray) -> np.ndarray:
+    """(p, 2) positions. The links `opened` (k, 2) are laid out for reading; other genes fill the gaps.
+
+    Each of those goes near the genes that it is tied to by `ends` (m, 2), with weights `ties` (m,).
+    """
+    positions = np.full((len(modules), 2), np.nan)
+    genes, local = np.unique(opened, return_inverse=True)
+    if len(genes):
+        positions[genes] = _spread(_pack(local.reshape(-1, 2), modules[genes]))
+    return _fill_gaps(positions, ends, ties)
+
+
+def _pack(links: np.ndarray, modules: np.ndarray) -> np.ndarray:
+    """Each connected piece by itself, then the pieces side by side, the largest in the middle."""
+    joined = np.zeros((len(modules), len(modules)))
+    joined[tuple(links.T)] = joined[tuple(links.T[::-1])] = 1
+    # Hubs get longer links, so that their neighbours have room, and so do links between modules.
+    degree = joined.sum(axis=1)
+    lengths = joined * (degree[:, None] + degree) ** 0.35 * np.where(modules[:, None] == modules, 0.7, 1.3)
+    pieces = csgraph.connected_components(sparse.csr_array(joined))[1]
+    positions, taken = np.zeros((len(modules), 2)), np.empty((0, 2))
+    spots = _spiral(3000) * 1.6 * np.sqrt(len(modules)) * FRAME / FRAME[1]
+    for piece in np.argsort(-np.bincount(pieces), kind="stable"):
+        members = np.flatnonzero(pieces == piece)
+        shape = _stress(csgraph.shortest_path(sparse.csr_array(lengths[np.ix_(members, members)])))
+        one, other = np.nonzero(joined[np.ix_(members, members)])
+        outline = np.vstack([shape, (2 * shape[one] + shape[other]) / 3])
+        clearance = cKDTree(taken).query(spots[:, None] + shape, distance_upper_bound=1.4)[0].min(axis=1)
+        spot = spots[np.argmax(clearance)]
+        positions[members], taken = shape + spot, np.vstack([taken, outline + spot])
+    return positions
+
+
+def _spiral(count: int) -> np.ndarray:
+    """Points that cover the unit disc evenly, from the centre outward."""
+    step = np.arange(count)
+    angle = step * np.pi * (3 - np.sqrt(5))
+    return np.sqrt(step / count)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def _stress(wanted: np.ndarray) -> np.ndarray:
+    """Points whose distances come near `wanted`, by stress majorisation. The long axis is horizontal."""
+    count = len(wanted)
+    weight = np.divide(1, wanted**2, out=np.zeros_like(wanted), where=wanted > 0)
+    solve = np.linalg.pinv(np.diag(weight.sum(axis=1)) - weight, hermitian=True, rtol=1e-10)
+    centring = np.eye(count) - 1 / count
+    values, vectors = np.linalg.eigh(-centring @ wanted**2 @ centring / 2)
+    # Genes with the same neighbours start on one spot, and need a nudge to part.
+    points = vectors[:, -2:] * np.sqrt(np.abs(values[-2:])) + 0.1 * _spiral(count)
+    for _ in range(200):
+        pull = weight * wanted / np.maximum(distance.cdist(points, points), 1e-9)
+        points = solve @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+    return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
+
+
+def _spread(points: np.ndarray) -> np.ndarray:
+    """Stretch to the frame, then push apart the genes whose labels would have no room."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    half = (FRAME - ELBOW_ROOM) / 2
+    points = (points - (low + high) / 2) * np.minimum(2 * half / np.maximum(high - low, 1e-9), 130)
+    for _ in range(80):
+        apart = (points[:, None] - points) / ELBOW_ROOM
+        gap = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
+        points = np.clip(
+            points + 0.3 * ELBOW_ROOM * (apart / gap * np.maximum(1 - gap, 0)).sum(axis=1), -half, half
+        )
+    return points + FRAME / 2
+
+
+def _fill_gaps(positions: np.ndarray, ends: np.ndarray, ties: np.ndarray) -> np.ndarray:
+    """Give each gene without a position the free spot nearest to its partners, the most firmly tied first."""
+    count = len(positions)
+    step = min(np.sqrt(FRAME.prod() / (2.5 * count + 10)), 40)
+    x, y = np.meshgrid(*(np.arange(step / 2, side - step / 2, step) for side in FRAME))
+    x[::2] += step / 2
+    spots = np.column_stack([x.ravel(), y.ravel()])
+    # Without a little disorder, links would run along the rows and through the genes between their ends.
+    spots += np.random.default_rng(0).uniform(-step / 5, step / 5, spots.shape)
+    placed = ~np.isnan(positions[:, 0])
+    clearance = cKDTree(positions[placed]).query(spots)[0]
+    penalty = np.where(clearance < 0.7 * step, FRAME @ FRAME, 0)
+    tied = sparse.csr_array(
+        (np.tile(ties, 2), (ends.T.ravel(), ends[:, ::-1].T.ravel())), shape=(count, count)
+    )
+    firmness, pulled = tied @ placed, tied @ np.nan_to_num(positions)
+    for _ in range(count - placed.sum()):
+        gene = np.argmax(np.where(placed, -1, firmness))
+        cost = -np.minimum(clearance, FRAME[1])
+        if firmness[gene] > 0:
+            cost = ((spots - pulled[gene] / firmness[gene]) ** 2).sum(axis=1)
+        spot = np.argmin(cost + penalty)
+        positions[gene], placed[gene], penalty[spot] = spots[spot], True, np.inf
+        clearance = np.minimum(clearance, np.hypot(*(spots - spots[spot]).T))
+        row = slice(*tied.indptr[gene : gene + 2])
+        firmness[tied.indices[row]] += tied.data[row]
+        pulled[tied.indices[row]] += tied.data[row, None] * spots[spot]
+    return positions
+
+
+def view_around(points: np.ndarray) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The x and y spans that hold the points with a margin for their labels."""
+    low, high = (points.min(axis=0), points.max(axis=0)) if len(points) else (0 * FRAME, FRAME)
+    half = np.maximum((high - low) * [0.56, 0.55], FRAME / 10)
+    (left, bottom), (right, top) = ((low + high) / 2 - half).tolist(), ((low + high) / 2 + half).tolist()
+    return (left, right), (bottom, top)
+
+
+def place_labels(
+    points: np.ndarray, sizes: np.ndarray, radius: float, frame: np.ndarray, lines: np.ndarray
+) -> np.ndarray:
+    """(k, 2) offsets from each point to its label's centre, NaN for a label that has no room.
+
+    Earlier points choose first. A label of (width, height) `sizes[i]` stays inside (0, 0) to `frame`, covers
+    no other label and no point of that `radius`, and crosses as few of `lines` (m, 2, 2) as it can.
+    """
+    offsets = np.full((len(points), 2), np.nan)
+    inside = np.flatnonzero(((points >= 0) & (points <= frame)).all(axis=1))
+    centres, halves = points[inside], np.full((len(inside), 2), 0.8 * radius)
+    along = np.linspace(0, 1, 14)[1:-1, None, None]
+    ink = (lines[:300, 0] * along + lines[:300, 1] * (1 - along)).reshape(-1, 2)
+    for point in inside[:MOST_LABELS]:
+        half = sizes[point] / 2
+        reach = np.where(SIDES.all(axis=1), 0.85 * radius, radius + 1)[:, None]
+        options = points[point] + SIDES * (half + reach)
+        blocked = (np.abs(options[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
+        blocked |= ((options < half) | (options > frame - half)).any(axis=1)
+        if blocked.all():
+            continue
+        near = ink[(np.abs(ink - points[point]) < 2 * half + radius).all(axis=1)]
+        crossed = (np.abs(options[:, None] - near) < half).all(axis=2).sum(axis=1)
+        best = options[np.argmin(np.where(blocked, np.inf, crossed + 0.2 * np.arange(len(SIDES))))]
+        offsets[point] = best - points[point]
+        centres, halves = np.vstack([centres, best]), np.vstack([halves, half])
+    return offsets
