@@ -19,8 +19,8 @@ KINDS = {
 # The fields of ReadOptions that name a file. No other field makes a reader leave the input.
 PATH_OPTIONS = ("coordinates_file",)
 READ_HELP = {
-    "section_column": "The annotation that tells sections apart, or 'none' to treat all cells as one section.",
-    "section": "Which section to open, when the file holds several.",
+    "section_column": "The annotation that tells sections apart, or 'none' if all cells are one section.",
+    "section": "Which section to open when the file holds several, or 'all' to open them as one.",
     "layer": "Which values to use: X, raw, or the name of a layer.",
     "kind": "What the values are: counts, linear (normalised but not logged), logged or scaled.",
     "coordinates": "Where the positions are: an entry of obsm, or two columns written as x,y.",
@@ -28,7 +28,8 @@ READ_HELP = {
     "id_column": "The column that identifies cells in the table of positions.",
     "gene_names": "The column of gene names to show, or 'index' for the file's own identifiers.",
     "annotation_columns": "In a table of cells, the numeric columns that are not genes, written as A,B.",
-    "table": "Which table of a SpatialData store, or which bin size of Visium HD.",
+    "gene_columns": "In a table of cells, columns that are genes whatever they look like, written as A,B.",
+    "table": "Which data set of a folder: a sample, a bin size of Visium HD or a SpatialData table.",
     "crop": "Open only the cells in a rectangle, written as xmin,ymin,xmax,ymax.",
     "units": "The unit of the positions, for scale bars: µm, mm or px.",
     "keep_controls": "Treat control probes and blanks as genes.",
@@ -52,6 +53,7 @@ class ReadOptions:
     id_column: str | None = None
     gene_names: str | None = None
     annotation_columns: str | None = None
+    gene_columns: str | None = None
     table: str | None = None
     crop: str | None = None
     units: str | None = None
@@ -120,4 +122,4 @@ class Section:
     def columns(self, genes: list[str] | tuple[str, ...]) -> np.ndarray:
         """A dense (n, len(genes)) float32 copy of the named genes' values."""
         block = self.values[:, positions_of(genes, self.genes, "gene")]
-        return np.asarray(block.toarray() if sparse.issparse(block) else block, dtype=np.float32)
+        return np.asarray(block if isinstance(block, np.ndarray) else block.toarray(), dtype=np.float32)

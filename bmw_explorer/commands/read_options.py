@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from dataclasses import fields
 
 from bmw_explorer.readers.choices import flag
@@ -13,6 +14,7 @@ _PLACEHOLDERS = {
     "coordinates": "KEY|X,Y",
     "coordinates_file": "FILE",
     "annotation_columns": "A,B",
+    "gene_columns": "A,B",
     "crop": "XMIN,YMIN,XMAX,YMAX",
     "kind": "|".join(KINDS),
 }
@@ -57,12 +59,18 @@ def add_shape_options(parser: argparse.ArgumentParser) -> None:
 def shapes_from(arguments: argparse.Namespace) -> Shapes:
     if arguments.shapes is None:
         return ()
-    return read_shapes(
+    notes: list[str] = []
+    shapes = read_shapes(
         arguments.shapes,
         scale=arguments.shapes_scale,
         offset=arguments.shapes_offset,
         flip_y=arguments.shapes_flip_y,
+        notes=notes,
+        encoding=getattr(arguments, "encoding", None),
     )
+    for note in notes:
+        print(note, file=sys.stderr)
+    return shapes
 
 
 def _pair(text: str) -> tuple[float, float]:

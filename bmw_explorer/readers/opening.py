@@ -1,45 +1,127 @@
-"""The one way in."""
+"""The one way in, shared by the command line, the dashboard and Python."""
 
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.section import ReadOptions, Section
+from bmw_explorer.readers.formats.anndata_stores import memory_source
+from bmw_explorer.readers.formats.recognise import open_source
+from bmw_explorer.readers.locating import Catalogue, Located, catalogue
+from bmw_explorer.readers.meaning.values import read_values
+from bmw_explorer.readers.reading import Reading, failing
+from bmw_explorer.readers.source import Source
+from bmw_explorer.section import Histology, ReadOptions, Section
 
 _DEFAULTS = ReadOptions()
+_Folders = str | Path | Sequence[str | Path] | None
 
 
-def read_section(path: str | Path, options: ReadOptions = _DEFAULTS) -> Section:
-    import anndata as ad
+def read_section(path: str | Path, options: ReadOptions = _DEFAULTS, *, within: _Folders = None) -> Section:
+    """Open a file or folder. It raises `ChoiceNeeded` if it must ask, and BMWError if it cannot go on.
 
-    path = Path(path)
-    try:
-        adata = ad.read_h5ad(path)
-    except OSError as error:
-        raise BMWError(f"Could not open {path}: {error}. Give an .h5ad file.") from error
-    return replace(section_from_anndata(adata, options, name=path.stem), path=path.resolve())
+    With `within`, it reads nothing outside those folders, wherever links lead.
+    """
+    with open_catalogue(path, options, within) as found:
+        return _load(found.source, found.locate(options.section), found.reading, _absolute(path))
 
 
 def section_from_anndata(adata: Any, options: ReadOptions = _DEFAULTS, name: str = "section") -> Section:
-    if "spatial" not in adata.obsm:
-        raise BMWError(f"{name} has no coordinates. Put them in obsm['spatial'].")
-    values = adata.X if options.layer in (None, "X") else adata.layers[options.layer]
-    transformed = adata.uns.get("bmw", {}).get("transform", "none") != "none"
+    """The section in an AnnData object, which is not changed. The section may share its matrix."""
+    with _reading(options, None) as reading, failing(name):
+        source = memory_source(adata, name)
+        return _load(source, catalogue(source, reading).locate(options.section), reading, None)
+
+
+@contextmanager
+def open_catalogue(path: str | Path, options: ReadOptions, within: _Folders = None) -> Iterator[Catalogue]:
+    """All the sections of an input, without their values."""
+    with _reading(options, within) as reading, failing(Path(path).name):
+        yield catalogue(open_source(_absolute(path), reading), reading)
+
+
+def read_located(path: str | Path, located: Located) -> Section:
+    """The same section as `read_section` gives, without going through the other sections' cells again."""
+    with _reading(located.options, None) as reading, failing(Path(path).name):
+        return _load(open_source(_absolute(path), reading), located, reading, _absolute(path))
+
+
+@contextmanager
+def _reading(options: ReadOptions, within: _Folders) -> Iterator[Reading]:
+    if options.coordinates_file:
+        options = replace(options, coordinates_file=str(_absolute(options.coordinates_file)))
+    folders = [within] if isinstance(within, str | Path) else within
+    reading = Reading(options, within=None if folders is None else [Path(folder) for folder in folders])
+    with reading.resources:
+        yield reading
+
+
+def _absolute(path: str | Path) -> Path:
+    # Links are not resolved: a vendor's other files are beside the link, not beside its target.
+    return Path(os.path.abspath(os.path.expanduser(path)))
+
+
+def _load(source: Source, located: Located, reading: Reading, path: Path | None) -> Section:
+    reading = replace(reading, options=located.options, log=deepcopy(located.log))
+    genes, values, kind = read_values(source, located.rows, located.matrix_rows, reading)
+    image = _image(source, located, reading) if located.in_pixels or source.facts.get("result") else None
+    label = located.label
     return Section(
-        name=name,
-        cells=pd.Index(adata.obs_names, dtype=object),
-        genes=pd.Index(adata.var_names, dtype=object),
-        xy=np.asarray(adata.obsm["spatial"], dtype=np.float64)[:, :2],
-        values=sparse.csr_array(values) if sparse.issparse(values) else np.asarray(values),
-        annotations=adata.obs.copy(),
-        units=str(adata.uns.get("spatial_units", "")),
-        simulated=bool(adata.uns.get("simulated", False)),
-        options=options,
-        kind=options.kind or ("logged" if transformed else None),
-        suggested_hold_out=tuple(str(gene) for gene in adata.uns.get("suggested_hold_out", ())),
+        name=source.name
+        if label is None
+        else label
+        if label.startswith(source.name)
+        else f"{source.name} {label}",
+        cells=located.cells,
+        genes=genes,
+        xy=located.xy,
+        values=values,
+        annotations=located.annotations,
+        notes=tuple(reading.log.notes),
+        units=located.units or ("px" if image else ""),
+        simulated=source.facts.get("simulated", False),
+        image=image,
+        path=path,
+        options=located.options,
+        kind=kind,
+        guesses=tuple(reading.log.guesses.values()),
+        y_down=located.y_down or image is not None,
+        suggested_hold_out=tuple(
+            gene for gene in source.facts.get("suggested_hold_out", ()) if gene in genes
+        ),
     )
+
+
+def _image(source: Source, located: Located, reading: Reading) -> Histology | None:
+    """The section's own histology. A missing or damaged image never stops the section from opening."""
+    constant = [column for _, column in located.annotations.items() if column.dtype == "category"]
+    names = {
+        located.label,
+        *(column.cat.categories[0] for column in constant if len(column.cat.categories) == 1),
+    }
+    libraries = [key for key in source.images if key in names]
+    if not libraries and located.label is None:
+        libraries = list(source.images)
+    if len(libraries) != 1:
+        if source.images:
+            reading.log.note("No histology is shown: it is not clear which image belongs to this section.")
+        return None
+    try:
+        with failing("the histology image"):
+            image = source.images[libraries[0]]()
+    except BMWError as error:
+        reading.log.note(str(error))
+        return None
+    if image is None:
+        return None
+    pixels = located.xy * image.scale
+    if np.mean(((pixels >= 0) & (pixels <= image.pixels.shape[1::-1])).all(axis=1)) < 0.5:
+        reading.log.note("No histology is shown: most of the cells lie outside the image.")
+        return None
+    return image

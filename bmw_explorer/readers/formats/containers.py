@@ -1,0 +1,196 @@
+"""Opening HDF5 files, Zarr stores and archives, and checking that they lead nowhere else."""
+
+import os
+import re
+import shutil
+import warnings
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers.choices import ChoiceNeeded, listed
+from bmw_explorer.readers.formats.anndata_stores import attribute, memory_source, stored_source
+from bmw_explorer.readers.limits import MAX_UNPACKED_BYTES
+from bmw_explorer.readers.reading import Reading, failing, is_gzip, open_bytes
+from bmw_explorer.readers.source import Source
+
+ZARR_MARKS = (".zgroup", "zarr.json")
+_ZARR_ARRAYS = (".zarray", "zarr.json")
+_FOREIGN = {
+    "row_attrs": "a loom file. Convert it with anndata.io.read_loom and write_h5ad",
+    "assays": "an h5Seurat file. Convert it to .h5ad with SeuratDisk::Convert",
+    "mod": "a MuData file. Save the modality that you want as .h5ad",
+}
+
+
+def open_hdf5(path: Path, reading: Reading) -> Any:
+    import h5py
+
+    path = reading.admit(path)
+    with failing(path.name):
+        if is_gzip(path):
+            with open_bytes(path) as packed:
+                path = _unpack(packed, reading.scratch_folder() / path.stem, path.name, MAX_UNPACKED_BYTES)
+        try:
+            file = h5py.File(path, "r")
+        except BlockingIOError as error:
+            raise BMWError(f"{path.name} is open for writing in another program. Close it there.") from error
+        reading.resources.enter_context(file)
+        if reading.within is not None and (leak := file.visititems_links(_leak_finder(file))):
+            raise BMWError(
+                f"{path.name} keeps '{leak}' in another file. Save it as one file with write_h5ad."
+            )
+    return file
+
+
+def _leak_finder(file: Any) -> Callable[[str, Any], str | None]:
+    import h5py
+
+    def leak(name: str, link: Any) -> str | None:
+        if isinstance(link, h5py.HardLink):
+            element = file[name]
+            return (
+                name
+                if isinstance(element, h5py.Dataset) and (element.is_virtual or element.external)
+                else None
+            )
+        return name if isinstance(link, h5py.ExternalLink) else None
+
+    return leak
+
+
+def h5ad_source(file: Any, name: str, label: str, reading: Reading) -> Source:
+    if foreign := next((text for key, text in _FOREIGN.items() if key in file), None):
+        raise BMWError(f"{label} is {foreign}.")
+    if "obs" not in file or "var" not in file:
+        raise BMWError(f"{label} is HDF5 but not AnnData: it holds {listed(file)}. Give an .h5ad file.")
+    if hasattr(file["obs"], "keys"):
+        return stored_source(file, name, label, reading)
+    import anndata
+
+    # Before anndata 0.7 each table was one compound data set, which only the whole-file reader takes.
+    with failing(label), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return memory_source(anndata.read_h5ad(file.filename), name)
+
+
+def zarr_source(path: Path, name: str, reading: Reading, inside: str | None = None) -> Source:
+    """A Zarr folder, or with `inside` the store at that place in a zip file."""
+    import zarr
+
+    with failing(path.name):
+        if inside is None:
+            _check_folder(path, reading)
+            store: Any = zarr.storage.LocalStore(path, read_only=True)
+        else:
+            with zipfile.ZipFile(path) as archive:
+                for member in archive.namelist():
+                    if PurePosixPath(member).name in _ZARR_ARRAYS:
+                        _check_codecs(archive.open(member).read(1 << 20), path)
+            store = reading.resources.enter_context(zarr.storage.ZipStore(path, mode="r"))
+        # SpatialData keeps Parquet files inside its store, and Zarr warns of each.
+        reading.resources.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")
+        root: Any = zarr.open_group(store, path=inside or None, mode="r", use_consolidated=False)
+        if "obs" in root and "var" in root:
+            return stored_source(root, name, path.name, reading)
+        return _spatialdata_source(root, name, path.name, reading)
+
+
+def _spatialdata_source(root: Any, name: str, label: str, reading: Reading) -> Source:
+    groups = [root[key] for key in ("tables", "table") if key in root]
+    tables = {key: group[key] for group in groups for key in sorted(group)}
+    tables = {key: table for key, table in tables.items() if attribute(table, "encoding-type") == "anndata"}
+    if not tables:
+        raise BMWError(
+            f"{label} is a Zarr store with no AnnData or SpatialData table in it: it holds {listed(root)}. "
+            "Give a store that has a table of cells and genes."
+        )
+    key = choose_table(list(tables), label, reading)
+    source = stored_source(tables[key], name, f"the table '{key}' of {label}", reading)
+    advice = (
+        "A SpatialData store may keep them only in its shapes or labels: copy the result of "
+        "spatialdata.get_centroids into the table's obsm['spatial'], or save it as a table."
+    )
+    return replace(source, facts={**source.facts, "advice": advice})
+
+
+def choose_table(names: list[str], label: str, reading: Reading, default: str | None = None) -> str:
+    """The data set that the user named, by its name or a part of it that is found in no other."""
+    wanted = reading.options.table
+    if wanted is None:
+        found = [default] if default else names
+    else:
+        found = [wanted] if wanted in names else [name for name in names if wanted.lower() in name.lower()]
+    if len(found) != 1:
+        problem = f"holds {len(names)} data sets" if wanted is None else f"has no single data set '{wanted}'"
+        raise ChoiceNeeded(f"{label} {problem}. Which should be opened?", "table", names)
+    if len(names) > 1:
+        reading.log.note(f"Opened {found[0]}, of the data sets {listed(names)}.")
+        reading.log.guess("table", found[0], names)
+    return found[0]
+
+
+def _check_folder(store: Path, reading: Reading) -> None:
+    seen = set()
+    for folder, folders, files in os.walk(store, followlinks=True):
+        if (real := os.path.realpath(folder)) in seen:
+            folders.clear()
+        seen.add(real)
+        for entry in (Path(folder, name) for name in (*folders, *files)):
+            if entry.is_symlink() and not reading.allows(entry):
+                raise BMWError(f"{store.name} links to a file outside the data folder. Copy it in whole.")
+            if entry.name in _ZARR_ARRAYS:
+                _check_codecs(entry.read_bytes(), store)
+
+
+def _check_codecs(metadata: bytes, store: Path) -> None:
+    import json
+
+    # Unpickling runs whatever code the file's author put there.
+    if re.search(r'"(id|name)": "(numcodecs\.)?pickle"', json.dumps(json.loads(metadata))):
+        raise BMWError(f"{store.name} holds pickled objects, which are not safe to read. Save it as .h5ad.")
+
+
+def zip_members(path: Path) -> list[str]:
+    """The files in a zip, without those that macOS adds."""
+    with failing(path.name), zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+    return [name for name in names if not re.search(r"(^|/)(__MACOSX/|\._|\.DS_Store)", name)]
+
+
+def unzip(path: Path, members: list[str], reading: Reading) -> Path:
+    """A scratch folder, named like the archive, with these members in it."""
+    folder = reading.scratch_folder() / path.stem
+    folder.mkdir()
+    with failing(path.name), zipfile.ZipFile(path) as archive:
+        size = sum(archive.getinfo(member).file_size for member in members)
+        _check_room(size, folder, path.name, MAX_UNPACKED_BYTES)
+        for member in members:
+            # Some Windows tools write backslashes. Dropping the odd parts keeps every file inside the folder.
+            parts = [
+                part.replace(":", "_") for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")
+            ]
+            with archive.open(member) as packed:
+                _unpack(packed, folder.joinpath(*parts), path.name, MAX_UNPACKED_BYTES)
+    return folder
+
+
+def _unpack(packed: IO[bytes], target: Path, label: str, limit: int) -> Path:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with target.open("wb") as unpacked:
+        while block := packed.read(1 << 24):
+            _check_room(len(block), target.parent, label, limit - unpacked.tell())
+            unpacked.write(block)
+    return target
+
+
+def _check_room(size: int, folder: Path, label: str, limit: int) -> None:
+    if size > min(limit, shutil.disk_usage(folder).free):
+        raise BMWError(
+            f"{label} unpacks to more than the temporary folder's free space or the limit of "
+            f"{MAX_UNPACKED_BYTES // 1024**3} GB. Unpack it yourself and give what it holds."
+        )

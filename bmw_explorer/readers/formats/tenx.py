@@ -1,0 +1,136 @@
+"""Xenium, Visium and Visium HD."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.formats.anndata_stores import stored_names
+from bmw_explorer.readers.formats.cell_tables import read_positions
+from bmw_explorer.readers.formats.containers import open_hdf5
+from bmw_explorer.readers.formats.folders import DataSet
+from bmw_explorer.readers.formats.images import RESOLUTIONS, histology_from_file
+from bmw_explorer.readers.limits import check_cells
+from bmw_explorer.readers.matrices import Loaded, StoredSparse
+from bmw_explorer.readers.reading import Reading, failing, open_bytes
+from bmw_explorer.readers.source import Cells, Layer, Positions, Source
+from bmw_explorer.readers.text.encodings import encoding_of, open_text
+from bmw_explorer.readers.text.frames import text_of
+from bmw_explorer.section import Histology
+
+_Barcodes = Callable[[], pa.Array]
+
+
+def tenx_source(found: DataSet, name: str, reading: Reading) -> Source:
+    with failing(found.matrix.name):
+        barcodes, layer = (_matrix_market if ".mtx" in found.matrix.name.lower() else _hdf5)(found, reading)
+    if reading.options.crop is None:
+        check_cells(layer.matrix.shape[0], name)
+    files = {role: found.find(role, reading) for role in ("visium", "outlines", "xenium")}
+    role = next((role for role, file in files.items() if file), None)
+    table = None if role is None or reading.options.coordinates_file else files[role]
+
+    def cells() -> Cells:
+        ids = barcodes()
+        if table is None:
+            positions = None
+        elif role == "outlines":
+            positions = _centroids(table, reading)
+        else:
+            positions = read_positions(table, reading)
+            key = vocabulary.match("barcode" if role == "visium" else "cell_id", positions.frame)
+            if key and not reading.options.id_column:
+                positions = Positions(
+                    positions.name, positions.frame.drop(columns=key), text_of(positions.frame[key])
+                )
+        return Cells(ids, pd.DataFrame(index=pd.RangeIndex(len(ids))), positions=positions)
+
+    facts: dict[str, Any] = {
+        "advice": "Beside a 10x matrix there should be cells.parquet or cells.csv.gz (Xenium), or "
+        "spatial/tissue_positions.csv (Visium; unpack spatial.tar.gz). For Visium HD, open binned_outputs."
+    }
+    if table is not None:
+        reading.log.note(f"Read {found.matrix.name} as {'Xenium' if role == 'xenium' else 'Visium'} output.")
+        facts |= {"units": "µm" if role == "xenium" else "px", "y_down": True}
+    images = {name: partial(_image, found, reading)} if role in ("visium", "outlines") else {}
+    return Source(name, cells, {"X": layer}, facts, dict(images))
+
+
+def _hdf5(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
+    file = open_hdf5(found.matrix, reading)
+    # Before Cell Ranger 3 the group was named after the genome.
+    groups = [file[key] for key in file if hasattr(file[key], "keys") and "barcodes" in file[key]]
+    if len(groups) != 1:
+        raise BMWError(f"{found.matrix.name} is not a 10x feature matrix. Give the file as 10x wrote it.")
+    group = groups[0]
+    keys = {"id": "features/id", "name": "features/name", "feature_type": "features/feature_type"}
+    keys = keys if "features" in group else {"id": "genes", "name": "gene_names"}
+    columns = {column: stored_names(group[key]).to_pylist() for column, key in keys.items() if key in group}
+    genes, cells = (int(size) for size in group["shape"][:])
+    layer = Layer(StoredSparse(group, (cells, genes)), _features(columns))
+    return partial(stored_names, group["barcodes"]), layer
+
+
+def _matrix_market(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
+    from scipy.io import mmread
+
+    def lines(role: str) -> list[list[str]]:
+        path = found.find(role, reading, found.matrix.parent)
+        if path is None:
+            raise BMWError(f"There is no {role}.tsv beside {found.matrix.name}. Copy the whole folder.")
+        with failing(path.name), open_text(path, encoding_of(path, reading)) as file:
+            return [line.rstrip("\n").split("\t") for line in file if line.strip()]
+
+    barcodes = pa.array([row[0].strip() for row in lines("barcodes")], pa.large_string())
+    features = lines("features")
+    if reading.options.crop is None:
+        check_cells(len(barcodes), found.matrix.name)
+    with open_bytes(reading.admit(found.matrix)) as file:
+        values = mmread(file)
+    if values.shape != (len(features), len(barcodes)) and values.shape != (len(barcodes), len(features)):
+        raise BMWError(
+            f"{found.matrix.name} is {values.shape[0]:,} × {values.shape[1]:,}, but {len(features):,} features "
+            f"and {len(barcodes):,} barcodes are listed beside it. Use the three files of one run."
+        )
+    values = values.T if values.shape == (len(features), len(barcodes)) else values
+    columns = dict(zip(("id", "name", "feature_type"), map(list, zip(*features, strict=False)), strict=False))
+    return lambda: barcodes, Layer(Loaded(values), _features(columns))
+
+
+def _features(columns: dict[str, list[str]]) -> pd.DataFrame:
+    """Indexed by symbol, with the identifiers as the alternative."""
+    names = columns.get("name", columns["id"])
+    others = {"gene_ids": columns["id"], "feature_types": columns.get("feature_type", "Gene Expression")}
+    return pd.DataFrame(others, index=pd.Index(names, dtype=object))
+
+
+def _centroids(path: Path, reading: Reading) -> Positions:
+    """Space Ranger's segmented output has outlines, but no table of positions."""
+    import shapely
+
+    with failing(path.name), open_bytes(path) as file:
+        features = json.load(file)["features"]
+        numbers = [str(feature["properties"]["cell_id"]) for feature in features]
+        centres = shapely.centroid([shapely.geometry.shape(feature["geometry"]) for feature in features])
+    reading.log.note(f"Positions are the centroids of the outlines in {path.name}.")
+    ids = [f"cellid_{int(number):09d}-1" if number.isdigit() else number for number in numbers]
+    frame = pd.DataFrame({"x": np.asarray(shapely.get_x(centres)), "y": np.asarray(shapely.get_y(centres))})
+    return Positions(path.name, frame, pa.array(ids, pa.large_string()))
+
+
+def _image(found: DataSet, reading: Reading) -> Histology | None:
+    scales_file = found.find("scales", reading)
+    for resolution in RESOLUTIONS:
+        if picture := found.find(resolution, reading):
+            if scales_file is None:
+                raise ValueError("scalefactors_json.json is missing")
+            with open_text(scales_file, encoding_of(scales_file, reading)) as file:
+                return histology_from_file(picture, float(json.load(file)[f"tissue_{resolution}_scalef"]))
+    return None

@@ -1,0 +1,38 @@
+"""How much the readers accept."""
+
+import psutil
+
+from bmw_engine.errors import BMWError
+
+MAX_UPLOAD_BYTES = 2 * 1024**3
+MAX_UNPACKED_BYTES = 50 * 1024**3
+MAX_CELLS = 5_000_000
+MAX_GENES = 100_000
+MAX_VERTICES = 2_000_000
+MAX_SHAPE_FILE_BYTES = 256 * 1024**2
+
+_SMALLER = "Open a part of it with --crop or --section, or take coarser bins with --table."
+
+
+def check_cells(cells: int, name: str) -> None:
+    if cells > MAX_CELLS:
+        raise BMWError(
+            f"{name} has {cells:,} cells, and the limit for a section is {MAX_CELLS:,}. {_SMALLER}"
+        )
+
+
+def check_genes(genes: int, name: str) -> None:
+    if genes > MAX_GENES:
+        raise BMWError(
+            f"{name} has {genes:,} genes, and the limit is {MAX_GENES:,}. "
+            "Check that its rows are cells, or save it with fewer genes."
+        )
+
+
+def check_memory(needed: float) -> None:
+    free = psutil.virtual_memory().available
+    if needed > free:
+        raise BMWError(
+            f"The section's values need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
+            f"{_SMALLER}"
+        )

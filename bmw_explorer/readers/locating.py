@@ -1,0 +1,254 @@
+"""From a source to the cells of each section and where they are. No expression value is read here."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import ChoiceNeeded, Log, counted, listed
+from bmw_explorer.readers.formats.cell_tables import read_positions
+from bmw_explorer.readers.limits import check_cells
+from bmw_explorer.readers.meaning.annotations import tidy_annotations
+from bmw_explorer.readers.meaning.coordinates import GRID, Candidate, choose_coordinates, plane_of
+from bmw_explorer.readers.meaning.groups import labels_of
+from bmw_explorer.readers.meaning.joins import join
+from bmw_explorer.readers.meaning.sections import Evidence, find_sections
+from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.source import Cells, Source
+from bmw_explorer.section import ReadOptions
+
+ALL_SECTIONS = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """One section's cells: the increasing `rows` of a matrix that has `matrix_rows`. It can be pickled."""
+
+    label: str | None
+    rows: np.ndarray
+    matrix_rows: int
+    cells: pd.Index
+    xy: np.ndarray
+    annotations: pd.DataFrame
+    units: str
+    y_down: bool
+    in_pixels: bool
+    options: ReadOptions
+    log: Log
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Every cell of a source that has a position. `values` are the candidate's, at `rows`."""
+
+    source: Source
+    reading: Reading
+    cells: Cells
+    rows: np.ndarray
+    frame: pd.DataFrame
+    candidate: Candidate
+    values: np.ndarray
+    column: str
+    labels: pd.Categorical | None
+
+    @cached_property
+    def sections(self) -> dict[str, int]:
+        """Each section's number of cells. It is empty if the cells are not divided."""
+        if self.labels is None:
+            return {}
+        sizes = np.bincount(self.labels.codes + 1)[1:]
+        return {str(name): int(size) for name, size in zip(self.labels.categories, sizes, strict=True)}
+
+    def locate(self, wanted: str | None) -> Located:
+        """The section that is named, or the only one."""
+        options = replace(self.reading.options, section=wanted)
+        reading = replace(self.reading, options=options, log=deepcopy(self.reading.log))
+        label, places = self._select(wanted, reading.log)
+        xy = plane_of(self.candidate, self.values[places], reading)
+        if options.crop:
+            inside = _inside_crop(xy, options.crop, reading.log)
+            places, xy = places[inside], xy[inside]
+        check_cells(len(places), self.source.name)
+        if shared := len(xy) - len(pd.unique(xy[:, 0] + 1j * xy[:, 1])):
+            reading.log.note(f"Kept {counted(shared, 'cell')} at exactly the position of another.")
+        rows = self.rows[places]
+        names = _cell_names(self.cells.ids, rows, reading.log)
+        annotations = self.frame if len(places) == len(self.frame) else self.frame.iloc[places]
+        if not self.candidate.array:
+            annotations = annotations.drop(columns=list(set(self.candidate.axes[:2])))
+        annotations = tidy_annotations(annotations, reading.log).set_axis(names)
+        units, y_down, in_pixels = self._frame_of_reference()
+        total = len(self.cells.frame)
+        return Located(
+            label, rows, total, names, xy, annotations, units, y_down, in_pixels, options, reading.log
+        )
+
+    def _select(self, wanted: str | None, log: Log) -> tuple[str | None, np.ndarray]:
+        name, sections, everything = self.source.name, self.sections, np.arange(len(self.rows))
+        together = wanted == ALL_SECTIONS and wanted not in sections
+        if self.labels is None:
+            if wanted is not None and not together:
+                question = (
+                    f"No annotation of {name} has a section '{wanted}'. Which one tells sections apart?"
+                )
+                raise ChoiceNeeded(question, "section_column", list(self.frame))
+            return None, everything
+        choices = {section: f"{section} ({counted(size, 'cell')})" for section, size in sections.items()}
+        if len(sections) > 1:
+            choices.setdefault(ALL_SECTIONS, "All cells, as one section")
+        if together:
+            log.note(f"Opened {counted(len(sections), 'section')} of '{self.column}' as one.")
+            log.guess("section", ALL_SECTIONS, choices)
+            return None, everything
+        label = _label_meant(wanted, list(sections))
+        if label is None:
+            lacks = "" if wanted is None else f", and none is called '{wanted}'"
+            question = (
+                f"{name} holds {counted(len(sections), 'section')}, told apart by '{self.column}'{lacks}."
+            )
+            raise ChoiceNeeded(f"{question} Which should be opened?", "section", choices)
+        if len(sections) > 1:
+            log.note(f"Opened {label}, one of {len(sections):,} sections told apart by '{self.column}'.")
+            log.guess("section", label, choices)
+        if unlabelled := len(self.rows) - sum(sections.values()):
+            log.note(f"Left out {counted(unlabelled, 'cell')} with no value in '{self.column}'.")
+        return label, np.flatnonzero(self.labels.codes == self.labels.categories.get_loc(label))
+
+    def _frame_of_reference(self) -> tuple[str, bool, bool]:
+        """The unit, whether y points down, and whether the positions could be an image's pixels."""
+        candidate, facts, given = self.candidate, self.source.facts, self.reading.options.units
+        allen = "brain_section_label" in self.frame and candidate.key == "x,y"
+        stated = "" if candidate.rank == GRID else facts.get("units") or ("mm" if allen else "")
+        units = (vocabulary.units_in(given) or given) if given else candidate.units or stated
+        rows_run_down = vocabulary.words(candidate.axes[1]).count("row") > 0
+        in_pixels = candidate.rank != GRID and (
+            candidate.array == "spatial" or (candidate.units or stated) == "px"
+        )
+        return units, allen or rows_run_down or facts.get("y_down", False), in_pixels
+
+
+def catalogue(source: Source, reading: Reading) -> Catalogue:
+    cells, options = source.cells(), reading.options
+    if not len(cells.frame):
+        raise BMWError(f"{source.name} has no cells. Check that the file was saved whole.")
+    positions = cells.positions
+    if positions is None and options.coordinates_file:
+        positions = read_positions(Path(options.coordinates_file), reading)
+    rows, arrays = np.arange(len(cells.frame)), cells.arrays
+    frame = searched = cells.frame
+    if positions is not None:
+        # Background rows have no position, and would otherwise be reported only as unmatched.
+        _foreground(frame, reading)
+        rows, searched = join(cells, positions, reading)
+        ours = frame.drop(columns=[name for name in searched if name in frame]).iloc[rows]
+        frame, arrays = pd.concat([ours.reset_index(drop=True), searched], axis=1), {}
+    absent = _absent(source, positions.name if positions else source.name, searched, arrays)
+    candidate = choose_coordinates(searched, arrays, frame, absent, reading)
+    keep = _foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
+    placed = np.isfinite(candidate.xy).all(axis=1)
+    if unplaced := int((keep & ~placed).sum()):
+        reading.log.note(f"Left out {counted(unplaced, 'cell')} whose position is missing.")
+    keep &= placed
+    if not keep.any():
+        raise BMWError(
+            f"No cell of {source.name} is left. {' '.join(reading.log.notes[-2:])} See --keep-background."
+        )
+    values = candidate.values
+    if not keep.all():
+        rows, frame, values = rows[keep], frame[keep].reset_index(drop=True), values[keep]
+    settled = source.facts.get("result") and not options.section_column
+    found = None if settled else find_sections(_evidence(source, cells, frame, candidate, values), reading)
+    return Catalogue(source, reading, cells, rows, frame, candidate, values, *(found or ("", None)))
+
+
+def _evidence(
+    source: Source, cells: Cells, frame: pd.DataFrame, candidate: Candidate, values: np.ndarray
+) -> Evidence:
+    hints = {cells.sections: vocabulary.SPECIMEN} if cells.sections else {}
+    if values.shape[1] == 3:
+        depth = "z" if candidate.array else candidate.axes[2]
+        frame = frame if depth in frame else frame.assign(z=values[:, 2])
+        hints[depth] = vocabulary.GROUP
+    return Evidence(frame, values[:, :2], hints, tuple(source.images))
+
+
+def _absent(source: Source, name: str, frame: pd.DataFrame, arrays: dict) -> str:
+    found = [
+        f"the {noun} {listed(names, 8)}"
+        for noun, names in (("arrays", arrays), ("columns", frame))
+        if len(list(names))
+    ]
+    parts = [
+        f"{name} has no spatial coordinates" + (f": it has only {' and '.join(found)}." if found else "."),
+        "An embedding such as UMAP is not a position in the tissue."
+        * any(map(vocabulary.is_embedding, [*arrays, *frame])),
+        source.facts.get("advice", ""),
+        "Name two columns as the coordinates, or supply a table of cell identifiers, x and y.",
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _foreground(frame: pd.DataFrame, reading: Reading) -> np.ndarray:
+    """False for spots off the tissue, and for CosMx's rows of the transcripts that are in no cell."""
+    keep = np.ones(len(frame), dtype=bool)
+    rules = {"in_tissue": ("spot", "off the tissue")}
+    if "cell_ID" in frame and any(map(vocabulary.is_field_of_view, frame)):
+        rules["cell_ID"] = ("row", "of unassigned transcripts (cell_ID 0)")
+    for name, (noun, what) in rules.items():
+        if not (column := vocabulary.match(name, frame)):
+            continue
+        labels = labels_of(frame[column])
+        zeros = [
+            place for place, text in enumerate(labels.categories) if text.lower() in ("0", "0.0", "false")
+        ]
+        if (background := np.isin(labels.codes, zeros)).any():
+            kept = reading.options.keep_background
+            reading.log.note(
+                f"{'Kept' if kept else 'Left out'} {counted(int(background.sum()), noun)} {what}."
+            )
+            reading.log.guess(
+                "keep_background", kept, {False: "Leave background out", True: "Keep background"}
+            )
+            keep &= kept | ~background
+    return keep
+
+
+def _label_meant(wanted: str | None, labels: list[str]) -> str | None:
+    if wanted is None:
+        return labels[0] if len(labels) == 1 else None
+    if wanted in labels:
+        return wanted
+    alike = [label for label in labels if label.casefold() in (wanted.casefold(), wanted.removesuffix(".0"))]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _inside_crop(xy: np.ndarray, crop: str, log: Log) -> np.ndarray:
+    try:
+        low, high = np.array([float(part) for part in crop.strip("()[] ").split(",")]).reshape(2, 2)
+    except ValueError:
+        raise BMWError(f"The crop is '{crop}'. Give four numbers as xmin,ymin,xmax,ymax.") from None
+    inside = ((xy >= low) & (xy <= high)).all(axis=1)
+    if not inside.any():
+        extent = ",".join(f"{value:g}" for value in (*xy.min(axis=0), *xy.max(axis=0)))
+        raise BMWError(f"No cell lies in the crop {crop}. Choose a rectangle within {extent}.")
+    log.note(f"Left out {counted(int((~inside).sum()), 'cell')} outside the crop {crop}.")
+    return inside
+
+
+def _cell_names(ids: pa.Array | None, rows: np.ndarray, log: Log) -> pd.Index:
+    names = [""] * len(rows) if ids is None else ids.take(rows).to_pylist()
+    if ids is not None and "" in names:
+        log.note(f"Named {counted(names.count(''), 'nameless cell')} by row number.")
+    if "" in names:
+        names = [name or str(row) for name, row in zip(names, rows, strict=True)]
+    unique = vocabulary.made_unique(names)
+    if unique != names:
+        renamed = [new for old, new in zip(names, unique, strict=True) if old != new]
+        log.note(f"Renamed {counted(len(renamed), 'cell')} whose name repeats: {listed(renamed, 3)}.")
+    return pd.Index(unique, dtype=object)

@@ -1,0 +1,1 @@
+"""What the contents of a `Source` mean: positions, sections, genes and annotations."""

@@ -1,0 +1,68 @@
+"""How groups of cells lie in space."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bmw_explorer.readers.text.frames import text_of
+
+_SAMPLE = 20_000
+
+
+def labels_of(column: pd.Series) -> pd.Categorical:
+    """Any column as categories of text that all occur. Unordered ones sort as people would."""
+    ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
+    try:
+        codes, values = pd.factorize(column, sort=ordered)
+    except TypeError:
+        codes, values = pd.factorize(column.map(str))
+    if pd.api.types.is_bool_dtype(values.dtype):
+        texts = [str(value) for value in values]
+    else:
+        texts = text_of(pd.Series(np.asarray(values))).to_pylist()
+    names = [text for text in dict.fromkeys(texts) if text]
+    names = names if ordered or len(names) > 10_000 else sorted(names, key=_natural)
+    categories = pd.Index(names, dtype=object)
+    places = np.append(categories.get_indexer(pd.Index(texts, dtype=object)), -1)
+    return pd.Categorical.from_codes(places[codes], dtype=pd.CategoricalDtype(categories))
+
+
+def _natural(text: str) -> tuple[float, list[str]]:
+    number = float(text) if re.fullmatch(r"-?\d+(\.\d+)?", text) else np.inf
+    return number, [
+        part.zfill(40) if part.isdigit() else part.casefold() for part in re.split(r"(\d+)", text)
+    ]
+
+
+def combined(codes: Sequence[np.ndarray], cells: int) -> np.ndarray:
+    """One code, from 0 up, for each combination of these codes that occurs."""
+    joint = np.zeros(cells, dtype=np.int64)
+    for part in codes:
+        joint = pd.factorize(joint * (int(part.max()) + 2) + part + 1)[0]
+    return joint
+
+
+def spread_within(xy: np.ndarray, groups: np.ndarray) -> float:
+    """The sum of squared distances from each cell to its group's centre."""
+    sizes = np.maximum(np.bincount(groups), 1)
+    return float(sum(((axis - (np.bincount(groups, axis) / sizes)[groups]) ** 2).sum() for axis in xy.T))
+
+
+def neighbours_in_sample(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Some cells, the nearest other one of them to each, and the distance to it."""
+    from scipy.spatial import KDTree
+
+    sample = np.random.default_rng(0).choice(len(xy), min(len(xy), _SAMPLE), replace=False)
+    distances, nearest = KDTree(xy[sample]).query(xy[sample], k=2)
+    # Among cells at one position, a cell need not be its own first neighbour.
+    other = np.where(nearest[:, 0] == np.arange(len(sample)), nearest[:, 1], nearest[:, 0])
+    return sample, sample[other], distances[:, 1]
+
+
+def mixing(groups: np.ndarray, cells: np.ndarray, neighbours: np.ndarray) -> float:
+    """About 1 if the groups lie on top of each other, and about 0 if each has its own ground."""
+    shares = np.bincount(groups[cells] + 1) / len(cells)
+    by_chance = 1 - (shares**2).sum()
+    return float(np.mean(groups[cells] != groups[neighbours]) / by_chance) if by_chance > 0 else 0.0

@@ -1,0 +1,161 @@
+"""Pairing a matrix's rows with a table of positions, by identifier and never by order."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import ChoiceNeeded, counted, listed
+from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.source import Cells, Positions
+from bmw_explorer.readers.text.frames import UNNAMED, text_of
+
+
+def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarray, pd.DataFrame]:
+    """The increasing matrix rows that have a match, and the table's rows in that order."""
+    if cells.ids is None:
+        raise BMWError(
+            f"The matrix has no cell names to match with {positions.name}, and rows are never paired by "
+            "their order. Add a column of identifiers to both."
+        )
+    ours, theirs = cells.ids, positions.ids
+    if theirs is None:
+        ours, column = _choose_keys(cells, cells.ids, positions, reading)
+        theirs = text_of(positions.frame[column])
+        positions = replace(positions, frame=positions.frame.drop(columns=column))
+    codes = _codes(ours, theirs)
+    if _repeats(codes, positions.frame) is not None and (
+        shared := _shared_groups(cells.frame, positions.frame)
+    ):
+        reading.log.note(f"Identifiers repeat, so cells were matched on {listed(shared)} as well.")
+        ours, theirs = _qualified(ours, cells.frame, shared), _qualified(theirs, positions.frame, shared)
+        codes = _codes(ours, theirs)
+    _check(ours, theirs, codes, positions)
+    places = np.full(len(ours) + len(theirs) + 1, -1)
+    places[codes[1]] = np.arange(len(theirs))
+    places[-1] = -1
+    matched = places[codes[0]]
+    rows = np.flatnonzero(matched >= 0)
+    if not rows.size:
+        raise BMWError(
+            f"No identifier in {positions.name} matches one in the matrix. The matrix has "
+            f"{listed(ours[:3].to_pylist())}; the table has {listed(theirs[:3].to_pylist())}. Make them the "
+            "same text, or name the table's column with --id-column."
+        )
+    if rows.size < max(len(ours), len(theirs)):
+        spare = (
+            (len(ours) - rows.size, "matrix row", "position"),
+            (len(theirs) - rows.size, "position", "values"),
+        )
+        left = " and ".join(f"{counted(count, noun)} with no {lack}" for count, noun, lack in spare if count)
+        reading.log.note(f"Matched {counted(rows.size, 'cell')} to {positions.name}. Left out {left}.")
+    return rows, positions.frame.iloc[matched[rows]].reset_index(drop=True)
+
+
+def _choose_keys(cells: Cells, ids: pa.Array, positions: Positions, reading: Reading) -> tuple[pa.Array, str]:
+    """The matrix's identifiers and the table's column that share the most values."""
+    frame, given = positions.frame, reading.options.id_column
+    columns = [name for name in frame if vocabulary.is_identifier(name) or name == frame.columns[0]]
+    columns += [
+        name for name in frame if name not in columns and isinstance(frame[name].dtype, pd.ArrowDtype)
+    ]
+    if given:
+        if not (found := vocabulary.match(given, frame)):
+            raise ChoiceNeeded(f"{positions.name} has no column '{given}'.", "id_column", list(frame))
+        candidates = [found]
+    else:
+        axes = vocabulary.axis_columns(list(frame), reading.options.coordinates)
+        candidates = [name for name in columns if name not in axes and not _is_row_number(frame[name])]
+    if not candidates:
+        raise ChoiceNeeded(
+            f"{positions.name} has no column of cell identifiers, and rows are never paired by their order. "
+            "Add one, or say which column it is.",
+            "id_column",
+            list(frame),
+        )
+    keys = {name: text_of(cells.frame[name]) for name in cells.frame if vocabulary.is_identifier(name)}
+    # Row numbers match any numeric identifier by accident, so they give way to a real one.
+    keys = keys if keys and _counts_up(ids) else {"": ids, **keys}
+    pairs = [(key, column) for column in candidates for key in keys]
+    if len(pairs) > 1:
+        pairs.sort(key=lambda pair: (-_overlap(keys[pair[0]], frame[pair[1]]), pair[0] not in ("", pair[1])))
+    key, column = pairs[0]
+    reading.log.guess("id_column", column, dict.fromkeys([column, *columns]).keys())
+    ours = f"the matrix's column '{key}'" if key else "the matrix's cell names"
+    reading.log.note(f"Joined the column '{column}' of {positions.name} to {ours}.")
+    return keys[key], column
+
+
+def _is_row_number(column: pd.Series) -> bool:
+    nameless = re.fullmatch(rf"{UNNAMED}( \d+)?|index|x|row|v 1|1", vocabulary.words(str(column.name)))
+    return nameless is not None and _counts_up(text_of(column))
+
+
+def _counts_up(ids: pa.Array) -> bool:
+    first = ids[:1000].to_pylist()
+    return any(first == [str(number + start) for number in range(len(first))] for start in (0, 1))
+
+
+def _overlap(ids: pa.Array, column: pd.Series) -> int:
+    sample = text_of(column.iloc[:: max(1, len(column) // 5000)])
+    return len(pc.unique(ids.filter(pc.is_in(ids, sample))))
+
+
+def _codes(ours: pa.Array, theirs: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """One number for each distinct identifier on either side, and −1 for an empty one."""
+    both = pa.chunked_array([ours, theirs]).dictionary_encode()
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])
+    codes[np.concatenate([pc.equal(ids, "").to_numpy(zero_copy_only=False) for ids in (ours, theirs)])] = -1
+    return codes[: len(ours)], codes[len(ours) :]
+
+
+def _repeats(codes: tuple[np.ndarray, np.ndarray], table: pd.DataFrame) -> tuple[int, int] | None:
+    """The side and row of an identifier that makes a match ambiguous. An exact copy of a row does not."""
+    size = sum(map(len, codes)) + 1
+    ours, theirs = (np.bincount(side + 1, minlength=size) for side in codes)
+    ours[0] = theirs[0] = 0
+    if (twice := np.flatnonzero(((ours > 1) & (theirs > 0))[codes[0] + 1])).size:
+        return 0, int(twice[0])
+    twice = np.flatnonzero(((theirs > 1) & (ours > 0))[codes[1] + 1])
+    versions = table.iloc[twice].set_axis(twice).assign(_code=codes[1][twice]).drop_duplicates()
+    differing = versions.index[versions["_code"].duplicated()]
+    return (1, int(differing[0])) if len(differing) else None
+
+
+def _check(
+    ours: pa.Array, theirs: pa.Array, codes: tuple[np.ndarray, np.ndarray], positions: Positions
+) -> None:
+    sides = ("the matrix", ours), (positions.name, theirs)
+    for label, ids in sides:
+        rounded = [text for text in ids[:1000].to_pylist() if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d", text)]
+        if rounded:
+            raise BMWError(
+                f"Identifiers in {label} look like '{rounded[0]}': a spreadsheet or R has rounded them. "
+                "Use the original file, or export it again with the identifiers as text."
+            )
+    if (repeat := _repeats(codes, positions.frame)) is not None:
+        label, ids = sides[repeat[0]]
+        raise BMWError(
+            f"The identifier '{ids[repeat[1]]}' stands for more than one cell in {label}, so positions "
+            "cannot be matched. Make the identifiers unique, or name another column with --id-column."
+        )
+
+
+def _shared_groups(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:
+    """The columns, on both sides, within which cells may have been numbered afresh."""
+    return [
+        name
+        for name in ours
+        if name in theirs
+        and (vocabulary.is_field_of_view(name) or vocabulary.section_tier(name) <= vocabulary.SPECIMEN)
+    ]
+
+
+def _qualified(ids: pa.Array, frame: pd.DataFrame, columns: list[str]) -> pa.Array:
+    parts = [text_of(frame[name]) for name in columns]
+    return pc.binary_join_element_wise(*parts, ids, pa.scalar("_", pa.large_string()))

@@ -1,0 +1,146 @@
+"""Noticing that a file holds several sections."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import ChoiceNeeded, listed
+from bmw_explorer.readers.meaning.groups import combined, labels_of, mixing, neighbours_in_sample
+from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.vocabulary import GROUP, NEVER, SECTION, SPECIMEN, UNKNOWN
+
+NO_COLUMN = "none"
+_MOST_SECTIONS, _MOST_UNNAMED = 5000, 200
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of n ≥ 1 cells. `hints` gives the tier of columns that the format itself vouches for."""
+
+    frame: pd.DataFrame
+    xy: np.ndarray
+    hints: dict[str, int]
+    libraries: tuple[str, ...] = ()
+
+    @cached_property
+    def columns(self) -> dict[str, pd.Categorical]:
+        """Each column with few enough values to tell sections apart."""
+        found = {}
+        for name, column in self.frame.items():
+            name, tier = str(name), self._named_tier(str(name))
+            head = column.iloc[:2000]
+            if tier == NEVER or (column.dtype.kind == "f" and tier >= GROUP and head.nunique() > 100):
+                continue
+            if len(head) == 2000 and labels_of(head).categories.size > 1500:
+                continue
+            labels = labels_of(column)
+            most = _MOST_SECTIONS if tier < UNKNOWN else _MOST_UNNAMED
+            if 2 <= len(labels.categories) <= min(most, len(column) / 2):
+                found[name] = labels
+        return found
+
+    @cached_property
+    def _neighbours(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return neighbours_in_sample(self.xy)
+
+    def _named_tier(self, name: str) -> int:
+        if vocabulary.is_field_of_view(name):
+            return NEVER
+        return min(self.hints.get(name, NEVER), vocabulary.section_tier(name))
+
+    def tier(self, name: str) -> int:
+        libraries = set(self.columns[name].categories) <= set(self.libraries)
+        return SECTION if libraries else self._named_tier(name)
+
+    def overlaps(self, name: str) -> bool:
+        return mixing(self.columns[name].codes, *self._neighbours[:2]) > 0.5
+
+    def is_stacked(self, name: str) -> bool:
+        """Whether each value fills one run of rows, as when files are concatenated."""
+        labels = self.columns[name]
+        return int(np.count_nonzero(np.diff(labels.codes))) <= len(labels.categories)
+
+    def splits(self, name: str) -> bool:
+        """The vaguer the name, the more the values must show. Cell types overlap in space too."""
+        tier = self.tier(name)
+        if tier <= SPECIMEN:
+            return tier == SECTION or self.overlaps(name)
+        if vocabulary.words(name).split()[-1:] == ["z"] or name in self.hints:
+            return (self.is_stacked(name) or self._far_apart(name)) and self.overlaps(name)
+        if not (self.is_stacked(name) and self.overlaps(name)):
+            return False
+        return tier == GROUP or np.mean(self._neighbours[2] == 0) > 0.3
+
+    def _far_apart(self, name: str) -> bool:
+        """Whether depths differ by more than neighbours do, unlike the focal planes of one section."""
+        depths = pd.to_numeric(self.columns[name].categories, errors="coerce").sort_values()
+        spacing = np.median(self._neighbours[2]) * np.sqrt(len(self._neighbours[2]) / len(self.xy))
+        return bool(np.median(np.diff(depths)) > 2 * spacing)
+
+
+def find_sections(evidence: Evidence, reading: Reading) -> tuple[str, pd.Categorical] | None:
+    """The column or columns that tell sections apart, and each cell's section; None if there is only one."""
+    options, frame = reading.options, evidence.frame
+    tiers = {name: evidence.tier(name) for name in evidence.columns}
+    ranked = sorted(tiers, key=lambda name: (tiers[name], -len(evidence.columns[name].categories)))
+    offered = [*ranked, *(name for name in frame if vocabulary.is_field_of_view(name))]
+    if options.section_column == NO_COLUMN and NO_COLUMN not in frame:
+        names = []
+    elif options.section_column:
+        names = vocabulary.names_in(options.section_column, list(frame))
+        if unknown := [name for name in names if name not in frame]:
+            question = f"There is no annotation '{unknown[0]}'. Which one tells the sections apart?"
+            raise ChoiceNeeded(question, "section_column", offered or list(frame))
+    else:
+        names = _guess(evidence, ranked, reading)
+    column = ",".join(names)
+    if names or any(tier < UNKNOWN for tier in tiers.values()):
+        choices = {NO_COLUMN: "None: all cells are one section", **{name: name for name in offered}}
+        reading.log.guess("section_column", column or NO_COLUMN, choices)
+    return (column, _labels(frame, names)) if names else None
+
+
+def _guess(evidence: Evidence, ranked: list[str], reading: Reading) -> list[str]:
+    """The best column, with each other one that splits its sections further, such as animal and depth."""
+    names: list[str] = []
+    groups = 1
+    for name in ranked:
+        joint = combined([evidence.columns[other].codes for other in (*names, name)], len(evidence.xy))
+        if joint.max() + 1 > groups and evidence.splits(name) and (not names or evidence.tier(name) <= GROUP):
+            names.append(name)
+            groups = joint.max() + 1
+    wanted = reading.options.section
+    if (
+        wanted
+        and wanted != "all"
+        and len(names) != 1
+        and not (names and wanted in _labels(evidence.frame, names))
+    ):
+        # The user has named a section, so the column is the one that has that name in it.
+        likely = [name for name in evidence.frame if vocabulary.section_tier(name) == SECTION]
+        for name in dict.fromkeys([*names, *ranked, *likely]):
+            if wanted in labels_of(evidence.frame[name]).categories:
+                if others := [other for other in names if other != name]:
+                    reading.log.note(
+                        f"Cells with {name} {wanted} may still be several sections: see {listed(others)}."
+                    )
+                return [name]
+    for name in [] if names else ranked:
+        if evidence.tier(name) <= SPECIMEN or (evidence.is_stacked(name) and evidence.overlaps(name)):
+            reading.log.note(
+                f"All cells are taken as one section, although '{name}' divides them into groups."
+            )
+    return names
+
+
+def _labels(frame: pd.DataFrame, names: list[str]) -> pd.Categorical:
+    parts = [labels_of(frame[name]) for name in names]
+    if len(parts) == 1:
+        return parts[0]
+    joint = combined([part.codes for part in parts], len(frame))
+    firsts = np.unique(joint, return_index=True)[1]
+    titles = ["_".join(str(part[row]) if part.codes[row] >= 0 else "NA" for part in parts) for row in firsts]
+    return labels_of(pd.Series(pd.Categorical.from_codes(joint, pd.Index(vocabulary.made_unique(titles)))))

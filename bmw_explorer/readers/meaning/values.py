@@ -1,0 +1,125 @@
+"""Which matrix to use, and its values for one section."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import ChoiceNeeded, counted
+from bmw_explorer.readers.kinds import detect_kind
+from bmw_explorer.readers.limits import check_genes
+from bmw_explorer.readers.matrices import BLOCK_VALUES, StoredSparse, Values
+from bmw_explorer.readers.meaning.genes import are_accessions, choose_genes
+from bmw_explorer.readers.reading import Reading, failing
+from bmw_explorer.readers.source import Layer, Source
+from bmw_explorer.readers.text.frames import read_columns, text_of
+from bmw_explorer.readers.text.tables import open_table
+from bmw_explorer.section import KINDS
+
+_GLANCE_VALUES = 200_000
+
+
+def read_values(
+    source: Source, rows: np.ndarray, cells: int, reading: Reading
+) -> tuple[pd.Index, Values, str | None]:
+    """The genes, their values at `rows` of the matrix's `cells`, and their kind if that is stated."""
+    name = _choose_layer(source, rows, reading)
+    layer = source.layers[name]
+    if layer.matrix.shape != (cells, len(layer.genes)):
+        raise BMWError(
+            f"{name} in {source.name} is {layer.matrix.shape[0]:,} × {layer.matrix.shape[1]:,}, but the file "
+            f"names {cells:,} cells and {len(layer.genes):,} genes. Save it again."
+        )
+    columns, genes = choose_genes(_described(layer, source, reading), reading)
+    check_genes(len(genes), source.name)
+    with failing(f"{name} in {source.name}"):
+        values = _without_infinities(layer.matrix.take(rows, columns), reading)
+    stated = reading.options.kind or (source.facts.get("kind") if name == "X" else None)
+    kind = stated or detect_kind(values)
+    reading.log.guess("kind", kind, KINDS)
+    if len(source.layers) > 1:
+        others = [f"{other} ({_glance(source, other, rows)})" for other in source.layers if other != name]
+        labels = {other: f"{other}: {_glance(source, other, rows)}" for other in source.layers}
+        reading.log.guess(
+            "layer", name, {**labels, name: f"{name}: {counted(len(layer.genes), 'gene')}, {KINDS[kind]}"}
+        )
+        reading.log.note(f"Values come from {name}. The file also has {'; '.join(others)}.")
+    reading.log.note(f"The values {'are' if stated else 'seem to be'} {KINDS[kind]}.")
+    return genes, values, stated
+
+
+def _choose_layer(source: Source, rows: np.ndarray, reading: Reading) -> str:
+    layers, given = source.layers, reading.options.layer
+    if not layers:
+        raise BMWError(
+            f"{source.name} has no expression values in X, layers or raw. Save it again with them."
+        )
+    if given is None and ("X" in layers or len(layers) == 1):
+        if "X" not in layers:
+            reading.log.note(f"X is empty, so the values come from {next(iter(layers))}.")
+        return "X" if "X" in layers else next(iter(layers))
+    if given is not None and (found := vocabulary.match(given, layers)):
+        return found
+    problem = "has no X" if given is None else f"has no layer '{given}'"
+    choices = {name: f"{name}: {_glance(source, name, rows)}" for name in layers}
+    raise ChoiceNeeded(f"{source.name} {problem}. Which values should be used?", "layer", choices)
+
+
+def _glance(source: Source, name: str, rows: np.ndarray) -> str:
+    """A layer's size and kind, judged by a few of its cells."""
+    matrix = source.layers[name].matrix
+    width = matrix.shape[1]
+    try:
+        with failing(name):
+            if isinstance(matrix, StoredSparse):
+                sample = np.asarray(matrix.group["data"][:_GLANCE_VALUES])
+            else:
+                sample = matrix.take(rows[: max(10, _GLANCE_VALUES // max(1, width))], np.arange(width))
+            return f"{counted(width, 'gene')}, {KINDS[detect_kind(sample)]}"
+    except BMWError:
+        return "unreadable"
+
+
+def _described(layer: Layer, source: Source, reading: Reading) -> pd.DataFrame:
+    """The layer's genes, with the columns that only X's genes or the Allen atlas's gene.csv have."""
+    genes = layer.genes
+    extras = (
+        [source.layers["X"].genes] if "X" in source.layers and source.layers["X"].genes is not genes else []
+    )
+    if reading.options.coordinates_file and genes.shape[1] == 0 and are_accessions(list(genes.index)):
+        extras += _gene_table(Path(reading.options.coordinates_file).with_name("gene.csv"), reading)
+    for extra in extras:
+        fresh = extra.loc[~extra.index.duplicated(), [name for name in extra if name not in genes]]
+        fresh = fresh.select_dtypes(exclude=["number", "bool"]).astype(object).reindex(genes.index)
+        genes = genes.assign(**{str(name): column.to_numpy() for name, column in fresh.items()})
+    return genes
+
+
+def _gene_table(path: Path, reading: Reading) -> list[pd.DataFrame]:
+    if not reading.allows(path) or not path.is_file():
+        return []
+    quiet = replace(reading, log=type(reading.log)())
+    frame = read_columns(open_table(path, quiet, lambda row: "gene_symbol" in row), quiet, text=[0])[0]
+    return [frame.iloc[:, 1:].set_axis(pd.Index(text_of(frame.iloc[:, 0]).to_pylist(), dtype=object))]
+
+
+def _without_infinities(values: Values, reading: Reading) -> Values:
+    stored = values if isinstance(values, np.ndarray) else values.data
+    if stored.dtype.kind != "f" or not stored.size:
+        return values
+    missing = infinite = 0
+    for block in np.array_split(stored, -(-stored.size // BLOCK_VALUES)):
+        if not np.isfinite(block).all():
+            missing += int(np.isnan(block).sum())
+            infinite += int(np.isinf(block).sum())
+    if missing:
+        reading.log.note(f"The matrix has {counted(missing, 'missing value')}: a fit predicts those.")
+    if infinite:
+        reading.log.note(f"The matrix has {counted(infinite, 'infinite value')}, taken as missing.")
+        values = values.copy()
+        stored = values if isinstance(values, np.ndarray) else values.data
+        stored[np.isinf(stored)] = np.nan
+    return values

@@ -1,0 +1,1 @@
+"""Tables and other text, as people and spreadsheets save them."""

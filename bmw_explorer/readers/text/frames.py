@@ -1,0 +1,175 @@
+"""A table's columns as typed values."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import sparse
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.limits import check_memory
+from bmw_explorer.readers.matrices import Values, is_worth_sparse, stored_bytes
+from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.text.numbers import BLANKS, MISSING, NotANumber, looks_numeric, to_numbers
+from bmw_explorer.readers.text.tables import Table
+
+TEXT = pd.ArrowDtype(pa.large_string())
+UNNAMED = "unnamed"
+
+
+class _LateText(Exception):
+    """A column that began with numbers turned out to hold text."""
+
+
+def numeric_share(table: Table, column: int) -> float:
+    """The share of a column's first values that are numbers; NaN if all of them are missing."""
+    values = [row[column] for row in table.sample]
+    present = {text for text in values if text.lower() not in MISSING}
+    words = {text for text in present if not looks_numeric(text)}
+    if not words:
+        return 1.0 if present else np.nan
+    return 1 - sum(text in words for text in values) / sum(text in present for text in values)
+
+
+def column_names(table: Table) -> list[str]:
+    """The headings, with a name for those that have none and a number after those that repeat."""
+    return vocabulary.made_unique([name or UNNAMED for name in table.columns])
+
+
+def read_columns(
+    table: Table, reading: Reading, genes: Sequence[int] = (), text: Collection[int] = ()
+) -> tuple[pd.DataFrame, Values]:
+    """The `genes` columns as a matrix, and all the others as a frame.
+
+    Identifiers, section labels and the `text` columns stay text, however much they look like numbers.
+    """
+    chosen = set(genes)
+    others = [place for place in range(len(table.columns)) if place not in chosen]
+    axes = vocabulary.axis_columns([table.columns[place] for place in others], reading.options.coordinates)
+    labels = {reading.options.id_column, *vocabulary.names_in(reading.options.section_column, table.columns)}
+    numeric, required = set(), set()
+    for place in others:
+        name = table.columns[place]
+        if name in axes and numeric_share(table, place) != 0:
+            required.add(place)
+        elif place not in text and name not in labels and _holds_quantities(table, place):
+            numeric.add(place)
+    mark = table.decimal([*numeric, *required, *genes])
+    while True:
+        try:
+            return _read(table, list(genes), others, numeric, required, mark)
+        except _LateText as late:
+            numeric.remove(late.args[0])
+
+
+def _holds_quantities(table: Table, place: int) -> bool:
+    name = table.columns[place]
+    if not name or vocabulary.is_identifier(name) or vocabulary.section_tier(name) == vocabulary.SECTION:
+        return False
+    values = (row[place] for row in table.sample)
+    codes = any(text.isdigit() and (len(text) > 15 or (text[0] == "0" and len(text) > 1)) for text in values)
+    return not codes and numeric_share(table, place) != 0 and not numeric_share(table, place) < 1
+
+
+def _read(
+    table: Table, genes: list[int], others: list[int], numeric: set[int], required: set[int], mark: str | None
+) -> tuple[pd.DataFrame, Values]:
+    pieces: dict[int, list] = {place: [] for place in others}
+    matrices: list[Values] = []
+    encode: dict[int, bool] = {}
+    rows = 0
+    for block in table.blocks():
+        for place in others:
+            if place in required:
+                pieces[place].append(_matrix(table, block, [place], mark, rows)[:, 0])
+            elif place in numeric:
+                try:
+                    pieces[place].append(to_numbers(block.column(place), mark))
+                except NotANumber:
+                    raise _LateText(place) from None
+            else:
+                words = as_text(block.column(place))
+                if place not in encode:
+                    encode[place] = len(pc.unique(words)) < len(words) / 4
+                pieces[place].append(words.dictionary_encode() if encode[place] else words)
+        if genes:
+            matrices.append(_compact(_matrix(table, block, genes, mark, rows), matrices))
+        rows += block.num_rows
+    if not rows:
+        raise BMWError(f"{table.name} has a header but no rows. Save or copy it again.")
+    names = column_names(table)
+    frame = pd.DataFrame({names[place]: _joined(pieces.pop(place)) for place in others}, pd.RangeIndex(rows))
+    blank = [names[i] for i in others if not table.columns[i] and (frame[names[i]] == "").all()]
+    return frame.drop(columns=blank), _stacked(matrices) if genes else np.empty((rows, 0))
+
+
+def as_text(values: pa.ChunkedArray | pa.Array) -> pa.Array:
+    """Trimmed text, empty where a value is missing. Whole numbers are written without a decimal part."""
+    values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if pa.types.is_floating(values.type):
+        numbers = values.to_numpy(zero_copy_only=False)
+        if np.all(np.isnan(numbers) | ((numbers == np.rint(numbers)) & (np.abs(numbers) < 2**53))):
+            values = pc.cast(pa.array(numbers, from_pandas=True), pa.int64())
+    return pc.utf8_trim(pc.cast(values, pa.large_string()), BLANKS).fill_null("")
+
+
+def _matrix(table: Table, block: pa.Table, places: list[int], mark: str | None, before: int) -> np.ndarray:
+    columns = block.select(places).columns
+    if len({column.type for column in columns}) > 1:
+        return np.hstack([_matrix(table, block, [place], mark, before) for place in places])
+    try:
+        flat = to_numbers(pa.chunked_array([chunk for column in columns for chunk in column.chunks]), mark)
+    except NotANumber as bad:
+        column, row = divmod(bad.position, block.num_rows)
+        advice = "check --decimal" if looks_numeric(bad.text.strip()) else "see --annotation-columns"
+        raise BMWError(
+            f"In {table.name}, column '{table.columns[places[column]]}' has '{bad.text[:40]}' in data row "
+            f"{before + row + 1:,} ('{block.column(0)[row]}'), which is not a number. Correct it, leave it "
+            f"empty if it is missing, or {advice}."
+        ) from None
+    return flat.reshape(len(places), block.num_rows).T
+
+
+def _compact(block: np.ndarray, earlier: list[Values]) -> Values:
+    """The block in single precision if that loses nothing, and sparse if the first block was worth it."""
+    with np.errstate(over="ignore"):
+        single = block.astype(np.float32)
+    block = single if np.array_equal(single, block, equal_nan=True) else block
+    # Stacking the blocks at the end takes as much again.
+    check_memory(sum(map(stored_bytes, earlier)))
+    keep_sparse = sparse.issparse(earlier[0]) if earlier else is_worth_sparse(block)
+    return sparse.csr_array(block) if keep_sparse else block
+
+
+def _stacked(blocks: list[Values]) -> Values:
+    if sparse.issparse(blocks[0]):
+        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
+    shape = sum(len(block) for block in blocks), blocks[0].shape[1]
+    return np.concatenate(blocks, out=np.empty(shape, np.result_type(*{block.dtype for block in blocks})))
+
+
+def _joined(pieces: list) -> pd.Series:
+    if isinstance(pieces[0], np.ndarray):
+        return pd.Series(np.concatenate(pieces), copy=False)
+    column = pa.chunked_array(pieces)
+    return column.to_pandas() if pa.types.is_dictionary(column.type) else pd.Series(column, dtype=TEXT)
+
+
+def text_of(column: pd.Series | pd.Index) -> pa.Array:
+    """Any column of a frame as trimmed text."""
+    try:
+        return as_text(pa.array(column, from_pandas=True))
+    except (pa.ArrowException, TypeError, OverflowError):
+        return as_text(pa.array(["" if value is None or value != value else str(value) for value in column]))
+
+
+def numbers_of(column: pd.Series) -> np.ndarray:
+    """Any column of a frame as float64, numbers that were stored as text included. May raise `NotANumber`."""
+    if pd.api.types.is_numeric_dtype(column.dtype):
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return to_numbers(pa.chunked_array([text_of(column)]))
