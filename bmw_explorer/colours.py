@@ -17,7 +17,7 @@ COLOUR_MAPS = {
 DIVERGING = "RdBu_r"
 UNCERTAINTY = "plasma"
 MISSING = "#9aa0a6"
-SHAPE_COLOURS = {"barrier": "#e8175d", "hold_out": "#ff9f1c", "region": "#00b4d8"}
+SHAPE_COLOURS = {"barrier": "#e8175d", "hold_out": "#ff9f1c", "region": "#00b4d8", "marker": MISSING}
 # Okabe and Ito's set, with grey in place of black so that it also shows on a dark page.
 _DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#666666")
 

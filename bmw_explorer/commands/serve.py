@@ -7,6 +7,7 @@ import signal
 import socket
 import sys
 import webbrowser
+from collections.abc import Callable
 from pathlib import Path
 
 from bmw_engine.errors import BMWError
@@ -17,7 +18,7 @@ from bmw_explorer.commands.read_options import (
     read_options_from,
     shapes_from,
 )
-from bmw_explorer.state.site import Site
+from bmw_explorer.state.access import Site
 
 ADDRESS = "127.0.0.1"
 PORTS = range(5006, 5026)
@@ -69,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from panel.io.server import get_server
 
+    from bmw_explorer.state.workspaces import flush
     from bmw_explorer.views.page import create_page
 
     server = get_server(
@@ -80,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     server.start()
     for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: _stop())
+        signal.signal(stop, lambda *_: _stop(flush))
     url = f"http://{ADDRESS}:{port}/"
     print(f"BMW Explorer is at {url} (Ctrl-C stops it)", flush=True)
     if not arguments.no_browser:
@@ -89,7 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _stop() -> None:
+def _stop(flush: Callable[[float], None]) -> None:
+    flush(1.0)
     print("\nBMW Explorer has stopped.", file=sys.stderr, flush=True)
     # A normal exit would wait for whatever kernel or compilation a fit is in.
     os._exit(0)

@@ -14,11 +14,14 @@ from bmw_explorer.readers import ChoiceNeeded
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
-from bmw_explorer.state.fits import RECENT_FITS, Fit, RunningFit
+from bmw_explorer.state.access import Visitor
+from bmw_explorer.state.fits import RunningFit, in_effect, with_fit
 from bmw_explorer.state.jobs import Job, explain
-from bmw_explorer.state.opening import Opened, open_input
+from bmw_explorer.state.work import Work, carried_over, open_input
 
 UNDO_STEPS = 200
+# The display choices that are saved with a work.
+VIEW = ("tab", "gene", "annotation", "dark", "colour_map", "colour_range", "flip", "histology", "opacity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,7 @@ class Question:
 @dataclass(frozen=True, eq=False)
 class _Waiting:
     job: Job
-    on_done: Callable[[Any], None]
+    on_done: Callable[[Any], object]
     on_error: Callable[[Exception], None]
 
 
@@ -54,6 +57,14 @@ class Store(param.Parameterized):
     settings = param.Parameter(Settings())
     opening = param.String(doc="The name of the input that is being read, if any.")
     question = param.Parameter(doc="A reader's open Question, or None.")
+    open_problem = param.String(doc="Why the last input could not be opened.")
+    work_id = param.String(doc="The name under which this work is saved.")
+    save_problem = param.String(doc="Why the work is not being saved.")
+
+    neighbourhood = param.Parameter(doc="The Neighbourhood that the shapes give, once it is known.")
+    islands = param.Parameter(doc="The number of unconnected pieces of that neighbourhood, once known.")
+    estimate = param.Parameter(doc="The Estimate of a fit's time and memory, once known.")
+    obstacle = param.String(doc="Why a fit could not start with these shapes and settings.")
 
     fits = param.Parameter((), doc="The recent finished fits, oldest first.")
     fit = param.Parameter(doc="The Fit on show: one of `fits`, a running fit's early answer, or None.")
@@ -74,14 +85,17 @@ class Store(param.Parameterized):
     opacity = param.Magnitude(0.7, doc="Of the cells, where they lie over histology.")
     notice = param.Parameter(doc="The newest Notice.")
 
-    def __init__(self, **values: Any) -> None:
+    def __init__(self, visitor: Visitor | None = None, **values: Any) -> None:
         super().__init__(**values)
+        self.visitor = visitor or Visitor()
+        self.edited = False
         self.past: list[Shapes] = []
         self.future: list[Shapes] = []
-        # Each tab's LinkedMaps by its key, so that they can be exported as they are on screen.
+        # Each tab's LinkedMaps and other figures by its key, so that they can be exported as on screen.
         self.maps_on_show: dict[str, Any] = {}
-        self.within: tuple[Path, ...] | None = None
-        self.on_fit_end: Callable[[Fit], None] = lambda fit: None
+        self.plots_on_show: dict[str, Callable[[], list[Any]]] = {}
+        self.every_poll: list[Callable[[], None]] = []
+        self.attempt: tuple[Path, ReadOptions] | None = None
         self._waiting: dict[str, _Waiting] = {}
 
     @param.depends("fit", "shapes", "settings", watch=True)
@@ -90,6 +104,13 @@ class Store(param.Parameterized):
         result = self.fit and self.fit.result
         # param takes any assignment of an object for a change, and every tab would redraw.
         self.param.update(stale=stale, **({} if result is self.result else {"result": result}))
+
+    @param.depends("section", "result", watch=True)
+    def _forget_maps(self) -> None:
+        """A hidden tab's maps are of an older fit until it is shown again."""
+        tissue = self.maps_on_show.get("tissue")
+        current = tissue is not None and self.section is not None and tissue.xy is self.section.xy
+        self.maps_on_show = {"tissue": tissue} if current else {}
 
     @property
     def result_gene(self) -> str:
@@ -115,11 +136,13 @@ class Store(param.Parameterized):
     def change_settings(self, **changes: Any) -> None:
         settings = replace(self.settings, **changes)
         if settings != self.settings:
+            self.edited = True
             self.settings = settings
 
     def set_shapes(self, shapes: Shapes) -> None:
         if shapes != self.shapes:
             self.past, self.future = [*self.past, self.shapes][-UNDO_STEPS:], []
+            self.edited = True
             self.shapes = shapes
 
     def undo(self) -> None:
@@ -136,7 +159,7 @@ class Store(param.Parameterized):
         self,
         key: str,
         work: Callable[[Monitor], Any],
-        on_done: Callable[[Any], None],
+        on_done: Callable[[Any], object],
         *,
         on_error: Callable[[Exception], None] | None = None,
         heavy: bool = False,
@@ -152,6 +175,9 @@ class Store(param.Parameterized):
         self._waiting[key] = _Waiting(job, on_done, on_error or self.report)
         return job
 
+    def is_running(self, key: str) -> bool:
+        return key in self._waiting
+
     def poll(self) -> None:
         for key, waiting in list(self._waiting.items()):
             job = waiting.job
@@ -162,6 +188,8 @@ class Store(param.Parameterized):
                         waiting.on_error(job.error) if job.error else waiting.on_done(job.value)
         if self.running is not None:
             self._follow_fit(self.running)
+        for action in self.every_poll:
+            action()
 
     def close(self) -> None:
         """Stop the side jobs. A fit goes on, since its tab may come back."""
@@ -171,44 +199,93 @@ class Store(param.Parameterized):
 
     def open(self, path: str | Path, options: ReadOptions | None = None, *, tab: str | None = None) -> None:
         """Open a section, result file or batch folder in the background. On failure nothing changes."""
-        source, chosen, within = Path(path), options or ReadOptions(), self.within
+        source, visitor = (Path(path), options or ReadOptions()), self.visitor
+
+        def show(work: Work) -> None:
+            work = carried_over(self.snapshot(), work)
+            if work.section is None:
+                self.param.update(batch=work.batch, tab="atlas")
+            else:
+                self.show(
+                    replace(work, batch=self.batch, view={**work.view, **({"tab": tab} if tab else {})})
+                )
+
+        self.read(source[0].name or str(path), lambda: open_input(*source, visitor), show, source=source)
+
+    def read(
+        self,
+        name: str,
+        work: Callable[[], Any],
+        on_done: Callable[[Any], object],
+        *,
+        source: tuple[Path, ReadOptions] | None = None,
+        on_error: Callable[[Exception], None] | None = None,
+    ) -> None:
+        """Run `work` as the one thing being opened. A reader's question about `source` goes to the user."""
+
+        def done(value: Any) -> None:
+            try:
+                on_done(value)
+            finally:
+                self.opening = ""
 
         def failed(error: Exception) -> None:
-            self.opening = ""
-            if isinstance(error, ChoiceNeeded):
-                self.question = Question(source, chosen, error)
+            if on_error is not None:
+                on_error(error)
+            elif isinstance(error, ChoiceNeeded) and source is not None:
+                self.param.update(opening="", question=Question(*source, error))
             else:
-                self.report(error)
+                self.param.update(opening="", open_problem=explain(error))
 
-        self.param.update(opening=source.name or str(source), question=None)
-        self.run(
-            "open",
-            lambda _: open_input(source, chosen, within),
-            lambda new: self.show(new, tab),
-            on_error=failed,
+        self.attempt = source
+        self.param.update(opening=name, question=None, open_problem="")
+        self.run("open", lambda _: work(), done, on_error=failed)
+
+    def show(self, work: Work) -> None:
+        """Put a work on the page. A fit of the work before goes on, and is saved with that work."""
+        section = work.section
+        fit = next(
+            (fit for fit in work.fits if fit.number == work.shown), work.fits[-1] if work.fits else None
         )
+        view: dict[str, Any] = {"tab": "atlas"}
+        if section is not None:
+            genes = (
+                (fit.result.held_out_genes or fit.result.genes)
+                if fit
+                else (work.settings.hold_out or section.genes)
+            )
+            usual = {
+                "gene": str(genes[0]),
+                "annotation": "",
+                "colour_range": (None, None),
+                "flip": section.y_down,
+            }
+            view = {**usual, "tab": "maps" if fit else "tissue"}
+        view |= {name: value for name, value in work.view.items() if name in VIEW}
+        if section is not None and (
+            view["gene"] not in section.genes or view["annotation"] not in ("", *section.annotations)
+        ):
+            view |= usual
+        self.past, self.future, self.edited = list(work.past), list(work.future), work.edited
+        held = {
+            name: getattr(work, name)
+            for name in ("section", "shapes", "settings", "fits", "running", "batch")
+        }
+        self.param.update(**held, **view, fit=fit, result=fit and fit.result, progress=None, failure="")
 
-    def show(self, opened: Opened, tab: str | None = None) -> None:
-        section, fit = opened.section, opened.fits[-1] if opened.fits else None
-        if section is None:
-            self.param.update(batch=opened.batch, tab="atlas", opening="")
-            return
-        self.cancel_fit()
-        self.past, self.future = [], []
-        self.param.update(
-            section=section,
-            shapes=opened.shapes,
-            settings=opened.settings,
-            fits=opened.fits,
-            fit=fit,
-            result=fit and fit.result,
-            failure="",
-            opening="",
-            gene=str((opened.settings.hold_out or section.genes)[0]),
-            annotation="",
-            colour_range=(None, None),
-            flip=section.y_down,
-            tab=tab or ("maps" if fit else "tissue"),
+    def snapshot(self) -> Work:
+        return Work(
+            self.section,
+            self.shapes,
+            self.settings,
+            self.fits,
+            self.fit.number if self.fit in self.fits[:-1] else None,
+            self.running,
+            self.batch,
+            {name: getattr(self, name) for name in VIEW},
+            tuple(self.past),
+            tuple(self.future),
+            self.edited,
         )
 
     def start_fit(self) -> None:
@@ -216,7 +293,8 @@ class Store(param.Parameterized):
             raise BMWError("There is nothing to fit yet. Open a section first.")
         self.cancel_fit()
         number = self.fits[-1].number + 1 if self.fits else 1
-        running = RunningFit(self.section, self.shapes, self.settings, number, self.on_fit_end)
+        running = RunningFit(self.section, self.shapes, in_effect(self.shapes, self.settings), number)
+        self.edited = True
         self.param.update(running=running, progress=running.job.progress, failure="")
 
     def cancel_fit(self) -> None:
@@ -229,14 +307,14 @@ class Store(param.Parameterized):
         if not job.finished.is_set():
             if job.progress is not self.progress:
                 self.progress = job.progress
-            if running.preview is not None and running.preview is not self.fit:
-                self.fit = running.preview
+            if (preview := running.preview) is not None and preview is not self.fit:
+                self.fit = preview
         elif job.error is not None:
             self._end_fit(failure=explain(job.error))
-        elif job.cancelled:
+        elif running.final is None:
             self._end_fit()
         else:
-            self._end_fit(fits=(*self.fits, job.value)[-RECENT_FITS:], fit=job.value)
+            self._end_fit(fits=with_fit(self.fits, running.final), fit=running.final)
 
     def _end_fit(self, **changes: Any) -> None:
         if "fit" not in changes and self.fit is not None and self.fit.provisional:

@@ -1,43 +1,65 @@
 """The whole page, made anew for each browser tab."""
 
-from typing import Any
-
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_explorer.state.site import Site
+from bmw_explorer import bundled
+from bmw_explorer.state.access import Site
+from bmw_explorer.state.consequences import Consequences
+from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.store import Store
+from bmw_explorer.views.banner import Banner
+from bmw_explorer.views.connection import connect, identify, requested_work
+from bmw_explorer.views.display import Display
+from bmw_explorer.views.parts import SHRINK, markup
+from bmw_explorer.views.sidebar import sidebar
 from bmw_explorer.views.tabs import Tabs
 
-POLL_MILLISECONDS = 50
 THEME = {
     mode: {
         "palette": {"primary": {"main": primary}},
-        "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
+        "typography": {"fontSize": 12.5, "button": {"textTransform": "none"}},
         "shape": {"borderRadius": 6},
-        "components": {"MuiButton": {"defaultProps": {"disableElevation": True}}},
     }
     for mode, primary in (("light", "#1f6f8b"), ("dark", "#6cc3dd"))
+}
+FRAME = {
+    "& .MuiToolbar-root": {"minHeight": "46px !important"},
+    "& .MuiAppBar-root": {"background": "#12303d", "color": "#fff", "boxShadow": "none"},
+    "& .title": {"fontSize": "1.1rem"},
+    "& .logo": {"height": "28px !important"},
 }
 
 
 def create_page(site: Site) -> pmui.Page:
     pn.extension("tabulator", notifications=True)
-    store = Store()
+    store = Store(identify(site))
+    keeper = Keeper(store)
+    Consequences(store)
+    connect(keeper)
+    keeper.start(requested_work())
     tabs = Tabs(store)
+    rule = {"border-bottom": "1px solid #88888840"}
+    top = pn.Row(tabs.menu, Display(store), sizing_mode="stretch_width", height=52, margin=0, styles=rule)
+    banner = Banner(keeper, offer_last_work=requested_work() is None)
+    logo = bundled.ASSETS / "logo.svg"
     page = pmui.Page(
         title="BMW Explorer",
-        sidebar=[pn.Column()],
-        main=[pn.Column(tabs.menu, tabs.body, sizing_mode="stretch_both", margin=0)],
+        logo=logo,
+        favicon=logo,
+        site_url="",
+        header=[
+            markup(
+                "How genes depend on each other across a tissue", styles={"opacity": "0.7"}, margin=(4, 20)
+            )
+        ],
+        sidebar=[sidebar(keeper)],
+        main=[pn.Column(top, banner, tabs.body, sizing_mode="stretch_both", margin=0, styles=SHRINK)],
+        sidebar_width=290,
+        busy_indicator=None,
         theme_config=THEME,
-        sidebar_width=300,
+        sx=FRAME,
     )
     page.param.watch(lambda event: setattr(store, "dark", event.new), "dark_theme")
-
-    def show_notice(event: Any) -> None:
-        getattr(pn.state.notifications, event.new.level)(event.new.text)
-
-    store.param.watch(show_notice, "notice")
-    store.open(site.input, site.options)
-    pn.state.onload(lambda: pn.state.curdoc.add_periodic_callback(store.poll, POLL_MILLISECONDS))
+    store.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
     return page

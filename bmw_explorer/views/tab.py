@@ -21,7 +21,7 @@ class Tab(pn.viewable.Viewer):
     def in_front(self) -> bool:
         return self.store.tab == self.key
 
-    def follow(self, refresh: Callable[[], None], *names: str) -> None:
+    def follow(self, refresh: Callable[[], object], *names: str) -> None:
         """Call `refresh()` now and whenever a named parameter of the store changes.
 
         Changes made while the tab is hidden lead to one call when it comes back. Errors show in the page.

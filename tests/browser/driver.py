@@ -33,6 +33,7 @@ MAPS = """() => [...(window.Bokeh?.index?.all_views() ?? [])]
             left: box.left + frame.left, top: box.top + frame.top, width: frame.width, height: frame.height,
         }
     })"""
+TOOL = "() => Bokeh.documents[0].get_model_by_name('tool').data.tool[0]"
 
 
 def launch_chromium(playwright):
@@ -136,6 +137,42 @@ class Dashboard:
         field = self.page.get_by_role("combobox", name="Gene", exact=True)
         field.fill(gene)
         self.page.get_by_role("option", name=gene, exact=True).click()
+
+    def spot(self, across, down):
+        """The screen position that lies these shares across and down the first map."""
+        frame = self.maps()[0]
+        return frame["left"] + across * frame["width"], frame["top"] + down * frame["height"]
+
+    def drag(self, *places):
+        start, *rest = (self.spot(*place) for place in places)
+        self.page.mouse.move(*start)
+        self.page.mouse.down()
+        for point in rest:
+            self.page.mouse.move(*point, steps=4)
+        self.page.mouse.up()
+
+    def click(self, *places):
+        for point in [self.spot(*place) for place in places]:
+            self.page.mouse.click(*point)
+
+    def take(self, tool):
+        """Pick a drawing tool, and wait until the map has it."""
+        self.press(tool)
+        self.until(lambda: self.page.evaluate(TOOL) == tool.split()[-1].lower(), f"the {tool} tool")
+
+    def count(self, noun):
+        """The figure in the sidebar for 'cut edge', 'island' or 'held-out cell'."""
+        return int(self.see(re.compile(rf"^[\d,]+ {noun}s?$")).inner_text().split()[0].replace(",", ""))
+
+    def upload(self, button, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.press(button)
+        chooser.value.set_files(path)
+
+    def open_path(self, path):
+        if not self.button("Open path").is_visible():
+            self.press("Open")
+        self.type("Path", path)
 
     def download(self, name):
         """Press a button, and return the path of the file that it gives, under its suggested name."""

@@ -27,7 +27,7 @@ GRID = ":host { display: grid !important; gap: 2px 10px; } .scroll-button { disp
 class LinkedMaps:
     """Call `show` as often as needed: zoom is kept for as long as the cells are the same.
 
-    It follows the store's colours, flip, theme and histology by itself. A double click shows the whole section.
+    It follows the store's colours, flip, theme and histology by itself. A double click zooms out.
     `room` is roughly the width and height that it will have, from which it chooses rows and columns.
     `layout` goes to the Panel container, which by default takes all the room that it is given.
     """
@@ -45,7 +45,7 @@ class LinkedMaps:
         self._room = room
         self._size: tuple[int, int] | None = None
         self._zoomed = False
-        self._xy: np.ndarray | None = None
+        self.xy: np.ndarray | None = None
         self.shapes: Shapes = ()
         self._drawn: tuple[Window, Pixels] | None = None
         self._shared = Shared()
@@ -62,9 +62,9 @@ class LinkedMaps:
 
     def show(self, xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes = ()) -> None:
         """Draw one map for each layer of the cells at the (n, 2) `xy`, with `shapes` over each."""
-        raster = self.raster if xy is self._xy else raster_of(xy)
+        raster = self.raster if xy is self.xy else raster_of(xy)
         moved, rearranged = raster is not self.raster, len(layers) != len(self.layers)
-        self._xy, self.raster, self.layers = xy, raster, layers
+        self.xy, self.raster, self.layers = xy, raster, layers
         self.store.maps_on_show[self._tab_key] = self
         if moved or rearranged:
             self._arrange()
@@ -77,13 +77,19 @@ class LinkedMaps:
             self.shapes = shapes
             self._shared.shapes.data = outline_data(shapes)
 
+    def mark(self, point: np.ndarray | None) -> None:
+        """Put a dot at one (x, y) on every map, or take it away."""
+        x, y = ([], []) if point is None else ([float(point[0])], [float(point[1])])
+        if (x, y) != (self._shared.point.data["x"], self._shared.point.data["y"]):
+            self._shared.point.data = {"x": x, "y": y}
+
     def reset(self) -> None:
         """Show the whole section."""
         self._zoomed = False
         self._look()
 
     def _add_map(self) -> None:
-        single = SingleMap(self._shared, line_width=2)
+        single = SingleMap(self._shared)
         if not self.maps:
             # The ranges are shared, so the first map speaks for all of them.
             single.plot.on_change("inner_width", self._resized)

@@ -1,6 +1,5 @@
 """Shapes as Bokeh's lines."""
 
-
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
@@ -12,7 +11,7 @@ DASHES = {"barrier": "solid", "hold_out": "dashed", "region": "dotdash"}
 
 
 def outline_data(shapes: Shapes) -> dict[str, list]:
-    lines = [(path, shape.role) for shape in shapes for path in paths(shape.geometry)]
+    lines = [(path, shape.role) for shape in shapes if shape.role in DASHES for path in paths(shape.geometry)]
     return {
         "xs": [path[:, 0].copy() for path, _ in lines],
         "ys": [path[:, 1].copy() for path, _ in lines],
@@ -21,10 +20,8 @@ def outline_data(shapes: Shapes) -> dict[str, list]:
     }
 
 
-def draw_outlines(plot: figure, source: ColumnDataSource, width: float) -> None:
+def draw_outlines(plot: figure, source: ColumnDataSource) -> None:
     """A white casing keeps a line visible on any colour map."""
     shared = {"source": source, "line_join": "round", "level": "annotation"}
-    plot.multi_line("xs", "ys", line_color="white", line_width=width + 2, line_alpha=0.9, **shared)
-    plot.multi_line(
-        "xs", "ys", line_color="colour", line_dash="dash", line_width=width, name="shapes", **shared
-    )
+    plot.multi_line("xs", "ys", line_color="white", line_width=4, line_alpha=0.9, **shared)
+    plot.multi_line("xs", "ys", line_color="colour", line_dash="dash", line_width=2, name="shapes", **shared)

@@ -29,10 +29,13 @@ class Shared:
     y_range: models.Range1d = field(default_factory=models.Range1d)
     histology: models.ColumnDataSource = field(default_factory=lambda: models.ColumnDataSource(no_image()))
     shapes: models.ColumnDataSource = field(default_factory=lambda: models.ColumnDataSource(outline_data(())))
+    point: models.ColumnDataSource = field(
+        default_factory=lambda: models.ColumnDataSource({"x": [], "y": []})
+    )
 
 
 class SingleMap:
-    def __init__(self, shared: Shared, line_width: float) -> None:
+    def __init__(self, shared: Shared) -> None:
         self.values = models.ColumnDataSource(no_image())
         self.marks = models.ColumnDataSource(no_image())
         self.mapper = models.LinearColorMapper(palette=[MISSING], low=0, high=1, nan_color=CLEAR)
@@ -56,7 +59,10 @@ class SingleMap:
         self.cells = plot.image("image", source=self.values, color_mapper=self.mapper, name="cells", **PLACE)
         marks = models.LinearColorMapper(palette=MARKS, low=-0.5, high=len(MARKS) - 0.5)
         plot.image("image", source=self.marks, color_mapper=marks, name="marks", **PLACE)
-        draw_outlines(plot, shared.shapes, line_width)
+        draw_outlines(plot, shared.shapes)
+        plot.scatter(
+            "x", "y", source=shared.point, size=9, color="white", line_color="black", level="overlay"
+        )
         self._add_colour_bar()
         self._add_scale_bar()
         self._add_hover()

@@ -1,0 +1,114 @@
+"""Who is visiting, and which files they may open."""
+
+import hashlib
+import ipaddress
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import platformdirs
+import psutil
+
+from bmw_engine.errors import BMWError
+from bmw_explorer import bundled
+from bmw_explorer.section import PATH_OPTIONS, ReadOptions
+from bmw_explorer.shapes import Shapes
+
+LOCAL_USER = "local"
+PROXY_HEADERS = {"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"}
+
+
+def home() -> Path:
+    """The folder that holds saved work and uploads."""
+    return Path(os.environ.get("BMW_EXPLORER_HOME") or platformdirs.user_data_dir("bmw-explorer")).absolute()
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the operator chose. A new tab opens `input`, with `options` and `shapes`."""
+
+    input: Path = bundled.SAMPLE_SECTION
+    options: ReadOptions = field(default_factory=ReadOptions)
+    shapes: Shapes = ()
+    data_folder: Path | None = None
+
+
+@dataclass(frozen=True)
+class Visitor:
+    """`owner` marks their saved work. Anyone but the local user is confined to the site's folders."""
+
+    site: Site = field(default_factory=Site)
+    owner: str = LOCAL_USER
+
+    @classmethod
+    def known_by(cls, site: Site, identity: str) -> "Visitor":
+        return cls(site, hashlib.sha256(identity.encode()).hexdigest()[:32])
+
+    @property
+    def confined(self) -> bool:
+        return self.owner != LOCAL_USER
+
+    @property
+    def uploads(self) -> Path:
+        return home() / "uploads" / self.owner
+
+    def locate(self, typed: str) -> Path:
+        """The path that typed text means. File managers copy paths with quotes around them."""
+        text = typed.strip().strip("\"'")
+        if not text or "\0" in text:
+            raise BMWError("Type or paste the path of a file or folder first.")
+        if self.confined:
+            return (self.site.data_folder or self.uploads) / text
+        return Path(os.path.expanduser(text)).absolute()
+
+    def permit(self, path: Path, options: ReadOptions) -> tuple[Path, ...] | None:
+        """The folders that reading `path` must stay inside, or None for no bound. Refuses what is outside.
+
+        The answer is the same whether or not a refused path exists.
+        """
+        if not self.confined:
+            return None
+        others = [Path(getattr(options, name)) for name in PATH_OPTIONS if getattr(options, name)]
+        offered = path in (self.site.input, bundled.SAMPLE_SECTION)
+        if offered and all(
+            getattr(options, name) == getattr(self.site.options, name) for name in PATH_OPTIONS
+        ):
+            return None
+        own = [self.uploads.resolve(), *([self.site.input.resolve()] if self.site.input.is_dir() else [])]
+        shared = [self.site.data_folder.resolve()] if self.site.data_folder else []
+        for wanted in others if offered else [path, *others]:
+            real = Path(os.path.realpath(wanted))
+            # Other visitors' work may lie inside the data folder, and is still not on offer.
+            roots = own if real.is_relative_to(home().resolve()) else own + shared
+            if not any(real.is_relative_to(root) for root in roots):
+                raise BMWError(
+                    "This server opens paths in its data folder only. Give one there, or upload the file."
+                    if shared
+                    else "This shared server has no data folder to open paths in. Upload the file instead."
+                )
+        return (*own, *shared, *([path.parent] if offered else []))
+
+
+def is_shared(site: Site, headers: dict[str, Any]) -> bool:
+    """Whether other people may be reaching this process: by its address, through a proxy, or by intent."""
+    named = {name.lower(): value for name, value in headers.items()}
+    host = urlsplit(f"//{named.get('host', 'localhost')}").hostname or ""
+    proxied = not _is_loopback(host) or bool(PROXY_HEADERS & named.keys())
+    return site.data_folder is not None or proxied or not all(map(_is_loopback, _listening_addresses()))
+
+
+def _listening_addresses() -> list[str]:
+    """`panel serve` does not tell the script which address it was given, so ask the system."""
+    try:
+        return [each.laddr.ip for each in psutil.Process().net_connections("tcp") if each.status == "LISTEN"]
+    except psutil.Error:
+        return ["unknown"]
+
+
+def _is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"

@@ -1,0 +1,97 @@
+"""Saves a store as it changes, and brings saved work back into it."""
+
+from dataclasses import replace
+from typing import Any
+
+from bmw_explorer.state import saved, workspaces
+from bmw_explorer.state.store import VIEW, Store
+from bmw_explorer.state.work import Work, open_input
+from bmw_explorer.state.workspaces import Workspace
+
+EDITS = ("shapes", "settings", "running")
+
+
+class Keeper:
+    """Each section that is opened gets a workspace of its own, so that earlier work stays on offer.
+
+    When two tabs show one work, the later holds it, and the earlier moves to a copy at its first edit.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.workspace: Workspace | None = None
+        self._section: object = None
+        store.param.watch(self._changed, ["section", "batch", "fit", "fits", *EDITS, *VIEW])
+        store.param.watch(self._fit_started, "running")
+        store.every_poll.append(self._report_saving)
+
+    def start(self, work_id: str | None) -> None:
+        """Come back to the work that the address names, or else open the site's input."""
+        if work_id:
+            self.resume(work_id, or_start_anew=True)
+            return
+        visitor = self.store.visitor
+        site = visitor.site
+
+        def read() -> Work:
+            work = open_input(site.input, site.options, visitor)
+            return replace(work, shapes=site.shapes) if site.shapes else work
+
+        self.store.read(site.input.name, read, self.store.show, source=(site.input, site.options))
+
+    def resume(self, work_id: str, *, or_start_anew: bool = False) -> None:
+        visitor = self.store.visitor
+
+        def read() -> tuple[Workspace | None, Work, list[str]]:
+            live = workspaces.find(visitor.owner, work_id)
+            if live is not None:
+                return live, live.work, []
+            return None, *saved.load(saved.folder_of(visitor.owner, work_id), visitor)
+
+        def take_over(found: tuple[Workspace | None, Work, list[str]]) -> None:
+            live, work, warnings = found
+            self._hold(live or Workspace(visitor.owner, work_id), work)
+            self.store.show(work.settled())
+            self._fit_started()
+            for warning in warnings:
+                self.store.notify(warning, "warning")
+
+        def start_anew(error: Exception) -> None:
+            self.store.report(error)
+            self.start(None)
+
+        self.store.read("your saved work", read, take_over, on_error=start_anew if or_start_anew else None)
+
+    def _report_saving(self) -> None:
+        if self.workspace is not None:
+            self.store.save_problem = self.workspace.problem
+
+    def close(self) -> None:
+        if self.workspace is not None:
+            self.workspace.release(self)
+
+    def _hold(self, workspace: Workspace, work: Work) -> None:
+        if workspace is not self.workspace:
+            self.close()
+        workspace.holder, workspace.work = self, work
+        self.workspace, self._section = workspace, work.section
+        self.store.work_id = workspace.id
+
+    def _changed(self, *events: Any) -> None:
+        names = {event.name for event in events}
+        work = self.store.snapshot()
+        if work.section is None and work.batch is None:
+            return
+        if self.workspace is None or work.section is not self._section:
+            self._hold(Workspace(self.store.visitor.owner), work)
+        elif self.workspace.holder is not self:
+            started = "running" in names and work.running is not None
+            if not (started or names & {"shapes", "settings"}):
+                return
+            self._hold(Workspace(self.store.visitor.owner), work)
+        assert self.workspace is not None
+        self.workspace.keep(work)
+
+    def _fit_started(self, *_: Any) -> None:
+        if self.store.running is not None and self.workspace is not None:
+            self.store.running.on_end = self.workspace.save_soon

@@ -1,0 +1,214 @@
+"""Work on disk: a folder with work.json and one result file for each recent fit, each written atomically."""
+
+import json
+import os
+import re
+import shutil
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from bmw_engine.errors import BMWError
+from bmw_explorer import bundled
+from bmw_explorer.atomic import atomic_path
+from bmw_explorer.readers.shape_files import shapes_from_geojson, shapes_to_geojson
+from bmw_explorer.results.result import read_result
+from bmw_explorer.section import ReadOptions
+from bmw_explorer.settings import Settings
+from bmw_explorer.state.access import Visitor, home
+from bmw_explorer.state.fits import Fit
+from bmw_explorer.state.work import Work, open_input
+
+FORMAT_VERSION = 1
+MOST_BYTES = 10 * 2**30
+MOST_FOLDERS = 200
+WORK_ID = re.compile(r"[0-9a-f]{32}")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Enough of a saved work to offer it."""
+
+    id: str
+    name: str
+    saved_at: float
+    shapes: int
+    fits: int
+
+
+def folder_of(owner: str, work_id: str) -> Path:
+    return home() / "work" / owner / work_id
+
+
+def save(folder: Path, work: Work) -> None:
+    """work.json names only whole result files, so a crash at any point leaves a work that opens."""
+    wanted = _fits_to_keep(work.fits)
+    folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    _write_record(folder, work, [fit for fit in wanted if _file_of(folder, fit).exists()])
+    for stale in {*folder.glob("fit-*.h5ad"), *folder.glob(".*.partial")} - {
+        _file_of(folder, fit) for fit in wanted
+    }:
+        stale.unlink(missing_ok=True)
+    if unwritten := [fit for fit in wanted if not _file_of(folder, fit).exists()]:
+        for fit in unwritten:
+            fit.result.write(_file_of(folder, fit))
+        _write_record(folder, work, wanted)
+    if work.fits and work.fits[-1].number and work.fits[-1] not in wanted:
+        raise BMWError("The result is too large to keep automatically. Download it from the Export tab.")
+
+
+def load(folder: Path, visitor: Visitor) -> tuple[Work, list[str]]:
+    """The saved work, and a warning for each part of it that could not be brought back as it was."""
+    record, warnings = _read_record(folder), []
+    fits = []
+    for entry in record["fits"]:
+        try:
+            fits.append(_read_fit(folder, entry))
+        except BMWError:
+            warnings.append(f"Fit {entry['number']} could not be read back. Fit again to replace it.")
+    work = Work()
+    if record["input"] is not None:
+        path = Path(record["input"]) if record["input"] else bundled.SAMPLE_SECTION
+        try:
+            work = open_input(path, ReadOptions(**record["options"]), visitor)
+        except BMWError as error:
+            if not fits:
+                raise
+            rescued = open_input(_file_of(folder, fits[-1]), ReadOptions(), Visitor())
+            return rescued, [f"The input could not be opened again, so this is its last result. {error}"]
+        if fits and record["stamp"] not in (None, _stamp(path)):
+            warnings.append(f"{path.name} has changed since these fits were made. Fit again to update them.")
+    return replace(
+        work,
+        shapes=shapes_from_geojson(record["shapes"]),
+        settings=Settings.from_json(record["settings"]),
+        fits=(*work.fits, *fits),
+        shown=record["shown"],
+        batch=Path(record["batch"]) if record["batch"] else None,
+        view={**record["view"], "colour_range": tuple(record["view"].get("colour_range", (None, None)))},
+        edited=record["edited"],
+    ), warnings
+
+
+def recent(owner: str) -> list[Summary]:
+    """One owner's edited works, newest first."""
+    found = []
+    for path in (home() / "work" / owner).glob("*/work.json"):
+        with suppress(BMWError, OSError):
+            record = _read_record(path.parent)
+            if record["edited"]:
+                counts = record["shape_count"], len(record["fits"])
+                found.append(Summary(path.parent.name, record["name"], path.stat().st_mtime, *counts))
+    return sorted(found, key=lambda summary: -summary.saved_at)
+
+
+def prune(in_use: Collection[Path]) -> None:
+    """Delete the works and uploads used longest ago, until the rest is within bounds.
+
+    Works that were only looked at go first, so that passing visits do not push out real work.
+    """
+    entries = []
+    for folder in [*home().glob("work/*/*"), *home().glob("uploads/*/*")]:
+        with suppress(OSError):
+            size = sum(path.stat().st_size for path in folder.iterdir())
+            entries.append((_worth_keeping(folder), folder.stat().st_mtime, size, folder))
+    count, total = len(entries), sum(entry[2] for entry in entries)
+    for _, used_at, size, folder in sorted(entries):
+        if count <= MOST_FOLDERS and total <= MOST_BYTES:
+            return
+        # An upload that is still arriving, or being read, belongs to no work yet.
+        if folder not in in_use and not (folder.parts[-3] == "uploads" and time.time() - used_at < 600):
+            shutil.rmtree(folder, ignore_errors=True)
+            count, total = count - 1, total - size
+
+
+def uploads_of(work: Work) -> list[Path]:
+    """The upload folders that a work reads from."""
+    paths = [work.section.path, work.section.options.coordinates_file] if work.section else []
+    return [Path(path).parent for path in paths if path and Path(path).is_relative_to(home() / "uploads")]
+
+
+def _worth_keeping(folder: Path) -> bool:
+    try:
+        return bool(_read_record(folder)["edited"])
+    except BMWError:
+        return True
+
+
+def _fits_to_keep(fits: tuple[Fit, ...]) -> list[Fit]:
+    """The newest fits that take no more than half of the store. Fit 0 is in the input itself."""
+    kept: list[Fit] = []
+    room = MOST_BYTES // 2
+    for fit in reversed(fits):
+        room -= fit.result.adata.__sizeof__()
+        if fit.number and room >= 0:
+            kept.insert(0, fit)
+    return kept
+
+
+def _file_of(folder: Path, fit: Fit) -> Path:
+    return folder / f"fit-{fit.number}-{int(fit.finished_at)}.h5ad"
+
+
+def _stamp(path: Path | None) -> list[int] | None:
+    if path is None or path == bundled.SAMPLE_SECTION or not path.is_file():
+        return None
+    return [path.stat().st_size, path.stat().st_mtime_ns]
+
+
+def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
+    section = work.section
+    path = section.path if section else None
+    record = {
+        "format_version": FORMAT_VERSION,
+        "name": section.name if section else work.batch.name if work.batch else "",
+        # The sample is stored without its path, which changes with each installation.
+        "input": None if path is None else "" if path == bundled.SAMPLE_SECTION else str(path),
+        "stamp": _stamp(path),
+        "options": asdict(section.options) if section else {},
+        "shapes": shapes_to_geojson(work.shapes),
+        "shape_count": len(work.shapes),
+        "settings": work.settings.to_json(),
+        "fits": [_describe_fit(folder, fit) for fit in fits],
+        "shown": work.shown,
+        "batch": str(work.batch or ""),
+        "view": dict(work.view),
+        "edited": work.edited,
+    }
+    with atomic_path(folder / "work.json") as scratch:
+        scratch.write_text(json.dumps(record), encoding="utf-8")
+    for upload in uploads_of(work):
+        with suppress(OSError):
+            os.utime(upload)
+
+
+def _describe_fit(folder: Path, fit: Fit) -> dict[str, Any]:
+    file, settings = _file_of(folder, fit).name, fit.settings.to_json()
+    return {
+        "file": file,
+        "settings": settings,
+        "number": fit.number,
+        "seconds": fit.seconds,
+        "finished_at": fit.finished_at,
+    }
+
+
+def _read_fit(folder: Path, entry: dict[str, Any]) -> Fit:
+    result, settings = read_result(folder / entry["file"]), Settings.from_json(entry["settings"])
+    return Fit(
+        result, result.shapes, settings, entry["number"], entry["seconds"], finished_at=entry["finished_at"]
+    )
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / "work.json").read_text(encoding="utf-8"))
+        version = record["format_version"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise BMWError("That work is not saved here, or no longer is. Open its section again.") from error
+    if version > FORMAT_VERSION:
+        raise BMWError("That work was saved by a newer BMW Explorer. Upgrade to open it.")
+    return record

@@ -1,0 +1,145 @@
+"""From gestures on a map to shapes. `pixel` is always the width of a screen pixel, in the section's units."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import param
+import shapely
+from shapely import affinity
+
+from bmw_explorer.shapes import Role, Shape, valid_area
+from bmw_explorer.state.store import Store
+
+ROLE_NAMES = {"barrier": "Barrier", "hold_out": "Hold-out", "region": "Region", "marker": "Point"}
+# How near, in pixels, a click must come to a line or a corner.
+GRAB = 8
+# A shape with more corners than this is moved as a whole.
+MOST_HANDLES = 300
+
+
+class Sketch(param.Parameterized):
+    """The tool in hand. Every finished gesture is one step to undo."""
+
+    tool = param.String("move", doc="move, barrier, box, lasso, region or edit.")
+    corners = param.Parameter((), doc="The points clicked so far of an unfinished barrier or lasso.")
+    selected = param.Parameter(doc="The position in the store's shapes of the one being edited, or None.")
+
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self.store = store
+        store.param.watch(lambda _: self.param.update(corners=(), selected=None), "section")
+        store.param.watch(self._keep_selection, "shapes")
+
+    @property
+    def shape(self) -> Shape | None:
+        shapes = self.store.shapes
+        return shapes[self.selected] if self.selected is not None and self.selected < len(shapes) else None
+
+    def take(self, tool: str) -> None:
+        self.finish()
+        self.param.update(tool=tool, selected=self.selected if tool == "edit" else None)
+
+    def click(self, x: float, y: float, pixel: float) -> None:
+        if self.tool == "edit":
+            self.selected = self._shape_at(x, y, pixel)
+        elif self.tool in ("barrier", "lasso"):
+            near = [np.hypot(x - at[0], y - at[1]) <= GRAB * pixel for at in self.corners]
+            if len(near) > 2 and near[0]:
+                self.corners = (*self.corners, self.corners[0])
+            if near and (near[-1] or (len(near) > 2 and near[0])):
+                self.finish() if len(near) > 1 else None
+            else:
+                self.corners = (*self.corners, (x, y))
+
+    def grab(self, x: float, y: float, pixel: float) -> None:
+        """A drag begins. The selected shape keeps it, even where another lies on top."""
+        if self.tool == "edit" and not (self.shape and _reaches(self.shape, x, y, pixel)):
+            self.selected = self._shape_at(x, y, pixel)
+
+    def drag(self, path: np.ndarray, pixel: float) -> None:
+        """A drag along the (k, 2) `path` has ended."""
+        if self.tool == "edit":
+            self._move(path[0], path[-1], pixel)
+        elif self.tool in ("box", "region"):
+            if np.abs(path[-1] - path[0]).min() >= 2 * pixel:
+                low, high = np.minimum(path[0], path[-1]), np.maximum(path[0], path[-1])
+                self._add(shapely.box(*low, *high), "region" if self.tool == "region" else "hold_out")
+        elif np.ptp(path, axis=0).max() <= GRAB * pixel:
+            # A hand that slips a little during a click still means a click.
+            self.click(float(path[0, 0]), float(path[0, 1]), pixel)
+        elif self.tool in ("barrier", "lasso"):
+            stroke = shapely.get_coordinates(shapely.LineString(path).simplify(pixel))
+            self.corners = (*self.corners, *map(tuple, stroke))
+            self.finish()
+
+    def finish(self) -> None:
+        corners, self.corners = self.corners, ()
+        if self.tool == "barrier" and len(corners) > 1:
+            self._add(shapely.LineString(corners), "barrier")
+        elif self.tool == "lasso" and len(corners) > 2:
+            self._add(valid_area(shapely.Polygon(corners)), "hold_out")
+
+    def undo(self) -> None:
+        if self.corners:
+            self.corners = self.corners[:-1]
+        else:
+            self.store.undo()
+
+    def change(self, **changes: object) -> None:
+        """Change fields of the selected shape."""
+        shapes = list(self.store.shapes)
+        if self.selected is not None:
+            shapes[self.selected] = replace(shapes[self.selected], **changes)
+            self.store.set_shapes(tuple(shapes))
+
+    def delete(self) -> None:
+        self.store.set_shapes(
+            tuple(shape for at, shape in enumerate(self.store.shapes) if at != self.selected)
+        )
+
+    def _keep_selection(self, event: param.parameterized.Event) -> None:
+        if len(event.new) != len(event.old):
+            self.selected = None
+
+    def _add(self, geometry: shapely.Geometry, role: Role) -> None:
+        store = self.store
+        if geometry.is_empty:
+            store.notify("That outline encloses nothing. Draw around the cells to hide.", "warning")
+            return
+        taken = {shape.name for shape in store.shapes}
+        name = next(name for number in count(1) if (name := f"{ROLE_NAMES[role]} {number}") not in taken)
+        with param.parameterized.batch_call_watchers(store):
+            if role == "hold_out" and not (store.settings.hold_out or store.settings.in_turn):
+                store.change_settings(hold_out=(store.gene,))
+            store.set_shapes((*store.shapes, Shape(geometry, role, name)))
+
+    def _shape_at(self, x: float, y: float, pixel: float) -> int | None:
+        """Of the shapes under a point, the one whose outline is nearest."""
+        point, shapes = shapely.Point(x, y), self.store.shapes
+        under = [at for at, shape in enumerate(shapes) if _reaches(shape, x, y, pixel)]
+        return min(under, key=lambda at: _outline(shapes[at].geometry).distance(point), default=None)
+
+    def _move(self, start: np.ndarray, end: np.ndarray, pixel: float) -> None:
+        if self.shape is None or not _reaches(self.shape, start[0], start[1], pixel):
+            return
+        geometry = self.shape.geometry
+        corners = shapely.get_coordinates(geometry)
+        distances = np.hypot(*(corners - start).T)
+        if distances.min() > GRAB * pixel or len(corners) > MOST_HANDLES:
+            moved = affinity.translate(geometry, *(end - start))
+        else:
+            # A ring lists its first corner twice, and both must move.
+            corner = corners[distances.argmin()]
+            moved = shapely.transform(geometry, lambda xy: np.where((xy == corner).all(1)[:, None], end, xy))
+            moved = valid_area(moved) if geometry.area else moved
+        if not moved.is_empty:
+            self.change(geometry=moved)
+
+
+def _outline(geometry: shapely.Geometry) -> shapely.Geometry:
+    return geometry.boundary if geometry.area else geometry
+
+
+def _reaches(shape: Shape, x: float, y: float, pixel: float) -> bool:
+    return bool(shape.geometry.distance(shapely.Point(x, y)) <= GRAB * pixel)

@@ -1,0 +1,89 @@
+"""A section with all that was done to it, and the dashboard's one way to get one from a path."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bmw_explorer import bundled
+from bmw_explorer.readers import read_section
+from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.results.result import is_result, read_result
+from bmw_explorer.section import ReadOptions, Section
+from bmw_explorer.settings import Settings
+from bmw_explorer.shapes import Shapes
+from bmw_explorer.state.access import Visitor
+from bmw_explorer.state.fits import Fit, RunningFit, with_fit
+
+# With any of these changed, the cells lie elsewhere and the old shapes mean nothing.
+PLACING_OPTIONS = ("section", "section_column", "coordinates", "coordinates_file", "table")
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    """A snapshot of the store. A batch folder has no section until one is picked.
+
+    `shown` is the number of the fit on show, or None for the newest. `view` holds display choices by their
+    names in the store. `edited` says that there is more to it than opening the input again would give.
+    """
+
+    section: Section | None = None
+    shapes: Shapes = ()
+    settings: Settings = field(default_factory=Settings)
+    fits: tuple[Fit, ...] = ()
+    shown: int | None = None
+    running: RunningFit | None = None
+    batch: Path | None = None
+    view: Mapping[str, Any] = field(default_factory=dict)
+    past: tuple[Shapes, ...] = ()
+    future: tuple[Shapes, ...] = ()
+    edited: bool = False
+
+    def settled(self) -> "Work":
+        """This work, with a fit that ended since the snapshot counted among the finished ones."""
+        if self.running is None or self.running.final is None:
+            return self
+        return replace(self, fits=with_fit(self.fits, self.running.final), shown=None, running=None)
+
+
+def open_input(path: Path, options: ReadOptions, visitor: Visitor) -> Work:
+    """Read a section, a result file or a batch folder, whichever `path` is."""
+    within = visitor.permit(path, options)
+    if path.is_dir() and _is_batch(path):
+        return Work(batch=path)
+    if is_result(path):
+        return _open_result(path, within)
+    section = read_section(path, options, within=within)
+    if path != bundled.SAMPLE_SECTION:
+        return Work(section)
+    return Work(section, read_shapes(bundled.SAMPLE_SHAPES), Settings(hold_out=section.suggested_hold_out))
+
+
+def carried_over(old: Work, new: Work) -> Work:
+    """`new`, with the shapes and settings of `old` if it is the same tissue read in another way."""
+    before, after = old.section, new.section
+    if before is None or after is None or before.path != after.path or before.options == after.options:
+        return new
+    if any(getattr(before.options, name) != getattr(after.options, name) for name in PLACING_OPTIONS):
+        return new
+    hold_out = tuple(gene for gene in old.settings.hold_out if gene in after.genes)
+    settings = replace(old.settings, hold_out=hold_out)
+    return replace(new, shapes=old.shapes, settings=settings, view=old.view, past=old.past, edited=old.edited)
+
+
+def _is_batch(folder: Path) -> bool:
+    from bmw_explorer.batch.folder import is_batch
+
+    return is_batch(folder)
+
+
+def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
+    if within is not None:
+        # The readers refuse a file whose links lead out of bounds; `read_result` would follow them.
+        read_section(path, ReadOptions(), within=within)
+    result = read_result(path)
+    note = "This is a result file: it holds the modelled genes only, with their values already prepared."
+    section = replace(result.section, path=path, options=ReadOptions(), notes=(note,), kind="logged")
+    # These settings repeat the fit on the result's own values, without transforming them twice.
+    settings = replace(result.settings, transform="none", genes="all")
+    return Work(section, result.shapes, settings, (Fit(result, result.shapes, settings, number=0),))

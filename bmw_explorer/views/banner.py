@@ -1,0 +1,81 @@
+"""One line above every tab, for what the user must know before trusting what is below."""
+
+import panel as pn
+
+from bmw_explorer.state import saved
+from bmw_explorer.state.keeper import Keeper
+from bmw_explorer.views.dialogs.opening import describe_saved
+from bmw_explorer.views.parts import button, line, markup, watch_now
+
+
+class Banner:
+    def __init__(self, keeper: Keeper, *, offer_last_work: bool) -> None:
+        self.store = store = keeper.store
+        self._offer = next(iter(saved.recent(store.visitor.owner)), None) if offer_last_work else None
+        self._first_work = ""
+        self._text = markup(margin=(6, 10, 0, 12))
+        self._row = pn.Row(self._text, sizing_mode="stretch_width", margin=0)
+        self._buttons = []
+        if self._offer is not None:
+            work_id = self._offer.id
+            self._buttons = [
+                button("Continue", lambda: keeper.resume(work_id), variant="contained", margin=(6, 4, 0, 0)),
+                button("Not now", self._decline, variant="text", margin=(6, 10, 0, 0)),
+            ]
+            self._row.extend(self._buttons)
+        watch_now(store, self._refresh, "fit", "stale", "save_problem", "tab", "work_id", "shapes", "running")
+
+    def __panel__(self) -> pn.Row:
+        return self._row
+
+    def _decline(self) -> None:
+        self._offer = None
+        self._refresh()
+
+    def _refresh(self) -> None:
+        store = self.store
+        self._first_work = self._first_work or store.work_id
+        if store.edited or store.work_id != self._first_work:
+            self._offer = None
+        lines = []
+        if store.save_problem:
+            lines.append(line(f"Your work is not being saved. {store.save_problem}", "error"))
+        if self._offer is not None:
+            lines.append(
+                line(f"Your last work is saved: {self._offer.name}, {describe_saved(self._offer)}.", "info")
+            )
+        # The Tissue tab shows no result, and its map must not shift while someone draws on it.
+        if store.fit is not None and store.tab not in ("tissue", "atlas"):
+            lines.append(self._about_result())
+        self._text.object = "".join(lines)
+        self._row.visible = any(lines)
+        for each in self._buttons:
+            each.visible = self._offer is not None
+
+    def _about_result(self) -> str:
+        store = self.store
+        quick = store.result.info["stage"] == "vi"
+        if store.stale:
+            advice = (
+                "A new fit is running."
+                if store.running and not store.fit.provisional
+                else "Press Fit to update it."
+            )
+            return line(
+                f"This result is stale: the shapes or settings have changed since. {advice}", "warning"
+            )
+        if store.fit.provisional:
+            if quick:
+                return line(
+                    "This is a first, approximate answer (VI). The exact fit will replace it.", "info"
+                )
+            return line(
+                "These are the exact maps. The probabilities of gene links are still to come.", "info"
+            )
+        if not store.result.info["diagnostics"]["converged"]:
+            return line(
+                "The fit stopped before it converged, so treat its numbers as approximate.", "warning"
+            )
+        return (
+            line("This is the quick approximation (VI), as chosen under Settings.", "info") if quick else ""
+        )

@@ -1,0 +1,81 @@
+"""What ties a store to one browser tab: who is visiting, the address bar, and the tab's coming and going."""
+
+import re
+import secrets
+from typing import Any
+
+import panel as pn
+from bokeh.models import CustomJS
+
+from bmw_explorer.state.access import Site, Visitor, is_shared
+from bmw_explorer.state.keeper import Keeper
+
+POLL_MILLISECONDS = 50
+COOKIE = "bmw_visitor"
+SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
+# The address names the work, so a reload is all that coming back takes, even after a restart of the server.
+RELOAD_WHEN_BACK = """
+const note = document.body.appendChild(document.createElement("div"))
+note.textContent = "The connection to BMW Explorer was lost. Your work will reopen when it is back."
+note.style.cssText = "position: fixed; inset: 0; z-index: 9999; display: grid; place-items: center;" +
+    "background: #000b; color: white; font: 16px Roboto, sans-serif; visibility: hidden"
+const attempt = () => {
+    note.style.visibility = "visible"
+    // Any answer will do, and a request for the page itself would start a session each time.
+    fetch("static/", {cache: "no-store"})
+        .then(reply => reply.status < 502 ? location.reload() : Promise.reject())
+        .catch(() => setTimeout(attempt, 1000))
+}
+setTimeout(attempt, 1000)
+"""
+
+
+def identify(site: Site) -> Visitor:
+    """On a shared server a visitor is known by their login, or else by a cookie."""
+    if not is_shared(site, pn.state.headers):
+        return Visitor(site)
+    if pn.state.user:
+        return Visitor.known_by(site, f"login {pn.state.user}")
+    token = pn.state.cookies.get(COOKIE, "")
+    if not re.fullmatch(r"[0-9a-f]{32}", token):
+        token = secrets.token_hex(16)
+    _document().js_on_event(
+        "document_ready", CustomJS(args={"name": COOKIE, "token": token}, code=SET_COOKIE)
+    )
+    return Visitor.known_by(site, f"cookie {token}")
+
+
+def requested_work() -> str | None:
+    named = pn.state.session_args.get("work")
+    return named[0].decode(errors="replace") if named else None
+
+
+def connect(keeper: Keeper) -> None:
+    store, document = keeper.store, _document()
+    location: Any = pn.state.location
+    notifications = pn.state.notifications
+
+    def loaded() -> None:
+        # Changes made before the page has connected would be dropped.
+        document.add_periodic_callback(store.poll, POLL_MILLISECONDS)
+
+    def show_notice(event: Any) -> None:
+        level, text = event.new.level, event.new.text
+        getattr(notifications, level)(
+            text, duration=max(4000, 80 * len(text)) * (2 if level == "error" else 1)
+        )
+
+    def closed(_: Any) -> None:
+        store.close()
+        keeper.close()
+
+    pn.config.exception_handler = store.report
+    store.param.watch(show_notice, "notice")
+    store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
+    document.js_on_event("connection_lost", CustomJS(code=RELOAD_WHEN_BACK))
+    document.on_session_destroyed(closed)
+    pn.state.onload(loaded)
+
+
+def _document() -> Any:
+    return pn.state.curdoc

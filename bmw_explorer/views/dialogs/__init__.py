@@ -1,0 +1,1 @@
+"""Windows that open over the page. Each is built when it is first needed."""

@@ -1,0 +1,133 @@
+"""Opening by path, by upload, the sample or recent work, and answering a reader's questions."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from bmw_explorer import bundled
+from bmw_explorer.readers.limits import MAX_CELLS, MAX_GENES, MAX_UPLOAD_BYTES
+from bmw_explorer.section import PATH_OPTIONS, READ_HELP
+from bmw_explorer.state import saved
+from bmw_explorer.state.keeper import Keeper
+from bmw_explorer.state.store import Question
+from bmw_explorer.views.dialogs.base import Dialog
+from bmw_explorer.views.dialogs.reading import ReadOptionsForm, labelled, title_of
+from bmw_explorer.views.parts import FIELD, button, counted, line, markup, watch_now
+from bmw_explorer.views.upload import Upload
+
+FORMATS = (
+    "AnnData (.h5ad, .zarr), an output folder of Xenium, MERSCOPE, CosMx, Visium or Visium HD, "
+    "a table of cells, a result file or a batch folder. The format is recognised by itself."
+)
+LIMITS = (
+    f"Uploads up to {MAX_UPLOAD_BYTES / 2**30:g} GB; zip a folder first. "
+    f"A section can have {MAX_CELLS:,} cells and {MAX_GENES:,} genes."
+)
+MOST_RECENT = 30
+
+
+def describe_saved(work: saved.Summary) -> str:
+    when = time.strftime("%d %b %H:%M", time.localtime(work.saved_at))
+    return f"{counted(work.shapes, 'shape')}, {counted(work.fits, 'fit')}, {when}"
+
+
+class OpenDialog(Dialog):
+    title = "Open a section"
+    width = 600
+
+    def __init__(self, keeper: Keeper) -> None:
+        super().__init__()
+        self.keeper, self.store = keeper, keeper.store
+        self.store.param.watch(self._attend, ["question", "open_problem", "opening"])
+
+    def open(self) -> None:
+        super().open()
+        works = [work for work in saved.recent(self.store.visitor.owner) if work.id != self.store.work_id]
+        self._recent.items = [
+            {"label": work.name, "secondary": describe_saved(work), "icon": "history", "work": work.id}
+            for work in works[:MOST_RECENT]
+        ]
+        self._recent.visible = self._recent_title.visible = bool(works)
+
+    def build(self) -> list[Any]:
+        store, visitor = self.store, self.store.visitor
+        where = "Path inside the server's data folder" if visitor.confined else "Path of a file or folder"
+        self._path = pmui.TextInput(label=where, **FIELD)
+        self._path.param.watch(lambda _: self._open_path(), "enter_pressed")
+        by_path = pn.Row(
+            self._path, button("Open path", self._open_path, variant="contained", margin=(4, 10, 4, 0))
+        )
+        by_path.visible = not visitor.confined or visitor.site.data_folder is not None
+        upload = Upload(store, store.open, "Upload a file", margin=(4, 4, 4, 10))
+        sample = button("Open the simulated sample", partial(store.open, bundled.SAMPLE_SECTION), "science")
+        self._status = pn.Column(sizing_mode="stretch_width", margin=0)
+        self._recent_title = markup(line("Recent work", "heading"), margin=(12, 10, 0, 10))
+        scrolling = {"max-height": "190px", "overflow-y": "auto"}
+        self._recent = pmui.MenuList(highlight=False, sizing_mode="stretch_width", margin=0, styles=scrolling)
+        self._recent.on_click(lambda item: self.keeper.resume(item["work"]))
+        watch_now(store, self._show_status, "question", "open_problem", "opening")
+        ways = pn.Row(upload, sample, margin=0)
+        return [
+            self._status,
+            markup(line(FORMATS)),
+            by_path,
+            ways,
+            markup(line(LIMITS, "hint")),
+            self._recent_title,
+            self._recent,
+        ]
+
+    def _attend(self, *_: Any) -> None:
+        if self.store.question or self.store.open_problem:
+            self.open()
+        elif not self.store.opening:
+            self.close()
+
+    def _open_path(self) -> None:
+        self.store.open(self.store.visitor.locate(self._path.value_input or self._path.value))
+
+    def _show_status(self) -> None:
+        store = self.store
+        if store.question is not None:
+            self._status.objects = self._ask(store.question)
+        elif store.open_problem:
+            kept = f" {store.section.name} is still open." if store.section else ""
+            self._status.objects = [markup(line(store.open_problem + kept, "error")), *self._retry()]
+        else:
+            self._status.objects = (
+                [markup(line(f"Opening {store.opening}…", "info"))] if store.opening else []
+            )
+
+    def _retry(self) -> list[Any]:
+        """An input that cannot be read with the usual guesses may be readable with others."""
+        if self.store.attempt is None:
+            return []
+        form = ReadOptionsForm(self.store, "Try again with other reading options")
+        form.show(*self.store.attempt)
+        return [form]
+
+    def _ask(self, question: Question) -> list[Any]:
+        store, option, choices = self.store, question.choice.option, question.choice.choices
+
+        def answer(value: Any) -> None:
+            store.open(question.path, replace(question.options, **{option: value}))
+
+        look = {"label": title_of(option), "helper_text": READ_HELP.get(option, ""), **FIELD}
+        if choices:
+            control: Any = pmui.Select(options=labelled(choices), searchable=len(choices) > 15, **look)
+        else:
+            control = pmui.TextInput(**look)
+        is_path = option in PATH_OPTIONS
+
+        def go_on() -> None:
+            answer(store.visitor.locate(control.value) if is_path else control.value)
+
+        row = pn.Row(
+            control, button("Continue", go_on, variant="contained", align="start", margin=(11, 10, 4, 0))
+        )
+        upload = [Upload(store, answer, "Upload the table")] if is_path else []
+        return [markup(line(question.choice.question, "warning")), row, *upload, pmui.Divider(margin=10)]

@@ -1,0 +1,197 @@
+"""The settings that most fits leave alone."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.names import positions_of
+from bmw_explorer.readers.edge_lists import edges_from_text, read_edges
+from bmw_explorer.settings import HELP, RANGES, Settings
+from bmw_explorer.state.store import Store
+from bmw_explorer.views.dialogs.base import Dialog
+from bmw_explorer.views.parts import (
+    FIELD,
+    button,
+    counted,
+    in_pairs,
+    line,
+    markup,
+    number_from,
+    set_quietly,
+    switcher,
+    watch_now,
+    when_changed,
+)
+from bmw_explorer.views.upload import Upload
+
+PAGES = {
+    "Genes and model": {
+        "genes": "Genes to model",
+        "transform": "Preparation of values",
+        "model": "Model",
+        "stage": "Accuracy",
+        "neighbours": "Neighbours of each cell",
+        "longest_edge": "Longest edge",
+        "factor_rank": "Patterns in the factor baseline",
+        "seed": "Seed",
+    },
+    "Gene links": {
+        "edge_probabilities": "Link probabilities",
+        "sweeps": "Sweeps of the sampler",
+        "edge_prior": "Prior probability of a link",
+        "slab_sd": "Expected size of a link",
+        "max_parents": "Most links proposed for a gene",
+        "screen_threshold": "Weakest link proposed",
+        "order": "Order of genes",
+    },
+}
+OWN_PAIRS = "Your own gene pairs"
+OPTIONS: dict[str, dict[str, Any]] = {
+    "transform": {
+        "Automatic": "auto",
+        "Leave as they are": "none",
+        "Take logs": "log1p",
+        "Normalise, then take logs": "normalize-log1p",
+    },
+    "model": {"Tissue": "tissue", "Paper": "paper"},
+    "stage": {"Refine to the exact fit": "refine", "Stop at the approximation (VI)": "vi"},
+    "order": {"Most variable first": "variance", "As in the file": "given"},
+    "edge_probabilities": {"Work them out": True, "Skip them": False},
+}
+GENES_HELP = "Type all, a number of the most spatially variable, or names separated by commas."
+# The sidebar and the Tissue tab have these, so a reset here leaves them alone.
+SET_ELSEWHERE = ("hold_out", "in_turn", "barrier_column", "barrier_labels")
+
+
+class SettingsDialog(Dialog):
+    title = "Settings"
+    width = 760
+
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self.store = store
+        self._controls: dict[str, Any] = {}
+
+    def build(self) -> list[Any]:
+        pages = {
+            title: pn.Column(*in_pairs([self._control(*named) for named in labels.items()]))
+            for title, labels in PAGES.items()
+        }
+        pages[OWN_PAIRS] = self._pairs_page()
+        menu = switcher({title: title for title in pages}, align="start", margin=(0, 10, 12, 10))
+
+        def turn_to(chosen: str) -> None:
+            for title, page in pages.items():
+                page.param.update(visible=title == chosen, sizing_mode="stretch_width", min_height=360)
+
+        when_changed(menu, turn_to)
+        turn_to(menu.value)
+        self._problem = markup()
+        watch_now(self.store, self._refresh, "settings")
+        reset = button("Back to the defaults", self._reset, variant="text")
+        done = button("Done", self.close, variant="contained", margin=(4, 10))
+        return [menu, *pages.values(), self._problem, pn.Row(reset, pn.HSpacer(), done)]
+
+    def _control(self, name: str, label: str) -> Any:
+        look = {
+            "label": label,
+            "helper_text": HELP[name] + (f" {GENES_HELP}" if name == "genes" else ""),
+            **FIELD,
+        }
+        if name in OPTIONS:
+            control: Any = pmui.Select(options=OPTIONS[name], **look)
+        else:
+            control = pmui.TextInput(placeholder="automatic", **look)
+        when_changed(control, partial(self._set, name, label))
+        self._controls[name] = control
+        return control
+
+    def _pairs_page(self) -> pn.Column:
+        self._pairs = pmui.TextAreaInput(
+            label="Gene pairs, one on each line",
+            placeholder="Sox10, Mbp\nOlig2, Sox10",
+            rows=8,
+            max_length=10**6,
+            sizing_mode="stretch_width",
+        )
+        self._pairs_status = markup()
+        typed = button(
+            "Use these pairs", lambda: self._set_pairs(self._pairs.value_input or ""), variant="contained"
+        )
+        upload = Upload(self.store, self._set_pairs, "Upload a table of pairs", margin=4)
+        independent = button("No links at all", lambda: self.store.change_settings(edges=()), variant="text")
+        automatic = button(
+            "Screen automatically", lambda: self.store.change_settings(edges=None), variant="text"
+        )
+        about = f"{HELP['edges']} Put the regulator first. The pairs must not form a cycle."
+        buttons = pn.Row(typed, upload, independent, automatic, margin=(0, 6))
+        return pn.Column(markup(line(about, "hint")), self._pairs, buttons, self._pairs_status)
+
+    def _set(self, name: str, label: str, value: Any) -> None:
+        try:
+            self.store.change_settings(
+                **{name: value if name in OPTIONS else self._parse(name, label, value)}
+            )
+        except BMWError as error:
+            self._refresh()
+            self._problem.object = line(re.sub(f"^{name} ", f"{label} ", str(error)), "error")
+
+    def _parse(self, name: str, label: str, text: str) -> Any:
+        text = text.strip()
+        if not text:
+            return getattr(Settings(), name)
+        if name != "genes":
+            number = number_from(text, label)
+            return (
+                int(number)
+                if RANGES[name][0] is int and number is not None and number.is_integer()
+                else number
+            )
+        if text.isdecimal() or text.lower() == "all":
+            return int(text) if text.isdecimal() else "all"
+        return self._known(
+            [
+                part.strip()
+                for part in re.split(r"[,;\t]" if re.search(r"[,;\t]", text) else " ", text)
+                if part.strip()
+            ]
+        )
+
+    def _known(self, names: list[str]) -> tuple[str, ...]:
+        if self.store.section is None:
+            raise BMWError("Open a section before naming its genes.")
+        genes = self.store.section.genes
+        return tuple(genes[positions_of(names, genes, "gene")])
+
+    def _set_pairs(self, source: Path | str) -> None:
+        try:
+            pairs = read_edges(source) if isinstance(source, Path) else edges_from_text(source)
+            names = self._known([name for pair in pairs for name in pair])
+            self.store.change_settings(edges=tuple(zip(names[::2], names[1::2], strict=True)))
+            self._problem.object = ""
+        except BMWError as error:
+            self._problem.object = line(str(error), "error")
+
+    def _reset(self) -> None:
+        own = {name: getattr(self.store.settings, name) for name in SET_ELSEWHERE}
+        self.store.change_settings(**vars(Settings(**own)))
+
+    def _refresh(self) -> None:
+        settings = self.store.settings
+        self._problem.object = ""
+        for name, control in self._controls.items():
+            value = getattr(settings, name)
+            if name not in OPTIONS:
+                value = "" if value is None else ", ".join(value) if isinstance(value, tuple) else str(value)
+            set_quietly(control, value=value)
+        if settings.edges is None:
+            status = "Now: the pairs to test are found automatically."
+        else:
+            status = f"Now: testing {counted(len(settings.edges), 'pair')} of your own, and no others."
+            self._pairs.value = "\n".join(", ".join(pair) for pair in settings.edges)
+        self._pairs_status.object = line(status, "info")

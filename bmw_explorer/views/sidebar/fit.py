@@ -1,0 +1,107 @@
+"""Step 4: start a fit, watch it, cancel it."""
+
+import time
+from html import escape
+from typing import Any
+
+import panel as pn
+
+from bmw_explorer.state.store import Store
+from bmw_explorer.views.dialogs.settings import SettingsDialog
+from bmw_explorer.views.parts import button, line, markup, watch_now
+
+# Every change makes the browser lay the page out again, so progress is shown this often and no more.
+REFRESH_SECONDS = 0.4
+
+
+class FitStep:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        settings = SettingsDialog(store)
+        wide = {"sizing_mode": "stretch_width", "size": "medium"}
+        self._fit = button("Fit", self._start, "play_arrow", variant="contained", **wide)
+        self._cancel = button("Cancel", self._stop, "stop", color="error", **wide)
+        buttons = [
+            self._fit,
+            self._cancel,
+            button("Settings", settings.open, "tune", size="medium"),
+            settings,
+        ]
+        self._status = markup()
+        self._curve: Any = None
+        self._refreshed = 0.0
+        row = pn.Row(*buttons, sizing_mode="stretch_width", margin=(2, 6))
+        self._column = pn.Column(row, self._status, sizing_mode="stretch_width", margin=0)
+        watch_now(
+            store, self._refresh, "section", "running", "fit", "stale", "failure", "estimate", "obstacle"
+        )
+        store.param.watch(self._finished, "fits")
+        store.every_poll.append(self._tick)
+
+    def __panel__(self) -> pn.Column:
+        return self._column
+
+    def _start(self) -> None:
+        self.store.start_fit()
+        if self.store.tab == "tissue":
+            self.store.tab = "maps"
+
+    def _stop(self) -> None:
+        self.store.cancel_fit()
+        self.store.notify("Cancelled. The last finished fit is kept." if self.store.fits else "Cancelled.")
+
+    def _finished(self, event: Any) -> None:
+        if self._curve is not None and not event.new:
+            self._curve.show([])
+
+    def _tick(self) -> None:
+        if self.store.running is None or time.monotonic() - self._refreshed < REFRESH_SECONDS:
+            return
+        self._refresh()
+        if reports := self.store.running.job.reports:
+            self._draw(list(reports))
+
+    def _draw(self, reports: list[Any]) -> None:
+        if self._curve is not None:
+            self._curve.show(reports)
+        elif not self.store.is_running("objective"):
+            self.store.run("objective", lambda _: _curve_class(), lambda made: self._add_curve(made, reports))
+
+    def _add_curve(self, curve_class: Any, reports: list[Any]) -> None:
+        self._curve = curve_class()
+        self._curve.show(reports)
+        self._column.append(self._curve)
+
+    def _refresh(self) -> None:
+        store = self.store
+        self._refreshed = time.monotonic()
+        self._fit.param.update(visible=store.running is None, disabled=store.section is None)
+        self._cancel.visible = store.running is not None
+        self._status.object = self._progress() if store.running else self._outcome()
+
+    def _progress(self) -> str:
+        job = self.store.running.job
+        progress, seconds = job.progress, time.monotonic() - job.started
+        bar = f'<div class="bar" role="progressbar"><div style="width: {progress.fraction:.0%}"></div></div>'
+        figures = f'<span class="hint">{progress.fraction:.0%}, {seconds:.0f} s</span>'
+        return f"{bar}<p>{escape(progress.stage)} {figures}</p>"
+
+    def _outcome(self) -> str:
+        store = self.store
+        if store.failure:
+            return line(f"The fit failed. {store.failure}", "error")
+        if store.obstacle:
+            return line(store.obstacle, "warning")
+        if store.fit is not None and not store.stale:
+            took = f"finished in {store.fit.seconds:,.1f} s" if store.fit.seconds else "no refit was needed"
+            advice = " See Co-kriging for the test." if store.result.held_out_genes else ""
+            return line(f"{store.fit.name}: {took}.{advice}", "success")
+        stale = line("The result is stale. Fit again to update it.", "warning") if store.stale else ""
+        return stale + (line(store.estimate.sentence, "hint") if store.estimate else "")
+
+
+def _curve_class() -> Any:
+    """HoloViews takes a second to import, which neither the first map nor a running page should wait for."""
+    from bmw_explorer.views.sidebar.objective import ObjectiveCurve
+
+    return ObjectiveCurve

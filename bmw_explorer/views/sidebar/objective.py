@@ -1,0 +1,53 @@
+"""The live curve of how well the model explains the data."""
+
+from collections.abc import Sequence
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+import panel as pn
+
+from bmw_engine.monitor import Progress
+
+MOST_POINTS = 200
+# Without a graphics card, WebGL makes every update take seconds.
+hv.renderer("bokeh").webgl = False
+
+
+class ObjectiveCurve:
+    def __init__(self) -> None:
+        self._pipe = hv.streams.Pipe(data=([], []))
+        self._count = 0
+        curve = hv.DynamicMap(self._curve, streams=[self._pipe])
+        self._pane = pn.pane.HoloViews(
+            curve, backend="bokeh", linked_axes=False, sizing_mode="stretch_width", height=100, margin=(0, 8)
+        )
+
+    def __panel__(self) -> pn.pane.HoloViews:
+        return self._pane
+
+    def show(self, reports: Sequence[Progress]) -> None:
+        self._pane.visible = bool(reports)
+        if len(reports) != self._count:
+            self._count = len(reports)
+            steps = np.unique(np.linspace(0, len(reports) - 1, min(len(reports), MOST_POINTS)).astype(int))
+            self._pipe.send((steps + 1, [reports[step].objective for step in steps]))
+
+    @staticmethod
+    def _curve(data: tuple) -> hv.Curve:
+        return hv.Curve(data, "Step", "Objective").opts(
+            backend="bokeh",
+            title="Objective by step (higher is better)",
+            color="#2a9d8f",
+            framewise=True,
+            responsive=True,
+            height=100,
+            labelled=[],
+            toolbar=None,
+            default_tools=[],
+            tools=["hover"],
+            xticks=4,
+            yticks=3,
+            padding=(0, 0.1),
+            backend_opts={"plot.name": "objective"},
+        )

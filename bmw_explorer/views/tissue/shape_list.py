@@ -1,0 +1,121 @@
+"""The shapes by name, and the ways in and out for them."""
+
+import io
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from bmw_explorer.readers.shape_files import shapes_to_geojson
+from bmw_explorer.state.sketch import ROLE_NAMES, Sketch
+from bmw_explorer.views.maps import LinkedMaps
+from bmw_explorer.views.parts import FIELD, button, line, markup, set_quietly, when_changed
+from bmw_explorer.views.tab import Tab
+from bmw_explorer.views.tissue.label_barriers import LabelBarriersDialog
+from bmw_explorer.views.tissue.shape_import import ShapeImport
+
+MOST_LISTED = 50
+ICONS = {"barrier": "timeline", "hold_out": "crop_square", "region": "crop", "marker": "place"}
+AREA_ROLES = {"Hold-out": "hold_out", "Barrier along its outline": "barrier", "Region to fit": "region"}
+COMPACT = {
+    "& .MuiListItemButton-root": {"py": 0, "px": 1},
+    "& .MuiListItemIcon-root": {"minWidth": 30},
+    "& .MuiListItemText-primary": {"overflow": "hidden", "textOverflow": "ellipsis"},
+    "py": 0,
+}
+
+
+class ShapeList:
+    def __init__(self, tab: Tab, sketch: Sketch, maps: LinkedMaps) -> None:
+        self.store, self.sketch = tab.store, sketch
+        self._title = markup(margin=(10, 10, 2, 10))
+        scrolling = {"max-height": "170px", "overflow-y": "auto"}
+        self._list = pmui.MenuList(sizing_mode="stretch_width", margin=(0, 6), styles=scrolling, sx=COMPACT)
+        self._list.on_click(self._select)
+        self._editor = pn.Column(sizing_mode="stretch_width", margin=0)
+        importer, labels = ShapeImport(tab, maps), LabelBarriersDialog(self.store)
+        small = {"variant": "text", "size": "small", "margin": (0, 2)}
+        self._export = pmui.FileDownload(
+            label="Export", filename="shapes.geojson", callback=self._geojson, **small
+        )
+        self._clear = button("Clear", lambda: self.store.set_shapes(()), "clear_all", **small)
+        files = pn.Row(
+            button("Import", importer.open, "file_upload", **small),
+            self._export,
+            self._clear,
+            margin=(4, 6, 0, 6),
+        )
+        from_labels = button(
+            "Barriers from an annotation",
+            labels.open,
+            "category",
+            variant="text",
+            align="start",
+            margin=(0, 8),
+        )
+        self._column = pn.Column(
+            self._title,
+            self._list,
+            self._editor,
+            files,
+            importer,
+            from_labels,
+            labels,
+            sizing_mode="stretch_width",
+            margin=0,
+        )
+        tab.follow(self._refresh, "shapes", "settings")
+        sketch.param.watch(lambda _: self._show_selection(), "selected")
+
+    def __panel__(self) -> pn.Column:
+        return self._column
+
+    def _geojson(self) -> io.BytesIO:
+        return io.BytesIO(shapes_to_geojson(self.store.shapes).encode())
+
+    def _select(self, item: dict[str, Any]) -> None:
+        self.sketch.take("edit")
+        self.sketch.selected = item["position"]
+
+    def _refresh(self) -> None:
+        shapes, column = self.store.shapes, self.store.settings.barrier_column
+        about = "" if shapes else "None yet. Pick a tool above the map, and draw."
+        if len(shapes) > MOST_LISTED:
+            about = f"The first {MOST_LISTED} of {len(shapes):,}. Pick the others on the map, with Edit."
+        borders = f"Borders of {column} are barriers too." if column else ""
+        self._title.object = line("Shapes", "heading") + line(about, "hint") + line(borders, "hint")
+        self._list.items = [
+            {
+                "label": shape.name or f"{ROLE_NAMES[shape.role]} (unnamed)",
+                "icon": ICONS[shape.role],
+                "position": at,
+            }
+            for at, shape in enumerate(shapes[:MOST_LISTED])
+        ]
+        self._export.disabled = self._clear.disabled = not shapes
+        self._show_selection()
+
+    def _show_selection(self) -> None:
+        shape, position = self.sketch.shape, self.sketch.selected
+        self._list.active = position if position is not None and position < len(self._list.items) else None
+        self._editor.visible = shape is not None
+        if shape is None:
+            return
+        if not self._editor.objects:
+            self._build_editor()
+        set_quietly(self._name, value=shape.name)
+        set_quietly(
+            self._role,
+            visible=shape.geometry.area > 0,
+            value=shape.role if shape.geometry.area else "barrier",
+        )
+
+    def _build_editor(self) -> None:
+        self._name = pmui.TextInput(label="Name of the shape", max_length=200, **FIELD)
+        self._role = pmui.Select(label="Use as", options=AREA_ROLES, **FIELD)
+        when_changed(self._name, lambda name: self.sketch.change(name=name))
+        when_changed(self._role, lambda role: self.sketch.change(role=role))
+        delete = button(
+            "Delete shape", self.sketch.delete, "delete", color="error", align="start", margin=(0, 10, 6, 10)
+        )
+        self._editor.objects = [self._name, self._role, delete]

@@ -1,0 +1,173 @@
+"""The map, its tools and the panel beside it."""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from bmw_explorer.state.sketch import Sketch
+from bmw_explorer.state.store import Store
+from bmw_explorer.views.colouring import annotation_layer, gene_layer, legend
+from bmw_explorer.views.maps import LinkedMaps
+from bmw_explorer.views.parts import (
+    FIELD,
+    SHRINK,
+    Either,
+    button,
+    line,
+    markup,
+    set_quietly,
+    switcher,
+    when_changed,
+)
+from bmw_explorer.views.tab import Tab
+from bmw_explorer.views.tissue.drawing import Drawing
+from bmw_explorer.views.tissue.graph import GraphOverlay
+from bmw_explorer.views.tissue.shape_list import ShapeList
+
+TOOLS = {
+    "move": (
+        "pan_tool",
+        "Move",
+        "Drag to move, scroll to zoom, double-click to see it all. Click a cell to identify it.",
+    ),
+    "barrier": (
+        "timeline",
+        "Barrier",
+        "Drag along a gap or border, or click corner by corner and press Finish.",
+    ),
+    "box": (
+        "crop_square",
+        "Hold-out box",
+        "Drag a box over the cells whose values you want to hide and predict.",
+    ),
+    "lasso": (
+        "gesture",
+        "Hold-out lasso",
+        "Drag around the cells to hide, or click corner by corner and press Finish.",
+    ),
+    "region": (
+        "crop",
+        "Region",
+        "Drag a box to fit only the cells inside it. That is quicker on a large section.",
+    ),
+    "edit": (
+        "near_me",
+        "Edit",
+        "Click a shape to name or delete it. Drag it to move it, or drag one of its corners.",
+    ),
+}
+THE_GENE = "The chosen gene"
+
+
+class TissueView(Tab):
+    key = "tissue"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self.sketch = sketch = Sketch(store)
+        self.maps = LinkedMaps(self)
+        self._graph = GraphOverlay(self.maps)
+        Drawing(sketch, self.maps)
+        self._drawn: tuple[Any, ...] = ()
+        left = pn.Column(self._hint_row(), self.maps, sizing_mode="stretch_both", margin=0, styles=SHRINK)
+        body = pn.Row(left, self._side_panel(), sizing_mode="stretch_both", margin=0, styles=SHRINK)
+        self._either = Either(
+            pn.Column(self._toolbar(), body, sizing_mode="stretch_both", margin=0, styles=SHRINK)
+        )
+        self.maps.on_view = self._draw_graph
+        self.maps.on_click = self._identify
+        sketch.param.watch(lambda *_: self._show_tool(), ["tool", "corners"])
+        sketch.param.watch(lambda *_: self._draw_graph(), "tool")
+        self.follow(self._refresh, "section", "opening", "gene", "annotation", "settings")
+        self.follow(self._show_shapes, "shapes")
+        self.follow(self._draw_graph, "neighbourhood")
+        self._show_tool()
+
+    def __panel__(self) -> pn.Column:
+        return self._either.layout
+
+    def _toolbar(self) -> pn.FlexBox:
+        self._tools = switcher(
+            {f":material/{icon}: {label}": tool for tool, (icon, label, _) in TOOLS.items()}
+        )
+        when_changed(self._tools, self.sketch.take)
+        self._undo = button("Undo", self.sketch.undo, "undo", variant="text")
+        self._redo = button("Redo", self.store.redo, "redo", variant="text")
+        whole = button("Whole section", self.maps.reset, "zoom_out_map", variant="text")
+        return pn.FlexBox(
+            self._tools, self._undo, self._redo, whole, sizing_mode="stretch_width", margin=(4, 2, 0, 2)
+        )
+
+    def _hint_row(self) -> pn.Row:
+        self._hint = markup(align="center", margin=(0, 12))
+        self._finish = button(
+            "Finish", self.sketch.finish, "check", variant="contained", margin=(0, 10), sx={"py": 0.2}
+        )
+        return pn.Row(self._hint, self._finish, sizing_mode="stretch_width", height=30, margin=0)
+
+    def _side_panel(self) -> pn.Column:
+        self._colour_by = pmui.Select(label="Colour by", options={THE_GENE: ""}, **FIELD)
+        when_changed(self._colour_by, lambda name: setattr(self.store, "annotation", name))
+        self._legend = markup(styles={"max-height": "34vh", "overflow-y": "auto"}, margin=(0, 10))
+        self._show_graph = pmui.Switch(label="Neighbourhood graph", size="small", margin=(4, 14))
+        when_changed(self._show_graph, lambda _: self._draw_graph())
+        self._about_graph = markup(margin=(0, 10))
+        parts = (
+            self._colour_by,
+            self._legend,
+            self._show_graph,
+            self._about_graph,
+            ShapeList(self, self.sketch, self.maps),
+        )
+        scrolling = {"overflow-y": "auto", "overflow-x": "hidden", "flex": "none", "min-height": "0"}
+        return pn.Column(
+            *parts, width=250, sizing_mode="stretch_height", margin=(0, 2, 0, 0), styles=scrolling
+        )
+
+    def _refresh(self) -> None:
+        store, section = self.store, self.store.section
+        if self._either.needs_section(store):
+            return
+        wanted = section, store.annotation or None, store.gene, store.settings.transform
+        if wanted == self._drawn:
+            return
+        self._drawn = wanted
+        options = {THE_GENE: "", **{name: name for name in section.annotations}}
+        set_quietly(self._colour_by, options=options, value=store.annotation)
+        if store.annotation:
+            layer = annotation_layer(section, store.annotation)
+        else:
+            layer = gene_layer(section, store.gene, store.settings.transform)
+        self._legend.object = legend(layer)
+        self.maps.show(section.xy, [layer], store.shapes)
+
+    def _show_shapes(self) -> None:
+        self.maps.show_shapes(self.store.shapes)
+        self._show_tool()
+
+    def _show_tool(self) -> None:
+        sketch = self.sketch
+        set_quietly(self._tools, value=sketch.tool)
+        self._hint.object = line(TOOLS[sketch.tool][2], "hint")
+        self._finish.visible = bool(sketch.corners)
+        self._undo.disabled = not (self.store.past or sketch.corners)
+        self._redo.disabled = not self.store.future
+
+    def _draw_graph(self) -> None:
+        shown = self._show_graph.value
+        thinning = self._graph.draw(self.store.neighbourhood, edges=shown, cuts=self.sketch.tool == "barrier")
+        about = "Grey edges join neighbouring cells. Pink ones are cut."
+        thinned = f" One edge in {thinning:,} is drawn: zoom in to see all." if thinning > 1 else ""
+        self._about_graph.object = line(about + thinned, "hint") if shown else ""
+
+    def _identify(self, x: float, y: float) -> None:
+        if self.sketch.tool != "move" or self.maps.raster is None:
+            return
+        cell, section = self.maps.raster.nearest(x, y), self.store.section
+        if cell is None:
+            self._show_tool()
+            return
+        labels = section.annotations.select_dtypes("category").iloc[cell, :3].dropna()
+        facts = [f"Cell {section.cells[cell]}", *(f"{name}: {label}" for name, label in labels.items())]
+        self._hint.object = line(" · ".join(facts), "single")

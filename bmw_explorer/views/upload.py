@@ -1,0 +1,35 @@
+"""A button that takes a file from the visitor's computer."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import panel_material_ui as pmui
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers.limits import MAX_UPLOAD_BYTES
+from bmw_explorer.state.store import Store
+from bmw_explorer.state.uploads import Arrival
+
+
+class Upload(pmui.FileInput):
+    """Writes each chunk to disk as it comes. The base class holds the file in memory, several times over."""
+
+    def __init__(self, store: Store, on_file: Callable[[Path], None], label: str, **look: Any) -> None:
+        look = {"variant": "outlined", "size": "small", "margin": (4, 10), **look}
+        super().__init__(label=label, uploaded_label=label, max_file_size=MAX_UPLOAD_BYTES, **look)
+        self._store, self._on_file = store, on_file
+        self._arrival: Arrival | None = None
+
+    def _handle_msg(self, msg: Any) -> None:
+        if msg["status"] == "upload_event":
+            if msg["chunk"] == 1 or self._arrival is None:
+                self._arrival = Arrival(self._store.visitor, msg["name"])
+            self._arrival.add(bytes(msg["data"]))
+        elif msg["status"] == "finished":
+            arrival, self._arrival = self._arrival, None
+            self._send_msg({"status": "finished"})
+            with self._store.reporting():
+                if arrival is None:
+                    raise BMWError("That file is empty. Check that it was saved or copied whole.")
+                self._on_file(arrival.finish())
