@@ -61,7 +61,8 @@ def _edges(table: Table, pasted: bool) -> Edges:
         # Where the genes themselves are called gene1, gene2 and so on, that first line is a pair.
         columns = None if re.fullmatch(r"gene \d", words(table.columns[columns[0]])) else columns
     if columns is None:
-        if len(table.columns) != 2 or (table.preamble and not pasted):
+        half_headed = any(re.fullmatch("parents?|child(ren)?|source|target", words(n)) for n in table.columns)
+        if len(table.columns) != 2 or half_headed or (table.preamble and not pasted):
             raise BMWError(
                 f"Found no columns named parent and child in {table.name}, which begins "
                 f"'{listed(table.preamble[:1] or table.columns)}'. Put the line parent,child above the pairs."

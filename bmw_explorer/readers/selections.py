@@ -38,7 +38,7 @@ def read_selections(path: Path, role: Role, reading: Reading) -> Shapes:
     titles = (re.fullmatch(r"#\s*Selection name:\s*(.*)", line, re.I) for line in table.preamble)
     only = next((title.group(1) for title in titles if title), "")
     names = np.array(text_of(frame[key]).to_pylist() if key else [only] * len(frame), dtype=object)
-    starts = np.flatnonzero(names[1:] != names[:-1]) + 1
+    starts = _starts(xy, np.array([name.casefold() for name in names], dtype=object))
     shapes = []
     for name, vertices in zip(names[[0, *starts]], np.split(xy, starts), strict=True):
         title = f"The selection '{name}' in {table.name}"
@@ -46,3 +46,15 @@ def read_selections(path: Path, role: Role, reading: Reading) -> Shapes:
             raise BMWError(f"{title} needs at least three vertices, each with X and Y. Export it again.")
         shapes.append(Shape(checked_shape(shapely.Polygon(vertices), role, title, reading.log), role, name))
     return tuple(shapes)
+
+
+def _starts(xy: np.ndarray, names: np.ndarray) -> list[int]:
+    """Where each outline but the first begins: at a new name, or once the one before has closed."""
+    starts = [0]
+    for row in range(1, len(xy)):
+        closed = (
+            row - starts[-1] > 3 and (xy[row - 1] == xy[starts[-1]]).all() and (xy[row] != xy[row - 1]).any()
+        )
+        if closed or names[row] != names[row - 1]:
+            starts.append(row)
+    return starts[1:]

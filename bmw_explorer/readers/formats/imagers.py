@@ -11,7 +11,7 @@ from bmw_explorer.readers.formats.cell_tables import is_cell_header, read_genes,
 from bmw_explorer.readers.formats.folders import DataSet
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions, Source
-from bmw_explorer.readers.text.frames import column_names, text_of
+from bmw_explorer.readers.text.frames import column_names, identifiers_of
 from bmw_explorer.readers.text.tables import open_table
 
 _FACTS = {
@@ -61,5 +61,5 @@ def _key_columns(names: list[str], label: str, cosmx: bool) -> list[str]:
 
 def _ids(frame: pd.DataFrame, keys: list[str]) -> pa.Array:
     return pc.binary_join_element_wise(
-        *(text_of(frame[key]) for key in keys), pa.scalar("_", pa.large_string())
+        *(identifiers_of(frame[key]) for key in keys), pa.scalar("_", pa.large_string())
     )

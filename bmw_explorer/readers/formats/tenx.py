@@ -96,8 +96,8 @@ def _matrix_market(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
         values = mmread(file)
     if values.shape != (len(features), len(barcodes)) and values.shape != (len(barcodes), len(features)):
         raise BMWError(
-            f"{found.matrix.name} is {values.shape[0]:,} × {values.shape[1]:,}, but {len(features):,} features "
-            f"and {len(barcodes):,} barcodes are listed beside it. Use the three files of one run."
+            f"{found.matrix.name} is {values.shape[0]:,} × {values.shape[1]:,}, but {len(features):,} "
+            f"features and {len(barcodes):,} barcodes are listed beside it. Use the three files of one run."
         )
     values = values.T if values.shape == (len(features), len(barcodes)) else values
     columns = dict(zip(("id", "name", "feature_type"), map(list, zip(*features, strict=False)), strict=False))

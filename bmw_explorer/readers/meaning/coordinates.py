@@ -161,7 +161,7 @@ def _rank(name: str) -> int:
 
 
 def _has_numbers(candidate: Candidate) -> bool:
-    """False for columns that are empty, constant or mostly words. A stray word is reported if they are chosen."""
+    """False for columns that are empty, constant or mostly words. A stray word is reported later."""
     step = max(1, len(candidate.frame) // 500)
     sample = candidate.frame[list(candidate.axes[:2])]
     sample = sample.iloc[::step] if sample.iloc[::step].notna().any(axis=None) else sample.dropna().iloc[:500]
@@ -214,7 +214,7 @@ def _is_local(candidate: Candidate, found: list[Candidate], context: pd.DataFram
 
 
 def _may_be_embedding(candidate: Candidate, found: list[Candidate]) -> bool:
-    """Embeddings are small and lie about the origin. Viewers make people copy real positions to X_umap too."""
+    """Embeddings are small and lie about the origin. People also copy real positions to X_umap."""
     copied = any(other.rank == EMBEDDING and _equal(candidate, other) for other in found)
     if candidate.rank != UNNAMED and not copied:
         return False

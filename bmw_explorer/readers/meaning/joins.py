@@ -13,7 +13,7 @@ from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded, counted, listed
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions
-from bmw_explorer.readers.text.frames import UNNAMED, text_of
+from bmw_explorer.readers.text.frames import UNNAMED, identifiers_of, text_of
 
 
 def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarray, pd.DataFrame]:
@@ -28,6 +28,7 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
         ours, column = _choose_keys(cells, cells.ids, positions, reading)
         theirs = text_of(positions.frame[column])
         positions = replace(positions, frame=positions.frame.drop(columns=column))
+    ours, theirs = identifiers_of(ours), identifiers_of(theirs)
     codes = _codes(ours, theirs)
     if _repeats(codes, positions.frame) is not None and (
         shared := _shared_groups(cells.frame, positions.frame)
@@ -102,7 +103,7 @@ def _counts_up(ids: pa.Array) -> bool:
 
 
 def _overlap(ids: pa.Array, column: pd.Series) -> int:
-    sample = text_of(column.iloc[:: max(1, len(column) // 5000)])
+    sample = identifiers_of(column.iloc[:: max(1, len(column) // 5000)])
     return len(pc.unique(ids.filter(pc.is_in(ids, sample))))
 
 
@@ -132,7 +133,9 @@ def _check(
 ) -> None:
     sides = ("the matrix", ours), (positions.name, theirs)
     for label, ids in sides:
-        rounded = [text for text in ids[:1000].to_pylist() if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d", text)]
+        rounded = [
+            text for text in ids[:1000].to_pylist() if re.fullmatch(r"\d[.,]\d+[eE]\+(1[1-9]|[2-9]\d)", text)
+        ]
         if rounded:
             raise BMWError(
                 f"Identifiers in {label} look like '{rounded[0]}': a spreadsheet or R has rounded them. "
@@ -157,5 +160,5 @@ def _shared_groups(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:
 
 
 def _qualified(ids: pa.Array, frame: pd.DataFrame, columns: list[str]) -> pa.Array:
-    parts = [text_of(frame[name]) for name in columns]
+    parts = [identifiers_of(frame[name]) for name in columns]
     return pc.binary_join_element_wise(*parts, ids, pa.scalar("_", pa.large_string()))

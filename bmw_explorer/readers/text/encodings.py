@@ -17,7 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "cp850", "shift_jis", "gb18030", "euc_kr")
+_CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "cp850", "cp932", "gb18030", "cp949")
 _WESTERN = re.compile(r"[À-ÏÑ-Üß-ïñ-üµ°±²³·–—‘’“”€™®©\xa0]{1,2}")
 
 
@@ -31,7 +31,7 @@ def encoding_of(path: Path, reading: Reading) -> str:
     if wide := _unmarked_utf16(head):
         return wide
     if b"\0" in head:
-        raise BMWError(f"{path.name} is neither text nor a format that can be read. It may be damaged.")
+        raise BMWError(f"{path.name} holds zero bytes, so it is not plain text. Export or copy it again.")
     chosen = _known(reading.options.encoding) if reading.options.encoding else None
     # Text that decodes as UTF-8 is almost never anything else, and one option serves all of an input's files.
     odd = _lines_not_in_utf8(path)
@@ -90,6 +90,9 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 
 
 def _looks_western(text: str) -> bool:
+    # Greek letters in names such as TGF-β and NF-κB come out as these accented ones.
+    if re.search(r"(?:-|[A-Z\d]{2})[á-æêë](?![a-z])", text):
+        return False
     return all(_WESTERN.fullmatch(run) for run in re.findall(r"[^\x00-\x7f]+", text))
 
 

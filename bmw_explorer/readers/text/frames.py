@@ -168,6 +168,14 @@ def text_of(column: pd.Series | pd.Index) -> pa.Array:
         return as_text(pa.array(["" if value is None or value != value else str(value) for value in column]))
 
 
+def identifiers_of(column: pd.Series | pa.Array) -> pa.Array:
+    """Text for a join. pandas writes 17 as 17.0 in a column that once had a gap, which loses nothing."""
+    text = text_of(column) if isinstance(column, pd.Series) else column
+    if not pc.any(pc.ends_with(text, ".0")).as_py():
+        return text
+    return pc.replace_substring_regex(text, r"^(\d{1,15})\.0$", r"\1")
+
+
 def numbers_of(column: pd.Series) -> np.ndarray:
     """Any column of a frame as float64, numbers that were stored as text included. May raise `NotANumber`."""
     if pd.api.types.is_numeric_dtype(column.dtype):

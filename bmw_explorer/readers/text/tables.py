@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -123,13 +124,13 @@ class _Body:
                 yield block
 
     def is_data(self, row: list[str]) -> bool:
-        """False for blank rows, repeated headers, comments, footers and totals."""
+        """False for blank rows, repeated headers, units, comments, footers and totals."""
         first = next((text for text in row if text), "")
         if not first or row == self.layout.header:
             return False
-        remark = filled(row) == 1 and " " in first and self.layout.width > 1
+        remark = filled(row) == 1 and (" " in first or first.startswith("```")) and self.layout.width > 1
         comment = first.startswith("#") and (len(row) != self.layout.width or filled(row) <= len(row) / 2)
-        if remark or comment or first.lower() in _SUMMARIES:
+        if remark or comment or _is_units(row) or first.lower() in _SUMMARIES:
             if sum(note.startswith("Skipped a row") for note in self.reading.log.notes) < 10:
                 self.reading.log.note(f"Skipped a row of {self.name} that is not data: '{first[:60]}'.")
             return False
@@ -165,12 +166,11 @@ class _Body:
         odd = pc.or_(pc.is_in(pc.utf8_lower(first), pa.array(_SUMMARIES)), pc.starts_with(first, "#"))
         odd = pc.or_(odd, pc.equal(pc.utf8_trim(block.column(lead), BLANKS), header[lead]))
         odd = pc.or_(odd, pc.and_(pc.equal(second, ""), pc.equal(last, "")))
-        suspects = np.flatnonzero(odd.to_numpy())
-        if not suspects.size:
-            return block
+        # A row of units comes first.
+        suspects = np.union1d(np.flatnonzero(odd.to_numpy()), np.arange(min(1, block.num_rows)))
         keep = np.ones(block.num_rows, dtype=bool)
         keep[suspects] = [self.is_data(row) for row in _text_rows(block.take(suspects))]
-        return block.filter(keep)
+        return block if keep.all() else block.filter(keep)
 
     def _ragged(self, text: str, lines_before: int) -> pa.Table:
         width, rows, previous = self.layout.width, [], 0
@@ -196,6 +196,12 @@ class _Body:
             raise BMWError(f"{self.name} cannot be split into fields {where}: {error}. Mend it.") from error
         columns = zip(*rows, strict=True) if rows else [()] * width
         return pa.table([pa.array(column, pa.string()) for column in columns], names=self._names())
+
+
+def _is_units(row: list[str]) -> bool:
+    return all(
+        re.fullmatch(r"-?|[(\[]\D.{0,20}[)\]]|[µμu]m[²2]?|mm|px|pixels?|microns?", text) for text in row
+    )
 
 
 def _parquet_table(path: Path) -> Table:

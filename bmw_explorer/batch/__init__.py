@@ -1,0 +1,1 @@
+"""Many sections with the same genes and settings. Only `cluster` needs Dask."""

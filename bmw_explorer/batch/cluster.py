@@ -1,0 +1,134 @@
+"""Running tasks on a Dask cluster, local or not."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from bmw_engine.errors import BMWError
+from bmw_engine.threads import thread_count
+
+_BYTES_FOR_A_WORKER = 4e9
+_CONNECT_SECONDS, _REMINDER_SECONDS = 15, 30
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+
+
+@dataclass(frozen=True)
+class Cluster:
+    client: Any
+    say: Callable[[str], None]
+
+    def run(self, task: Callable[..., Any], arguments: Mapping[str, tuple]) -> Iterator[tuple[str, Any]]:
+        """Yield each name with its task's value or `Failure`, as they finish.
+
+        Dask gives the task of a worker that dies to another.
+        """
+        import distributed
+
+        # Wrapped so that Dask does not look inside the arguments for tasks of its own.
+        names = {self.client.submit(_Call(task, own), pure=False): name for name, own in arguments.items()}
+        reminded = time.monotonic() - _REMINDER_SECONDS + 2
+        while names:
+            try:
+                distributed.wait(list(names), timeout=2, return_when="FIRST_COMPLETED")
+            except TimeoutError:
+                if time.monotonic() - reminded > _REMINDER_SECONDS and not self._has_workers():
+                    self.say("Waiting for a worker to join the cluster.")
+                    reminded = time.monotonic()
+            except distributed.CancelledError as error:
+                raise _lost() from error
+            for future in [future for future in names if future.status in ("finished", "error", "cancelled")]:
+                yield names.pop(future), _outcome(future)
+
+    def _has_workers(self) -> bool:
+        if self.client.status != "running":
+            raise _lost()
+        return bool(self.client.nthreads())
+
+
+@dataclass(frozen=True)
+class _Call:
+    task: Callable[..., Any]
+    arguments: tuple
+
+    def __call__(self) -> Any:
+        try:
+            return self.task(*self.arguments)
+        except BMWError as error:
+            return Failure(str(error))
+
+
+def _outcome(future: Any) -> Any:
+    import distributed
+
+    if future.status == "cancelled":
+        raise _lost()
+    try:
+        return future.result()
+    except distributed.KilledWorker:
+        return Failure("Every worker that took it died, probably for lack of memory. Use fewer --workers.")
+    except distributed.CancelledError as error:
+        raise _lost() from error
+    # A fault in one section, even ours, must not cost the others.
+    except Exception as error:
+        return Failure(f"It stopped with {type(error).__name__}: {error}")
+
+
+def _lost() -> BMWError:
+    return BMWError("The scheduler was lost. Finished sections are kept: run the same command to go on.")
+
+
+def require_dask() -> None:
+    try:
+        import distributed  # noqa: F401
+    except ImportError as error:
+        raise BMWError("Batches need Dask. Install it with: pip install 'bmw-explorer[batch]'") from error
+
+
+def default_workers(sections: int) -> int:
+    return max(1, min(sections, thread_count(), int(psutil.virtual_memory().available / _BYTES_FOR_A_WORKER)))
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int, say: Callable[[str], None]) -> Iterator[Cluster]:
+    """The cluster at `scheduler`, which is left running, or else one of `workers` processes on loopback."""
+    import distributed
+
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(_local_cluster(workers))
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise BMWError(
+                f"No Dask scheduler answers at {scheduler} ({error}). Check the address, such as "
+                "tcp://127.0.0.1:8786, or leave out --scheduler to use this machine."
+            ) from error
+        stack.enter_context(client)
+        yield Cluster(client, say)
+
+
+def _local_cluster(workers: int) -> Any:
+    import distributed
+
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        # A fit checks its own memory, and has nothing that Dask could spill to disk.
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        env={"BMW_THREADS": os.environ.get("BMW_THREADS") or str(max(1, thread_count() // workers))},
+    )

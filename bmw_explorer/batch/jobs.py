@@ -1,0 +1,84 @@
+"""The sections that a batch's inputs hold, each under a name that is safe as a file name."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers.formats.recognise import name_of
+from bmw_explorer.readers.locating import Catalogue, Located
+from bmw_explorer.readers.opening import open_catalogue, read_located, read_section
+from bmw_explorer.section import ReadOptions, Section
+
+_LONGEST_NAME_BYTES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One section. `located` spares a worker the other sections' cells. `problem` says why it cannot be read."""
+
+    path: Path
+    options: ReadOptions
+    located: Located | None = None
+    problem: str = ""
+
+    def read(self) -> Section:
+        return (
+            read_located(self.path, self.located) if self.located else read_section(self.path, self.options)
+        )
+
+
+def list_jobs(inputs: Sequence[str | Path], options: ReadOptions) -> dict[str, Job]:
+    """Every section of every input, by name. No expression values are kept."""
+    paths = dict.fromkeys(Path(os.path.abspath(os.path.expanduser(path))) for path in inputs)
+    jobs = [job for path in paths for job in _jobs_of(path, options)]
+    return dict(zip(_names(jobs), jobs, strict=True))
+
+
+def _jobs_of(path: Path, options: ReadOptions) -> list[Job]:
+    try:
+        with open_catalogue(path, options) as found:
+            if not found.sections or options.section:
+                # Workers may have another working folder, and the catalogue's options have absolute paths.
+                return [Job(path, found.reading.options)]
+            return [_job(path, found, label) for label in found.sections]
+    except BMWError as error:
+        return [Job(path, options, problem=str(error))]
+
+
+def _job(path: Path, found: Catalogue, label: str) -> Job:
+    options = replace(found.reading.options, section=label)
+    try:
+        return Job(path, options, found.locate(label))
+    except BMWError as error:
+        return Job(path, options, problem=str(error))
+
+
+def _names(jobs: list[Job]) -> list[str]:
+    """Each section's label or its file's name, lengthened by the file's and then its folder's if it repeats."""
+    parts = [[job.path.parent.name, name_of(job.path), *filter(None, [job.options.section])] for job in jobs]
+    names = [_safe(own[-1]) for own in parts]
+    for length in (2, 3):
+        sharing = Counter(
+            name for name, _ in {(n.casefold(), job.path) for n, job in zip(names, jobs, strict=True)}
+        )
+        names = [
+            _safe("_".join(own[-length:])) if sharing[name.casefold()] > 1 else name
+            for name, own in zip(names, parts, strict=True)
+        ]
+    taken: set[str] = set()
+    for place, name in enumerate(names):
+        number = 1
+        # Two names that differ only in letter case are one file on macOS and Windows.
+        while names[place].casefold() in taken:
+            names[place] = f"{name}-{(number := number + 1)}"
+        taken.add(names[place].casefold())
+    return names
+
+
+def _safe(name: str) -> str:
+    name = re.sub(r'[<>:"/\\|?*;\x00-\x1f]|^\.', "_", name.strip())
+    return name.encode(errors="replace")[:_LONGEST_NAME_BYTES].decode(errors="ignore") or "section"

@@ -1,0 +1,294 @@
+"""A batch from start to end: identify the sections, settle the genes, fit what is new, and sum up."""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bmw_engine.errors import BMWError
+from bmw_explorer import __version__
+from bmw_explorer.batch import common_genes, tasks
+from bmw_explorer.batch.cluster import Cluster, Failure, connect, default_workers, require_dask
+from bmw_explorer.batch.folder import CONSENSUS, Batch, is_batch, read_batch
+from bmw_explorer.batch.jobs import Job, list_jobs
+from bmw_explorer.batch.manifest import FAILED, FINISHED, PENDING, Entry, Manifest, read_manifest, result_path
+from bmw_explorer.exports.tables import write_csv
+from bmw_explorer.readers.choices import counted, listed
+from bmw_explorer.readers.shape_files import shapes_to_geojson
+from bmw_explorer.section import ReadOptions
+from bmw_explorer.settings import Settings
+from bmw_explorer.shapes import Shapes
+
+_STAGING = ".unfinished-"
+
+
+def run_batch(
+    inputs: Sequence[str | Path],
+    out: str | Path,
+    options: ReadOptions,
+    shapes: Shapes,
+    settings: Settings,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    say: Callable[[str], None] = lambda text: None,
+) -> Batch:
+    """Fit every section of the inputs into the folder `out`. A section that fails is listed, not raised."""
+    require_dask()
+    folder = Path(os.path.abspath(os.path.expanduser(out)))
+    jobs = list_jobs(inputs, options)
+    _check(jobs, folder)
+    say(f"Found {counted(len(jobs), 'section')}.")
+    workers = min(workers or default_workers(len(jobs)), len(jobs))
+    with connect(scheduler, workers, say) as cluster, _claimed(folder) as staging:
+        manifest = read_manifest(folder) if is_batch(folder) else Manifest()
+        run = _Run(folder, jobs, shapes, manifest, cluster, say)
+        run.identify()
+        run.fit(replace(settings, genes=run.settle_genes(settings)), staging)
+        batch = read_batch(folder)
+        write_csv(batch.consensus, folder / CONSENSUS)
+    return batch
+
+
+def _check(jobs: dict[str, Job], folder: Path) -> None:
+    if all(job.problem for job in jobs.values()):
+        raise _nothing_fitted({name: job.problem for name, job in jobs.items()})
+    originals = {os.path.realpath(job.path) for job in jobs.values()}
+    for name in jobs:
+        if os.path.realpath(result_path(folder, name)) in originals:
+            raise BMWError(
+                f"The result for {name} would replace its input. Choose another folder with --out."
+            )
+
+
+def _nothing_fitted(problems: dict[str, str]) -> BMWError:
+    name, message = next(iter(problems.items()))
+    return BMWError(message if len(problems) == 1 else f"No section could be fitted. For {name}: {message}")
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[Path]:
+    """Hold `folder` against a second batch, and yield a place in it where workers write.
+
+    Only this process moves results out of there, so a worker that is killed, or that outlives an earlier
+    run, leaves nothing among them.
+    """
+    is_new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            for abandoned in folder.glob(f"{_STAGING}*"):
+                shutil.rmtree(abandoned, ignore_errors=True)
+            with tempfile.TemporaryDirectory(
+                prefix=_STAGING, dir=folder, ignore_cleanup_errors=True
+            ) as staging:
+                shutil.copymode(folder, staging)
+                yield Path(staging)
+    except OSError as error:
+        raise BMWError(
+            f"Could not write in {folder}: {error.strerror or error}. Choose another --out."
+        ) from error
+    finally:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BMWError(
+                f"Another batch is writing in {folder}. Wait for it, or choose another --out."
+            ) from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(handle)
+
+
+def _digest(*parts: str) -> str:
+    return hashlib.sha256(json.dumps([__version__, *parts]).encode()).hexdigest()
+
+
+@dataclass
+class _Run:
+    """`digests` has the sections that are still going; the others have failed."""
+
+    folder: Path
+    jobs: dict[str, Job]
+    shapes: Shapes
+    manifest: Manifest
+    cluster: Cluster
+    say: Callable[[str], None]
+    digests: dict[str, str] = field(default_factory=dict)
+
+    def identify(self) -> None:
+        self.manifest.sections = {
+            name: Entry(str(job.path), job.options.section) for name, job in self.jobs.items()
+        }
+        for name, job in self.jobs.items():
+            if job.problem:
+                self._fail(name, job.problem)
+        found = self._gather(
+            "Read", tasks.identify, [name for name, job in self.jobs.items() if not job.problem]
+        )
+        self.digests = {name: digest for name, (digest, _) in found.items()}
+        self.manifest.simulated = any(simulated for _, simulated in found.values())
+        self._require_some()
+
+    def settle_genes(self, settings: Settings) -> Any:
+        """The value of `Settings.genes` that gives every section the same genes."""
+        manifest = self.manifest
+        if isinstance(settings.genes, tuple):
+            manifest.genes, manifest.notes, manifest.gene_choice = list(settings.genes), [], {}
+            return settings.genes
+        request, earlier = _digest(settings.to_json(), shapes_to_geojson(self.shapes)), manifest.gene_choice
+        known = earlier["sections"] if earlier.get("request") == request else []
+        surveys = self._survey(
+            [name for name, digest in self.digests.items() if digest not in known], settings
+        )
+        genes = set(manifest.genes)
+        unchanged = len(surveys) < len(self.digests)
+        if unchanged and all(self._suits(survey, genes, earlier["listed"]) for survey in surveys.values()):
+            listed_ = earlier["listed"]
+            self._drop_foreign([name for name, found in surveys.items() if not genes <= set(found.usable)])
+        else:
+            surveys |= self._survey([name for name in self.digests if name not in surveys], settings)
+            listed_ = self._choose({name: surveys[name] for name in self.digests}, settings)
+        manifest.gene_choice = {
+            "request": request,
+            "listed": listed_,
+            "sections": list(self.digests.values()),
+        }
+        for note in manifest.notes:
+            self.say(note)
+        return tuple(manifest.genes) if listed_ else settings.genes
+
+    def fit(self, settings: Settings, staging: Path) -> None:
+        manifest, shapes = self.manifest, shapes_to_geojson(self.shapes)
+        manifest.settings = json.loads(settings.to_json())
+        keys = {name: _digest(digest, settings.to_json(), shapes) for name, digest in self.digests.items()}
+        todo = [name for name in keys if not self._is_finished(name, keys[name])]
+        for name in keys:
+            manifest.sections[name].status = PENDING if name in todo else FINISHED
+        if len(todo) < len(keys):
+            self.say(
+                f"Skipping {counted(len(keys) - len(todo), 'section')} finished with the same input and settings."
+            )
+        manifest.write(self.folder)
+        # It describes other results, and must not outlast them if this run is cut short.
+        (self.folder / CONSENSUS).unlink(missing_ok=True)
+        arguments = {
+            name: (self.jobs[name], self.shapes, settings, self.digests[name], result_path(staging, name))
+            for name in todo
+        }
+        began = time.monotonic()
+        for done, (name, outcome) in enumerate(self.cluster.run(tasks.fit, arguments), start=1):
+            if isinstance(outcome, Failure):
+                self._fail(name, outcome.message, f"[{done}/{len(todo)}] ")
+            else:
+                result_path(staging, name).replace(result_path(self.folder, name))
+                manifest.fitted[name] = {"input": keys[name], "file": outcome}
+                manifest.sections[name].status = FINISHED
+                left = (time.monotonic() - began) / done * (len(todo) - done)
+                self.say(
+                    f"[{done}/{len(todo)}] {name} is fitted."
+                    + f" About {_duration(left)} to go." * (left > 0)
+                )
+            manifest.write(self.folder)
+        self._require_some()
+
+    def _survey(self, names: list[str], settings: Settings) -> dict[str, tasks.Survey]:
+        surveys = self._gather("Looked at the genes of", tasks.survey, names, self.shapes, settings)
+        self._require_some()
+        return surveys
+
+    @staticmethod
+    def _suits(survey: tasks.Survey, genes: set[str], listed_: bool) -> bool:
+        """Whether a new section leaves the earlier choice standing, so that finished ones stay finished."""
+        fits = genes <= set(survey.usable) if listed_ else genes == set(survey.chosen)
+        return fits or not common_genes.shares_half(survey.usable, genes)
+
+    def _choose(self, surveys: dict[str, tasks.Survey], settings: Settings) -> bool:
+        """Put the common genes in the manifest. False if each section would take just those by itself."""
+        manifest, members = (
+            self.manifest,
+            common_genes.on_one_panel({n: s.usable for n, s in surveys.items()}),
+        )
+        self._drop_foreign([name for name in surveys if name not in members])
+        chosen = [surveys[name].chosen for name in members]
+        if all(set(own) == set(chosen[0]) for own in chosen):
+            manifest.genes = list(chosen[0])
+            manifest.notes = [f"Every section is fitted with the same {counted(len(chosen[0]), 'gene')}."]
+            return False
+        panels = [surveys[name].usable for name in members]
+        genes, count = common_genes.in_all(panels), max(map(len, chosen))
+        lacking = sorted(set().union(*panels) - set(genes))
+        manifest.notes = [
+            f"Left out the genes that are absent or constant in some section: {listed(lacking)}."
+        ]
+        manifest.notes *= bool(lacking)
+        how = "all that the sections share"
+        if count < len(genes):
+            rankings = self._gather("Ranked the genes of", tasks.rank, members, self.shapes, settings)
+            required = [*settings.hold_out, *(gene for pair in settings.edges or () for gene in pair)]
+            genes = common_genes.best_on_average(genes, rankings.values(), count, required)
+            how = f"the most spatially variable over {counted(len(rankings), 'section')}, blind to held-out values"
+        manifest.genes = list(genes)
+        manifest.notes.append(f"Chose one common set of {counted(len(genes), 'gene')}: {how}.")
+        return True
+
+    def _drop_foreign(self, names: list[str]) -> None:
+        for name in names:
+            self._fail(
+                name, "Most of the other sections' genes are absent or constant in it. Fit it separately."
+            )
+
+    def _gather(self, verb: str, task: Callable[..., Any], names: list[str], *shared: Any) -> dict[str, Any]:
+        """The task's value for each section where it succeeds, in the order of `names`."""
+        outcomes, said = {}, time.monotonic()
+        arguments = {name: (self.jobs[name], *shared) for name in names}
+        for done, (name, outcome) in enumerate(self.cluster.run(task, arguments), start=1):
+            if isinstance(outcome, Failure):
+                self._fail(name, outcome.message)
+            else:
+                outcomes[name] = outcome
+            if time.monotonic() - said > 5:
+                self.say(f"{verb} {done} of {len(names)} sections.")
+                said = time.monotonic()
+        return {name: outcomes[name] for name in names if name in outcomes}
+
+    def _is_finished(self, name: str, key: str) -> bool:
+        record, path = self.manifest.fitted.get(name, {}), result_path(self.folder, name)
+        return record.get("input") == key and path.is_file() and tasks.file_digest(path) == record["file"]
+
+    def _fail(self, name: str, message: str, progress: str = "") -> None:
+        entry = self.manifest.sections[name]
+        entry.status, entry.message = FAILED, message
+        self.digests.pop(name, None)
+        self.say(f"{progress}{name} failed: {message}")
+
+    def _require_some(self) -> None:
+        if not self.digests:
+            raise _nothing_fitted({name: entry.message for name, entry in self.manifest.sections.items()})
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"

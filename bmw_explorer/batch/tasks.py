@@ -1,0 +1,74 @@
+"""What a worker does with one section."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.analysis.fitting import fit_section
+from bmw_explorer.analysis.preparation import choose_genes, spatial_ranking
+from bmw_explorer.batch.jobs import Job
+from bmw_explorer.section import Section
+from bmw_explorer.settings import Settings
+from bmw_explorer.shapes import Shapes
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The genes that could be modelled in a section, and those that a lone fit would choose."""
+
+    usable: tuple[str, ...]
+    chosen: tuple[str, ...]
+
+
+def identify(job: Job) -> tuple[str, bool]:
+    """A digest of the section as read, and whether it is simulated."""
+    section = job.read()
+    return section_digest(section), section.simulated
+
+
+def survey(job: Job, shapes: Shapes, settings: Settings) -> Survey:
+    section = job.read()
+    chosen = choose_genes(section, shapes, settings)
+    fixed = settings.genes == "all" or len(chosen) == len(section.genes)
+    usable = chosen if fixed else choose_genes(section, shapes, replace(settings, genes="all"))
+    return Survey(usable, chosen)
+
+
+def rank(job: Job, shapes: Shapes, settings: Settings) -> tuple[str, ...]:
+    """The genes, the most spatially variable first."""
+    return tuple(spatial_ranking(job.read(), shapes, settings)["gene"])
+
+
+def fit(job: Job, shapes: Shapes, settings: Settings, digest: str, target: Path) -> str:
+    """Write the section's result to `target`, and return the file's digest."""
+    if not target.parent.is_dir():
+        raise BMWError(
+            f"The worker cannot see {target.parent.parent}. Put the output on a shared file system."
+        )
+    section = job.read()
+    if section_digest(section) != digest:
+        raise BMWError(f"{job.path.name} changed while the batch was running. Run the batch again.")
+    fit_section(section, shapes, settings).write(target)
+    return file_digest(target)
+
+
+def section_digest(section: Section) -> str:
+    """Of content rather than of dates, so that editing one section of a file leaves the others finished."""
+    values = section.values
+    arrays = [values] if isinstance(values, np.ndarray) else [values.data, values.indices, values.indptr]
+    arrays += [section.xy, pd.util.hash_pandas_object(section.annotations.reset_index()).to_numpy()]
+    arrays += [section.image.pixels] if section.image else []
+    facts = list(section.genes), list(section.annotations), section.kind, section.units, section.simulated
+    digest = hashlib.sha256(repr((facts, values.shape, str(values.dtype))).encode())
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

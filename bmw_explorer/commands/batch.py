@@ -1,0 +1,54 @@
+"""`bmw-explorer batch`: many sections with the same genes and settings."""
+
+import argparse
+import sys
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.batch.folder import CONSENSUS
+from bmw_explorer.commands.fit_options import add_fit_options, settings_from
+from bmw_explorer.commands.read_options import (
+    add_read_options,
+    add_shape_options,
+    read_options_from,
+    shapes_from,
+)
+from bmw_explorer.readers.choices import counted, listed
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="Files or folders, of one section or many."
+    )
+    parser.add_argument("--out", required=True, metavar="DIR", help="The folder for the results.")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="How many sections to fit at once here.")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
+    add_fit_options(parser)
+    add_shape_options(parser)
+    add_read_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """0 if every section was fitted, and 1 if only some were."""
+    from bmw_explorer.batch.runner import run_batch
+
+    if arguments.workers is not None and arguments.workers < 1:
+        raise BMWError(f"--workers is {arguments.workers}. Give at least 1.")
+    batch = run_batch(
+        arguments.inputs,
+        arguments.out,
+        read_options_from(arguments),
+        shapes_from(arguments),
+        settings_from(arguments),
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        say=_say,
+    )
+    _say(f"Wrote {CONSENSUS} over {counted(len(batch.results), 'section')} in {batch.path}.")
+    if batch.failures:
+        _say(f"{counted(len(batch.failures), 'section')} failed: {listed(batch.failures)}.")
+    return 1 if batch.failures else 0
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
