@@ -1,35 +1,34 @@
-"""Small charts, tables and switches that share the room under or beside the maps."""
+"""Small charts and tables, which share the room under or beside the maps."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 import panel as pn
-import panel_material_ui as pmui
 from bokeh import models
 from bokeh.plotting import figure
 
 from bmw_explorer.exports.plot import shortened
-from bmw_explorer.views.parts import not_maths
+from bmw_explorer.views.parts import SHRINK, not_maths
 
-# Lets a flexible box shrink to the room that it is given, where it would otherwise grow with its content.
-SHRINK = {"min-width": "0", "min-height": "0"}
 TABLE_STYLE = """
-.tabulator { font-size: 12px; font-variant-numeric: tabular-nums; }
-.tabulator .tabulator-header .tabulator-col .tabulator-col-content { padding: 4px 6px; }
-.tabulator .tabulator-row { min-height: 0; }
-.tabulator .tabulator-row .tabulator-cell { padding: 3px 6px; }
-.tabulator .tabulator-footer .tabulator-footer-contents { padding: 2px; }
-.tabulator .tabulator-footer .tabulator-page { padding: 2px 6px; margin: 0 1px; font-size: 12px; }
+.tabulator, .tabulator * { font-size: 12.5px !important; font-variant-numeric: tabular-nums; }
+.tabulator .tabulator-col-content, .tabulator .tabulator-cell { padding: 3px 6px !important; }
+.tabulator .tabulator-col-title { padding-right: 14px !important; }
+.tabulator .tabulator-row { min-height: 0 !important; }
+.tabulator .tabulator-footer, .tabulator .tabulator-footer-contents { padding: 1px !important; }
+.tabulator .tabulator-page { padding: 1px 8px !important; margin-top: 0 !important; }
+.tabulator .tabulator-footer:has(.tabulator-pages > :only-child) { display: none; }
 """
 
 
 def chart(name: str, **options: Any) -> figure:
     plot = figure(name=name, tools="", toolbar_location=None, sizing_mode="stretch_both", **options)
-    plot.axis.update(
-        axis_label_text_font_style="normal", axis_label_text_font_size="11px", axis_label_standoff=3
-    )
-    plot.axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
+    for axis in plot.axis:
+        axis.update(
+            axis_label_text_font_style="normal", axis_label_text_font_size="11px", axis_label_standoff=3
+        )
+        axis.update(major_label_text_font_size="10px", minor_tick_line_color=None)
     plot.grid.visible = False
     return plot
 
@@ -65,11 +64,12 @@ def controls(*parts: Any) -> pn.Row:
     return pn.Row(*parts, sizing_mode="stretch_width", margin=(4, 0, 0, 0), styles={"flex-wrap": "wrap"})
 
 
-def switcher(names: Sequence[str]) -> pmui.RadioButtonGroup:
-    compact = {"& .MuiToggleButton-root": {"py": 0.3, "px": 1.3}}
-    return pmui.RadioButtonGroup(
-        options=list(names), value=names[0], size="small", margin=(2, 10), sx=compact
-    )
+def bring_forward(deck: pn.Column, card: Any) -> None:
+    """Show one card of the deck. It joins the deck only now, since the browser works on hidden charts too."""
+    for other in deck:
+        other.visible = other is card
+    if not any(other is card for other in deck):
+        deck.append(card)
 
 
 def sortable_table(**options: Any) -> pn.widgets.Tabulator:

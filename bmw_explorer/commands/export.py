@@ -1,0 +1,55 @@
+"""`bmw-explorer export`: a result's tables, figures and report."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from bmw_engine.errors import BMWError
+from bmw_engine.monitor import Monitor
+from bmw_explorer.exports.catalogue import Catalogue, featured_genes
+from bmw_explorer.exports.folder import exported_files, write_folder
+from bmw_explorer.exports.maps import MapLook
+from bmw_explorer.exports.plot import FORMATS, check_dpi
+from bmw_explorer.results.result import Result, read_result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "result", type=Path, metavar="RESULT.h5ad", help="a file written by `bmw-explorer fit`"
+    )
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")
+    parser.add_argument(
+        "--genes", metavar="all|A,B,C", help="the genes whose maps are drawn (default: three)"
+    )
+    parser.add_argument(
+        "--format",
+        choices=FORMATS,
+        action="append",
+        help="of the figures; may be repeated (default: png and pdf)",
+    )
+    parser.add_argument(
+        "--dpi", type=int, default=300, help="of PNG files and of the cells in maps (default: 300)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    check_dpi(arguments.dpi)
+    if arguments.out.exists() and not arguments.out.is_dir():
+        raise BMWError(f"{arguments.out} is a file. Give --out the name of a folder.")
+    result = read_result(arguments.result)
+    genes = _genes(result, arguments.genes)
+    catalogue = Catalogue(result, MapLook.of(result.section))
+    formats = list(dict.fromkeys(arguments.format or ("png", "pdf")))
+    print(f"Exporting to {arguments.out} ...", file=sys.stderr)
+    count = write_folder(exported_files(catalogue, genes, formats, arguments.dpi, Monitor()), arguments.out)
+    print(f"Wrote {count} files. Start with {arguments.out / 'report.html'}.", file=sys.stderr)
+    return 0
+
+
+def _genes(result: Result, typed: str | None) -> list[str]:
+    if typed is None:
+        return featured_genes(result)
+    if typed == "all":
+        return list(result.genes)
+    names = [typed] if typed in result.genes else [name.strip() for name in typed.split(",") if name.strip()]
+    return list(dict.fromkeys(result.genes[result.position(name)] for name in names))

@@ -1,0 +1,91 @@
+"""A batch's consensus as a network and a heat map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bmw_explorer.batch.folder import Batch
+from bmw_explorer.exports.network_figures import heat_map, network_figure
+from bmw_explorer.exports.plot import Plot
+from bmw_explorer.exports.wording import decimal, percent, shown_summary
+from bmw_explorer.raster import Span
+from bmw_explorer.results.network import LinkFilter, Network
+
+MEASURE = "retention"
+FIGURE_LINKS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    batch: Batch
+
+    @cached_property
+    def network(self) -> Network:
+        """The share of sections that retain a link stands where a single fit has its probability."""
+        table = self.batch.consensus.reset_index(drop=True)
+        names = {
+            "parent": "gene_a",
+            "child": "gene_b",
+            "strength": "mean_strength",
+            "probability": "share_retained",
+        }
+        genes = pd.Index([*self.batch.genes, *table["gene_a"], *table["gene_b"]]).unique()
+        return Network(genes, table.assign(**{name: table[column] for name, column in names.items()}))
+
+    @cached_property
+    def _link_of_row(self) -> np.ndarray:
+        pairs = ["gene_a", "gene_b"]
+        links = pd.MultiIndex.from_frame(self.network.edges[pairs])
+        return links.get_indexer(pd.MultiIndex.from_frame(self.batch.edges[pairs]))
+
+    def by_section(self, links: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Strength (NaN if not tested) and whether retained, each links × sections."""
+        sections, edges = pd.Index(list(self.batch.results)), self.network.edges.iloc[links]
+        place = pd.Index(links).get_indexer(self._link_of_row)
+        tested = self.batch.edges[place >= 0]
+        cells = place[place >= 0], sections.get_indexer(tested["section"])
+        strength = np.full((len(links), len(sections)), np.nan)
+        retained = np.zeros(strength.shape, bool)
+        strength[cells], retained[cells] = tested["strength"], tested["retained"]
+        names = [f"{one} – {other}" for one, other in zip(edges["gene_a"], edges["gene_b"], strict=True)]
+        return pd.DataFrame(strength, names, sections), pd.DataFrame(retained, names, sections)
+
+    def network_plot(self, choice: LinkFilter, view: tuple[Span, Span] | None) -> Plot:
+        network = self.network
+        shown = network.show(choice)
+        return Plot(
+            "consensus_network",
+            f"Consensus of {len(self.batch.results):,} sections",
+            "A line's width is the link's mean strength over the sections in which it was tested.",
+            lambda _: network_figure(network, shown, view, shown_summary(network, choice, shown, MEASURE)),
+            lambda: self.batch.consensus.iloc[shown.links],
+            self._remark,
+        )
+
+    def heat_map_plot(self, links: np.ndarray) -> Plot:
+        return Plot(
+            "links_by_section",
+            "Links in each section" if len(links) <= FIGURE_LINKS else f"The {FIGURE_LINKS} strongest links",
+            "Each cell is one link's strength in one section, with a dot if that section retains it.",
+            lambda _: heat_map(*self.by_section(links[:FIGURE_LINKS])),
+            lambda: self.batch.edges[np.isin(self._link_of_row, links)],
+            self._remark,
+        )
+
+    @property
+    def _remark(self) -> str:
+        return "simulated data" if self.batch.simulated else ""
+
+
+def consensus_words(edges: pd.DataFrame) -> pd.DataFrame:
+    """Rows of the consensus, worded for a reader."""
+    rows = list(edges.itertuples())
+    columns = {
+        "Link": [f"{row.gene_a} – {row.gene_b}" for row in rows],
+        "Mean strength": [decimal(row.mean_strength) for row in rows],
+        "Retained in": [f"{row.sections_retained} of {row.sections_tested} sections tested" for row in rows],
+        "Agreement of sign": [percent(row.sign_agreement) for row in rows],
+    }
+    return pd.DataFrame(columns)

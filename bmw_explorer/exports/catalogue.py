@@ -1,0 +1,168 @@
+"""Every plot of a result, with its name, its caption and its table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bmw_explorer.exports import charts, layers, result_tables
+from bmw_explorer.exports.link_checks import CHECKS, LinkCheck
+from bmw_explorer.exports.maps import MapLook, map_figure
+from bmw_explorer.exports.network_figures import check_chart, network_figure
+from bmw_explorer.exports.plot import Plot
+from bmw_explorer.exports.wording import LINK_MEANING, network_caveats, shown_summary
+from bmw_explorer.raster import Span
+from bmw_explorer.results.comparison import calibration
+from bmw_explorer.results.network import LinkFilter, network_of
+from bmw_explorer.results.result import Result
+
+Table = Callable[[], pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    result: Result
+    look: MapLook = field(default_factory=MapLook)
+
+    def maps(self, gene: str) -> Plot:
+        result = self.result
+        return self._plot(
+            f"maps_{gene}",
+            f"Posterior maps of {gene}",
+            "The posterior mean is the gene's pattern without measurement noise. Where it is hatched the "
+            "fit saw no value, so it is a prediction.",
+            lambda dpi: map_figure(
+                result.xy, layers.posterior_layers(result, gene), result.shapes, self.look, dpi
+            ),
+            lambda: result_tables.map_table(result, gene),
+        )
+
+    def spectrum(self, gene: str) -> Plot:
+        return self._chart(
+            f"spectrum_{gene}",
+            f"Spectrum of {gene}",
+            "Variance at each spatial scale. In a good fit the line follows the dots.",
+            lambda table: charts.spectrum_chart(table, str(self.result.info["source"]["units"])),
+            lambda: result_tables.spectrum_table(self.result, gene),
+        )
+
+    def comparison(self, gene: str, baselines: Sequence[str] = ("one_gene", "ridge")) -> Plot:
+        result = self.result
+        return self._plot(
+            f"cokriging_{gene}",
+            f"Predictions of held-out {gene}",
+            "The first map is the truth. In the others, the values inside the dashed outline are one "
+            "method's predictions. All share one colour scale.",
+            lambda dpi: map_figure(
+                result.xy, layers.comparison_layers(result, gene, baselines), result.shapes, self.look, dpi
+            ),
+            lambda: result_tables.prediction_table(result, gene),
+        )
+
+    def truth(self, gene: str) -> Plot:
+        return self._chart(
+            f"predicted_against_true_{gene}",
+            f"Predicted against true values of {gene}",
+            "Each dot is a held-out cell. Perfect predictions would lie on the line.",
+            charts.truth_chart,
+            lambda: result_tables.prediction_table(self.result, gene),
+        )
+
+    def borrowed(self, gene: str) -> Plot:
+        return self._chart(
+            f"borrowed_{gene}",
+            f"What {gene} borrowed from",
+            "The genes that did most to predict it.",
+            charts.borrowed_chart,
+            lambda: result_tables.borrowed_table(self.result, gene),
+        )
+
+    def reduction(self) -> Plot:
+        return self._chart(
+            "error_reduction",
+            "Error in the hold-out",
+            "The fall in mean squared error against a fit of the gene alone; higher is better. Lines are 90% "
+            "intervals from resampling spatial blocks.",
+            charts.reduction_chart,
+            lambda: result_tables.ranking_table(self.result),
+        )
+
+    def calibration(self, gene: str | None = None) -> Plot:
+        return self._chart(
+            f"calibration_{gene}" if gene else "calibration",
+            f"Calibration for {gene}" if gene else "Calibration",
+            "A method below the diagonal is too sure of itself, and one above it is too cautious.",
+            charts.calibration_chart,
+            lambda: calibration(self.result, gene),
+        )
+
+    def barriers(self, effect: pd.DataFrame) -> Plot:
+        return self._chart(
+            "barrier_effect",
+            "With and without barriers",
+            "The fall in mean squared error against the same fit without barriers, with 90% intervals.",
+            charts.barrier_chart,
+            lambda: effect,
+        )
+
+    def network(self, choice: LinkFilter | None = None, view: tuple[Span, Span] | None = None) -> Plot:
+        network = network_of(self.result)
+        choice = choice or network.opening
+        shown = network.show(choice)
+        summary, caveats = shown_summary(network, choice, shown), network_caveats(self.result)
+        footnote = " ".join(
+            [summary, *(caveat.partition(":")[0] + "." for caveat in caveats if ":" in caveat)]
+        )
+        return self._plot(
+            "network",
+            "Gene network",
+            " ".join([LINK_MEANING, "Colours are modules of positively linked genes.", *caveats]),
+            lambda _: network_figure(network, shown, view, footnote),
+            lambda: result_tables.edge_table(self.result).iloc[shown.links],
+        )
+
+    def check(self, check: LinkCheck) -> Plot:
+        edges = self.result.edges
+        return self._chart(
+            check.name,
+            check.title,
+            f"{check.sentence(edges)} Each dot is a candidate link: red if positive, blue if negative.",
+            lambda table: check_chart(table, check),
+            lambda: edges[["parent", "child", "strength", check.x, check.y]],
+        )
+
+    def of_hold_out(self, genes: Sequence[str]) -> list[Plot]:
+        scored = result_tables.ranked_genes(self.result)
+        plots = [self.reduction(), self.calibration()] if scored else []
+        for gene in genes:
+            if gene in scored:
+                plots += [self.comparison(gene), self.truth(gene), self.borrowed(gene)]
+        return plots
+
+    def of_network(self) -> list[Plot]:
+        checks = [self.check(check) for check in CHECKS.values() if check.possible(self.result.edges)]
+        return [self.network(), *checks] if len(self.result.edges) else []
+
+    def of_genes(self, genes: Sequence[str]) -> list[Plot]:
+        return [plot for gene in genes for plot in (self.maps(gene), self.spectrum(gene))]
+
+    def _chart(
+        self, name: str, title: str, caption: str, draw: Callable[[pd.DataFrame], Figure], table: Table
+    ) -> Plot:
+        table = cache(table)
+        return self._plot(name, title, caption, lambda _: draw(table()), table)
+
+    def _plot(self, name: str, title: str, caption: str, draw: Callable[[int], Figure], table: Table) -> Plot:
+        remarks = ["simulated data"] * bool(self.result.info["source"]["simulated"])
+        remarks += ["approximate fit"] * (self.result.info["stage"] == "vi")
+        return Plot(name, title, caption, draw, table, ", ".join(remarks))
+
+
+def featured_genes(result: Result) -> list[str]:
+    """The best, middle and worst predicted held-out genes, or else the three strongest patterns."""
+    if ranked := result_tables.ranked_genes(result):
+        return list(dict.fromkeys([ranked[0], ranked[len(ranked) // 2], ranked[-1]]))
+    return list(result.genes[np.argsort(-result.adata.var["bmw_variance"].to_numpy(), kind="stable")[:3]])

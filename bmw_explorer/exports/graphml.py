@@ -1,0 +1,42 @@
+"""The network as GraphML, for Cytoscape and networkx."""
+
+import io
+import re
+
+import networkx as nx
+import numpy as np
+
+from bmw_explorer.exports.result_tables import gene_table
+from bmw_explorer.results.network import Network, Shown, network_of
+from bmw_explorer.results.result import Result
+
+FORBIDDEN_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def result_graphml(result: Result) -> bytes:
+    """Every gene with its parameters, and every candidate link with all its columns."""
+    network = network_of(result)
+    graph = network.graph(np.arange(len(network.edges)))
+    for row in gene_table(result).to_dict("records"):
+        graph.nodes[row.pop("gene")].update(row)
+    graph.graph.update(
+        name=str(result.info["source"]["name"]),
+        simulated=bool(result.info["source"]["simulated"]),
+        stage=str(result.info["stage"]),
+        sampler_approximation=str(result.info.get("sampler", {}).get("approximation", "")),
+    )
+    return _graphml(graph)
+
+
+def shown_graphml(network: Network, shown: Shown) -> bytes:
+    """The genes and links that pass the filter. Those that only the moral graph has are marked `moral`."""
+    graph = network.graph(shown.links)
+    graph.remove_nodes_from(set(nx.isolates(graph)) - set(network.genes[shown.genes]))
+    graph.add_edges_from(network.genes.to_numpy()[shown.moral].tolist(), association="moral")
+    return _graphml(graph)
+
+
+def _graphml(graph: nx.Graph) -> bytes:
+    buffer = io.BytesIO()
+    nx.write_graphml_xml(graph, buffer)
+    return FORBIDDEN_IN_XML.sub("\ufffd".encode(), buffer.getvalue())

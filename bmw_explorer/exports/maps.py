@@ -1,0 +1,166 @@
+"""Maps as figures: the cells are an image, and the text, shapes, colour bar and scale bar stay editable."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib import patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from bmw_explorer.colours import MISSING, SHAPE_COLOURS
+from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure, shortened
+from bmw_explorer.exports.result_tables import cell_table
+from bmw_explorer.layer import Layer, paths
+from bmw_explorer.raster import Pixels, Span, raster_of
+from bmw_explorer.section import Histology, Section
+from bmw_explorer.shapes import Shapes
+
+SHAPE_LINES = {"barrier": ("Barrier", "-"), "hold_out": ("Held out", "--"), "region": ("Fitted region", "-.")}
+MOST_PIXELS = 3000
+MOST_LEGEND_ENTRIES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class MapLook:
+    """`view` is the x and y spans to show, by default the whole section. `opacity` applies over `image`."""
+
+    colour_map: str = "viridis"
+    colour_range: tuple[float | None, float | None] = (None, None)
+    flip: bool = False
+    units: str = ""
+    image: Histology | None = None
+    opacity: float = 0.7
+    view: tuple[Span, Span] | None = None
+
+    @classmethod
+    def of(cls, section: Section) -> "MapLook":
+        return cls(flip=section.y_down, units=section.units)
+
+
+def map_figure(xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes, look: MapLook, dpi: int) -> Figure:
+    raster = raster_of(xy)
+    x_range, y_range = look.view or raster.bounds
+    aspect = (y_range[1] - y_range[0]) / (x_range[1] - x_range[0])
+    columns = 2 if len(layers) == 4 and aspect < 1.2 else min(len(layers), 4 if len(layers) == 4 else 3)
+    rows, width = math.ceil(len(layers) / columns), min(PAGE_WIDTH / columns, 5.0)
+    height = float(np.clip(0.95 * width * aspect, 0.6, 5.0))
+    key = _key(layers, shapes, look)
+    figure = new_figure(width * columns, 0.35 + rows * (height + 0.85) + 0.17 * math.ceil(len(key) / 3))
+    step = max((x_range[1] - x_range[0]) / width, (y_range[1] - y_range[0]) / height) / dpi
+    step = max(step, max(np.ptp(x_range), np.ptp(y_range)) / MOST_PIXELS)
+    pixels = raster.pixels(
+        x_range, y_range, *(max(2, round(np.ptp(span) / step)) for span in (x_range, y_range))
+    )
+    for place, layer in enumerate(layers):
+        axes = figure.add_subplot(rows, columns, place + 1)
+        colours = ScalarMappable(
+            Normalize(*layer.limits_among(layers, look.colour_range)),
+            ListedColormap(layer.palette(look.colour_map)).with_extremes(bad=MISSING),
+        )
+        _draw_cells(axes, pixels, layer, colours, look)
+        _draw_shapes(axes, shapes)
+        _draw_scale_bar(axes, x_range, look.units)
+        axes.set(title=shortened(layer.title, 44), xlim=x_range, ylim=y_range[:: -1 if look.flip else 1])
+        axes.set_axis_off()
+        if not layer.categories:
+            _draw_colour_bar(axes, colours, layer.label, height)
+    if key:
+        figure.legend(handles=key, loc="outside lower center", ncols=3 if len(key) > 4 else len(key))
+    return figure
+
+
+def layer_table(cells: pd.Index, xy: np.ndarray, layers: Sequence[Layer]) -> pd.DataFrame:
+    """One column for each map, and one more where a map has predicted values."""
+    table = cell_table(cells, xy)
+    for layer in layers:
+        values: np.ndarray | pd.Categorical = layer.values
+        if layer.categories:
+            values = pd.Categorical.from_codes(
+                np.nan_to_num(layer.values, nan=-1).astype(int), layer.categories
+            )
+        table.insert(table.shape[1], layer.title, values, allow_duplicates=True)
+        if layer.predicted is not None:
+            table.insert(
+                table.shape[1], f"{layer.title} is predicted", layer.predicted, allow_duplicates=True
+            )
+    return table
+
+
+def _draw_cells(axes: Axes, pixels: Pixels, layer: Layer, colours: ScalarMappable, look: MapLook) -> None:
+    if look.image is not None:
+        height, width = np.divide(look.image.pixels.shape[:2], look.image.scale)
+        axes.imshow(look.image.pixels, origin="lower", extent=(0, width, 0, height))
+    values = pixels.nearest(layer.values) if layer.categories else pixels.image(layer.values)
+    rgba = colours.to_rgba(values, bytes=True)
+    if layer.predicted is not None and layer.predicted.any():
+        period = max(6, round(max(values.shape) / 70))
+        stripes = np.add.outer(np.arange(len(values)), np.arange(values.shape[1])) % period < period / 5
+        hatched = stripes & (pixels.nearest(layer.predicted) > 0)
+        rgba[hatched] = rgba[hatched] // 3 + 170
+    rgba[..., 3] = pixels.tissue * (255 if look.image is None else round(255 * look.opacity))
+    axes.imshow(rgba, origin="lower", extent=(*pixels.x_range, *pixels.y_range), interpolation="none")
+
+
+def _draw_shapes(axes: Axes, shapes: Shapes) -> None:
+    casing = [patheffects.withStroke(linewidth=1.9, foreground="white")]
+    for shape in (shape for shape in shapes if shape.role in SHAPE_LINES):
+        for path in paths(shape.geometry):
+            line = {
+                "color": SHAPE_COLOURS[shape.role],
+                "linestyle": SHAPE_LINES[shape.role][1],
+                "linewidth": 1,
+            }
+            axes.plot(*path.T, path_effects=casing, **line)
+
+
+def _draw_scale_bar(axes: Axes, x_range: Span, units: str) -> None:
+    """Below the map, where it covers no cell."""
+    width = x_range[1] - x_range[0]
+    decade = 10.0 ** math.floor(math.log10(width / 3))
+    length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= width / 3 * (1 + 1e-9))
+    text = f"{length:,.10g} {units or 'units'}"
+    line = {
+        "color": "black",
+        "linewidth": 1.6,
+        "solid_capstyle": "butt",
+        "clip_on": False,
+        "gid": "scale-bar",
+    }
+    axes.plot([0, length / width], [-0.03, -0.03], transform=axes.transAxes, **line)
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "center", "fontsize": 7}
+    axes.annotate(text, (length / width, -0.03), (3, 0), **place)
+
+
+def _draw_colour_bar(axes: Axes, colours: ScalarMappable, label: str, height: float) -> None:
+    slot = axes.inset_axes((0.1, -0.03 - 0.2 / height, 0.8, 0.07 / height))
+    bar = axes.figure.colorbar(colours, cax=slot, orientation="horizontal", ticks=MaxNLocator(4))
+    bar.set_label(shortened(label, 44), fontsize=7, labelpad=2)
+    slot.spines["outline"].set_linewidth(0.4)
+
+
+def _key(layers: Sequence[Layer], shapes: Shapes, look: MapLook) -> list[Artist]:
+    key: list[Artist] = [
+        Line2D([], [], color=SHAPE_COLOURS[role], linestyle=dash, linewidth=1, label=label)
+        for role, (label, dash) in SHAPE_LINES.items()
+        if any(shape.role == role for shape in shapes)
+    ]
+    if any(layer.predicted is not None and layer.predicted.any() for layer in layers):
+        key.append(Patch(facecolor="#555555", edgecolor=to_rgba("white"), hatch="\\" * 6, label="Predicted"))
+    if any(np.isnan(layer.values).any() for layer in layers):
+        key.append(Patch(color=MISSING, label="No value"))
+    for layer in layers:
+        entries = list(zip(layer.categories, layer.palette(look.colour_map), strict=False))
+        # Matplotlib leaves out an entry whose label starts with an underscore.
+        key += [Patch(color=c, label=f" {shortened(name, 32)}") for name, c in entries[:MOST_LEGEND_ENTRIES]]
+        if len(entries) > MOST_LEGEND_ENTRIES:
+            key.append(Patch(color="none", label=f"and {len(entries) - MOST_LEGEND_ENTRIES:,} more"))
+    return key

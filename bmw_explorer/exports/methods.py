@@ -1,0 +1,101 @@
+"""A methods paragraph that says what was done for one result, and credits the method."""
+
+import numpy as np
+
+from bmw_explorer.results.result import Result
+from bmw_explorer.shapes import with_role
+
+CITATION = (
+    "Debangan Dey, Alokesh Manna and Christopher J. Geoga. Bigraphical Matérn–Whittle (BMW) Processes for "
+    "Fast Inference of Big Multivariate Spatial Data on General Domains."
+)
+TRANSFORMS = {
+    "none": "Values were used as given.",
+    "log1p": "Values were transformed as log(1 + x).",
+    "normalize-log1p": "Counts were normalised for each cell's total and transformed as log(1 + x).",
+}
+MODELS = {
+    "paper": "We used the published model, with one nugget and one coefficient on each link.",
+    "tissue": "We used the program's tissue model, which extends the published one with a nugget for each "
+    "gene and a same-cell coefficient on each link.",
+}
+
+
+def methods_paragraph(result: Result) -> str:
+    cells, genes = result.adata.shape
+    kind = "a simulated section" if result.info["source"]["simulated"] else "the section"
+    sentences = [
+        f"The expression of {genes:,} genes in {cells:,} cells of {kind} was modelled as a bigraphical "
+        f"Matérn–Whittle process (Dey, Manna and Geoga) with BMW Explorer {result.info['package_version']}.",
+        TRANSFORMS[str(result.info["transform"])],
+        _neighbourhood(result),
+        MODELS[result.settings.model],
+        _estimation(result),
+        _links(result),
+        _hold_out(result),
+        _missing(result),
+        f"The random seed was {result.settings.seed}.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _neighbourhood(result: Result) -> str:
+    settings = result.settings
+    text = f"Each cell was joined to its {settings.neighbours} nearest neighbours"
+    if settings.longest_edge is not None:
+        text += f" within {settings.longest_edge:g} {result.info['source']['units'] or 'units'}"
+    barriers = ["a drawn barrier"] * bool(with_role(result.shapes, "barrier"))
+    barriers += [f"a border of the annotation '{settings.barrier_column}'"] * bool(settings.barrier_column)
+    if barriers:
+        cut = result.info["diagnostics"]["cut_edges"]
+        text += f", and the {cut:,} joins that crossed {' or '.join(barriers)} were cut"
+    return text + (
+        ". Only cells inside a drawn region were used." if with_role(result.shapes, "region") else "."
+    )
+
+
+def _estimation(result: Result) -> str:
+    text = "Parameters were estimated by variational inference"
+    text += (
+        ", an approximation" if result.info["stage"] == "vi" else " and refined on the penalised likelihood"
+    )
+    return text + ("." if result.info["diagnostics"]["converged"] else "; the optimiser did not converge.")
+
+
+def _links(result: Result) -> str:
+    settings = result.settings
+    if result.edges.empty:
+        return "The genes were modelled as independent."
+    origin = "proposed by a partial-correlation screen" if settings.edges is None else "supplied beforehand"
+    text = f"The {len(result.edges):,} candidate links between genes were {origin}."
+    if "sampler" in result.info:
+        sampler = result.info["sampler"]
+        text += (
+            " Their inclusion probabilities came from two independent runs of a spike-and-slab sampler "
+            f"({sampler['sweeps']:,} sweeps, prior probability {settings.edge_prior:g}, slab standard "
+            f"deviation {settings.slab_sd:g})."
+        )
+        if sampler["approximation"]:
+            text += f" They are approximate: {str(sampler['approximation']).rstrip('.')}."
+    return text + " Modules are Louvain communities of each gene's strongest positive links."
+
+
+def _hold_out(result: Result) -> str:
+    genes = result.held_out_genes
+    if not genes:
+        return ""
+    cells = int(np.asarray(result.adata.layers["bmw_held_out"]).any(axis=1).sum())
+    named = ", ".join(genes) if len(genes) <= 8 else f"{len(genes):,} genes"
+    design = f"the values of {named} in {cells:,} cells were withheld from the fit and then predicted"
+    if result.settings.in_turn:
+        design = f"{cells:,} cells were withheld from the fit, and {named} predicted there in turn"
+    return (
+        f"To test prediction, {design}. A one-gene spatial fit, ridge regression on the other genes and a "
+        f"spatial factor model of rank at most {result.settings.factor_rank} were given the same training "
+        "data, and 90% intervals for the reduction in mean squared error came from resampling spatial blocks."
+    )
+
+
+def _missing(result: Result) -> str:
+    count = int(np.isnan(result.adata.X).sum())
+    return f"The {count:,} missing values were predicted, and not fitted." if count else ""

@@ -1,0 +1,126 @@
+"""The gene network, its checks and an atlas's heat map as figures."""
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
+
+from bmw_explorer.colours import DIVERGING
+from bmw_explorer.exports import palette
+from bmw_explorer.exports.link_checks import LinkCheck
+from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure, shortened
+from bmw_explorer.raster import Span
+from bmw_explorer.results.network import Network, Shown
+from bmw_explorer.results.network_layout import MOST_LABELS, place_labels, view_around
+
+# In points, as are all lengths in the picture of the network.
+PICTURE = np.array([PAGE_WIDTH * 72, 335.0])
+LABEL_SIZE = 7.0
+POINTS_PER_PIXEL = 0.6
+
+
+def network_figure(network: Network, shown: Shown, view: tuple[Span, Span] | None, footnote: str) -> Figure:
+    """`view` is the x and y spans of the layout to show, by default those that hold every shown gene."""
+    key = _key(network, shown)
+    below = 22 + 11.5 * np.ceil(len(key) / 4)
+    height = PICTURE[1] + below + 24
+    figure = Figure(figsize=(PAGE_WIDTH, height / 72))
+    axes = figure.add_axes(
+        (0, below / height, 1, PICTURE[1] / height), xlim=(0, PICTURE[0]), ylim=(0, PICTURE[1])
+    )
+    axes.set_axis_off()
+    low, high = np.transpose(view or view_around(network.positions[shown.genes]))
+    points = (network.positions - low) / (high - low) * PICTURE
+    lines = points[network.ends[shown.drawn]]
+    axes.add_collection(
+        LineCollection(points[shown.moral], colors=palette.NEUTRAL, linewidths=0.5, linestyles=":")
+    )
+    _draw_links(axes, network, shown.drawn[::-1], lines[::-1])
+    radius = palette.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
+    colours = palette.module_colours(network.modules[shown.genes])
+    axes.scatter(
+        *points[shown.genes].T, s=(2 * radius) ** 2, c=colours, edgecolors="white", linewidths=0.5, zorder=3
+    )
+    _draw_labels(axes, network.genes[shown.genes], points[shown.genes], radius, lines)
+    figure.legend(handles=key, loc="lower center", bbox_to_anchor=(0.5, 14 / height), ncols=4)
+    figure.text(0.5, 6 / height, footnote, ha="center", fontsize=7, color="#555555")
+    return figure
+
+
+def _draw_links(axes: Axes, network: Network, rows: np.ndarray, lines: np.ndarray) -> None:
+    strength = network.strength[rows]
+    axes.add_collection(
+        LineCollection(
+            list(lines),
+            colors=palette.sign_colours(strength),
+            linewidths=palette.link_widths(strength, network.strongest) * POINTS_PER_PIXEL,
+            linestyles=["--" if disagree else "-" for disagree in network.disagree[rows]] or "-",
+            alpha=palette.link_opacity(len(rows)),
+        )
+    )
+
+
+def _draw_labels(axes: Axes, genes: pd.Index, points: np.ndarray, radius: float, lines: np.ndarray) -> None:
+    font = FontProperties(size=LABEL_SIZE, style="italic")
+    names = [shortened(gene) for gene in genes]
+    sizes = np.tile([0.0, LABEL_SIZE + 1], (len(names), 1))
+    for gene in np.flatnonzero(((points >= 0) & (points <= PICTURE)).all(axis=1))[:MOST_LABELS]:
+        sizes[gene, 0] = text_to_path.get_text_width_height_descent(names[gene], font, False)[0] + 2
+    backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0}
+    for name, (x, y) in zip(names, points + place_labels(points, sizes, radius, PICTURE, lines), strict=True):
+        if np.isfinite(x):
+            axes.text(x, y, name, fontproperties=font, ha="center", va="center", bbox=backing, zorder=4)
+
+
+def _key(network: Network, shown: Shown) -> list[Artist]:
+    key: list[Artist] = []
+    for strength in palette.key_strengths(network.strongest):
+        width = palette.link_widths(np.array(strength), network.strongest) * POINTS_PER_PIXEL
+        label = f"{'Negative' if strength < 0 else 'Positive'}, strength {abs(strength):g}"
+        key.append(Line2D([], [], color=palette.sign_colours(np.array([strength]))[0], lw=width, label=label))
+    if network.disagree[shown.drawn].any():
+        key.append(Line2D([], [], color=palette.NEUTRAL, linestyle="--", label="The two runs disagree"))
+    if len(shown.moral):
+        key.append(Line2D([], [], color=palette.NEUTRAL, linestyle=":", label="Moral graph only"))
+    for colour, label in palette.module_key(network, shown):
+        key.append(Line2D([], [], color=colour, marker="o", ms=5, linestyle="", label=shortened(label, 30)))
+    return key
+
+
+def check_chart(edges: pd.DataFrame, check: LinkCheck) -> Figure:
+    figure = new_figure(PAGE_WIDTH / 2 + 0.8, 3)
+    axes = figure.add_subplot(xlabel=check.x_label, ylabel=check.y_label)
+    axes.axhline(0.5, color=palette.NEUTRAL, linewidth=0.6, linestyle="--")
+    colours = palette.sign_colours(edges["strength"].to_numpy())
+    dots = {"s": 7, "alpha": 0.6, "linewidths": 0, "rasterized": len(edges) > 4000}
+    axes.scatter(edges[check.x], edges[check.y], c=colours, **dots)
+    axes.set_ylim(-0.04, 1.04)
+    return figure
+
+
+def heat_map(strength: pd.DataFrame, retained: pd.DataFrame) -> Figure:
+    """Both tables are links × sections. `strength` is NaN where a link was not tested."""
+    links, sections = strength.shape
+    figure = new_figure(float(np.clip(3 + 0.22 * sections, 4, 2 * PAGE_WIDTH)), 2 + 0.125 * links)
+    axes = figure.add_subplot()
+    limit = float(np.nanmax(np.abs(strength.to_numpy()), initial=1e-3))
+    colours = colormaps[DIVERGING].with_extremes(bad=palette.NO_MODULE)
+    image = axes.imshow(strength, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
+    row, column = np.nonzero(retained.to_numpy())
+    dots = axes.scatter(column, row, s=5, c="black", edgecolors="white", linewidths=0.3, label="Retained")
+    axes.set_yticks(range(links), [shortened(name, 40) for name in strength.index], fontstyle="italic")
+    names = [shortened(name) for name in strength.columns]
+    axes.set_xticks(range(sections), names, rotation=90, fontsize=7 if sections < 100 else 5)
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    figure.colorbar(image, label="Strength", shrink=min(1, 20 / max(links, 1)))
+    key = [dots, Patch(color=palette.NO_MODULE, label="Not tested")]
+    figure.legend(handles=key, loc="outside lower center", ncols=2)
+    return figure

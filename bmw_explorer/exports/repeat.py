@@ -1,0 +1,54 @@
+"""The command, and the Python lines, that repeat a fit from its input and the exported files."""
+
+import shlex
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from bmw_explorer.commands.fit_options import fit_flags
+from bmw_explorer.commands.read_options import read_flags
+from bmw_explorer.exports.tables import csv_bytes
+from bmw_explorer.results.result import Result
+
+SHAPES_FILE, CANDIDATES_FILE = "shapes.geojson", "candidates.csv"
+# Stands in for the input of a fit that was made on an object in memory.
+UNSAVED_INPUT = "your_section.h5ad"
+
+
+def input_files(result: Result) -> dict[str, bytes]:
+    """The files that the command and the Python lines name, apart from the section itself."""
+    files = {SHAPES_FILE: str(result.info["shapes"]).encode()}
+    if result.settings.edges is not None:
+        files[CANDIDATES_FILE] = csv_bytes(
+            pd.DataFrame(list(result.settings.edges), columns=["parent", "child"])
+        )
+    return files
+
+
+def command(result: Result) -> str:
+    """For a POSIX shell, in the folder of `input_files`."""
+    words = ["bmw-explorer", "fit", _input(result), "--out", "repeated.h5ad"]
+    words += ["--shapes", SHAPES_FILE] if result.shapes else []
+    return shlex.join([*words, *read_flags(result.section.options), *fit_flags(result.settings)])
+
+
+def python_lines(result: Result) -> str:
+    options: dict[str, Any] = {"shapes": SHAPES_FILE} if result.shapes else {}
+    for chosen in (result.section.options, result.settings):
+        values = {spec.name: (getattr(chosen, spec.name), spec.default) for spec in fields(chosen)}
+        options |= {name: value for name, (value, default) in values.items() if value != default}
+    arguments = [repr(_input(result)), *(f"{name}={_listed(value)!r}" for name, value in options.items())]
+    return (
+        "import bmw_explorer\n\nresult = bmw_explorer.fit(\n"
+        + "".join(f"    {a},\n" for a in arguments)
+        + ")\n"
+    )
+
+
+def _input(result: Result) -> str:
+    return str(result.info["source"]["path"]) or UNSAVED_INPUT
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,78 @@
+"""One HTML file with a result's figures, scores, settings and methods, which needs nothing else to open."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib import resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from bmw_engine.monitor import Monitor
+from bmw_explorer.exports import repeat
+from bmw_explorer.exports.catalogue import Catalogue
+from bmw_explorer.exports.methods import CITATION, methods_paragraph
+from bmw_explorer.exports.palette import module_colours
+from bmw_explorer.exports.plot import Plot
+from bmw_explorer.exports.result_tables import ranking_table
+from bmw_explorer.exports.wording import link_table, network_caveats, score_table
+from bmw_explorer.results.comparison import verdict
+from bmw_explorer.results.network import Network, network_of
+from bmw_explorer.results.result import Result
+
+DPI = 170
+LISTED_LINKS = 25
+
+
+def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | None = None) -> bytes:
+    """`genes` are the ones whose maps are shown."""
+    result, monitor = catalogue.result, monitor or Monitor()
+    network, ranking = network_of(result), ranking_table(result)
+
+    def picture(plot: Plot) -> str:
+        monitor.check()
+        return base64.b64encode(plot.content("png", DPI)).decode()
+
+    template = resources.files("bmw_explorer.exports").joinpath("report.html").read_text(encoding="utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    page = environment.from_string(template).render(
+        result=result,
+        source=result.info["source"],
+        picture=picture,
+        verdict=verdict(result) if len(ranking) else "",
+        scores=score_table(ranking),
+        hold_out_plots=catalogue.of_hold_out(genes),
+        network_plots=catalogue.of_network(),
+        gene_plots=catalogue.of_genes(genes),
+        caveats=network_caveats(result),
+        probable=len(network.passing()) if network.sampled else None,
+        disagreeing=int(network.disagree.sum()),
+        links=link_table(network.edges.iloc[network.passing()[:LISTED_LINKS]]),
+        modules=_modules(network),
+        settings=_settings(result),
+        methods=methods_paragraph(result),
+        citation=CITATION,
+        command=repeat.command(result),
+        python=repeat.python_lines(result),
+    )
+    return page.encode()
+
+
+def _modules(network: Network) -> list[tuple[int, str, list[str]]]:
+    numbers = pd.RangeIndex(1, network.modules.max(initial=0) + 1)
+    colours = module_colours(numbers.to_numpy())
+    return [
+        (number, colour, network.members(number)) for number, colour in zip(numbers, colours, strict=True)
+    ]
+
+
+def _settings(result: Result) -> pd.DataFrame:
+    def shown(value: Any) -> str:
+        if isinstance(value, tuple):
+            return ", ".join(value) or "none"
+        return "automatic" if value is None else str(value)
+
+    settings = asdict(result.settings)
+    settings["edges"] = None if settings["edges"] is None else f"{len(settings['edges']):,} supplied"
+    return pd.DataFrame({"Setting": list(settings), "Value": [shown(value) for value in settings.values()]})

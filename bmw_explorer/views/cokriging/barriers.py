@@ -1,0 +1,119 @@
+"""The same fit without its barriers, to see whether they helped."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+import panel as pn
+
+from bmw_engine.monitor import Monitor
+from bmw_explorer.results.comparison import barrier_effect, without_barriers
+from bmw_explorer.results.result import Result
+from bmw_explorer.section import Section
+from bmw_explorer.state.fits import Fit
+from bmw_explorer.state.jobs import Job, explain
+from bmw_explorer.state.store import Store
+from bmw_explorer.views import charts
+from bmw_explorer.views.cokriging.charts import ReductionChart
+from bmw_explorer.views.parts import button, line, markup
+
+NO_BARRIERS = "This fit has no barriers. Draw one in the Tissue tab and press Fit, then compare here."
+INVITATION = (
+    "Press “Compare without barriers”. The same hold-out is then predicted again with the barriers taken "
+    "away, and the fit on show stays as it is."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    result: Result
+    without: Result
+    effect: pd.DataFrame
+    sentence: str
+
+
+def compare(section: Section, fit: Fit, monitor: Monitor) -> Comparison:
+    from bmw_explorer.analysis.fitting import fit_section
+
+    shapes, settings = without_barriers(fit.shapes, fit.settings)
+    # The genes are fixed, since choosing them depends on the barriers. Predictions do not need the sampler.
+    settings = replace(settings, genes=tuple(fit.result.genes), edge_probabilities=False)
+    without = fit_section(section, shapes, settings, monitor=monitor)
+    return Comparison(fit.result, without, *barrier_effect(fit.result, without))
+
+
+class BarrierPanel:
+    def __init__(self, store: Store, on_gene: Callable[[str], None], on_done: Callable[[], None]) -> None:
+        self._store, self._on_done = store, on_done
+        self._comparison: Comparison | None = None
+        self._job: Job | None = None
+        self._asked: Result | None = None
+        self._failure = ""
+        self._words = markup()
+        self._cancel = button("Stop comparing", self._stop, margin=(4, 10), align="start", visible=False)
+        self._chart = ReductionChart("barriers", "Error reduction", on_gene)
+        title = markup(
+            "<b>Fall in error that the barriers bring, with 90% intervals</b>", margin=(2, 10, 0, 10)
+        )
+        self._picture = charts.column(title, charts.in_pane(self._chart.plot), share=1.6)
+        self.layout: pn.Row = charts.row(charts.column(self._words, self._cancel), self._picture)
+
+    @property
+    def comparison(self) -> Comparison | None:
+        """The comparison, if it is of the result on show."""
+        return (
+            self._comparison if self._comparison and self._comparison.result is self._store.result else None
+        )
+
+    @property
+    def possible(self) -> bool:
+        fit = self._store.fit
+        return fit is not None and without_barriers(fit.shapes, fit.settings) != (fit.shapes, fit.settings)
+
+    def start(self) -> None:
+        section, fit = self._store.section, self._store.fit
+        if self.possible and self.comparison is None and self._job is None:
+            self._asked, self._failure = fit.result, ""
+            self._job = self._store.run(
+                "barriers",
+                lambda monitor: compare(section, fit, monitor),
+                self._done,
+                on_error=self._failed,
+                heavy=True,
+            )
+
+    def forget_others(self) -> None:
+        """Drop what belongs to a result that is no longer on show."""
+        if self._asked is not self._store.result:
+            if self._job is not None:
+                self._job.cancel()
+            self._job, self._comparison, self._asked, self._failure = None, None, None, ""
+
+    def show(self, gene: str) -> None:
+        comparison = self.comparison
+        self._picture.visible, self._cancel.visible = comparison is not None, self._job is not None
+        if comparison is not None:
+            self._words.object = line(comparison.sentence, "info")
+            self._chart.mark(gene)
+        elif self._job is not None:
+            self._words.object = line("Fitting again without the barriers …", "info")
+        else:
+            self._words.object = line(self._failure, "error") + line(
+                INVITATION if self.possible else NO_BARRIERS
+            )
+
+    def _done(self, comparison: Comparison) -> None:
+        self._job, self._comparison = None, comparison
+        effect = comparison.effect.dropna(subset="reduction").sort_values("reduction", ascending=False)
+        self._chart.show(effect.assign(method="bmw", rank=range(1, len(effect) + 1)))
+        self._on_done()
+
+    def _failed(self, error: Exception) -> None:
+        self._job, self._failure = None, f"The fit without barriers failed. {explain(error)}"
+        self._on_done()
+
+    def _stop(self) -> None:
+        if self._job is not None:
+            self._job.cancel()
+        self._job = None
+        self._on_done()

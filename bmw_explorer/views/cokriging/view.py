@@ -1,0 +1,119 @@
+"""The Co-kriging tab."""
+
+from dataclasses import replace
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from bmw_explorer.exports.catalogue import Catalogue
+from bmw_explorer.exports.layers import comparison_layers
+from bmw_explorer.exports.plot import Plot
+from bmw_explorer.exports.result_tables import ranked_genes
+from bmw_explorer.results.comparison import verdict
+from bmw_explorer.results.result import METHODS, Result
+from bmw_explorer.state.store import Store
+from bmw_explorer.views import charts
+from bmw_explorer.views.cokriging.barriers import BarrierPanel
+from bmw_explorer.views.cokriging.panels import GenePanel, RankingPanel
+from bmw_explorer.views.gene_search import gene_search, offer_genes
+from bmw_explorer.views.maps import LinkedMaps
+from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, switcher
+from bmw_explorer.views.tab import Tab
+
+PANELS = ("This gene", "All genes", "Barriers")
+NO_HOLD_OUT = (
+    "Co-kriging hides some genes in part of the tissue and predicts them from the other genes. In the Tissue "
+    "tab, draw a hold-out box or lasso, choose the genes to hold out, and press Fit."
+)
+
+
+class CokrigingView(Tab):
+    key = "cokriging"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._result: Result | None = None
+        self._genes: list[str] = []
+        self._gene = ""
+        self._verdict = markup(margin=(6, 10, 0, 10))
+        self._maps = LinkedMaps(self, room=(1040, 300))
+        self._this_gene, self._ranking = GenePanel(), RankingPanel(self._pick)
+        self._barriers = BarrierPanel(store, self._pick, self._refresh)
+        self._panels = (self._this_gene.layout, self._ranking.layout, self._barriers.layout)
+        maps, self._deck = charts.column(self._maps, share=1.4), charts.column()
+        self._either = Either(charts.column(self._verdict, self._controls(), maps, self._switch, self._deck))
+        store.plots_on_show[self.key] = self._plots
+        self.follow(self._refresh, "result", "gene", "running", "section")
+
+    def __panel__(self) -> pn.Column:
+        return self._either.layout
+
+    def _controls(self) -> pn.Row:
+        size = {"width": 190, "margin": (6, 10, 2, 10), "align": "center"}
+        self._search = gene_search("Held-out gene", self._pick, **size)
+        baselines = {label: method for method, label in METHODS.items() if method != "bmw"}
+        self._baseline = pmui.Select(
+            label="Compare with", options=baselines, value="one_gene", size="small", **size
+        )
+        self._compare = button("Compare without barriers", self._compare_barriers, "compare")
+        self._switch = switcher({name: name for name in PANELS}, align="start")
+        self._baseline.param.watch(self._chose_baseline, "value")
+        self._switch.param.watch(self._draw, "value")
+        hint = line(
+            "Inside the dashed outline, each method had to predict the truth without seeing it.", "hint"
+        )
+        return charts.controls(self._search, self._baseline, self._compare, markup(hint, align="center"))
+
+    def _pick(self, gene: str) -> None:
+        self.store.gene = gene
+
+    def _chose_baseline(self, _: Any) -> None:
+        if self._switch.value == "Barriers" and self._barriers.comparison:
+            self._switch.value = "This gene"
+        else:
+            self._draw()
+
+    def _compare_barriers(self) -> None:
+        self._barriers.start()
+        self._switch.value = "Barriers"
+        self._draw()
+
+    def _refresh(self) -> None:
+        result = self.store.result
+        if result is not self._result:
+            self._result, self._genes = result, ranked_genes(result) if result else []
+            self._barriers.forget_others()
+            self._verdict.object = line(verdict(result), "info") if self._genes else ""
+            offer_genes(self._search, self._genes)
+        if result is not None and not self._genes:
+            self._either.advise("Nothing was held out", NO_HOLD_OUT)
+        elif not self._either.needs_result(self.store):
+            self._gene = next(
+                gene for gene in (self.store.gene, self._gene, self._genes[0]) if gene in self._genes
+            )
+            set_quietly(self._search, value=self._gene)
+            self._compare.disabled = self.store.fit.provisional
+            self._draw()
+
+    def _draw(self, *_: Any) -> None:
+        result, gene, panel = self._result, self._gene, self._switch.value
+        if result is None or not self._genes:
+            return
+        with self.store.reporting():
+            layers = comparison_layers(result, gene, [self._baseline.value])
+            if panel == "This gene":
+                self._this_gene.show(result, gene, self._baseline.value)
+            elif panel == "All genes":
+                self._ranking.show(result, gene)
+            else:
+                self._barriers.show(gene)
+                if comparison := self._barriers.comparison:
+                    values = comparison_layers(comparison.without, gene, [])[1].values
+                    layers[2] = replace(layers[2], title="BMW without barriers", values=values)
+            self._maps.show(result.xy, layers, result.shapes)
+            charts.bring_forward(self._deck, self._panels[PANELS.index(panel)])
+
+    def _plots(self) -> list[Plot]:
+        comparison = self._barriers.comparison
+        return [Catalogue(comparison.result).barriers(comparison.effect)] if comparison else []

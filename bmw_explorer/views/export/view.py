@@ -1,0 +1,193 @@
+"""The Export tab."""
+
+import base64
+import itertools
+import tempfile
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import panel as pn
+import panel_material_ui as pmui
+
+from bmw_engine.monitor import Monitor
+from bmw_explorer.exports import repeat
+from bmw_explorer.exports.catalogue import Catalogue, featured_genes
+from bmw_explorer.exports.folder import exported_files, zipped
+from bmw_explorer.exports.graphml import result_graphml
+from bmw_explorer.exports.methods import CITATION, methods_paragraph
+from bmw_explorer.exports.plot import Plot, file_stem
+from bmw_explorer.exports.report import report_html
+from bmw_explorer.exports.result_tables import edge_table, filled_table, gene_table
+from bmw_explorer.exports.tables import csv_bytes
+from bmw_explorer.results.result import Result
+from bmw_explorer.state.store import Store
+from bmw_explorer.views import charts
+from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
+from bmw_explorer.views.export.figures import offered_plots, page_look
+from bmw_explorer.views.parts import Either, line, markup
+from bmw_explorer.views.tab import Tab
+
+PREVIEW_DPI = 130
+RESOLUTIONS = {
+    "150 dpi (slides)": 150,
+    "300 dpi (print)": 300,
+    "600 dpi (fine print)": 600,
+    "1,200 dpi": 1200,
+}
+STYLE = """
+pre { margin: 0 0 8px; padding: 8px; border-radius: 6px; background: #8888881c; white-space: pre-wrap; }
+img { max-width: 100%; max-height: calc(100vh - 300px); border: 1px solid #8884; border-radius: 6px; }
+"""
+
+
+def _result_file(result: Result) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        result.write(path := Path(folder) / "result.h5ad")
+        return path.read_bytes()
+
+
+# Each button's label, the end of its file's name, and what goes in the file.
+FILES: dict[str, tuple[str, Callable[[Result], bytes]]] = {
+    "Result (.h5ad)": ("result.h5ad", _result_file),
+    "Links (CSV)": ("edges.csv", lambda result: csv_bytes(edge_table(result))),
+    "Network (GraphML)": ("graph.graphml", result_graphml),
+    "Genes (CSV)": ("genes.csv", lambda result: csv_bytes(gene_table(result))),
+    "Scores (CSV)": ("scores.csv", lambda result: csv_bytes(result.scores)),
+    "Filled values (CSV)": ("predicted_missing_values.csv", lambda result: csv_bytes(filled_table(result))),
+}
+
+
+class ExportView(Tab):
+    key = "export"
+
+    def __init__(self, store: Store) -> None:
+        super().__init__(store)
+        self._plots: dict[str, Plot] = {}
+        self._downloader = Downloader(store)
+        self._either = Either(charts.row(self._figure_side(), self._file_side()))
+        for pane in (self._preview, self._about):
+            pane.stylesheets = [*pane.stylesheets, STYLE]
+        self.follow(self._describe_fit, "result")
+        # What the other tabs show may have changed in any way while this one was hidden.
+        look = ["colour_map", "colour_range", "flip", "histology", "opacity"]
+        store.param.watch(self._offer, ["tab", "section", "result", "gene", *look])
+        self._offer()
+
+    def __panel__(self) -> pn.Column:
+        return charts.column(self._either.layout, self._downloader)
+
+    def _figure_side(self) -> pn.Column:
+        size = {"size": "small", "margin": (8, 4, 4, 10)}
+        self._figure = pmui.Select(label="Figure", width=380, **size)
+        self._dpi = pmui.Select(label="Resolution", options=RESOLUTIONS, value=300, width=180, **size)
+        self._preview = markup()
+        self._figure.param.watch(self._draw_preview, "value")
+        downloads = plot_downloads(lambda: self._plots[self._figure.value], lambda: self._dpi.value)
+        buttons = [self._downloader.button(label, download) for label, download in downloads.items()]
+        buttons[0].margin = (4, 4, 4, 10)
+        hint = markup(
+            line("Text stays editable in SVG and PDF. CSV is the table behind it.", "hint"), align="center"
+        )
+        choices = charts.controls(self._figure, self._dpi)
+        return charts.column(choices, charts.controls(*buttons, hint), self._preview, share=1.75)
+
+    def _file_side(self) -> pn.Column:
+        wide = {"width": 172}
+        button = self._downloader.button
+        self._buttons = {
+            "Everything (.zip)": button("Everything (.zip)", self._everything, variant="contained", **wide),
+            "Report (HTML)": button("Report (HTML)", self._report, **wide),
+            **{label: button(label, self._single_file(*file), **wide) for label, file in FILES.items()},
+        }
+        self._about = markup()
+        files = charts.controls(*self._buttons.values())
+        files.margin = (0, 6)
+        side = charts.column(
+            markup(line("The whole fit", "heading"), margin=(10, 10, 2, 10)), files, self._about
+        )
+        side.styles = {**side.styles, "overflow-y": "auto"}
+        return side
+
+    def _describe_fit(self) -> None:
+        result = self.store.result
+        for control in self._buttons.values():
+            control.disabled = result is None
+        if result is None:
+            self._about.object = line(
+                "Press Fit, and the result, its tables and a report will be here.", "info"
+            )
+            return
+        self._buttons["Scores (CSV)"].disabled = result.scores.empty
+        self._buttons["Filled values (CSV)"].visible = bool(np.isnan(result.adata.X).any())
+        self._about.object = (
+            line("Repeat this fit", "heading")
+            + line("Run either in the folder that “Everything” unpacks to.", "hint")
+            + "".join(
+                f"<pre>{escape(code)}</pre>" for code in (repeat.command(result), repeat.python_lines(result))
+            )
+            + line("Methods paragraph", "heading")
+            + line(methods_paragraph(result))
+            + line(f"Please cite: {CITATION}", "hint")
+        )
+
+    def _offer(self, *_: Any) -> None:
+        if not self.in_front:
+            return
+        with self.store.reporting():
+            before = self._plots.get(self._figure.value)
+            self._plots = offered_plots(self.store)
+            if self._plots:
+                self._either.show_content()
+                self._keep_choice(before)
+            else:
+                self._either.needs_result(self.store)
+
+    def _keep_choice(self, before: Plot | None) -> None:
+        """Stay with the same kind of figure, whose caption is the same for every gene."""
+        alike = [label for label, plot in self._plots.items() if before and plot.caption == before.caption]
+        label = self._figure.value if self._figure.value in self._plots else (alike or list(self._plots))[0]
+        unchanged = label == self._figure.value
+        self._figure.param.update(options=list(self._plots), value=label)
+        if unchanged:
+            self._draw_preview()
+
+    def _draw_preview(self, *_: Any) -> None:
+        def show(png: bytes) -> None:
+            source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+            image = f'<img alt="{escape(plot.title)}" src="{source}">'
+            self._preview.object = image + line(plot.caption, "hint")
+
+        if (plot := self._plots.get(self._figure.value)) is not None:
+            self._preview.object = line("Drawing …", "hint")
+            self.store.run("preview", lambda _: plot.content("png", PREVIEW_DPI), show)
+
+    def _named(self, ending: str) -> str:
+        return f"{file_stem(Path(self.store.section.name).stem)}_{ending}"
+
+    def _single_file(self, ending: str, content: Callable[[Result], bytes]) -> Callable[[], Download]:
+        def download() -> Download:
+            result = self.store.result
+            return self._named(ending), lambda _: content(result)
+
+        return download
+
+    def _chosen(self) -> tuple[Catalogue, list[str]]:
+        result = self.store.result
+        genes = list(dict.fromkeys([*featured_genes(result), self.store.result_gene]))
+        return Catalogue(result, page_look(self.store)), genes
+
+    def _report(self) -> Download:
+        catalogue, genes = self._chosen()
+        return self._named("report.html"), lambda monitor: report_html(catalogue, genes, monitor)
+
+    def _everything(self) -> Download:
+        (catalogue, genes), dpi = self._chosen(), self._dpi.value
+
+        def work(monitor: Monitor) -> bytes:
+            files = exported_files(catalogue, genes, ("png", "pdf"), dpi, monitor)
+            return zipped(itertools.chain([("result.h5ad", _result_file(catalogue.result))], files))
+
+        return self._named("export.zip"), work

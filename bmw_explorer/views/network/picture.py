@@ -1,0 +1,232 @@
+"""The picture of a network: one Bokeh figure that is kept, while its links and labels are replaced."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+from bokeh import events, models
+from bokeh.plotting import figure
+
+from bmw_explorer.exports import palette
+from bmw_explorer.exports.plot import shortened
+from bmw_explorer.raster import Span
+from bmw_explorer.results.network import Network, Shown
+from bmw_explorer.results.network_layout import FRAME, place_labels, view_around
+from bmw_explorer.views.charts import empty_source, in_pane
+
+FONT_SIZE = 11
+LINK_REACH = 6  # pixels from a link within which a click picks it
+# Widths in ems, no less than Roboto's. The server cannot measure text in the browser's font.
+LETTER_WIDTHS = dict.fromkeys("iljI.,:", 0.29) | dict.fromkeys("ftr-() ", 0.37) | dict.fromkeys("mwMW@%", 0.9)
+
+
+class NetworkPicture(pn.viewable.Viewer):
+    """`on_gene(name)`, `on_link(row)` and `on_nothing()` hear of clicks. `describe` words the tooltips."""
+
+    def __init__(self, describe: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
+        super().__init__()
+        self.on_gene: Callable[[str], None] = lambda gene: None
+        self.on_link: Callable[[int], None] = lambda row: None
+        self.on_nothing: Callable[[], None] = lambda: None
+        self.zoom: tuple[Span, Span] | None = None
+        self._describe = describe
+        self._network: Network | None = None
+        self._shown: Shown | None = None
+        self._picked: tuple[str, ...] = ()
+        self._size = FRAME
+        wheel = models.WheelZoomTool(speed=1 / 400)
+        self.plot = figure(
+            x_range=(0, FRAME[0]),
+            y_range=(0, FRAME[1]),
+            x_axis_type=None,
+            y_axis_type=None,
+            tools=["pan", wheel],
+            active_scroll=wheel,
+            toolbar_location=None,
+            sizing_mode="stretch_both",
+            min_border=1,
+            lod_timeout=120,
+            lod_threshold=None,
+            name="network",
+        )
+        self._add_glyphs()
+        self._add_hover()
+        self.plot.on_event(events.Tap, self._clicked)
+        self.plot.on_event(events.DoubleTap, lambda _: self.reset())
+        self.plot.on_event(events.RangesUpdate, self._zoomed)
+        self.plot.on_change("inner_width", self._resized)
+        self.plot.on_change("inner_height", self._resized)
+
+    def __panel__(self) -> pn.pane.Bokeh:
+        return in_pane(self.plot)
+
+    def _add_glyphs(self) -> None:
+        plot, ends = self.plot, ("x0", "y0", "x1", "y1")
+        self._moral = plot.segment(
+            *ends,
+            source=empty_source(*ends),
+            color=palette.NEUTRAL,
+            line_dash="dotted",
+            line_width=1.2,
+            name="moral",
+        )
+        self._glow = plot.segment(
+            *ends, source=empty_source(*ends), color="#f2c200", alpha=0.55, line_width=10, name="glow"
+        )
+        look = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
+        self._links = plot.segment(*ends, source=empty_source(*ends, *look.values()), name="links", **look)
+        self._genes = plot.scatter(
+            "x", "y", source=empty_source("x", "y", "colour"), fill_color="colour", name="genes"
+        )
+        self._rings = plot.scatter(
+            "x", "y", source=empty_source("x", "y"), fill_color=None, line_width=2, name="rings"
+        )
+        self._labels = plot.text(
+            "x",
+            "y",
+            "text",
+            x_offset="right",
+            y_offset="down",
+            source=empty_source("x", "y", "text", "right", "down"),
+            text_align="center",
+            text_baseline="middle",
+            text_font="Roboto",
+            text_font_size=f"{FONT_SIZE}px",
+            text_line_height=1,
+            background_fill_alpha=0.6,
+            name="labels",
+        )
+
+    def _add_hover(self) -> None:
+        off_genes = models.CustomJS(
+            args={"genes": self._genes.data_source},
+            code="export default ({genes}) => genes.inspected.indices.length == 0",
+        )
+        tips = [("Gene", "@gene"), ("Module", "@module"), ("Links shown", "@links")]
+        self._link_tips = models.HoverTool(
+            renderers=[self._links], limit=1, line_policy="interp", filters={"@width": off_genes}
+        )
+        self.plot.add_tools(
+            models.HoverTool(renderers=[self._genes], tooltips=tips, limit=1), self._link_tips
+        )
+
+    @property
+    def view(self) -> tuple[Span, Span]:
+        return self.zoom or view_around(
+            np.empty((0, 2)) if self._network is None else self._network.positions
+        )
+
+    def set_theme(self, dark: bool) -> None:
+        ink, paper = ("#eeeeee", "#121212") if dark else ("#222222", "#ffffff")
+        self._labels.glyph.update(text_color=ink, background_fill_color=paper)
+        self._genes.glyph.line_color = paper
+        self._rings.glyph.line_color = ink
+
+    def show(self, network: Network, shown: Shown, picked: tuple[str, ...], link: int | None) -> None:
+        """Ring the `picked` genes and light up `link`, or without one the picked gene's links."""
+        before, fresh = self._shown, network is not self._network
+        self._network, self._shown, self._picked = network, shown, picked
+        if fresh or before is None or not np.array_equal(before.drawn, shown.drawn):
+            self._draw_links(network, shown.drawn[::-1])
+        self._moral.data_source.data = _segments(network.positions[shown.moral])
+        lit = network.touching(shown.drawn, picked) if link is None else [link]
+        self._glow.data_source.data = _segments(network.positions[network.ends[lit]])
+        self._glow.glyph.line_alpha = 0.55 if len(lit) < 10 else 0.3
+        self._draw_genes(network, shown)
+        self.reset() if fresh else self._label()
+
+    def reset(self) -> None:
+        self.zoom = None
+        for axis, (start, end) in zip((self.plot.x_range, self.plot.y_range), self.view, strict=True):
+            axis.update(start=start, end=end)
+        self._label()
+
+    def _draw_links(self, network: Network, rows: np.ndarray) -> None:
+        words = self._describe(network.edges.iloc[rows])
+        self._links.data_source.data = {
+            **_segments(network.positions[network.ends[rows]]),
+            "colour": palette.sign_colours(network.strength[rows]),
+            "width": palette.link_widths(network.strength[rows], network.strongest),
+            "dash": ["dashed" if disagree else "solid" for disagree in network.disagree[rows]],
+            **{f"tip{place}": list(words[column]) for place, column in enumerate(words)},
+        }
+        self._links.glyph.line_alpha = palette.link_opacity(len(rows))
+        self._link_tips.tooltips = [(column, f"@tip{place}") for place, column in enumerate(words)]
+
+    def _draw_genes(self, network: Network, shown: Shown) -> None:
+        x, y = network.positions[shown.genes].T.copy()
+        modules = network.modules[shown.genes]
+        self._genes.data_source.data = {
+            "x": x,
+            "y": y,
+            "gene": list(network.genes[shown.genes]),
+            "colour": palette.module_colours(modules),
+            "module": [str(module or "none") for module in modules],
+            "links": np.bincount(network.ends[shown.drawn].ravel(), minlength=len(network.genes))[
+                shown.genes
+            ],
+        }
+        ringed = network.genes[shown.genes].isin(self._picked)
+        self._rings.data_source.data = {"x": x[ringed], "y": y[ringed]}
+        self._genes.glyph.size = 2 * palette.gene_radius(len(x))
+        self._rings.glyph.size = self._genes.glyph.size + 3
+
+    def _pixels(self, points: np.ndarray) -> np.ndarray:
+        low, high = np.transpose(self.view)
+        return (points - low) / (high - low) * self._size
+
+    def _label(self) -> None:
+        network, shown = self._network, self._shown
+        if network is None or shown is None:
+            return
+        names = [shortened(gene) for gene in network.genes[shown.genes]]
+        sizes = np.array([(_text_width(name), FONT_SIZE + 1) for name in names]).reshape(-1, 2)
+        pixels = self._pixels(network.positions)
+        lines = pixels[network.ends[shown.drawn]]
+        offsets = place_labels(pixels[shown.genes], sizes, palette.gene_radius(len(names)), self._size, lines)
+        # A picked gene is named even in a crowd.
+        offsets[np.isnan(offsets[:, 0]) & network.genes[shown.genes].isin(self._picked)] = 0, FONT_SIZE + 3
+        kept = np.flatnonzero(np.isfinite(offsets[:, 0]))
+        x, y = network.positions[shown.genes[kept]].T.copy()
+        place = {"x": x, "y": y, "right": offsets[kept, 0], "down": -offsets[kept, 1]}
+        self._labels.data_source.data = {"text": [names[gene] for gene in kept], **place}
+
+    def _resized(self, attr: str, old: Any, new: Any) -> None:
+        if new and new > 10:
+            self._size = np.where([attr == "inner_width", attr == "inner_height"], new, self._size)
+            self._label()
+
+    def _zoomed(self, event: Any) -> None:
+        view = ((event.x0, event.x1), (event.y0, event.y1))
+        if None not in view[0] + view[1] and not np.allclose(view, self.view):
+            self.zoom = view
+            self._label()
+
+    def _clicked(self, event: Any) -> None:
+        network, shown = self._network, self._shown
+        if network is None or shown is None:
+            return
+        pixels = self._pixels(network.positions) - self._pixels(np.array([event.x, event.y]))
+        to_genes = np.hypot(*pixels[shown.genes].T)
+        start, end = pixels[network.ends[shown.drawn].T]
+        along = np.clip(
+            (start * (start - end)).sum(axis=1) / ((end - start) ** 2).sum(axis=1).clip(1e-9), 0, 1
+        )
+        to_links = np.hypot(*(start + along[:, None] * (end - start)).T)
+        if to_genes.min(initial=np.inf) <= palette.gene_radius(len(to_genes)) + 2:
+            self.on_gene(network.genes[shown.genes[to_genes.argmin()]])
+        elif to_links.min(initial=np.inf) <= LINK_REACH:
+            self.on_link(int(shown.drawn[to_links.argmin()]))
+        else:
+            self.on_nothing()
+
+
+def _segments(lines: np.ndarray) -> dict[str, np.ndarray]:
+    return dict(zip(("x0", "y0", "x1", "y1"), lines.reshape(-1, 4).T.copy(), strict=True))
+
+
+def _text_width(text: str) -> float:
+    widths = (LETTER_WIDTHS.get(c, 1.0 if not c.isascii() else 0.7 if c.isupper() else 0.57) for c in text)
+    return FONT_SIZE * sum(widths) + 2
