@@ -16,7 +16,7 @@ def on_one_panel(panels: dict[str, tuple[str, ...]]) -> list[str]:
     """
     tally = Counter(gene for panel in panels.values() for gene in panel)
     usual = {gene for gene, sections in tally.items() if sections > len(panels) / 2}
-    usual = usual or set(max(panels.values(), key=len))
+    usual = usual or set(panels[max(panels, key=lambda name: len(panels[name]))])
     return [name for name, panel in panels.items() if shares_half(panel, usual)]
 
 

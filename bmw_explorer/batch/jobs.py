@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.readers import ChoiceNeeded
 from bmw_explorer.readers.formats.recognise import name_of
-from bmw_explorer.readers.locating import Catalogue, Located
+from bmw_explorer.readers.locating import ALL_SECTIONS, Catalogue, Located
 from bmw_explorer.readers.opening import open_catalogue, read_located, read_section
 from bmw_explorer.section import ReadOptions, Section
 
@@ -18,7 +19,7 @@ _LONGEST_NAME_BYTES = 200
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One section. `located` spares a worker the other sections' cells. `problem` says why it cannot be read."""
+    """One section. `located` spares a worker the others' cells. `problem` says why it cannot be read."""
 
     path: Path
     options: ReadOptions
@@ -46,6 +47,8 @@ def _jobs_of(path: Path, options: ReadOptions) -> list[Job]:
                 return [Job(path, found.reading.options)]
             return [_job(path, found, label) for label in found.sections]
     except BMWError as error:
+        if isinstance(error, ChoiceNeeded) and error.option == "table" and options.table is None:
+            return [job for table in error.choices for job in _jobs_of(path, replace(options, table=table))]
         return [Job(path, options, problem=str(error))]
 
 
@@ -58,13 +61,14 @@ def _job(path: Path, found: Catalogue, label: str) -> Job:
 
 
 def _names(jobs: list[Job]) -> list[str]:
-    """Each section's label or its file's name, lengthened by the file's and then its folder's if it repeats."""
-    parts = [[job.path.parent.name, name_of(job.path), *filter(None, [job.options.section])] for job in jobs]
+    """Each section's label or its file's name, lengthened by the names above it if it repeats."""
+    parts = [_name_parts(job) for job in jobs]
     names = [_safe(own[-1]) for own in parts]
-    for length in (2, 3):
-        sharing = Counter(
-            name for name, _ in {(n.casefold(), job.path) for n, job in zip(names, jobs, strict=True)}
-        )
+    for length in (2, 3, 4):
+        origins = {
+            (name.casefold(), job.path, job.options.table) for name, job in zip(names, jobs, strict=True)
+        }
+        sharing = Counter(name for name, _, _ in origins)
         names = [
             _safe("_".join(own[-length:])) if sharing[name.casefold()] > 1 else name
             for name, own in zip(names, parts, strict=True)
@@ -77,6 +81,12 @@ def _names(jobs: list[Job]) -> list[str]:
             names[place] = f"{name}-{(number := number + 1)}"
         taken.add(names[place].casefold())
     return names
+
+
+def _name_parts(job: Job) -> list[str]:
+    table = name_of(Path(job.options.table)) if job.options.table else None
+    section = None if job.options.section == ALL_SECTIONS else job.options.section
+    return list(filter(None, [job.path.parent.name, name_of(job.path), table, section]))
 
 
 def _safe(name: str) -> str:

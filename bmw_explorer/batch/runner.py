@@ -189,9 +189,7 @@ class _Run:
         for name in keys:
             manifest.sections[name].status = PENDING if name in todo else FINISHED
         if len(todo) < len(keys):
-            self.say(
-                f"Skipping {counted(len(keys) - len(todo), 'section')} finished with the same input and settings."
-            )
+            self.say(f"Skipping {counted(len(keys) - len(todo), 'section')} already finished.")
         manifest.write(self.folder)
         # It describes other results, and must not outlast them if this run is cut short.
         (self.folder / CONSENSUS).unlink(missing_ok=True)
@@ -250,7 +248,7 @@ class _Run:
             rankings = self._gather("Ranked the genes of", tasks.rank, members, self.shapes, settings)
             required = [*settings.hold_out, *(gene for pair in settings.edges or () for gene in pair)]
             genes = common_genes.best_on_average(genes, rankings.values(), count, required)
-            how = f"the most spatially variable over {counted(len(rankings), 'section')}, blind to held-out values"
+            how = "the most spatially variable over the sections, blind to held-out values"
         manifest.genes = list(genes)
         manifest.notes.append(f"Chose one common set of {counted(len(genes), 'gene')}: {how}.")
         return True

@@ -15,7 +15,13 @@ from bmw_explorer.readers.choices import ChoiceNeeded, Log, counted, listed
 from bmw_explorer.readers.formats.cell_tables import read_positions
 from bmw_explorer.readers.limits import check_cells
 from bmw_explorer.readers.meaning.annotations import tidy_annotations
-from bmw_explorer.readers.meaning.coordinates import GRID, Candidate, choose_coordinates, plane_of
+from bmw_explorer.readers.meaning.coordinates import (
+    GRID,
+    Candidate,
+    choose_coordinates,
+    has_coordinates,
+    plane_of,
+)
 from bmw_explorer.readers.meaning.groups import labels_of
 from bmw_explorer.readers.meaning.joins import join
 from bmw_explorer.readers.meaning.sections import Evidence, find_sections
@@ -140,6 +146,8 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     positions = cells.positions
     if positions is None and options.coordinates_file:
         positions = read_positions(Path(options.coordinates_file), reading)
+    elif positions is None and source.nearby and not has_coordinates(cells.frame, cells.arrays):
+        positions = read_positions(source.nearby, reading)
     rows, arrays = np.arange(len(cells.frame)), cells.arrays
     frame = searched = cells.frame
     if positions is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -49,7 +50,8 @@ class Source:
 
     `facts` has what the input states: simulated, suggested_hold_out, units, y_down, kind, result (that it
     is a fit), and advice (on where its positions should be).
-    `images` has a function that loads each library's histology.
+    `images` has a function that loads each library's histology. `nearby` is a table that came in the same
+    folder, for positions if the source has none.
     """
 
     name: str
@@ -57,3 +59,4 @@ class Source:
     layers: dict[str, Layer]
     facts: dict[str, Any] = field(default_factory=dict)
     images: dict[str, Callable[[], Histology | None]] = field(default_factory=dict)
+    nearby: Path | None = None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 SECTION, SPECIMEN, GROUP, UNKNOWN, NEVER = range(5)
 
@@ -48,6 +49,7 @@ _UNITS = {
 }
 
 
+@lru_cache(maxsize=1 << 17)
 def words(name: str) -> str:
     """A name as lower-case words: 'CenterX_global_px' gives 'center x global px'."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", str(name))
@@ -87,7 +89,8 @@ def units_in(name: str) -> str:
 def axis_pairs(names: Iterable[str]) -> list[tuple[str, str, str | None]]:
     """The (x, y, z or None) columns whose names differ only in the axis."""
     spoken: dict[str, str] = {}
-    for name in names:
+    # Genes come in such pairs too: DDX3X and DDX3Y, Eif2s3x and Eif2s3y.
+    for name in (name for name in names if not re.fullmatch(r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]", name)):
         spoken.setdefault(_FUSED_AFTER.sub(r"\1 \2", _FUSED.sub(r"\1 \2", words(name))), name)
     pairs = []
     for phrase, name in spoken.items():

@@ -55,9 +55,10 @@ def read_positions(path: Path, reading: Reading) -> Positions:
     return Positions(table.name, read_columns(table, reading, text=[0])[0])
 
 
-def table_source(path: Path, name: str, reading: Reading) -> Source:
+def table_source(path: Path, name: str, reading: Reading, nearby: Path | None) -> Source:
     table = open_table(path, reading, is_cell_header)
-    given = reading.options.coordinates_file
+    has_own = reading.options.coordinates or vocabulary.axis_pairs(table.columns)
+    given = reading.options.coordinates_file or (None if has_own else nearby)
     positions = read_positions(Path(given), reading) if given else None
     if positions is not None and _has_genes_in_rows(table, positions):
         return _transposed_source(table, name, positions, reading)

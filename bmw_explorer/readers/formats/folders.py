@@ -49,20 +49,29 @@ class DataSet:
         folders = [folder] if folder else [self.home, *(f for f in _entries(self.home) if _is_spatial(f))]
         files = [file for place in folders if reading.allows(place) for file in _entries(place)]
         files = [file for file in files if re.fullmatch(COMPANIONS[role], file.name, re.I) and file.is_file()]
-        own = [file for file in files if self._is_named_like(file) or self._is_named_like(file.parent)]
-        if not own and files and len({(d.prefix, d.suffix) for d in _matrices_in(self.matrix.parent)}) > 1:
-            return None
-        files = sorted(own or files, key=lambda file: (file.suffix != ".parquet", len(file.name), file.name))
-        if not own and len({re.sub(TABLE + "$", "", file.name).removesuffix("_list") for file in files}) > 1:
+        samples = {(other.prefix, other.suffix) for other in _matrices_in(self.matrix.parent)}
+        samples.add((self.prefix, self.suffix))
+        own = [file for file in files if _owner(file, samples) == (self.prefix, self.suffix)]
+        files = own if own or len(samples) > 1 else files
+        # A copy or an older version has the plain name with something added.
+        stems = {file: re.sub(r"\.\w+(\.gz)?$", "", file.name.lower()) for file in files}
+        plain = [file for file in files if all(stems[file] in other for other in stems.values())]
+        if files and not plain:
             raise BMWError(
                 f"Any of {listed(f.name for f in files)} may go with {self.matrix.name}. Keep one."
             )
-        return reading.admit(files[0]) if files else None
+        return reading.admit(min(plain, key=lambda file: file.suffix != ".parquet")) if plain else None
 
-    def _is_named_like(self, path: Path) -> bool:
-        name = path.name.lower()
-        ending = re.search(re.escape(self.suffix) + r"(\.|$)", name)
-        return name.startswith(self.prefix) and ending is not None and (path.is_file() or bool(self.prefix))
+
+def _owner(file: Path, samples: set[tuple[str, str]]) -> tuple[str, str] | None:
+    """The longest (prefix, suffix) that the file, or its `spatial` folder, is named with."""
+    names = [file.name.lower(), *([file.parent.name.lower()] if _is_spatial(file.parent) else [])]
+    fitting = [
+        (prefix, suffix)
+        for prefix, suffix in samples
+        if any(name.startswith(prefix) and re.search(re.escape(suffix) + r"(\.|$)", name) for name in names)
+    ]
+    return max(fitting, key=lambda parts: len("".join(parts)), default=None)
 
 
 def as_data_set(path: Path) -> DataSet | None:
@@ -80,11 +89,17 @@ def is_companion(name: str) -> bool:
     return any(re.fullmatch(pattern, name, re.I) for pattern in COMPANIONS.values())
 
 
+def may_hold_positions(path: Path) -> bool:
+    """Whether a table is named like one of positions."""
+    pattern = r".*(meta|coord|position|location|centroid|spatial|xy).*" + TABLE
+    return re.fullmatch(pattern, path.name, re.I) is not None
+
+
 def is_zarr(path: Path) -> bool:
     return any((path / mark).is_file() for mark in ZARR_MARKS)
 
 
-def survey(folder: Path, reading: Reading) -> tuple[dict[str, DataSet], list[Path]]:
+def survey(folder: Path, reading: Reading, deepest: int = _DEPTH) -> tuple[dict[str, DataSet], list[Path]]:
     """The vendors' data sets at or below `folder` by name, and every other file or Zarr store there."""
     best: dict[tuple[Path, str, str], DataSet] = {}
     others = []
@@ -94,7 +109,7 @@ def survey(folder: Path, reading: Reading) -> tuple[dict[str, DataSet], list[Pat
             if not reading.allows(entry):
                 continue
             if entry.is_dir() and not is_zarr(entry):
-                if depth < _DEPTH and len(queue) < _MOST_FOLDERS:
+                if depth < deepest and len(queue) < _MOST_FOLDERS:
                     queue.append((entry, depth + 1))
             elif found := as_data_set(entry):
                 key = found.home, found.prefix, found.suffix

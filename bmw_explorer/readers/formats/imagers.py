@@ -31,10 +31,11 @@ def imager_source(found: DataSet, name: str, reading: Reading) -> Source:
     names = column_names(table)
     keys = _key_columns(names, table.name, cosmx)
     frame, layer = read_genes(table, reading, [names.index(key) for key in keys])
-    reading.log.note(f"Read {table.name} as {'CosMx' if cosmx else 'MERSCOPE'} output.")
     given = reading.options.coordinates_file
     path = reading.admit(given) if given else found.find(found.vendor, reading)
     positions = None if path is None else read_positions(path, reading)
+    files = table.name + (f" and {path.name}" if path else "")
+    reading.log.note(f"Read {files} as {'CosMx' if cosmx else 'MERSCOPE'} output.")
     if positions is not None and not reading.options.id_column:
         own = list(positions.frame)
         if not given or (cosmx and vocabulary.match("fov", own) and vocabulary.match("cell_ID", own)):

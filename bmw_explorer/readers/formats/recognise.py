@@ -1,6 +1,7 @@
 """Which format an input is, by its content and by the files present."""
 
 import re
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from bmw_engine.errors import BMWError
@@ -36,10 +37,10 @@ def name_of(path: Path) -> str:
     return re.sub(_ENDINGS, "", path.name, flags=re.I) or path.name
 
 
-def _file_source(path: Path, reading: Reading) -> Source:
+def _file_source(path: Path, reading: Reading, nearby: Path | None = None) -> Source:
     if folders.is_companion(path.name) and reading.allows(path.parent):
         home = path.parent.parent if path.parent.name == "spatial" else path.parent
-        for found in folders.survey(home, reading)[0].values():
+        for found in folders.survey(home, reading, deepest=1)[0].values():
             if found.home == home and path in (found.find(role, reading) for role in _ENTRIES[found.vendor]):
                 return _vendor_source(found, _vendor_name(found), reading)
     content, name, vendor = content_of(path), name_of(path), folders.as_data_set(path)
@@ -60,9 +61,9 @@ def _file_source(path: Path, reading: Reading) -> Source:
             f"{path.name} is named {path.suffix} but is not one: it holds text or damaged data. If it is a "
             "table, rename it to end in .csv; otherwise copy or download it again."
         )
-    return (
-        _vendor_source(vendor, _vendor_name(vendor), reading) if vendor else table_source(path, name, reading)
-    )
+    if vendor:
+        return _vendor_source(vendor, _vendor_name(vendor), reading)
+    return table_source(path, name, reading, nearby)
 
 
 # The files that a user may point at in place of the folder that they are in.
@@ -80,18 +81,28 @@ def _folder_source(folder: Path, reading: Reading) -> Source:
         default = usual[0] if len(usual) == 1 else None
         found = data_sets[containers.choose_table(list(data_sets), folder.name, reading, default)]
         return _vendor_source(found, _vendor_name(found) if len(data_sets) > 1 else name_of(folder), reading)
-    files = [file for file in others if re.fullmatch(rf"{_ANNDATA}(\.zip)?", file.name, re.I)]
-    tables = [file for file in others if re.fullmatch(".*" + folders.TABLE, file.name, re.I)]
-    files = files or [file for file in tables if not folders.is_companion(file.name) or len(others) == 1]
+    return _loose_source(folder, others, reading)
+
+
+def _loose_source(folder: Path, entries: list[Path], reading: Reading) -> Source:
+    """A folder that is no vendor's. If it has one matrix and one table of positions, they go together."""
+    tables = [file for file in entries if re.fullmatch(".*" + folders.TABLE, file.name, re.I)]
+    positions = [file for file in tables if folders.may_hold_positions(file)]
+    files = [file for file in entries if re.fullmatch(rf"{_ANNDATA}(\.zip)?", file.name, re.I)]
+    files = files or [
+        file for file in tables if file not in positions and not folders.is_companion(file.name)
+    ]
+    files = files or (tables if len(entries) == len(tables) else [])
     if not files:
         raise BMWError(
             f"Found no matrix of cells and genes in {folder.name}, which holds "
-            f"{listed(file.name for file in others)}. Give {FORMATS}."
+            f"{listed(file.name for file in entries)}. Give {FORMATS}."
         )
     labels = {file.relative_to(folder).as_posix(): file for file in files}
-    if len(labels) == 1:
-        return open_source(files[0], reading)
-    return open_source(labels[containers.choose_table(list(labels), folder.name, reading)], reading)
+    path = reading.admit(labels[containers.choose_table(list(labels), folder.name, reading)])
+    nearby = positions[0] if len(files) == len(positions) == 1 and positions != files else None
+    source = _folder_source(path, reading) if path.is_dir() else _file_source(path, reading, nearby)
+    return replace(source, nearby=nearby)
 
 
 def _zip_source(path: Path, reading: Reading) -> Source:

@@ -57,7 +57,8 @@ def tenx_source(found: DataSet, name: str, reading: Reading) -> Source:
         "spatial/tissue_positions.csv (Visium; unpack spatial.tar.gz). For Visium HD, open binned_outputs."
     }
     if table is not None:
-        reading.log.note(f"Read {found.matrix.name} as {'Xenium' if role == 'xenium' else 'Visium'} output.")
+        vendor = "Xenium" if role == "xenium" else "Visium"
+        reading.log.note(f"Read {found.matrix.name} and {table.name} as {vendor} output.")
         facts |= {"units": "µm" if role == "xenium" else "px", "y_down": True}
     images = {name: partial(_image, found, reading)} if role in ("visium", "outlines") else {}
     return Source(name, cells, {"X": layer}, facts, dict(images))

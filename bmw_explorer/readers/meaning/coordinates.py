@@ -96,6 +96,10 @@ def choose_coordinates(
     return chosen
 
 
+def has_coordinates(frame: pd.DataFrame, arrays: _Arrays) -> bool:
+    return any(found.rank < UNNAMED and _has_numbers(found) for found in _candidates(frame, arrays))
+
+
 def _best(found: list[Candidate], context: pd.DataFrame, absent: str, reading: Reading) -> Candidate:
     plausible = sorted((candidate for candidate in found if candidate.rank < EMBEDDING), key=lambda c: c.rank)
     local = [candidate for candidate in plausible if _is_local(candidate, found, context, reading)]
@@ -248,7 +252,9 @@ def plane_of(candidate: Candidate, values: np.ndarray, reading: Reading) -> np.n
         flat = int(spreads.argmin())
         reading.log.note(f"The axis '{candidate.axes[flat]}' is constant, so the other two are used.")
         return np.delete(values, flat, axis=1)
-    thick = spreads[2] > 0.5 * spreads[:2].min() and len(np.unique(values[:, 2])) > min(50, len(values) / 2)
+    thick = spreads[2] > 0.5 * spreads[:2].min() and len(np.unique(values[:, 2])) > np.clip(
+        len(values) / 2, 10, 50
+    )
     if thick and not reading.options.coordinates:
         planes = {candidate.key_for(*pair): candidate.key_for(*pair) for pair in ((0, 1), (0, 2), (1, 2))}
         raise ChoiceNeeded(

@@ -62,13 +62,10 @@ def _shown_names(features: pd.DataFrame, ids: list[str], reading: Reading) -> li
     symbols.sort(key=lambda name: ("symbol" not in spoken[name], spoken[name] == "name"))
     given = reading.options.gene_names
     if given is None:
-        # A column that says it has the symbols beats an index of probe or model numbers that we do not know.
-        declared = bool(symbols) and re.search("symbol|(gene|feature) ?name", spoken[symbols[0]]) is not None
-        alien = (
-            declared
-            and np.mean(np.array(texts[symbols[0]], dtype=object) == np.array(ids, dtype=object)) < 0.1
+        better = symbols and (
+            are_accessions(ids) or _outranks_index(spoken[symbols[0]], texts[symbols[0]], ids)
         )
-        column = symbols[0] if symbols and (alien or are_accessions(ids)) else None
+        column = symbols[0] if better else None
     elif given == INDEX and INDEX not in texts:
         column = None
     elif not (column := vocabulary.match(given, texts)):
@@ -88,6 +85,16 @@ def _shown_names(features: pd.DataFrame, ids: list[str], reading: Reading) -> li
         f"Gene names come from the column '{column}', in place of identifiers like {ids[0]}.{kept}"
     )
     return [name or identifier for name, identifier in zip(names, ids, strict=True)]
+
+
+def _outranks_index(heading: str, names: list[str], ids: list[str]) -> bool:
+    """Whether a column declares symbols that are unlike the index, which is then of probes or gene models."""
+    if (
+        not re.search("symbol|(gene|feature) ?name", heading)
+        or np.mean([" " in name for name in names]) > 0.1
+    ):
+        return False
+    return bool(np.mean([a.casefold() == b.casefold() for a, b in zip(names, ids, strict=True)]) < 0.1)
 
 
 def _without_controls(

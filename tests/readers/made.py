@@ -1,0 +1,107 @@
+"""Small inputs in the layouts that people bring."""
+
+import json
+
+import anndata as ad
+import h5py
+import numpy as np
+import pandas as pd
+from PIL import Image
+from scipy import sparse
+
+from bmw_explorer.readers import read_section
+from bmw_explorer.section import ReadOptions
+
+GENES = ["Gad1", "Mbp", "Aqp4", "Max"]
+
+
+def counts(cells, genes=4, seed=0):
+    return np.random.default_rng(seed).poisson(3, (cells, genes)).astype(np.float32)
+
+
+def positions(cells, seed=1):
+    return np.random.default_rng(seed).uniform(0, 1000, (cells, 2)).round(2)
+
+
+def tissue(cells=60, *, spatial=True, **obs):
+    adata = ad.AnnData(
+        counts(cells),
+        obs=pd.DataFrame(obs, index=[f"c{number}" for number in range(cells)]),
+        var=pd.DataFrame(index=GENES),
+    )
+    if spatial:
+        adata.obsm["spatial"] = positions(cells)
+    return adata
+
+
+def saved(adata, path):
+    with ad.settings.override(allow_write_nullable_strings=True):
+        adata.write_zarr(path) if path.suffix == ".zarr" else adata.write_h5ad(path)
+    return path
+
+
+def read(path, **options):
+    return read_section(path, ReadOptions(**options))
+
+
+def dense(section):
+    return section.columns(list(section.genes))
+
+
+def notes(section):
+    return "\n".join(section.notes)
+
+
+def guess(section, option):
+    return next(found for found in section.guesses if found.option == option)
+
+
+def tenx_h5(path, values, barcodes, names=GENES, types=None):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    matrix = sparse.csr_array(values.astype(np.int32))
+    with h5py.File(path, "w") as file:
+        for part in ("data", "indices", "indptr"):
+            file[f"matrix/{part}"] = getattr(matrix, part)
+        file["matrix/shape"] = matrix.shape[::-1]
+        file["matrix/barcodes"] = np.array(barcodes, dtype="S")
+        file["matrix/features/name"] = np.array(names, dtype="S")
+        file["matrix/features/id"] = np.array(
+            [f"ENSG{number:011}" for number in range(len(names))], dtype="S"
+        )
+        file["matrix/features/feature_type"] = np.array(types or ["Gene Expression"] * len(names), dtype="S")
+
+
+def visium(folder, name="tissue_positions.csv", *, header=True, prefix="", seed=0):
+    """Ten spots, the last two off the tissue. Their positions are listed backwards."""
+    barcodes, xy = [f"AAC{number}-1" for number in range(10)], positions(10).round()
+    tenx_h5(folder / f"{prefix}filtered_feature_bc_matrix.h5", counts(10, seed=seed), barcodes)
+    table = pd.DataFrame(
+        {
+            "barcode": barcodes,
+            "in_tissue": [1] * 8 + [0] * 2,
+            "array_row": range(10),
+            "array_col": range(10, 0, -1),
+            "pxl_row_in_fullres": xy[:, 1],
+            "pxl_col_in_fullres": xy[:, 0] + seed,
+        }
+    )[::-1]
+    spatial = folder if prefix else folder / "spatial"
+    spatial.mkdir(exist_ok=True)
+    path = spatial / (prefix + name)
+    table.to_parquet(path) if path.suffix == ".parquet" else table.to_csv(path, index=False, header=header)
+    (spatial / f"{prefix}scalefactors_json.json").write_text(json.dumps({"tissue_hires_scalef": 0.05}))
+    Image.new("RGB", (50, 60), (200, 100, seed)).save(spatial / f"{prefix}tissue_hires_image.png")
+    return folder
+
+
+def merscope(folder, ids, *, id_heading="EntityID", **extra):
+    """The metadata list the cells backwards."""
+    folder.mkdir(exist_ok=True)
+    xy = positions(len(ids))
+    table = pd.DataFrame(counts(len(ids)).astype(int), pd.Index(ids, name="cell"), GENES).assign(
+        **{"Blank-1": 7}
+    )
+    table.to_csv(folder / "run_cell_by_gene_S1.csv")
+    columns = {"fov": 1, **extra, "center_x": xy[:, 0], "center_y": xy[:, 1], "min_x": xy[:, 1], "min_y": 0}
+    pd.DataFrame(columns, pd.Index(ids, name=id_heading))[::-1].to_csv(folder / "run_cell_metadata_S1.csv")
+    return folder
