@@ -27,6 +27,7 @@ from bmw_explorer.readers.meaning.joins import join
 from bmw_explorer.readers.meaning.sections import Evidence, find_sections
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Source
+from bmw_explorer.readers.text.frames import columns_of
 from bmw_explorer.section import ReadOptions
 
 ALL_SECTIONS = "all"
@@ -154,8 +155,8 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
         # Background rows have no position, and would otherwise be reported only as unmatched.
         _foreground(frame, reading)
         rows, searched = join(cells, positions, reading)
-        ours = frame.drop(columns=[name for name in searched if name in frame]).iloc[rows]
-        frame, arrays = pd.concat([ours.reset_index(drop=True), searched], axis=1), {}
+        ours = columns_of(frame, rows, without=list(searched))
+        frame, arrays = pd.DataFrame({**ours, **searched}, searched.index, copy=False), {}
     absent = _absent(source, positions.name if positions else source.name, searched, arrays)
     candidate = choose_coordinates(searched, arrays, frame, absent, reading)
     keep = _foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
@@ -169,7 +170,7 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
         )
     values = candidate.values
     if not keep.all():
-        rows, frame, values = rows[keep], frame[keep].reset_index(drop=True), values[keep]
+        rows, frame, values = rows[keep], columns_of(frame, np.flatnonzero(keep)), values[keep]
     settled = source.facts.get("result") and not options.section_column
     found = None if settled else find_sections(_evidence(source, cells, frame, candidate, values), reading)
     return Catalogue(source, reading, cells, rows, frame, candidate, values, *(found or ("", None)))

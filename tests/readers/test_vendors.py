@@ -13,6 +13,7 @@ from scipy import sparse
 
 from bmw_engine.errors import BMWError
 from bmw_explorer.readers import ChoiceNeeded, limits
+from bmw_explorer.readers.meaning import joins
 from tests.readers import made
 from tests.readers.made import GENES, counts, dense, notes, positions, read, saved, tissue
 
@@ -196,7 +197,8 @@ def atlas(tmp_path):
     return saved(adata, tmp_path / "A-1-raw.h5ad"), tmp_path / "cell_metadata.csv"
 
 
-def test_one_section_of_the_allen_atlas(atlas):
+def test_one_section_of_the_allen_atlas(atlas, monkeypatch):
+    monkeypatch.setattr(joins, "_PILE", 40)
     matrix, table = atlas
     with pytest.raises(ChoiceNeeded, match=r"A-1\.079, A-1\.080"):
         read(matrix, coordinates_file=table)

@@ -132,6 +132,14 @@ def _decode(element: Any) -> Any:
     """The value of a stored element. Anything already in memory passes through."""
     if not hasattr(element, "attrs") or isinstance(element, pd.DataFrame | pd.Series):
         return element
+    # Importing anndata takes longer than opening most sections, so the two commonest encodings do without.
+    encoding = attribute(element, "encoding-type")
+    if encoding in ("array", "numeric-scalar"):
+        return element[()]
+    if encoding == "categorical" and attribute(element["categories"], "encoding-type") == "string-array":
+        categories = [_plain(name) for name in element["categories"][:].tolist()]
+        ordered = attribute(element, "ordered").lower() in ("true", "1")
+        return pd.Categorical.from_codes(element["codes"][:], pd.Index(categories, dtype=object), ordered)
     from anndata.io import read_elem
 
     with warnings.catch_warnings():
@@ -141,7 +149,8 @@ def _decode(element: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    value = np.ravel(value)[0] if np.size(value) == 1 else value
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
     return value.decode() if isinstance(value, bytes) else value
 
 

@@ -94,7 +94,7 @@ def _matrix_market(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
     if reading.options.crop is None:
         check_cells(len(barcodes), found.matrix.name)
     with open_bytes(reading.admit(found.matrix)) as file:
-        values = mmread(file)
+        values = mmread(file, spmatrix=False)
     if values.shape != (len(features), len(barcodes)) and values.shape != (len(barcodes), len(features)):
         raise BMWError(
             f"{found.matrix.name} is {values.shape[0]:,} × {values.shape[1]:,}, but {len(features):,} "

@@ -13,7 +13,9 @@ from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded, counted, listed
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions
-from bmw_explorer.readers.text.frames import UNNAMED, identifiers_of, text_of
+from bmw_explorer.readers.text.frames import UNNAMED, columns_of, identifiers_of, text_of
+
+_PILE = 100_000
 
 
 def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarray, pd.DataFrame]:
@@ -27,17 +29,16 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
     if theirs is None:
         ours, column = _choose_keys(cells, cells.ids, positions, reading)
         theirs = text_of(positions.frame[column])
-        positions = replace(positions, frame=positions.frame.drop(columns=column))
+        positions = replace(positions, frame=columns_of(positions.frame, without=[column]))
     ours, theirs = identifiers_of(ours), identifiers_of(theirs)
     codes = _codes(ours, theirs)
-    if _repeats(codes, positions.frame) is not None and (
-        shared := _shared_groups(cells.frame, positions.frame)
-    ):
+    shared = _shared_groups(cells.frame, positions.frame)
+    if shared and _repeats(codes, positions.frame) is not None:
         reading.log.note(f"Identifiers repeat, so cells were matched on {listed(shared)} as well.")
         ours, theirs = _qualified(ours, cells.frame, shared), _qualified(theirs, positions.frame, shared)
         codes = _codes(ours, theirs)
     _check(ours, theirs, codes, positions)
-    places = np.full(len(ours) + len(theirs) + 1, -1)
+    places = np.full(len(ours) + len(theirs) + 1, -1, np.int32)
     places[codes[1]] = np.arange(len(theirs))
     places[-1] = -1
     matched = places[codes[0]]
@@ -55,7 +56,7 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
         )
         left = " and ".join(f"{counted(count, noun)} with no {lack}" for count, noun, lack in spare if count)
         reading.log.note(f"Matched {counted(rows.size, 'cell')} to {positions.name}. Left out {left}.")
-    return rows, positions.frame.iloc[matched[rows]].reset_index(drop=True)
+    return rows, columns_of(positions.frame, rows=matched[rows])
 
 
 def _choose_keys(cells: Cells, ids: pa.Array, positions: Positions, reading: Reading) -> tuple[pa.Array, str]:
@@ -109,10 +110,26 @@ def _overlap(ids: pa.Array, column: pd.Series) -> int:
 
 def _codes(ours: pa.Array, theirs: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """One number for each distinct identifier on either side, and −1 for an empty one."""
-    both = pa.chunked_array([ours, theirs]).dictionary_encode()
-    codes = np.concatenate([chunk.indices.to_numpy() for chunk in both.chunks])
-    codes[np.concatenate([pc.equal(ids, "").to_numpy(zero_copy_only=False) for ids in (ours, theirs)])] = -1
-    return codes[: len(ours)], codes[len(ours) :]
+    # One hash table for an atlas's millions would take a gigabyte, so they are dealt into piles first.
+    piles = [_checksums(ids) % (1 + len(ours) // _PILE) for ids in (ours, theirs)]
+    codes, used = (np.full(len(ours), -1, np.int32), np.full(len(theirs), -1, np.int32)), 0
+    for pile in range(1 + len(ours) // _PILE):
+        left, right = (np.flatnonzero(side == pile) for side in piles)
+        encoded = pa.concat_arrays([ours.take(left), theirs.take(right)]).dictionary_encode()
+        codes[0][left], codes[1][right] = np.split(encoded.indices.to_numpy() + used, [len(left)])
+        used += len(encoded.dictionary)
+    for side, ids in zip(codes, (ours, theirs), strict=True):
+        side[pc.equal(ids, "").to_numpy(zero_copy_only=False)] = -1
+    return codes
+
+
+def _checksums(ids: pa.Array) -> np.ndarray:
+    """The sum of each identifier's bytes, modulo 256."""
+    _, offsets, data = ids.buffers()
+    ends = np.frombuffer(offsets, np.int64)[ids.offset : ids.offset + len(ids) + 1]
+    running = np.zeros(ends[-1] + 1, np.uint8)
+    np.cumsum(np.frombuffer(data or b"", np.uint8, ends[-1]), dtype=np.uint8, out=running[1:])
+    return np.diff(running[ends]).astype(np.int16)
 
 
 def _repeats(codes: tuple[np.ndarray, np.ndarray], table: pd.DataFrame) -> tuple[int, int] | None:

@@ -101,9 +101,10 @@ def _read(
     if not rows:
         raise BMWError(f"{table.name} has a header but no rows. Save or copy it again.")
     names = column_names(table)
-    frame = pd.DataFrame({names[place]: _joined(pieces.pop(place)) for place in others}, pd.RangeIndex(rows))
+    columns = {names[place]: _joined(pieces.pop(place)) for place in others}
+    frame = pd.DataFrame(columns, pd.RangeIndex(rows), copy=False)
     blank = [names[i] for i in others if not table.columns[i] and (frame[names[i]] == "").all()]
-    return frame.drop(columns=blank), _stacked(matrices) if genes else np.empty((rows, 0))
+    return columns_of(frame, without=blank), _stacked(matrices) if genes else np.empty((rows, 0))
 
 
 def as_text(values: pa.ChunkedArray | pa.Array) -> pa.Array:
@@ -158,6 +159,15 @@ def _joined(pieces: list) -> pd.Series:
         return pd.Series(np.concatenate(pieces), copy=False)
     column = pa.chunked_array(pieces)
     return column.to_pandas() if pa.types.is_dictionary(column.type) else pd.Series(column, dtype=TEXT)
+
+
+def columns_of(
+    frame: pd.DataFrame, rows: np.ndarray | None = None, without: Collection[str] = ()
+) -> pd.DataFrame:
+    """Part of a frame, numbered afresh, without the whole copies that pandas 2 makes on the way."""
+    kept = {name: column.array for name, column in frame.items() if name not in without}
+    kept = kept if rows is None else {name: values.take(rows) for name, values in kept.items()}
+    return pd.DataFrame(kept, pd.RangeIndex(len(frame) if rows is None else len(rows)), copy=False)
 
 
 def text_of(column: pd.Series | pd.Index) -> pa.Array:
