@@ -22,7 +22,9 @@ def atomic_path(target: str | Path) -> Iterator[Path]:
         scratch.replace(target)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
-        raise BMWError(f"Could not write {target}: {cause}. Free some space or choose another place.") from error
+        raise BMWError(
+            f"Could not write {target}: {cause}. Free some space or choose another place."
+        ) from error
     finally:
         with suppress(OSError):
             scratch.unlink()

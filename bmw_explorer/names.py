@@ -21,7 +21,14 @@ def positions_of(names: Sequence[str], known: pd.Index, noun: str) -> np.ndarray
         typed = names[unknown].strip().casefold()
         if len(folded.get(typed, [])) != 1:
             close = [known[i] for match in difflib.get_close_matches(typed, folded) for i in folded[match]]
-            hint = f"Did you mean {' or '.join(close)}?" if close else f"Names look like {', '.join(known[:5])}."
+            hint = (
+                f"Did you mean {' or '.join(close)}?" if close else f"Names look like {', '.join(known[:5])}."
+            )
             raise BMWError(f"There is no {noun} named '{names[unknown]}'. {hint}")
         positions[unknown] = folded[typed][0]
     return positions
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names for a message: the first few, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

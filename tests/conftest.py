@@ -11,3 +11,17 @@ def real_data():
     if not folder:
         pytest.skip("BMW_TEST_DATA does not name the folder of real data")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def small_result():
+    """A fit of part of the sample, with a barrier, a hold-out and the sampler. Do not change it."""
+    from bmw_explorer.analysis.fitting import fit_section
+    from bmw_explorer.bundled import SAMPLE_SECTION, SAMPLE_SHAPES
+    from bmw_explorer.readers import read_section
+    from bmw_explorer.readers.shape_files import read_shapes
+    from bmw_explorer.settings import Settings
+
+    section = read_section(SAMPLE_SECTION)
+    settings = Settings(genes=12, hold_out=section.suggested_hold_out, sweeps=60)
+    return fit_section(section, read_shapes(SAMPLE_SHAPES), settings)

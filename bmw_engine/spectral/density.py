@@ -9,9 +9,9 @@ from numba import njit
 from bmw_engine.spectral.operator import Operator
 from bmw_engine.threads import blocks, in_parallel
 
-# Probe values to spend, which allows the most colours up to about 10,000 cells.
-PROBE_BUDGET = 5_000_000
-FEWEST_COLOURS, MOST_COLOURS = 32, 512
+# Probe values to spend, and the bounds on the number of probes. Large sections average more noise away.
+PROBE_BUDGET = 1_000_000
+FEWEST_COLOURS, MOST_COLOURS = 64, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ def probe(operator: Operator, seed: int = 0) -> Density:
     """
     rule, cells = operator.rule, operator.cells
     count = int(np.clip(PROBE_BUDGET // cells // 32 * 32, FEWEST_COLOURS, MOST_COLOURS))
+    count //= 2 if operator.shares_tiles else 1
     if cells <= count:
         colours = np.arange(cells, dtype=np.int32)
     else:

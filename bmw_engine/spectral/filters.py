@@ -73,15 +73,21 @@ class Filter:
     def _scalar_tile(self, parts: Sequence[Block]) -> _Tile:
         series = self.operator.rule.series.T @ np.column_stack([part.gains[:, 0, 0] for part in parts])
         terms = _terms_needed(np.abs(series) / np.concatenate([part.tolerance for part in parts]))
-        inputs, outputs = (np.concatenate([getattr(part, end) for part in parts]) for end in ("inputs", "outputs"))
+        inputs, outputs = (
+            np.concatenate([getattr(part, end) for part in parts]) for end in ("inputs", "outputs")
+        )
         return _Tile(inputs, outputs, series[:terms], None)
 
     def _matrix_tile(self, pieces: list[tuple[Block, slice]]) -> _Tile:
         rule = self.operator.rule
         inputs = np.concatenate([part.inputs[members] for part, members in pieces])
-        felt = [(np.abs(part.gains[:, members]) > part.tolerance / 4).any(axis=(0, 1)) for part, members in pieces]
+        felt = [
+            (np.abs(part.gains[:, members]) > part.tolerance / 4).any(axis=(0, 1)) for part, members in pieces
+        ]
         outputs = np.concatenate([part.outputs[kept] for (part, _), kept in zip(pieces, felt, strict=True)])
-        tolerance = np.concatenate([part.tolerance[kept] for (part, _), kept in zip(pieces, felt, strict=True)])
+        tolerance = np.concatenate(
+            [part.tolerance[kept] for (part, _), kept in zip(pieces, felt, strict=True)]
+        )
         gains = np.zeros((rule.size, len(inputs), len(outputs)))
         lane = column = 0
         for (part, members), kept in zip(pieces, felt, strict=True):
@@ -111,4 +117,7 @@ def _terms_needed(sizes: np.ndarray) -> int:
 def diagonal_blocks(gains: np.ndarray, tolerance: np.ndarray) -> list[Block]:
     """Blocks that pass each column j through its own function, `gains[:, j]`."""
     columns = np.arange(gains.shape[1])
-    return [Block(columns[j : j + 1], columns[j : j + 1], gains[:, j, None, None], tolerance[j : j + 1]) for j in columns]
+    return [
+        Block(columns[j : j + 1], columns[j : j + 1], gains[:, j, None, None], tolerance[j : j + 1])
+        for j in columns
+    ]

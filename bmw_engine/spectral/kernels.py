@@ -28,12 +28,17 @@ def _sparse_row(
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         vector, index = ir.VectorType(ir.FloatType(), lanes), ir.IntType(64)
         columns, weights, source, older, out = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (1, 2, 5, 6, 7)
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data
+            for i in (1, 2, 5, 6, 7)
         )
-        first, last, row = (context.cast(builder, arguments[i], signature.args[i], types.int64) for i in (3, 4, 8))
+        first, last, row = (
+            context.cast(builder, arguments[i], signature.args[i], types.int64) for i in (3, 4, 8)
+        )
 
         def tile_row(tile: Any, number: Any) -> Any:
-            return builder.bitcast(builder.gep(tile, [builder.mul(number, index(lanes))]), vector.as_pointer())
+            return builder.bitcast(
+                builder.gep(tile, [builder.mul(number, index(lanes))]), vector.as_pointer()
+            )
 
         total = cgutils.alloca_once(builder, vector)
         builder.store(builder.fneg(builder.load(tile_row(older, row), align=4, typ=vector)), total)
@@ -42,7 +47,9 @@ def _sparse_row(
             weight = builder.load(builder.gep(weights, [loop.index]))
             spread = builder.insert_element(vector(ir.Undefined), weight, ir.IntType(32)(0))
             spread = builder.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), lanes)(None))
-            term = builder.fmul(spread, builder.load(tile_row(source, column), align=4, typ=vector), flags=["contract"])
+            term = builder.fmul(
+                spread, builder.load(tile_row(source, column), align=4, typ=vector), flags=["contract"]
+            )
             builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
         builder.store(builder.load(total), tile_row(out, row), align=4)
 
@@ -83,6 +90,26 @@ def summing_step(
         sums, new = flat_total[start * width : stop * width], flat_new[start * width : stop * width]
         for i in range(len(sums)):
             sums[i] += gains[i] * new[i]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def moment_step(
+    starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, current: np.ndarray, older: np.ndarray,
+    first: int, last: int,
+) -> np.ndarray:  # fmt: skip
+    """older = W current − older. Returns (2, width): each lane's older · current and older · older."""
+    width, rows = current.shape[1], 256 // current.shape[1]
+    flat_current, flat_new = current.reshape(-1), older.reshape(-1)
+    sums = np.zeros((2, 256))
+    cross, square = sums[0], sums[1]
+    for start in range(first, last, rows):
+        stop = min(start + rows, last)
+        chebyshev_step(starts, columns, weights, current, older, older, start, stop)
+        old, new = flat_current[start * width : stop * width], flat_new[start * width : stop * width]
+        for i in range(len(new)):
+            cross[i] += new[i] * old[i]
+            square[i] += new[i] * new[i]
+    return sums.reshape(2, rows, width).sum(axis=1)
 
 
 @njit(cache=True, nogil=True)

@@ -1,7 +1,6 @@
 """The Laplacian, ready for Chebyshev recurrences."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,7 +11,7 @@ from bmw_engine.blas import add_product
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral import kernels
 from bmw_engine.spectral.rule import Rule
-from bmw_engine.threads import blocks, in_parallel, run_all
+from bmw_engine.threads import blocks, in_parallel
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -57,7 +56,9 @@ class Operator:
 
     def tile(self, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """`values[:, columns]`, padded with zeros to a width that the kernels have."""
-        tile = kernels.empty_tiles(self.cells, next(width for width in kernels.WIDTHS if width >= len(columns)))
+        tile = kernels.empty_tiles(
+            self.cells, next(width for width in kernels.WIDTHS if width >= len(columns))
+        )
         if tile.shape[1] > len(columns):
             tile[:] = 0
         kernels.gather(values, columns, tile)
@@ -94,18 +95,38 @@ class Operator:
             current, older = older, current
         return total
 
-    def _by_rows(self, kernel: Callable[..., None], *arguments: object) -> None:
+    def moments(self, tile: np.ndarray) -> np.ndarray:
+        """(degree + 1, width): yᵀ T_m(L − I) y for each lane y. Uses up `tile`.
+
+        T_2m = 2 T_m² − T_0 and T_(2m−1) = 2 T_m T_(m−1) − T_1 give two moments for each sparse product.
+        """
+        moments = np.empty((self.rule.degree + 2, tile.shape[1]))
+        moments[0] = np.einsum("cw,cw->w", tile, tile, dtype=np.float64)
+        current, older = tile, kernels.empty_tiles(*tile.shape)
+        older[:] = 0
+        for term in range(1, (self.rule.degree + 1) // 2 + 1):
+            cross, square = np.sum(self._by_rows(kernels.moment_step, *self.matrix, current, older), axis=0)
+            if term == 1:
+                older *= 0.5
+                cross, square, moments[1] = cross / 2, square / 4, cross / 2
+            moments[2 * term - 1], moments[2 * term] = 2 * cross - moments[1], 2 * square - moments[0]
+            current, older = older, current
+        return moments[: self.rule.degree + 1]
+
+    def _by_rows(self, kernel: Callable[..., R], *arguments: object) -> list[R]:
         self.monitor.check()
         if not self.shares_tiles:
-            kernel(*arguments, 0, self.cells)
-            return
-        bound = partial(kernel, *arguments)
-        run_all(lambda rows: bound(rows.start, rows.stop), self._row_blocks)
+            return [kernel(*arguments, 0, self.cells)]
+        return list(in_parallel(lambda rows: kernel(*arguments, rows.start, rows.stop), self._row_blocks))
 
 
-def _add_terms(fields: np.ndarray, weights: np.ndarray, terms: np.ndarray, keep: float, first: int, last: int) -> None:
+def _add_terms(
+    fields: np.ndarray, weights: np.ndarray, terms: np.ndarray, keep: float, first: int, last: int
+) -> None:
     part = slice(first * fields.shape[2], last * fields.shape[2])
-    add_product(fields.reshape(len(fields), -1)[:, part], weights, terms.reshape(len(terms), -1)[:, part], keep)
+    add_product(
+        fields.reshape(len(fields), -1)[:, part], weights, terms.reshape(len(terms), -1)[:, part], keep
+    )
 
 
 def by_cell(fields: np.ndarray, rows: slice, lanes: int) -> np.ndarray:

@@ -59,4 +59,4 @@ class Rule:
 
 
 # A fit starts on the first, and moves on if the rule fails its check at the optimum.
-RULES = {"standard": Rule(20, 0.006, 112), "fine": Rule(32, 0.002, 256)}
+RULES = {"standard": Rule(24, 0.012, 96), "fine": Rule(40, 0.003, 224)}

@@ -28,17 +28,38 @@ def pack(sizes: Sequence[int], width: int) -> list[list[Piece]]:
     return tiles
 
 
+def own_spectra(operator: Operator, values: np.ndarray, columns: np.ndarray, monitor: Monitor) -> np.ndarray:
+    """(K, len(columns)): the diagonal of S alone, which costs about a fifth as much."""
+    tiles = [columns[lanes] for lanes in blocks(len(columns), operator.width)]
+    moments = [np.empty((operator.rule.degree + 1, 0))]
+    for part in operator.over_tiles(
+        lambda own: operator.moments(operator.tile(values, own))[:, : len(own)], tiles
+    ):
+        moments.append(part)
+        monitor.report((len(moments) - 1) / len(tiles))
+    return operator.rule.series @ np.hstack(moments)
+
+
+def group_spectra(
+    operator: Operator, values: np.ndarray, groups: Sequence[np.ndarray], monitor: Monitor
+) -> list[np.ndarray]:
+    """For each group of c columns of the (n, p) float32 `values`, the (K, c, c) array S."""
+    lone = np.array([group[0] for group in groups if len(group) == 1], np.int64)
+    linked = [group for group in groups if len(group) > 1]
+    share = len(lone) / max(len(lone) + 5 * sum(map(len, linked)), 1)
+    own = iter(own_spectra(operator, values, lone, monitor.part(0, share)).T[:, :, None, None])
+    cross = iter(cross_spectra(operator, values, linked, None, monitor.part(share, 1)))
+    return [next(own if len(group) == 1 else cross) for group in groups]
+
+
 def cross_spectra(
     operator: Operator,
     values: np.ndarray,
     groups: Sequence[np.ndarray],
-    partners: Sequence[np.ndarray] | None = None,
-    monitor: Monitor | None = None,
+    partners: Sequence[np.ndarray] | None,
+    monitor: Monitor,
 ) -> list[np.ndarray]:
-    """For each group of c columns of the (n, p) float32 `values`, the (K, c, c) array S.
-
-    With `partners`, the (K, c, d) array between each group and its d partner columns.
-    """
+    """The (K, c, d) arrays S between each group's c columns and its d partners, or itself if None."""
     size, symmetric = operator.rule.size, partners is None
     others = groups if partners is None else partners
     spectra = [np.empty((size, len(group), len(other))) for group, other in zip(groups, others, strict=True)]
@@ -66,10 +87,11 @@ def cross_spectra(
 
     tiles = pack([len(group) for group in groups], operator.width)
     for done, _ in enumerate(operator.over_tiles(tile, tiles), 1):
-        if monitor is not None:
-            monitor.report(done / len(tiles))
+        monitor.report(done / len(tiles))
     return spectra
 
 
-def _product(fields: np.ndarray, lanes: int, values: np.ndarray, columns: np.ndarray, rows: slice) -> np.ndarray:
+def _product(
+    fields: np.ndarray, lanes: int, values: np.ndarray, columns: np.ndarray, rows: slice
+) -> np.ndarray:
     return by_cell(fields, rows, lanes).T @ np.take(values[rows], columns, axis=1)

@@ -52,6 +52,8 @@ def neighbourhood(section: Section, shapes: Shapes, settings: Settings) -> Neigh
     held_out, in_region = enclosed(section, shapes)
     idle = []
     for shape in shapes:
+        if shape.role == "marker":
+            continue
         if shape.role == "barrier":
             touched = crossing(uncut, section.xy, [shape.geometry])
             cut |= touched

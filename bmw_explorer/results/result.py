@@ -105,6 +105,8 @@ class Result:
             units=str(source["units"]),
             simulated=bool(source["simulated"]),
             image=image,
+            y_down=bool(source["y_down"]),
+            kind=None if self.info["transform"] == "none" else "logged",
             path=Path(source["path"]) if source["path"] else None,
             options=ReadOptions(**json.loads(source["options"])),
         )
@@ -128,10 +130,14 @@ def read_result(path: str | Path) -> Result:
         adata = ad.read_h5ad(path)
     except (OSError, KeyError, TypeError, ValueError) as error:
         cause = "it does not exist" if not Path(path).exists() else f"it is not a whole .h5ad file ({error})"
-        raise BMWError(f"Could not open {path}: {cause}. Give a file written by `bmw-explorer fit`.") from error
+        raise BMWError(
+            f"Could not open {path}: {cause}. Give a file written by `bmw-explorer fit`."
+        ) from error
     if "format_version" not in adata.uns.get("bmw", {}):
         raise BMWError(f"{path} holds no fit. Run `bmw-explorer fit` on it first.")
     version = adata.uns["bmw"]["format_version"]
     if version > FORMAT_VERSION:
-        raise BMWError(f"{path} has format version {version}, newer than this program's. Upgrade BMW Explorer.")
+        raise BMWError(
+            f"{path} has format version {version}, newer than this program's. Upgrade BMW Explorer."
+        )
     return Result(adata)

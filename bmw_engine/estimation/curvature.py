@@ -1,0 +1,61 @@
+"""The inverse of the penalised Fisher information, gene by gene: the optimiser's first guess at curvature."""
+
+import numpy as np
+
+from bmw_engine.estimation.coordinates import Coordinates
+from bmw_engine.estimation.penalty import Penalty
+from bmw_engine.likelihood.information import alike, gene_information, positive
+from bmw_engine.likelihood.objective import Evaluation, Objective
+from bmw_engine.threads import in_parallel
+
+
+class Curvature:
+    """Blocks for each gene's coordinates. The paper's shared σ borders them all, and is eliminated exactly."""
+
+    def __init__(
+        self, objective: Objective, coordinates: Coordinates, vector: np.ndarray, at: Evaluation
+    ) -> None:
+        self.coordinates = coordinates
+
+        def block(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            positions, jacobians = coordinates.jacobians(vector, at.parameters, genes)
+            return positions, positive(
+                jacobians.swapaxes(1, 2) @ gene_information(objective, at, genes) @ jacobians
+            )
+
+        self.information = list(in_parallel(block, alike(coordinates.graph)))
+
+    def penalise(self, penalty: Penalty, observed: np.ndarray | None = None) -> None:
+        """Invert the information, with the penalty's precision added. `observed`, (p,), scales each gene's."""
+        self.blocks = []
+        self.border = np.zeros(self.coordinates.size)
+        shared = self.coordinates.parts["sigma"].start
+        self.border_precision = penalty.precision[shared]
+        for positions, information in self.information:
+            if observed is not None:
+                information = information * observed[positions[:, 0], None, None]
+            if not self.coordinates.tissue:
+                own = np.delete(np.arange(positions.shape[1]), 3)
+                with_noise, noise = information[:, own, 3], information[:, 3, 3].sum()
+                positions, information = positions[:, own], information[:, own][:, :, own]
+            inverse = np.linalg.inv(
+                information + penalty.precision[positions][..., None] * np.eye(positions.shape[1])
+            )
+            self.blocks.append((positions, inverse))
+            if not self.coordinates.tissue:
+                self.border[positions], self.border[shared] = -np.matvec(inverse, with_noise), 1.0
+                self.border_precision += noise + np.sum(with_noise * self.border[positions])
+
+    def solve(self, vector: np.ndarray) -> np.ndarray:
+        result = self.border * (self.border @ vector / self.border_precision)
+        for positions, inverse in self.blocks:
+            result[positions] += np.matvec(inverse, vector[positions])
+        return result
+
+    def variances(self) -> np.ndarray:
+        """Each coordinate's variance, given the other genes' coordinates."""
+        variances = np.zeros(self.coordinates.size)
+        variances[self.coordinates.parts["sigma"]] = 1 / self.border_precision
+        for positions, inverse in self.blocks:
+            variances[positions] = inverse.diagonal(axis1=1, axis2=2)
+        return variances

@@ -1,0 +1,141 @@
+"""L-BFGS on the penalised objective, preconditioned by the Fisher information."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from bmw_engine.estimation.coordinates import Coordinates
+from bmw_engine.estimation.curvature import Curvature
+from bmw_engine.estimation.penalty import Penalty
+from bmw_engine.likelihood.objective import Evaluation, Objective
+from bmw_engine.model import Parameters
+from bmw_engine.monitor import Monitor
+
+import os
+
+MEMORY = 20
+# No coordinate moves further in one step.
+LONGEST_STEP = 1.0
+# The iterations that take the curvature anew: these, then every `REFRESH_EVERY`-th.
+EARLY_REFRESHES, REFRESH_EVERY = (0, 1, 2, 4, 7), 10
+PENALTY_UPDATES = 8
+# Converged once `WINDOW` iterations gain less than this many nats for each coordinate. Being one standard
+# error from the optimum in every coordinate would cost 0.5.
+TOLERANCE, WINDOW = float(os.environ.get("TOL", 2e-3)), 5
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`value` is the objective without the penalty."""
+
+    coordinates: Coordinates
+    vector: np.ndarray
+    penalty: Penalty
+    value: float
+    converged: bool
+    iterations: int
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.coordinates.parameters(self.vector)
+
+
+@dataclass(frozen=True, eq=False)
+class _Point:
+    vector: np.ndarray
+    at: Evaluation
+    gradient: np.ndarray
+
+    def height(self, penalty: Penalty) -> float:
+        return self.at.value - penalty.value(self.vector)
+
+
+def maximise(
+    objective: Objective,
+    coordinates: Coordinates,
+    vector: np.ndarray,
+    penalty: Penalty | None = None,
+    *,
+    iterations: int,
+    monitor: Monitor,
+    updates: int = PENALTY_UPDATES,
+) -> Optimum:
+    """Climb from `vector`. The penalty is learned on the way, and is fixed before convergence is judged."""
+
+    def evaluate(vector: np.ndarray, families: bool) -> _Point:
+        with np.errstate(all="ignore"):
+            at = objective(coordinates.parameters(vector), families)
+            return _Point(vector, at, coordinates.gradient(vector, at))
+
+    penalty = penalty or Penalty.first(coordinates, vector)
+    point = evaluate(vector, True)
+    history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=MEMORY)
+    gains: deque[float] = deque([np.inf], maxlen=WINDOW)
+    values = objective.statistics.cells * coordinates.graph.genes
+    tolerance = max(TOLERANCE * coordinates.size, 1e-7 * values)
+    updates_left, converged, iteration = updates, False, 0
+    for iteration in range(iterations):
+        if point.at.moments.families.size:
+            curvature = Curvature(objective, coordinates, point.vector, point.at)
+            if updates_left and (iteration >= EARLY_REFRESHES[-1] or gains[-1] < tolerance):
+                curvature.penalise(penalty, objective.statistics.information)
+                learned = penalty.learned(coordinates, point.vector, curvature.variances())
+                updates_left = updates_left - 1 if learned.distance(penalty) > 0.05 else 0
+                penalty = learned
+                gains.append(np.inf)
+            curvature.penalise(penalty)
+        slope = point.gradient - penalty.gradient(point.vector)
+        step = _bounded(coordinates, _direction(slope, history, curvature, penalty))
+        if step @ slope <= 0:
+            history.clear()
+            step = _bounded(coordinates, curvature.solve(slope), together=True)
+        settled = gains[-1] < tolerance / WINDOW
+        refresh = iteration + 1 in EARLY_REFRESHES or (iteration + 1) % REFRESH_EVERY == 0
+        for _ in range(12):
+            trial = evaluate(point.vector + step, refresh or (settled and updates_left > 0))
+            gain = trial.height(penalty) - point.height(penalty)
+            if gain >= 1e-4 * (step @ slope) and np.isfinite(trial.gradient).all():
+                break
+            step = step * 0.3
+        else:
+            if history:
+                history.clear()
+                continue
+            converged = bool(slope @ curvature.solve(slope) / 2 < tolerance)
+            break
+        if iteration + 1 >= EARLY_REFRESHES[2]:
+            history.append((step, point.gradient - trial.gradient))
+        point = trial
+        gains.append(gain)
+        monitor.report(1 - (1 - (iteration + 1) / iterations) ** 3, point.at.value / values)
+        if not updates_left and len(gains) == WINDOW and sum(gains) < tolerance:
+            converged = True
+            break
+    return Optimum(coordinates, point.vector, penalty, point.at.value, converged, iteration + 1)
+
+
+def _direction(
+    slope: np.ndarray, history: deque[tuple[np.ndarray, np.ndarray]], curvature: Curvature, penalty: Penalty
+) -> np.ndarray:
+    """The two-loop recursion. The history holds the objective's own gradients, so it outlives a penalty."""
+    pairs = [(step, change + penalty.precision * step) for step, change in history]
+    pairs = [(step, change) for step, change in pairs if step @ change > 1e-12]
+    direction, shares = slope.copy(), []
+    for step, change in reversed(pairs):
+        shares.append(step @ direction / (step @ change))
+        direction -= shares[-1] * change
+    direction = curvature.solve(direction)
+    if pairs:
+        step, change = pairs[-1]
+        direction *= step @ change / (change @ curvature.solve(change))
+    for (step, change), share in zip(pairs, reversed(shares), strict=True):
+        direction += (share - change @ direction / (step @ change)) * step
+    return direction
+
+
+def _bounded(coordinates: Coordinates, step: np.ndarray, together: bool = False) -> np.ndarray:
+    """Shorten each gene's step on its own, so that one stray gene does not hold back the rest."""
+    longest = np.full(coordinates.graph.genes + 1, LONGEST_STEP)
+    np.maximum.at(longest, coordinates.owners, np.abs(step))
+    return step * LONGEST_STEP / (longest.max() if together else longest[coordinates.owners])

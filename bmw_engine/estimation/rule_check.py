@@ -1,0 +1,27 @@
+"""Whether the spectral rule resolves the fitted model."""
+
+import numpy as np
+
+from bmw_engine.model import Parameters
+from bmw_engine.spectral.rule import Rule
+
+# In nats per value.
+RULE_TOLERANCE = 2e-5
+
+
+def rule_error(rule: Rule, counts: np.ndarray, parameters: Parameters) -> float:
+    """How far the rule's log-likelihood is expected to be from the true one, in nats per value.
+
+    At the nodes that a rule twice as fine would add, each gene's precision P_jj and its logarithm are
+    compared with their interpolants. Data from the model turn the differences into an error of
+    ½ |ΔP / P − Δ log P| for each mode, which is weighted by the share of the modes near that node.
+    """
+    precisions = np.empty((2 * rule.size - 1, parameters.graph.genes))
+    for members in parameters.graph.components:
+        for nodes, rows in ((rule.nodes, slice(rule.size)), (rule.between, slice(rule.size, None))):
+            precisions[rows, members] = parameters.precisions(members, nodes).diagonal(axis1=1, axis2=2)
+    at_nodes, between = np.split(np.maximum(precisions, 1e-300), [rule.size])
+    weights = rule.weights(rule.between)
+    errors = weights @ at_nodes / between - 1 - (weights @ np.log(at_nodes) - np.log(between))
+    shares = np.abs(counts[1:] + counts[:-1])
+    return float(shares @ np.abs(errors).mean(axis=1) / shares.sum() / 2)

@@ -1,0 +1,192 @@
+"""The fit: a variational stage, then the exact likelihood, with EM around it where values are missing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bmw_engine.domain import Domain
+from bmw_engine.estimation.coordinates import Coordinates
+from bmw_engine.estimation.optimiser import Optimum, maximise
+from bmw_engine.estimation.rule_check import RULE_TOLERANCE, rule_error
+from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.likelihood.objective import Objective
+from bmw_engine.likelihood.statistics import Statistics, collect, collect_among
+from bmw_engine.model import Parameters
+from bmw_engine.monitor import Monitor
+from bmw_engine.prediction.completion import Completion
+
+import os
+
+MOST_ITERATIONS, MOST_ROUNDS = 400, 25
+# VI only has to give a first picture when refinement follows.
+PREVIEW_ITERATIONS = int(os.environ.get("PI", 8))
+# EM has converged once a round gains less than this many nats for each coordinate.
+ROUND_TOLERANCE = 5e-3
+# Simulated values to spend in a round of EM, and the bounds on the number of draws.
+DRAW_BUDGET, FEWEST_DRAWS, MOST_DRAWS = 300_000, 3, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`statistics` are those of the last step: expectations, if values were missing.
+
+    `log_likelihood` is None then. `rule_error` is in nats per value.
+    """
+
+    domain: Domain
+    parameters: Parameters
+    statistics: Statistics
+    log_likelihood: float | None
+    converged: bool
+    iterations: int
+    rule_error: float
+
+
+def fit(
+    domain: Domain,
+    values: np.ndarray,
+    graph: GeneGraph,
+    *,
+    tissue: bool,
+    refine: bool = True,
+    monitor: Monitor,
+    on_first: Callable[[Fit], None] | None = None,
+) -> Fit:
+    """Fit (n, p) centred `values`, with NaN for missing, on the edges of `graph`.
+
+    `tissue` gives each gene a nugget and each edge a same-cell coefficient. `on_first` is given the
+    variational estimate while the refinement is still to come.
+    """
+    values = values.astype(np.float32, copy=False)
+    complete = ~np.isnan(values).any(axis=1)
+    reading = monitor.part(0, 0.2, "Reading the cells")
+    if complete.all() or domain.holds_together(complete):
+        statistics = collect_among(domain, values, complete, graph, reading)
+    else:
+        statistics = _first_expectation(domain, values, graph, reading)
+
+    coordinates = Coordinates(graph, tissue, statistics.spreads)
+    varying = monitor.part(0.2, 0.3 if refine else 1, "Quick approximate fit")
+    start = _from_lone_genes(statistics, coordinates, varying.quiet())
+    iterations = PREVIEW_ITERATIONS if refine else MOST_ITERATIONS
+    optimum = maximise(
+        Objective(statistics, True, varying), coordinates, start, iterations=iterations, monitor=varying
+    )
+    if refine:
+        if on_first is not None:
+            on_first(
+                Fit(
+                    domain,
+                    optimum.parameters,
+                    statistics,
+                    None,
+                    optimum.converged,
+                    optimum.iterations,
+                    np.nan,
+                )
+            )
+        # The bound drives σ to its floor, where its gradient vanishes, and κ, α and τ follow. So only the
+        # edges carry over.
+        edges = replace(coordinates.parameters(start), b=optimum.parameters.b, c=optimum.parameters.c)
+        start = coordinates.vector(edges) if os.environ.get("CARRY", "1") == "1" else start
+        refining = monitor.part(0.3, 1 if complete.all() else 0.5, "Exact fit")
+        objective = Objective(statistics, monitor=refining)
+        optimum = maximise(objective, coordinates, start, iterations=MOST_ITERATIONS, monitor=refining)
+        if not complete.all():
+            optimum, statistics = _expect_and_maximise(
+                domain, values, optimum, monitor.part(0.5, 1, "Exact fit")
+            )
+
+    parameters = optimum.parameters
+    error = rule_error(domain.operator.rule, statistics.counts, parameters)
+    if error > RULE_TOLERANCE and domain.rule != "fine":
+        return fit(domain.with_rule("fine"), values, graph, tissue=tissue, refine=refine, monitor=monitor)
+    likelihood = None
+    if complete.all():
+        likelihood = optimum.value if refine else Objective(statistics)(parameters).value
+    return Fit(domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error)
+
+
+def _guess(graph: GeneGraph, spreads: np.ndarray) -> Parameters:
+    """Independent genes with a moderate range, and a quarter of the variance in the nugget."""
+    same, none = np.ones(graph.genes), np.zeros(graph.edges)
+    return Parameters(graph, 0.25 * same, 1.5 * same, 0.55 * spreads, 0.5 * spreads, none, none)
+
+
+def _from_lone_genes(statistics: Statistics, coordinates: Coordinates, monitor: Monitor) -> np.ndarray:
+    """A starting point with each gene fitted alone, which costs little."""
+    lone = statistics.without_edges()
+    alone = replace(coordinates, graph=lone.graph)
+    guess = alone.vector(_guess(lone.graph, statistics.spreads))
+    genes = maximise(Objective(lone, monitor=monitor), alone, guess, iterations=20, monitor=monitor).vector
+    return np.concatenate([genes, np.zeros(coordinates.size - len(genes))])
+
+
+def _known_part(domain: Domain, ordered: np.ndarray, graph: GeneGraph) -> Statistics:
+    """S with the right entries between genes that have no gaps."""
+    if np.isnan(ordered).any(axis=0).all():
+        flat = np.zeros((len(domain.nodes), sum(len(members) ** 2 for members in graph.components)))
+        return Statistics(graph, domain.nodes, domain.density.counts, flat, np.zeros(graph.genes))
+    return collect(domain, np.nan_to_num(ordered), graph, domain.monitor)
+
+
+def _first_expectation(domain: Domain, values: np.ndarray, graph: GeneGraph, monitor: Monitor) -> Statistics:
+    """S with each gene's gaps drawn from that gene alone, for sections with too few complete cells."""
+    ordered, lone = domain.operator.ordered(values), GeneGraph.from_pairs(graph.genes, [])
+    coordinates = Coordinates(
+        lone, True, np.maximum(np.sqrt(np.nanmean(values**2, axis=0)), 1e-6).astype(float)
+    )
+    vector, quiet = coordinates.vector(_guess(lone, coordinates.spreads)), monitor.quiet()
+    known = _known_part(domain, ordered, lone)
+    for done in range(3):
+        expected = Completion(domain, coordinates.parameters(vector), ordered, quiet).expected(
+            known, 1, quiet
+        )
+        vector = maximise(Objective(expected), coordinates, vector, iterations=10, monitor=quiet).vector
+        monitor.report((done + 1) / 5)
+    completion = Completion(domain, coordinates.parameters(vector), ordered, quiet)
+    completion.filled[:, completion.genes] += next(completion.gaps.draws(1, quiet)).errors[:, 0]
+    statistics = collect(domain, completion.filled, graph, monitor.part(0.7, 1))
+    return replace(statistics, information=1 - np.isnan(values).mean(axis=0))
+
+
+def _expect_and_maximise(
+    domain: Domain, values: np.ndarray, optimum: Optimum, monitor: Monitor
+) -> tuple[Optimum, Statistics]:
+    """EM with the missing values as the latent data, and the same random numbers in every round.
+
+    A round moves a gene about the share of the way that it has observed, so its move is stretched to match.
+    """
+    coordinates, vector, iterations = optimum.coordinates, optimum.vector, optimum.iterations
+    ordered, quiet = domain.operator.ordered(values), monitor.quiet()
+    known = _known_part(domain, ordered, coordinates.graph)
+    gapped = np.isnan(values).any(axis=0).sum()
+    draws = int(np.clip(DRAW_BUDGET // (len(values) * gapped), FEWEST_DRAWS, MOST_DRAWS))
+    for done in range(1, MOST_ROUNDS + 1):
+        completion = Completion(domain, coordinates.parameters(vector), ordered, quiet)
+        statistics = completion.expected(known, draws, quiet)
+        del completion
+        objective = Objective(statistics, monitor=monitor)
+        before = objective(coordinates.parameters(vector)).value
+        optimum = maximise(
+            objective, coordinates, vector, optimum.penalty, iterations=40, updates=1, monitor=quiet
+        )
+        iterations += optimum.iterations
+        gain = optimum.value - optimum.penalty.value(optimum.vector) - before + optimum.penalty.value(vector)
+        monitor.report(done / (done + 4), optimum.value / values.size)
+        if os.environ.get("V"):
+            print(
+                done,
+                gain / coordinates.size,
+                optimum.iterations,
+                optimum.parameters.sigma[0],
+                optimum.penalty.precision[[0, coordinates.graph.genes, -1]] ** -0.5,
+                flush=True,
+            )
+        settled = gain < max(ROUND_TOLERANCE * coordinates.size, 1e-6 * values.size)
+        if settled:
+            break
+        observed = np.append(statistics.information, statistics.information.mean())[coordinates.owners]
+        vector = vector + (optimum.vector - vector) / np.maximum(observed, 0.6)
+    return replace(optimum, converged=settled and optimum.converged, iterations=iterations), statistics

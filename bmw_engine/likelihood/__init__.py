@@ -1,0 +1,1 @@
+"""The likelihood and the variational bound, from spectral statistics alone."""

@@ -1,0 +1,94 @@
+"""All that the likelihood needs to know about the data."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bmw_engine.domain import Domain
+from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.monitor import Monitor
+from bmw_engine.spectral.statistics import group_spectra
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """At K `nodes` λ_k: the `counts` n_k, and S_k inside each component of `graph`, side by side in `flat`.
+
+    `information`, (p,), is the share of each gene's values that were observed. It is below 1 when S is an
+    expectation over missing values.
+    """
+
+    graph: GeneGraph
+    nodes: np.ndarray
+    counts: np.ndarray
+    flat: np.ndarray
+    information: np.ndarray
+
+    @property
+    def cells(self) -> float:
+        return float(self.counts.sum())
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        return np.cumsum([0] + [len(members) ** 2 for members in self.graph.components])
+
+    def block(self, component: int) -> np.ndarray:
+        """(K, c, c) a view of one component's S."""
+        size = len(self.graph.components[component])
+        return self.flat[:, self.offsets[component] : self.offsets[component + 1]].reshape(-1, size, size)
+
+    @cached_property
+    def own(self) -> np.ndarray:
+        """(K, p) the diagonal of S."""
+        sizes = np.array([len(members) for members in self.graph.components])
+        genes = np.concatenate(self.graph.components)
+        own = np.empty((len(self.nodes), self.graph.genes))
+        places = np.repeat(self.offsets[:-1], sizes) + self.graph.places[genes] * np.repeat(sizes + 1, sizes)
+        own[:, genes] = self.flat[:, places]
+        return own
+
+    @cached_property
+    def spreads(self) -> np.ndarray:
+        """(p,) each gene's root mean square."""
+        return np.sqrt(np.maximum(self.own.sum(axis=0) / self.cells, 1e-12))
+
+    def without_edges(self) -> "Statistics":
+        lone = GeneGraph.from_pairs(self.graph.genes, [])
+        return replace(
+            self, graph=lone, flat=np.ascontiguousarray(self.own[:, np.concatenate(lone.components)])
+        )
+
+
+def collect(
+    domain: Domain, values: np.ndarray, graph: GeneGraph, monitor: Monitor, linked_only: bool = False
+) -> Statistics:
+    """Read the (n, p) float32 `values`, which are complete and in the operator's order."""
+    wanted = [members for members in graph.components if len(members) > linked_only]
+    spectra, unread = (
+        iter(group_spectra(domain.operator, values, wanted, monitor)),
+        np.zeros(len(domain.nodes)),
+    )
+    parts = [
+        (next(spectra) if len(members) > linked_only else unread).reshape(len(unread), -1)
+        for members in graph.components
+    ]
+    flat = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.hstack(parts))
+    return Statistics(graph, domain.nodes, domain.density.counts, flat, np.ones(graph.genes))
+
+
+def collect_among(
+    domain: Domain,
+    values: np.ndarray,
+    kept: np.ndarray,
+    graph: GeneGraph,
+    monitor: Monitor,
+    linked_only: bool = False,
+) -> Statistics:
+    """Read the `kept` cells, (n,), as a section of their own. `values` is in the cells' own order.
+
+    With `linked_only`, genes without edges are not read: they may have NaN, and their S is left at zero.
+    """
+    part = domain.among(kept)
+    ordered = np.take(values, np.flatnonzero(kept)[part.operator.order], axis=0)
+    return collect(part, ordered, graph, monitor, linked_only)

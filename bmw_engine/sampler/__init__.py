@@ -1,0 +1,1 @@
+"""The parallel-tempered reversible-jump spike-and-slab sampler over the candidate edges."""

@@ -1,0 +1,136 @@
+"""Quantities that a reader can compare across genes, derived from a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from bmw_engine.likelihood.statistics import Statistics
+from bmw_engine.model import Parameters
+
+SPECTRUM_BANDS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """`latent` is (K, p), each gene's latent spectrum at the `statistics`' nodes. `step` is the graph's."""
+
+    parameters: Parameters
+    statistics: Statistics
+    latent: np.ndarray
+    step: float
+
+    @classmethod
+    def of(cls, parameters: Parameters, statistics: Statistics, step: float) -> "Summary":
+        return cls(parameters, statistics, parameters.latent_spectra(statistics.nodes), step)
+
+    def _over_modes(self, spectra: np.ndarray) -> np.ndarray:
+        return self.statistics.counts @ spectra / self.statistics.cells
+
+    @property
+    def variance(self) -> np.ndarray:
+        """(p,) V, the latent field's variance averaged over the cells."""
+        return np.maximum(self._over_modes(self.latent), self.latent.min(axis=0))
+
+    @property
+    def microergodic(self) -> np.ndarray:
+        """(p,) θ = V κ^(2α − 2)."""
+        return self.variance * self.parameters.kappa ** (2 * self.parameters.alpha - 2)
+
+    @property
+    def n_eff(self) -> np.ndarray:
+        """(p,) Σ (σ² / (s(λ) + σ²))² over the modes. σ² has a relative error of at least √(2 / n_eff)."""
+        noise = self.parameters.sigma**2
+        return (self.statistics.counts @ (noise / (self.latent + noise)) ** 2).clip(
+            0
+        ) * self.statistics.information
+
+    @property
+    def range(self) -> np.ndarray:
+        """(p,) √(8ν) h / κ, where the gene's own Matérn correlation is about 0.1. ν = α − 1, and at least ½."""
+        return np.sqrt(8 * np.maximum(self.parameters.alpha - 1, 0.5)) * self.step / self.parameters.kappa
+
+    def spectrum(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Wavelengths (B,), and the observed and fitted variance of a mode, (p, B), in B overlapping bands.
+
+        `positions` are the nodes on the rule's scale. Bands with fewer than three modes are left out.
+        """
+        statistics = self.statistics
+        centres = np.linspace(-0.95, 0.8, SPECTRUM_BANDS)
+        windows = np.exp(-0.5 * ((centres[:, None] - positions) / 0.13) ** 2)
+        windows = windows[windows @ statistics.counts >= 3]
+        windows /= (windows @ statistics.counts)[:, None]
+        eigenvalues = windows @ (statistics.counts * statistics.nodes)
+        fitted = windows @ (statistics.counts[:, None] * (self.latent + self.parameters.sigma**2))
+        wavelengths = 2 * np.pi * self.step / np.sqrt(eigenvalues.clip(1e-6))
+        return wavelengths, (windows @ statistics.own).T.clip(1e-12), fitted.T.clip(1e-12)
+
+    def effect_units(self) -> np.ndarray:
+        """(E, 2) what a unit of b and of c adds to an edge's effect.
+
+        A parent j adds −(c + b / D_i) w_j to its child. The effect is the regression of that on w_j, times the
+        sd of w_j, over the sd of what the child has of its own: its own field and its nugget.
+        """
+        parameters, graph, nodes = self.parameters, self.parameters.graph, self.statistics.nodes
+        own = np.maximum(self._over_modes(parameters.own_spectra(nodes)), 0) + parameters.sigma**2
+        parent = self.variance[graph.parents]
+        smoothed = self._over_modes(
+            self.latent[:, graph.parents] / parameters.stiffness(nodes)[:, graph.children]
+        )
+        return -np.column_stack([smoothed.clip(0), parent]) / np.sqrt(parent * own[graph.children])[:, None]
+
+    def strengths(
+        self, draws: np.ndarray | None, information: list[np.ndarray], slab_sd: float
+    ) -> np.ndarray:
+        """(5, E): the strength e / √(1 + e²) of each effect e, its 90% interval, and its c and b parts.
+
+        That is the correlation of the child's measurement with the parent's field, were the other parents held
+        fixed. It comes from the sampler's (draws, E, 2) `draws`, or else from the fit and its `information`.
+        """
+        units, parameters = self.effect_units(), self.parameters
+        if draws is not None:
+            parts = draws.mean(axis=0) * units
+            bounds = np.quantile(
+                np.einsum("dea,ea->de", draws, units.astype(np.float32)), [0.05, 0.95], axis=0
+            )
+        else:
+            parts, sd = np.column_stack([parameters.b, parameters.c]) * units, np.empty(len(units))
+            for gene in np.unique(parameters.graph.children):
+                edges = np.arange(*parameters.graph.edge_starts[gene : gene + 2])
+                size, own = len(information[gene]), np.arange(len(edges))
+                width, observed = size // len(edges), self.statistics.information[gene]
+                covariance = np.linalg.inv(observed * information[gene] + np.eye(size) / slab_sd**2)
+                blocks = covariance.reshape(len(edges), width, len(edges), width)[own, :, own]
+                sd[edges] = np.sqrt(
+                    np.einsum("ea,eab,eb->e", units[edges, :width], blocks, units[edges, :width])
+                )
+            bounds = parts.sum(axis=1) + ndtri([[0.05], [0.95]]) * sd
+        effect = parts.sum(axis=1)
+        effects = np.vstack([effect, np.minimum(bounds[0], effect), np.maximum(bounds[1], effect)])
+        return np.vstack([effects / np.hypot(1, effects), parts.T[::-1] / np.hypot(1, effect)])
+
+    def borrowing(self, genes: np.ndarray, in_turn: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Two (h, p) arrays: the share of each held-out gene's variance that each source explains, and signs.
+
+        Deep in a band, gene g is predicted by Σ_j φ_gj(λ) y_j. The variance explained splits into the terms
+        φ_gj Σ_jg, summed over the modes.
+        """
+        nodes, counts = self.statistics.nodes, self.statistics.counts
+        shares, gains = np.zeros((2, self.parameters.graph.genes, self.parameters.graph.genes), np.float32)
+        for members in self.parameters.graph.components:
+            places = np.flatnonzero(np.isin(members, genes))
+            if len(members) == 1 or not len(places):
+                continue
+            cells = np.ix_(members[places], members)
+            for count, precision in zip(counts, self.parameters.precisions(members, nodes), strict=True):
+                if in_turn:
+                    weights = -precision[places] / precision.diagonal()[places, None]
+                    weights[np.arange(len(places)), places] = 0
+                else:
+                    weights = -np.linalg.solve(precision[np.ix_(places, places)], precision[places])
+                    weights[:, places] = 0
+                covariance = np.linalg.solve(precision, np.eye(len(members))[:, places])
+                shares[cells] += count * weights * covariance.T
+                gains[cells] += count * weights * np.abs(covariance.T)
+        total = self.statistics.cells * (self.variance + self.parameters.sigma**2)
+        return shares[genes] / total[genes, None], np.sign(gains[genes])

@@ -1,0 +1,151 @@
+"""The candidate edges, and the table that says how probable and how strong each is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bmw_engine import screen
+from bmw_engine.estimation.stages import Fit
+from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.likelihood.statistics import Statistics, collect_among
+from bmw_engine.monitor import Monitor
+from bmw_engine.sampler.runs import EdgePosterior, Options, sample_edges
+from bmw_engine.summaries import Summary
+from bmw_explorer.analysis.genes import given_edges
+from bmw_explorer.analysis.preparation import Prepared
+
+# For each model, the most parents and the weakest partial correlation.
+SCREENS = {"paper": (3, 0.08), "tissue": (20, 0.02)}
+DISAGREEMENT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """`screened`, (E,), is each edge's partial correlation given all other genes."""
+
+    graph: GeneGraph
+    screened: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """`halves`, (2, E), is NaN if the halves could not be sampled. `approximation` is empty when exact."""
+
+    posterior: EdgePosterior
+    halves: np.ndarray
+    approximation: str
+
+
+def propose(prepared: Prepared) -> Candidates:
+    settings = prepared.settings
+    covariances = screen.covariance(
+        prepared.values[~prepared.hidden] if prepared.hidden.any() else prepared.values
+    )
+    partial = screen.partial_correlations(covariances)
+    if settings.edges is not None:
+        pairs = pd.Index(prepared.genes).get_indexer(given_edges(prepared.section, settings).ravel())
+        graph = GeneGraph.from_pairs(len(partial), pairs)
+    else:
+        order = np.arange(len(partial))
+        if settings.order == "variance":
+            order = np.argsort(-covariances.diagonal(), kind="stable")
+        parents, threshold = SCREENS[settings.model]
+        parents = parents if settings.max_parents is None else settings.max_parents
+        threshold = threshold if settings.screen_threshold is None else settings.screen_threshold
+        if settings.model == "paper":
+            graph = screen.candidates(partial, order, parents, threshold)
+        else:
+            graph = screen.stepwise_candidates(covariances, order, parents, threshold)
+    return Candidates(graph, partial[graph.parents, graph.children])
+
+
+def sample(
+    prepared: Prepared,
+    fitted: Fit,
+    values: np.ndarray,
+    xy: np.ndarray,
+    information: list[np.ndarray],
+    monitor: Monitor,
+) -> Sampled:
+    """Run the sampler on the fit's `values` at the cells `xy`, and then on each half of them."""
+    settings, parameters, domain = prepared.settings, fitted.parameters, fitted.domain
+    graph, tissue = parameters.graph, settings.model == "tissue"
+    options = Options(
+        inclusion=settings.edge_prior, slab_sd=settings.slab_sd, sweeps=settings.sweeps, seed=settings.seed
+    )
+    linked = np.union1d(graph.parents, graph.children)
+    complete = ~np.isnan(values)[:, linked].any(axis=1)
+
+    def run(statistics: Statistics, options: Options, monitor: Monitor) -> EdgePosterior:
+        scaled = [matrix * (statistics.cells / fitted.statistics.cells) for matrix in information]
+        return sample_edges(statistics, parameters, scaled, tissue, options, monitor)
+
+    def among(kept: np.ndarray) -> Statistics:
+        return collect_among(domain, values, kept, graph, monitor.quiet(), linked_only=True)
+
+    statistics, approximations = fitted.statistics, []
+    if not complete.all() and domain.holds_together(complete):
+        statistics = among(complete)
+    elif not complete.all():
+        options = replace(options, weight=float(statistics.information[linked].mean() ** 2))
+        approximations.append(
+            "Too few cells are complete, so missing values were replaced by their expected statistics and the "
+            f"evidence was discounted to {options.weight:.0%}."
+        )
+    posterior = run(statistics, options, monitor.part(0, 0.7))
+    if posterior.approximated:
+        approximations.append(
+            f"In a connected set of more than {options.exact_limit} genes, each gene's edges were sampled with "
+            f"the other genes' held at the fit. That applies to {posterior.approximated:,} genes."
+        )
+
+    halves = np.full((2, graph.edges), np.nan)
+    if domain.holds_together(complete):
+        along = xy[:, np.ptp(xy, axis=0).argmax()]
+        first = along <= np.median(along[complete])
+        quick = replace(options, sweeps=max(settings.sweeps // 4, 20), exact_limit=0)
+        for half, kept in enumerate([complete & first, complete & ~first]):
+            part = monitor.part(0.7 + 0.15 * half, 0.85 + 0.15 * half, "Checking edges in each half")
+            if kept.sum() >= 10:
+                halves[half] = run(among(kept), quick, part).probability
+    return Sampled(posterior, halves, " ".join(approximations))
+
+
+def edge_table(
+    prepared: Prepared,
+    candidates: Candidates,
+    summary: Summary,
+    information: list[np.ndarray],
+    sampled: Sampled | None,
+) -> pd.DataFrame:
+    graph, parameters, names = candidates.graph, summary.parameters, prepared.names.to_numpy(object)
+    draws = sampled.posterior.draws if sampled else None
+    strengths = summary.strengths(draws, information, prepared.settings.slab_sd)
+    probabilities = np.full((6, graph.edges), np.nan)
+    if sampled:
+        posterior = sampled.posterior
+        probabilities = np.vstack(
+            [posterior.probability, posterior.by_run, posterior.half_prior, sampled.halves]
+        )
+    suffixes = ("", "_run_1", "_run_2", "_half_prior", "_half_1", "_half_2")
+    return pd.DataFrame(
+        {
+            "parent": names[graph.parents],
+            "child": names[graph.children],
+            "b": parameters.b,
+            "c": parameters.c,
+            **dict(
+                zip(
+                    ("strength", "strength_low", "strength_high", "same_cell", "neighbourhood"),
+                    strengths,
+                    strict=True,
+                )
+            ),
+            "screen": candidates.screened,
+            **{
+                f"probability{suffix}": values for suffix, values in zip(suffixes, probabilities, strict=True)
+            },
+            "runs_disagree": np.abs(probabilities[1] - probabilities[2]) > DISAGREEMENT,
+        }
+    )

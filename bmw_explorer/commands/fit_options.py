@@ -1,0 +1,93 @@
+"""The flags that `fit` and `batch` share."""
+
+import argparse
+from dataclasses import fields
+
+from bmw_engine.errors import BMWError
+from bmw_explorer.readers.edge_lists import read_edges
+from bmw_explorer.settings import CHOICES, HELP, RANGES, Settings
+
+_PLACEHOLDERS = {
+    "genes": "all|N|A,B,C",
+    "hold_out": "A,B",
+    "barrier_labels": "A,B",
+    "edges": "FILE.csv",
+    "barrier_column": "NAME",
+}
+_LISTS = ("genes", "hold_out", "barrier_labels")
+
+
+def add_fit_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the fit")
+    for spec in fields(Settings):
+        name, text = spec.name, HELP[spec.name]
+        if spec.default is True:
+            group.add_argument(
+                _flag(f"no_{name}"),
+                dest=name,
+                action="store_false",
+                help=f"Do not {text[0].lower()}{text[1:]}",
+            )
+        elif spec.default is False:
+            group.add_argument(_flag(name), action="store_true", help=text)
+        else:
+            default = None if spec.default == () else spec.default
+            group.add_argument(
+                _flag(name),
+                type=RANGES[name][0] if name in RANGES else str,
+                choices=CHOICES.get(name),
+                default=default,
+                metavar="N" if name in RANGES else _PLACEHOLDERS.get(name),
+                help=text if default is None else f"{text} Default: {default}.",
+            )
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    values = {spec.name: getattr(arguments, spec.name) for spec in fields(Settings)}
+    for name in _LISTS:
+        text = values.pop(name)
+        if name == "genes" and text is not None and text.strip().lower() == "all":
+            values[name] = "all"
+        elif name == "genes" and text is not None and text.strip().removeprefix("-").isdecimal():
+            values[name] = int(text)
+        elif text is not None:
+            values[name] = _split(text, _flag(name))
+    if values["edges"] is not None:
+        values["edges"] = read_edges(values["edges"], getattr(arguments, "encoding", None))
+    return Settings(**values)
+
+
+def fit_flags(settings: Settings) -> list[str]:
+    """The words of a command line that give `settings`. Candidate edges are taken to be in candidates.csv."""
+    words = []
+    for spec in fields(settings):
+        value = getattr(settings, spec.name)
+        if value == spec.default:
+            continue
+        if isinstance(value, bool):
+            words.append(_flag(spec.name if value else f"no_{spec.name}"))
+            continue
+        if spec.name == "edges":
+            value = "candidates.csv"
+        elif isinstance(value, tuple):
+            # A trailing comma keeps a lone gene named 12 or "all" from being read as a count.
+            ending = "," if spec.name == "genes" and len(value) == 1 else ""
+            value = ",".join(name.replace(",", "\\,") for name in value) + ending
+        words += (
+            [f"{_flag(spec.name)}={value}"] if str(value).startswith("-") else [_flag(spec.name), str(value)]
+        )
+    return words
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _split(text: str, flag: str) -> tuple[str, ...]:
+    """Names between commas. A comma inside a name is written with a backslash before it."""
+    names = tuple(
+        name.strip().replace("\0", ",") for name in text.replace("\\,", "\0").split(",") if name.strip()
+    )
+    if not names:
+        raise BMWError(f"{flag} names nothing. Write the names with commas between them.")
+    return names
