@@ -75,6 +75,8 @@ function listen(view, send, abandon) {
     const kind = command ? {z: event.shiftKey ? "redo" : "undo", y: "redo"}[key]
       : {enter: "finish", escape: "cancel", delete: "delete", backspace: "delete"}[key]
     if (kind == null) return
+    // The browser's own undo would reach back into the last text field.
+    if (command) event.preventDefault()
     abandon()
     send(kind)
   })

@@ -40,7 +40,7 @@ class CellRaster:
     @cached_property
     def bounds(self) -> tuple[Span, Span]:
         """The x and y spans that hold every cell whole."""
-        low, high = self.tree.mins - self.spacing, self.tree.maxes + self.spacing
+        low, high = self.tree.mins - REACH * self.spacing, self.tree.maxes + REACH * self.spacing
         return (float(low[0]), float(high[0])), (float(low[1]), float(high[1]))
 
     def nearest(self, x: float, y: float) -> int | None:

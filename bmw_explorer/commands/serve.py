@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import os
 import signal
 import socket
@@ -68,11 +69,15 @@ def run(arguments: argparse.Namespace) -> int:
         )
     port = _free_port(arguments.port)
 
+    # The libraries' objects live for good, and sweeping them would stall both the start and the page.
+    gc.disable()
     from panel.io.server import get_server
 
     from bmw_explorer.state.workspaces import flush
     from bmw_explorer.views.page import create_page
 
+    gc.freeze()
+    gc.enable()
     server = get_server(
         {"/": lambda: create_page(site)},
         address=ADDRESS,

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from bmw_engine.monitor import Monitor
+from bmw_explorer.analysis.estimate import Estimate, estimate
+from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood
+from bmw_explorer.analysis.preparation import check_request
 from bmw_explorer.state.fits import in_effect
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.store import Store
@@ -29,26 +32,21 @@ class Consequences:
         if section is None:
             return
 
-        # The imports are here, so that the first map does not wait for the engine.
-        def cut() -> Any:
-            from bmw_explorer.analysis.neighbourhood import neighbourhood
+        def vet() -> Estimate:
+            check_request(section, shapes, settings)
+            cost = estimate(section, shapes, settings)
+            cost.refuse_if_too_large()
+            return cost
 
-            return neighbourhood(section, shapes, settings)
-
-        def estimate() -> Any:
-            from bmw_explorer.analysis.estimate import estimate
-
-            return estimate(section, shapes, settings)
-
-        def show_cuts(found: Any) -> None:
+        def show_cuts(found: Neighbourhood) -> None:
             self._then(lambda: found.islands, show_islands)
             store.neighbourhood = found
 
         def show_islands(count: int) -> None:
-            self._then(estimate, lambda found: store.param.update(estimate=found, obstacle=""))
+            self._then(vet, lambda cost: store.param.update(estimate=cost, obstacle=""))
             store.islands = count
 
-        self._then(cut, show_cuts)
+        self._then(lambda: neighbourhood(section, shapes, settings), show_cuts)
 
     def _then(self, step: Callable[[], Any], on_done: Callable[[Any], object]) -> None:
         def work(monitor: Monitor) -> Any:

@@ -32,7 +32,7 @@ class Job:
     """
 
     def __init__(self, work: Callable[[Monitor], Any], *, heavy: bool = False) -> None:
-        self.progress = Progress("Waiting for another fit to finish" if heavy else "Starting", 0.0)
+        self.progress = Progress("Waiting for the engine to be free" if heavy else "Starting", 0.0)
         self.reports: list[Progress] = []
         self.value: Any = None
         self.error: Exception | None = None

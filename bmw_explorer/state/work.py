@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bmw_explorer import bundled
+from bmw_explorer.batch.folder import is_batch
 from bmw_explorer.readers import read_section
 from bmw_explorer.readers.shape_files import read_shapes
 from bmw_explorer.results.result import is_result, read_result
@@ -49,7 +50,7 @@ class Work:
 def open_input(path: Path, options: ReadOptions, visitor: Visitor) -> Work:
     """Read a section, a result file or a batch folder, whichever `path` is."""
     within = visitor.permit(path, options)
-    if path.is_dir() and _is_batch(path):
+    if is_batch(path):
         return Work(batch=path)
     if is_result(path):
         return _open_result(path, within)
@@ -71,19 +72,13 @@ def carried_over(old: Work, new: Work) -> Work:
     return replace(new, shapes=old.shapes, settings=settings, view=old.view, past=old.past, edited=old.edited)
 
 
-def _is_batch(folder: Path) -> bool:
-    from bmw_explorer.batch.folder import is_batch
-
-    return is_batch(folder)
-
-
 def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
     if within is not None:
         # The readers refuse a file whose links lead out of bounds; `read_result` would follow them.
         read_section(path, ReadOptions(), within=within)
     result = read_result(path)
     note = "This is a result file: it holds the modelled genes only, with their values already prepared."
-    section = replace(result.section, path=path, options=ReadOptions(), notes=(note,), kind="logged")
+    section = replace(result.section, path=path, options=ReadOptions(), notes=(note,))
     # These settings repeat the fit on the result's own values, without transforming them twice.
     settings = replace(result.settings, transform="none", genes="all")
     return Work(section, result.shapes, settings, (Fit(result, result.shapes, settings, number=0),))

@@ -9,6 +9,7 @@ from bokeh.models import CustomJS
 
 from bmw_explorer.state.access import Site, Visitor, is_shared
 from bmw_explorer.state.keeper import Keeper
+from bmw_explorer.views.warm_up import warm_up
 
 POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
@@ -72,6 +73,7 @@ def connect(keeper: Keeper) -> None:
     pn.config.exception_handler = store.report
     store.param.watch(show_notice, "notice")
     store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
+    store.param.watch(lambda event: warm_up() if event.new else None, "estimate")
     document.js_on_event("connection_lost", CustomJS(code=RELOAD_WHEN_BACK))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)

@@ -29,10 +29,14 @@ class Display:
         watch_now(
             store, lambda: offer_genes(self._gene, store.section.genes if store.section else ()), "section"
         )
-        watch_now(store, lambda: set_quietly(self._gene, value=store.gene or None), "gene", "section")
+        watch_now(store, self._show_gene, "gene", "section", "annotation", "tab")
 
     def __panel__(self) -> pn.Row:
         return self._row
+
+    def _show_gene(self) -> None:
+        annotated = self.store.annotation and self.store.tab == "tissue"
+        set_quietly(self._gene, value=None if annotated else self.store.gene or None)
 
     def _pick(self, gene: str) -> None:
         self.store.param.update(gene=gene, annotation="")

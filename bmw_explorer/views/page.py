@@ -18,8 +18,13 @@ from bmw_explorer.views.tabs import Tabs
 THEME = {
     mode: {
         "palette": {"primary": {"main": primary}},
-        "typography": {"fontSize": 12.5, "button": {"textTransform": "none"}},
+        "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "shape": {"borderRadius": 6},
+        "components": {
+            "MuiFormHelperText": {
+                "styleOverrides": {"root": {"fontSize": 12, "lineHeight": 1.35, "marginLeft": 4}}
+            },
+        },
     }
     for mode, primary in (("light", "#1f6f8b"), ("dark", "#6cc3dd"))
 }
@@ -50,7 +55,7 @@ def create_page(site: Site) -> pmui.Page:
         site_url="",
         header=[
             markup(
-                "How genes depend on each other across a tissue", styles={"opacity": "0.7"}, margin=(4, 20)
+                "How genes depend on each other across a tissue", styles={"color": "#a9c3cd"}, margin=(4, 20)
             )
         ],
         sidebar=[sidebar(keeper)],

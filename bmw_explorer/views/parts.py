@@ -40,8 +40,30 @@ def empty_state(title: str, advice: str) -> pn.pane.HTML:
 
 
 def button(label: str, action: Callable[[], Any], icon: str | None = None, **look: Any) -> pmui.Button:
-    look = {"variant": "outlined", "size": "small", "margin": (4, 4), "align": "center", **look}
-    return pmui.Button(label=label, icon=icon, on_click=lambda _: action(), **look)
+    look = {
+        "variant": "outlined",
+        "size": "small",
+        "margin": (4, 4),
+        "align": "center",
+        "disable_elevation": True,
+        **look,
+    }
+    look["sx"] = {
+        "&.MuiButton-sizeSmall": {"py": look.pop("padding", 0.5)},
+        "whiteSpace": "nowrap",
+        **look.get("sx", {}),
+    }
+    return pmui.Button(label=label, icon=icon, on_click=lambda _: _reported(action), **look)
+
+
+def _reported(action: Callable[..., Any], *arguments: Any) -> None:
+    """Bad input goes to the page's handler directly; by way of Panel it would also log a traceback."""
+    try:
+        action(*arguments)
+    except BMWError as error:
+        if pn.config.exception_handler is None:
+            raise
+        pn.config.exception_handler(error)
 
 
 def counted(count: int, noun: str) -> str:
@@ -59,7 +81,7 @@ def bullets(texts: Iterable[str]) -> str:
 
 def when_changed(widget: Any, action: Callable[[Any], None]) -> None:
     """Call `action(value)` when the user changes the widget, but not when `set_quietly` does."""
-    widget.param.watch(lambda event: None if widget in _quiet else action(event.new), "value")
+    widget.param.watch(lambda event: None if widget in _quiet else _reported(action, event.new), "value")
 
 
 def set_quietly(widget: Any, **values: Any) -> None:

@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.exports.layers import value_label

@@ -126,7 +126,7 @@ class Dashboard:
     def choose(self, label, option):
         """Pick an option of the drop-down list with this label."""
         self.page.get_by_role("combobox", name=label).filter(visible=True).last.click()
-        self.page.get_by_role("option", name=option).first.click()
+        self.page.locator("li.MuiMenuItem-root").filter(has_text=option, visible=True).first.click()
 
     def type(self, label, text):
         field = self.page.get_by_label(label).filter(visible=True).last
@@ -166,13 +166,16 @@ class Dashboard:
 
     def upload(self, button, path):
         with self.page.expect_file_chooser() as chooser:
-            self.press(button)
+            self.page.locator("label").filter(has_text=button, visible=True).click()
         chooser.value.set_files(path)
 
     def open_path(self, path):
-        if not self.button("Open path").is_visible():
-            self.press("Open")
+        self.press("Open…")
         self.type("Path", path)
+
+    def close_dialog(self, button="close"):
+        self.press(button)
+        expect(self.page.locator(".MuiDialog-root")).to_have_count(0)
 
     def download(self, name):
         """Press a button, and return the path of the file that it gives, under its suggested name."""

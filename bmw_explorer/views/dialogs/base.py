@@ -22,10 +22,16 @@ class Dialog:
     def build(self) -> list[Any]:
         raise NotImplementedError
 
+    def prepare(self) -> None:
+        """Bring the content up to date, each time that the dialog opens."""
+
     def open(self) -> None:
+        # The browser misses a change to a control that it is still drawing, so changes come first.
+        content = self.build() if self._dialog is None else []
+        self.prepare()
         if self._dialog is None:
             self._dialog = pmui.Dialog(
-                pn.Column(*self.build(), width=self.width, margin=(0, 0, 6, 0)),
+                pn.Column(*content, width=self.width, margin=(0, 0, 6, 0)),
                 title=self.title,
                 title_variant="h6",
                 width_option="lg",

@@ -44,8 +44,7 @@ class OpenDialog(Dialog):
         self.keeper, self.store = keeper, keeper.store
         self.store.param.watch(self._attend, ["question", "open_problem", "opening"])
 
-    def open(self) -> None:
-        super().open()
+    def prepare(self) -> None:
         works = [work for work in saved.recent(self.store.visitor.owner) if work.id != self.store.work_id]
         self._recent.items = [
             {"label": work.name, "secondary": describe_saved(work), "icon": "history", "work": work.id}
@@ -88,7 +87,8 @@ class OpenDialog(Dialog):
             self.close()
 
     def _open_path(self) -> None:
-        self.store.open(self.store.visitor.locate(self._path.value_input or self._path.value))
+        with self.store.reporting():
+            self.store.open(self.store.visitor.locate(self._path.value_input or self._path.value))
 
     def _show_status(self) -> None:
         store = self.store

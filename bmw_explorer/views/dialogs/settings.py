@@ -9,6 +9,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers.edge_lists import edges_from_text, read_edges
 from bmw_explorer.settings import HELP, RANGES, Settings
@@ -172,7 +173,9 @@ class SettingsDialog(Dialog):
         try:
             pairs = read_edges(source) if isinstance(source, Path) else edges_from_text(source)
             names = self._known([name for pair in pairs for name in pair])
-            self.store.change_settings(edges=tuple(zip(names[::2], names[1::2], strict=True)))
+            edges = tuple(zip(names[::2], names[1::2], strict=True))
+            given_edges(self.store.section, Settings(edges=edges))
+            self.store.change_settings(edges=edges)
             self._problem.object = ""
         except BMWError as error:
             self._problem.object = line(str(error), "error")

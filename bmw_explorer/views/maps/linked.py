@@ -14,12 +14,13 @@ from bmw_explorer.layer import Layer
 from bmw_explorer.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps.outlines import outline_data
-from bmw_explorer.views.maps.single import Shared, SingleMap, no_image
+from bmw_explorer.views.maps.single import BAR_ROOM, Shared, SingleMap, no_image
 from bmw_explorer.views.maps.window import Window
+from bmw_explorer.views.parts import SHRINK
 from bmw_explorer.views.tab import Tab
 
-# A map's title and colour bar take this many pixels of its height.
-TRIM = 80
+# A map's title takes this many pixels of its height.
+TITLE = 26
 # A Column holds a hidden scroll button, which would take the first place in the grid.
 GRID = ":host { display: grid !important; gap: 2px 10px; } .scroll-button { display: none; }"
 
@@ -45,13 +46,14 @@ class LinkedMaps:
         self._room = room
         self._size: tuple[int, int] | None = None
         self._zoomed = False
+        self._bar_side = "below"
         self.xy: np.ndarray | None = None
         self.shapes: Shapes = ()
         self._drawn: tuple[Window, Pixels] | None = None
         self._shared = Shared()
         self._panes: list[pn.pane.Bokeh] = []
         self._grid = pn.Column(**{"sizing_mode": "stretch_both", "margin": (0, 6), **layout})
-        self._grid.styles = {"min-height": "0", "min-width": "0", **self._grid.styles}
+        self._grid.styles = {**SHRINK, **self._grid.styles}
         self._add_map()
         tab.follow(self._colour, "colour_map", "colour_range")
         tab.follow(self._look, "flip", "dark", "histology")
@@ -68,9 +70,11 @@ class LinkedMaps:
         self.store.maps_on_show[self._tab_key] = self
         if moved or rearranged:
             self._arrange()
-        self.show_shapes(shapes)
-        self._colour()
-        self.reset() if moved else self._paint()
+        # One message, so that no frame shows the new title over the old picture.
+        with pn.io.hold():
+            self.show_shapes(shapes)
+            self._colour()
+            self.reset() if moved else self._paint()
 
     def show_shapes(self, shapes: Shapes) -> None:
         if shapes != self.shapes:
@@ -98,8 +102,7 @@ class LinkedMaps:
         single.plot.on_event(events.Tap, lambda event: self.on_click(event.x, event.y))
         single.plot.on_event(events.DoubleTap, lambda _: self.reset() if self.double_click_resets else None)
         self.maps.append(single)
-        fill = {"min-width": "0", "min-height": "0"}
-        self._panes.append(pn.pane.Bokeh(single.plot, sizing_mode="stretch_both", margin=0, styles=fill))
+        self._panes.append(pn.pane.Bokeh(single.plot))
 
     def _arrange(self) -> None:
         count = len(self.layers)
@@ -110,11 +113,18 @@ class LinkedMaps:
             return
         bounds = self.raster.bounds
 
-        def step(columns: int) -> float:
-            height = self._room[1] // math.ceil(count / columns) - TRIM
-            return Window.around(*bounds, self._room[0] // columns, max(height, 1)).step
+        def step(choice: tuple[int, str]) -> float:
+            columns, (right, bottom) = choice[0], BAR_ROOM[choice[1]]
+            width, height = (
+                self._room[0] // columns - right,
+                self._room[1] * columns // count - TITLE - bottom,
+            )
+            # An upright bar's title needs some height.
+            cramped = choice[1] == "right" and height < 190
+            return math.inf if cramped else Window.around(*bounds, max(width, 1), max(height, 1)).step
 
-        columns = min((n for n in range(1, count + 1) if count % n == 0), key=step)
+        choices = [(n, side) for n in range(1, count + 1) if count % n == 0 for side in BAR_ROOM]
+        columns, self._bar_side = min(choices, key=step)
         tracks = f"grid-template-columns: repeat({columns}, minmax(0, 1fr)); grid-auto-rows: minmax(0, 1fr);"
         self._grid.stylesheets = [f"{GRID} :host {{ {tracks} }}"]
         if len(self._grid) != count:
@@ -144,7 +154,8 @@ class LinkedMaps:
             window.x_range + window.y_range, self.window.x_range + self.window.y_range, 0, window.step
         ):
             self.window, self._zoomed = window, True
-            self._render()
+            with pn.io.hold():
+                self._render()
 
     def _look(self) -> None:
         """Fit the ranges to the frame, and draw."""
@@ -153,14 +164,15 @@ class LinkedMaps:
         if self._zoomed and self.window is not None:
             self.window = replace(self.window, width=self._size[0], height=self._size[1])
         else:
-            self.window = Window.around(*self.raster.bounds, *self._size, margin=1.04)
+            self.window = Window.around(*self.raster.bounds, *self._size, margin=1.01)
         (left, right), (bottom, top) = (
             self.window.x_range,
             self.window.y_range[:: -1 if self.store.flip else 1],
         )
-        self._shared.x_range.update(start=left, end=right)
-        self._shared.y_range.update(start=bottom, end=top)
-        self._render()
+        with pn.io.hold():
+            self._shared.x_range.update(start=left, end=right)
+            self._shared.y_range.update(start=bottom, end=top)
+            self._render()
 
     def _render(self) -> None:
         if self.raster is None or self.window is None:
@@ -190,7 +202,7 @@ class LinkedMaps:
     def _colour(self) -> None:
         for single, layer in zip(self.maps, self.layers, strict=False):
             limits = layer.limits_among(self.layers, self.store.colour_range)
-            single.describe(layer, layer.palette(self.store.colour_map), limits)
+            single.describe(layer, layer.palette(self.store.colour_map), limits, self._bar_side)
 
     def _paint(self) -> None:
         if self._drawn is None or self.window is None or self._drawn[1].raster is not self.raster:

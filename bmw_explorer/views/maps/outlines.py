@@ -7,7 +7,7 @@ from bmw_explorer.colours import SHAPE_COLOURS
 from bmw_explorer.layer import paths
 from bmw_explorer.shapes import Shapes
 
-DASHES = {"barrier": "solid", "hold_out": "dashed", "region": "dotdash"}
+DASHES: dict[str, list[int]] = {"barrier": [], "hold_out": [7, 4], "region": [14, 4]}
 
 
 def outline_data(shapes: Shapes) -> dict[str, list]:
@@ -16,12 +16,13 @@ def outline_data(shapes: Shapes) -> dict[str, list]:
         "xs": [path[:, 0].copy() for path, _ in lines],
         "ys": [path[:, 1].copy() for path, _ in lines],
         "colour": [SHAPE_COLOURS[role] for _, role in lines],
+        "casing": ["white" if role == "barrier" else "#222222" for _, role in lines],
         "dash": [DASHES[role] for _, role in lines],
     }
 
 
 def draw_outlines(plot: figure, source: ColumnDataSource) -> None:
-    """A white casing keeps a line visible on any colour map."""
+    """A casing keeps a line visible on any colour map."""
     shared = {"source": source, "line_join": "round", "level": "annotation"}
-    plot.multi_line("xs", "ys", line_color="white", line_width=4, line_alpha=0.9, **shared)
+    plot.multi_line("xs", "ys", line_color="casing", line_width=4, line_alpha=0.9, **shared)
     plot.multi_line("xs", "ys", line_color="colour", line_dash="dash", line_width=2, name="shapes", **shared)

@@ -9,12 +9,14 @@ from bokeh.plotting import figure
 from bmw_explorer.colours import MISSING, Limits
 from bmw_explorer.layer import Layer
 from bmw_explorer.views.maps.outlines import draw_outlines, outline_data
-from bmw_explorer.views.parts import not_maths
+from bmw_explorer.views.parts import SHRINK, not_maths
 
 PLACE = {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
 CLEAR = "#00000000"
 # The codes of the overlay: nothing, a cell with no value, and the two tones of the hatching.
 MARKS = (CLEAR, MISSING, "#ffffffb0", "#00000060")
+# The pixels kept to the right of a map and below it, for a colour bar on either side.
+BAR_ROOM = {"below": (4, 54), "right": (84, 4)}
 
 
 def no_image() -> dict[str, list]:
@@ -39,7 +41,7 @@ class SingleMap:
         self.values = models.ColumnDataSource(no_image())
         self.marks = models.ColumnDataSource(no_image())
         self.mapper = models.LinearColorMapper(palette=[MISSING], low=0, high=1, nan_color=CLEAR)
-        self.pan, zoom = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False, speed=1 / 400)
+        self.pan, zoom = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
         self.plot = plot = figure(
             x_range=shared.x_range,
             y_range=shared.y_range,
@@ -53,6 +55,8 @@ class SingleMap:
             min_border=4,
             lod_timeout=120,
             outline_line_color=None,
+            # Bokeh never clears its canvas's outermost pixels, where a resize leaves specks.
+            styles={**SHRINK, "--outline-width": "0", "clip-path": "inset(1.5px)"},
             name="map",
         )
         plot.image_rgba("image", source=shared.histology, name="histology", **PLACE)
@@ -63,14 +67,20 @@ class SingleMap:
         plot.scatter(
             "x", "y", source=shared.point, size=9, color="white", line_color="black", level="overlay"
         )
-        self._add_colour_bar()
+        self._add_colour_bars()
         self._add_scale_bar()
         self._add_hover()
 
-    def _add_colour_bar(self) -> None:
-        ticker = models.BasicTicker(desired_num_ticks=4)
-        self.bar = models.ColorBar(color_mapper=self.mapper, height=8, padding=6, ticker=ticker, title=" ")
-        self.plot.add_layout(self.bar, "below")
+    def _add_colour_bars(self) -> None:
+        self.bars = {}
+        for side, thickness in (("below", "height"), ("right", "width")):
+            ticker = models.BasicTicker(desired_num_ticks=4)
+            bar = models.ColorBar(
+                color_mapper=self.mapper, padding=6, ticker=ticker, title=" ", visible=False
+            )
+            bar.update(**{thickness: 8})
+            self.plot.add_layout(bar, side)
+            self.bars[side] = bar
 
     def _add_scale_bar(self) -> None:
         on_screen = {f"{side}_units": "screen" for side in ("left", "right", "top", "bottom")}
@@ -95,9 +105,14 @@ class SingleMap:
         )
         self.plot.add_tools(self.hover)
 
-    def describe(self, layer: Layer, palette: list[str], limits: Limits) -> None:
+    def describe(self, layer: Layer, palette: list[str], limits: Limits, bar_side: str) -> None:
         self.plot.title.text = not_maths(layer.title)
-        self.bar.update(title=not_maths(layer.label) or " ", visible=not layer.categories)
+        for side, bar in self.bars.items():
+            bar.visible = side == bar_side and not layer.categories
+        self.bars[bar_side].title = not_maths(layer.label) or " "
+        # Linked maps need frames of one size, whatever the width of their bars' figures.
+        right, bottom = BAR_ROOM[bar_side]
+        self.plot.update(min_border_right=right, min_border_bottom=bottom)
         self.mapper.update(palette=palette, low=limits[0], high=limits[1])
         self.names.args = {"names": list(layer.categories)}
 
@@ -106,7 +121,7 @@ class SingleMap:
         self.values.data = {"image": [image], **placement}
         if marks.any() or self.marks.data["image"]:
             self.marks.data = {"image": [marks], **placement} if marks.any() else no_image()
-        self.hover.tooltips = [(reading, "@image{custom}"), ("x, y", "$x{0,0.[00]}, $y{0,0.[00]}")]
+        self.hover.tooltips = [(reading, "@image{custom}"), ("x", "$x{0,0.[00]}"), ("y", "$y{0,0.[00]}")]
 
     def set_scale(self, pixels: float, text: str, dark: bool) -> None:
         ink, paper = ("#e6e6e6", "#121212") if dark else ("#333333", "#ffffff")

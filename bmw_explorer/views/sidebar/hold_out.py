@@ -46,13 +46,12 @@ class HoldOutStep:
     def _chip(self, label: str, *genes: str) -> pmui.Button:
         look = {
             "borderRadius": 4,
-            "py": 0,
             "px": 1,
             "maxWidth": 250,
             "overflow": "hidden",
-            "whiteSpace": "nowrap",
+            "& .MuiButton-endIcon": {"ml": 0.3},
         }
-        return button(label, partial(self._remove, *genes), end_icon="close", margin=2, sx=look)
+        return button(label, partial(self._remove, *genes), end_icon="close", margin=2, padding=0, sx=look)
 
     def _refresh(self) -> None:
         settings = self.store.settings

@@ -47,7 +47,7 @@ class ObjectiveCurve:
             default_tools=[],
             tools=["hover"],
             xticks=4,
-            yticks=3,
+            yticks=2,
             padding=(0, 0.1),
             backend_opts={"plot.name": "objective"},
         )

@@ -17,7 +17,7 @@ class SectionStep:
         self._summary = markup()
         self._notes = button("Notes", reading.open, "fact_check", variant="text")
         buttons = pn.Row(
-            button("Open", opening.open, "folder_open"), self._notes, opening, reading, margin=(0, 6)
+            button("Open…", opening.open, "folder_open"), self._notes, opening, reading, margin=(0, 6)
         )
         self._column = pn.Column(self._summary, buttons, sizing_mode="stretch_width", margin=0)
         watch_now(self.store, self._refresh, "section", "opening")

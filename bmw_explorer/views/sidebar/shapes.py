@@ -2,12 +2,12 @@
 
 import panel as pn
 
-from bmw_explorer.readers.choices import listed
+from bmw_explorer.names import listed
 from bmw_explorer.shapes import with_role
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.parts import line, markup, watch_now
 
-ABOUT = "Barriers stop smoothing across a gap or border. Hold-outs hide values, to test predictions."
+ABOUT = "A barrier stops smoothing across a gap. A hold-out hides values to test predictions."
 TILES = {
     "cut edge": "Links between neighbouring cells that a barrier has cut.",
     "island": "Pieces of tissue with no link to each other. Nothing is smoothed from one to another.",
@@ -39,6 +39,6 @@ def _remarks(store: Store) -> str:
     if found is not None and with_role(store.shapes, "region"):
         remarks += line(f"Only the region's {int(found.in_region.sum()):,} cells will be fitted.", "info")
     if found is not None and found.idle:
-        names = listed((shape.name or "an unnamed shape" for shape in found.idle), 3)
-        remarks += line(f"No cell is touched by: {names}. Move or delete it.", "warning")
+        names = listed([shape.name or "an unnamed shape" for shape in found.idle], 3)
+        remarks += line(f"No cell or edge is touched by: {names}.", "warning")
     return remarks

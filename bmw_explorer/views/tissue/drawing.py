@@ -48,6 +48,9 @@ class Drawing:
         )
         for name in ("tap", "doubletap", "panstart", "pan", "panend", "mousemove"):
             plot.js_on_event(name, script)
+        self._corners.js_on_change(
+            "data", CustomJS(args={"trace": trace}, code="trace.data = {xs: [], ys: []}")
+        )
         sketch.param.watch(self._take_tool, "tool")
         sketch.param.watch(self._show_corners, "corners")
         sketch.param.watch(self._show_selection, "selected")

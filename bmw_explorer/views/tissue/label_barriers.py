@@ -27,16 +27,16 @@ class LabelBarriersDialog(Dialog):
 
     def build(self) -> list[Any]:
         self._column = pmui.Select(label="Annotation", helper_text=HELP["barrier_column"], **FIELD)
-        self._labels = pmui.MultiChoice(
-            label="Labels", helper_text=HELP["barrier_labels"], sizing_mode="stretch_width"
-        )
+        self._labels = pmui.CheckBoxGroup(inline=True, size="small", sizing_mode="stretch_width")
+        self._labels.styles = {"max-height": "260px", "overflow-y": "auto"}
         self._effect = markup()
         when_changed(self._column, self._choose)
         when_changed(self._labels, lambda labels: self.store.change_settings(barrier_labels=tuple(labels)))
         watch_now(self.store, self._refresh, "section", "settings")
         watch_now(self.store, self._show_effect, "neighbourhood", "islands")
+        about = markup(line(HELP["barrier_labels"], "hint"))
         done = pn.Row(pn.HSpacer(), button("Done", self.close, variant="contained", margin=(4, 10)))
-        return [markup(line(ABOUT)), self._column, self._labels, self._effect, done]
+        return [markup(line(ABOUT)), self._column, self._labels, about, self._effect, done]
 
     def _choose(self, name: str) -> None:
         self.store.change_settings(barrier_column=name or None, barrier_labels=())

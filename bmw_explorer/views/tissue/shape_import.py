@@ -44,10 +44,10 @@ class ShapeImport:
         return self._column
 
     def open(self) -> None:
-        if not self._column.objects:
-            self._column.objects = self._build()
+        content = self._column.objects or self._build()
         self._status.object = line(ABOUT, "hint")
-        self._placing.visible, self._add.disabled, self._column.visible = False, True, True
+        self._placing.visible, self._add.disabled = False, True
+        self._column.param.update(objects=content, visible=True)
 
     def close(self) -> None:
         self._read = self._placed = ()

@@ -101,16 +101,17 @@ class ShapeList:
         self._editor.visible = shape is not None
         if shape is None:
             return
-        if not self._editor.objects:
-            self._build_editor()
+        editor = self._editor.objects or self._build_editor()
         set_quietly(self._name, value=shape.name)
         set_quietly(
             self._role,
             visible=shape.geometry.area > 0,
             value=shape.role if shape.geometry.area else "barrier",
         )
+        if not self._editor.objects:
+            self._editor.objects = editor
 
-    def _build_editor(self) -> None:
+    def _build_editor(self) -> list[Any]:
         self._name = pmui.TextInput(label="Name of the shape", max_length=200, **FIELD)
         self._role = pmui.Select(label="Use as", options=AREA_ROLES, **FIELD)
         when_changed(self._name, lambda name: self.sketch.change(name=name))
@@ -118,4 +119,4 @@ class ShapeList:
         delete = button(
             "Delete shape", self.sketch.delete, "delete", color="error", align="start", margin=(0, 10, 6, 10)
         )
-        self._editor.objects = [self._name, self._role, delete]
+        return [self._name, self._role, delete]

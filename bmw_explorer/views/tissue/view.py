@@ -66,7 +66,7 @@ class TissueView(Tab):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self.sketch = sketch = Sketch(store)
-        self.maps = LinkedMaps(self)
+        self.maps = LinkedMaps(self, room=(810, 590))
         self._graph = GraphOverlay(self.maps)
         Drawing(sketch, self.maps)
         self._drawn: tuple[Any, ...] = ()
@@ -102,7 +102,7 @@ class TissueView(Tab):
     def _hint_row(self) -> pn.Row:
         self._hint = markup(align="center", margin=(0, 12))
         self._finish = button(
-            "Finish", self.sketch.finish, "check", variant="contained", margin=(0, 10), sx={"py": 0.2}
+            "Finish", self.sketch.finish, "check", variant="contained", margin=(0, 10), padding=0.2
         )
         return pn.Row(self._hint, self._finish, sizing_mode="stretch_width", height=30, margin=0)
 
