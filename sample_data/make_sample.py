@@ -11,14 +11,15 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 SPACING = 22.0  # µm between cells
-FISSURE_WIDTH = 26.0  # µm; a neighbourhood reaches about 50
+FISSURE_WIDTH = 18.0  # µm; a neighbourhood reaches about 50
 HELD_OUT = ["simBankA", "simPatchA", "simWaveA"]
 # Each gene's loading on its module's pattern. A negative one makes negative associations.
+# They nearly cancel, so that a cell's total, which normalising divides by, follows no pattern.
 MODULES = {
     "Bank": [0.8, 0.8, 0.7, -0.8, -0.7],
-    "Layer": [0.9, 0.8, 0.7, -0.8, -0.7],
-    "Patch": [0.9, 0.9, 0.8, 0.7, -0.8],
-    "Wave": [0.9, 0.9, 0.8, 0.7, -0.8],
+    "Layer": [0.7, 0.7, 0.6, -0.9, -0.9],
+    "Patch": [1.0, 0.9, 0.8, -0.8, -0.8],
+    "Wave": [1.0, 0.9, 0.8, -0.8, -0.8],
     "Nest": [0.9, 0.8, 0.8, 0.7],
     "Solo": [0.0] * 6,
 }
@@ -34,14 +35,15 @@ def make_sample(seed: int = 7) -> tuple[ad.AnnData, dict]:
     bank = _bank(xy, fissure, walk)
     depth = shapely.distance(shapely.points(xy), tissue.exterior) + 12 * _field(walk, 20, rng)
     patterns = {
-        "Bank": 0.7 * _standard(bank) + 0.7 * _field(walk, 10, rng),
+        "Bank": 0.6 * _standard(bank) + 0.8 * _field(walk, 5, rng),
         "Layer": _standard(np.tanh((90 - depth) / 60)) + 0.3 * _field(walk, 6, rng),
-        "Patch": _field(walk, 14, rng),
+        "Patch": _field(walk, 5, rng),
         "Wave": _standard(np.sin(xy[:, 1] / 42 + xy[:, 0] / 150 + 1.5 * bank + 0.7 * _field(walk, 40, rng))),
         "Nest": _standard(np.logaddexp(0, 3 * _field(walk, 6, rng) - 2)),
         "Solo": np.zeros(len(xy)),
     }
-    counts, genes = _counts(patterns, bank, walk, rng)
+    step = bank * np.exp(-((shapely.distance(shapely.points(xy), fissure) / 450) ** 2))
+    counts, genes = _counts(patterns, step, walk, rng)
     zones = np.select([depth < 55, depth < 130], ["surface", "middle"], "deep")
     cells = pd.DataFrame(
         {"layer": pd.Categorical(zones), "lobe": pd.Categorical(np.where(bank < 0, "left", "right"))},
@@ -109,20 +111,21 @@ def _bank(xy: np.ndarray, fissure: shapely.LineString, walk: sparse.csr_array) -
 
 
 def _counts(
-    patterns: dict[str, np.ndarray], bank: np.ndarray, walk: sparse.csr_array, rng: np.random.Generator
+    patterns: dict[str, np.ndarray], step: np.ndarray, walk: sparse.csr_array, rng: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """Poisson counts. A log rate is the module's pattern, the gene's own field and the cell's size."""
-    size = rng.normal(0, 0.15, len(bank))
+    size = rng.normal(0, 0.15, len(step))
     rates, modules = {}, {}
     for module, loadings in MODULES.items():
-        shared = patterns[module] + 0.3 * rng.normal(size=len(bank))
+        shared = patterns[module] + 0.3 * rng.normal(size=len(step))
         for letter, loading in zip("ABCDEF", loadings, strict=False):
             gene = f"sim{module}{letter}"
-            own = (0.25 if loading else 0.5) * _field(walk, 25, rng)
+            own = (0.2 if loading else 0.3) * _field(walk, 25, rng)
             if gene in HELD_OUT:
                 # A step of its own, which leaks into the hold-out band unless the barrier stops it.
-                own += 0.55 * bank * (1 if module == "Bank" else -1)
-            rates[gene] = rng.uniform(9, 14) * np.exp(0.8 * loading * shared + own + size)
+                own += 0.65 * step * (1 if module == "Bank" else -1)
+            level = rng.uniform(18, 22) * (0.4 if module == "Nest" else 1)
+            rates[gene] = level * np.exp(0.5 * loading * shared + own + size)
             modules[gene] = module.lower()
     counts = rng.poisson(np.column_stack(list(rates.values())).round(4)).astype(np.int16)
     return counts, pd.DataFrame({"simulated_module": pd.Categorical(modules.values())}, index=list(modules))
@@ -131,7 +134,7 @@ def _counts(
 def _shapes(fissure: shapely.LineString) -> dict:
     line = shapely.get_coordinates(fissure)
     stretch = line[3:-1]
-    band = np.vstack([stretch - [6, 0], (stretch - [150, 0])[::-1], stretch[:1] - [6, 0]])
+    band = np.vstack([stretch - [6, 0], (stretch - [200, 0])[::-1], stretch[:1] - [6, 0]])
     features = [
         ("barrier", "Fissure", {"type": "LineString", "coordinates": line.tolist()}),
         ("hold_out", "Left bank", {"type": "Polygon", "coordinates": [band.tolist()]}),
