@@ -2,8 +2,10 @@
 
 import logging
 import os
+import signal
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +16,7 @@ from bmw_engine.errors import BMWError
 from bmw_engine.threads import thread_count
 
 _BYTES_FOR_A_WORKER = 4e9
-_CONNECT_SECONDS, _REMINDER_SECONDS = 15, 30
+_POLL_SECONDS, _CONNECT_SECONDS, _REMINDER_SECONDS = 0.05, 15, 30
 
 
 @dataclass(frozen=True)
@@ -32,27 +34,25 @@ class Cluster:
 
         Dask gives the task of a worker that dies to another.
         """
-        import distributed
-
         # Wrapped so that Dask does not look inside the arguments for tasks of its own.
         names = {self.client.submit(_Call(task, own), pure=False): name for name, own in arguments.items()}
-        reminded = time.monotonic() - _REMINDER_SECONDS + 2
+        next_check = time.monotonic() + 2
         while names:
-            try:
-                distributed.wait(list(names), timeout=2, return_when="FIRST_COMPLETED")
-            except TimeoutError:
-                if time.monotonic() - reminded > _REMINDER_SECONDS and not self._has_workers():
-                    self.say("Waiting for a worker to join the cluster.")
-                    reminded = time.monotonic()
-            except distributed.CancelledError as error:
-                raise _lost() from error
+            time.sleep(_POLL_SECONDS)
             for future in [future for future in names if future.status in ("finished", "error", "cancelled")]:
                 yield names.pop(future), _outcome(future)
+            if self.client.status != "running":
+                raise _lost()
+            if time.monotonic() > next_check:
+                next_check = time.monotonic() + _REMINDER_SECONDS
+                if not self._has_workers():
+                    self.say("Waiting for a worker to join the cluster.")
 
     def _has_workers(self) -> bool:
-        if self.client.status != "running":
-            raise _lost()
-        return bool(self.client.nthreads())
+        try:
+            return bool(self.client.nthreads())
+        except OSError as error:
+            raise _lost() from error
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def _outcome(future: Any) -> Any:
         return future.result()
     except distributed.KilledWorker:
         return Failure("Every worker that took it died, probably for lack of memory. Use fewer --workers.")
-    except distributed.CancelledError as error:
+    except CancelledError as error:
         raise _lost() from error
     # A fault in one section, even ours, must not cost the others.
     except Exception as error:
@@ -104,6 +104,10 @@ def connect(scheduler: str | None, workers: int, say: Callable[[str], None]) -> 
     import distributed
 
     with ExitStack() as stack:
+        # Dask logs a traceback for each thing that this module reports in a sentence.
+        logger = logging.getLogger("distributed.client")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
         address = scheduler or stack.enter_context(_local_cluster(workers))
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -116,6 +120,11 @@ def connect(scheduler: str | None, workers: int, say: Callable[[str], None]) -> 
         yield Cluster(client, say)
 
 
+def dask_setup(worker: Any) -> None:
+    """Dask calls this in each local worker. Ctrl-C reaches them all, but is for the command to answer."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _local_cluster(workers: int) -> Any:
     import distributed
 
@@ -123,6 +132,7 @@ def _local_cluster(workers: int) -> Any:
         n_workers=workers,
         threads_per_worker=1,
         processes=True,
+        preload=[__name__],
         host="127.0.0.1",
         scheduler_port=0,
         dashboard_address=None,

@@ -3,11 +3,8 @@
 import hashlib
 import json
 import os
-import shutil
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -19,14 +16,13 @@ from bmw_explorer.batch.cluster import Cluster, Failure, connect, default_worker
 from bmw_explorer.batch.folder import CONSENSUS, Batch, is_batch, read_batch
 from bmw_explorer.batch.jobs import Job, list_jobs
 from bmw_explorer.batch.manifest import FAILED, FINISHED, PENDING, Entry, Manifest, read_manifest, result_path
+from bmw_explorer.batch.staging import claimed
 from bmw_explorer.exports.tables import write_csv
 from bmw_explorer.readers.choices import counted, listed
 from bmw_explorer.readers.shape_files import shapes_to_geojson
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
-
-_STAGING = ".unfinished-"
 
 
 def run_batch(
@@ -47,7 +43,7 @@ def run_batch(
     _check(jobs, folder)
     say(f"Found {counted(len(jobs), 'section')}.")
     workers = min(workers or default_workers(len(jobs)), len(jobs))
-    with connect(scheduler, workers, say) as cluster, _claimed(folder) as staging:
+    with claimed(folder) as staging, connect(scheduler, workers, say) as cluster:
         manifest = read_manifest(folder) if is_batch(folder) else Manifest()
         run = _Run(folder, jobs, shapes, manifest, cluster, say)
         run.identify()
@@ -71,56 +67,6 @@ def _check(jobs: dict[str, Job], folder: Path) -> None:
 def _nothing_fitted(problems: dict[str, str]) -> BMWError:
     name, message = next(iter(problems.items()))
     return BMWError(message if len(problems) == 1 else f"No section could be fitted. For {name}: {message}")
-
-
-@contextmanager
-def _claimed(folder: Path) -> Iterator[Path]:
-    """Hold `folder` against a second batch, and yield a place in it where workers write.
-
-    Only this process moves results out of there, so a worker that is killed, or that outlives an earlier
-    run, leaves nothing among them.
-    """
-    is_new = not folder.exists()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
-            for abandoned in folder.glob(f"{_STAGING}*"):
-                shutil.rmtree(abandoned, ignore_errors=True)
-            with tempfile.TemporaryDirectory(
-                prefix=_STAGING, dir=folder, ignore_cleanup_errors=True
-            ) as staging:
-                shutil.copymode(folder, staging)
-                yield Path(staging)
-    except OSError as error:
-        raise BMWError(
-            f"Could not write in {folder}: {error.strerror or error}. Choose another --out."
-        ) from error
-    finally:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BMWError(
-                f"Another batch is writing in {folder}. Wait for it, or choose another --out."
-            ) from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-        yield
-    finally:
-        os.close(handle)
 
 
 def _digest(*parts: str) -> str:
@@ -156,9 +102,6 @@ class _Run:
     def settle_genes(self, settings: Settings) -> Any:
         """The value of `Settings.genes` that gives every section the same genes."""
         manifest = self.manifest
-        if isinstance(settings.genes, tuple):
-            manifest.genes, manifest.notes, manifest.gene_choice = list(settings.genes), [], {}
-            return settings.genes
         request, earlier = _digest(settings.to_json(), shapes_to_geojson(self.shapes)), manifest.gene_choice
         known = earlier["sections"] if earlier.get("request") == request else []
         surveys = self._survey(
@@ -166,20 +109,20 @@ class _Run:
         )
         genes = set(manifest.genes)
         unchanged = len(surveys) < len(self.digests)
-        if unchanged and all(self._suits(survey, genes, earlier["listed"]) for survey in surveys.values()):
-            listed_ = earlier["listed"]
+        if unchanged and all(self._suits(survey, genes, earlier["explicit"]) for survey in surveys.values()):
+            explicit = earlier["explicit"]
             self._drop_foreign([name for name, found in surveys.items() if not genes <= set(found.usable)])
         else:
             surveys |= self._survey([name for name in self.digests if name not in surveys], settings)
-            listed_ = self._choose({name: surveys[name] for name in self.digests}, settings)
+            explicit = self._choose({name: surveys[name] for name in self.digests}, settings)
         manifest.gene_choice = {
             "request": request,
-            "listed": listed_,
+            "explicit": explicit,
             "sections": list(self.digests.values()),
         }
         for note in manifest.notes:
             self.say(note)
-        return tuple(manifest.genes) if listed_ else settings.genes
+        return tuple(manifest.genes) if explicit else settings.genes
 
     def fit(self, settings: Settings, staging: Path) -> None:
         manifest, shapes = self.manifest, shapes_to_geojson(self.shapes)
@@ -201,17 +144,23 @@ class _Run:
         for done, (name, outcome) in enumerate(self.cluster.run(tasks.fit, arguments), start=1):
             if isinstance(outcome, Failure):
                 self._fail(name, outcome.message, f"[{done}/{len(todo)}] ")
+                manifest.write(self.folder)
             else:
-                result_path(staging, name).replace(result_path(self.folder, name))
-                manifest.fitted[name] = {"input": keys[name], "file": outcome}
-                manifest.sections[name].status = FINISHED
+                self._keep(name, result_path(staging, name), {"input": keys[name], "file": outcome})
                 left = (time.monotonic() - began) / done * (len(todo) - done)
                 self.say(
                     f"[{done}/{len(todo)}] {name} is fitted."
                     + f" About {_duration(left)} to go." * (left > 0)
                 )
-            manifest.write(self.folder)
         self._require_some()
+
+    def _keep(self, name: str, staged: Path, record: dict[str, str]) -> None:
+        # Recorded first, so that a kill at any point leaves no result that the next run would not know.
+        self.manifest.fitted[name] = record
+        self.manifest.write(self.folder)
+        staged.replace(result_path(self.folder, name))
+        self.manifest.sections[name].status = FINISHED
+        self.manifest.write(self.folder)
 
     def _survey(self, names: list[str], settings: Settings) -> dict[str, tasks.Survey]:
         surveys = self._gather("Looked at the genes of", tasks.survey, names, self.shapes, settings)
@@ -219,9 +168,9 @@ class _Run:
         return surveys
 
     @staticmethod
-    def _suits(survey: tasks.Survey, genes: set[str], listed_: bool) -> bool:
+    def _suits(survey: tasks.Survey, genes: set[str], explicit: bool) -> bool:
         """Whether a new section leaves the earlier choice standing, so that finished ones stay finished."""
-        fits = genes <= set(survey.usable) if listed_ else genes == set(survey.chosen)
+        fits = genes <= set(survey.usable) if explicit else genes == set(survey.chosen)
         return fits or not common_genes.shares_half(survey.usable, genes)
 
     def _choose(self, surveys: dict[str, tasks.Survey], settings: Settings) -> bool:

@@ -33,7 +33,7 @@ def identify(job: Job) -> tuple[str, bool]:
 def survey(job: Job, shapes: Shapes, settings: Settings) -> Survey:
     section = job.read()
     chosen = choose_genes(section, shapes, settings)
-    fixed = settings.genes == "all" or len(chosen) == len(section.genes)
+    fixed = isinstance(settings.genes, str | tuple) or len(chosen) == len(section.genes)
     usable = chosen if fixed else choose_genes(section, shapes, replace(settings, genes="all"))
     return Survey(usable, chosen)
 
@@ -52,7 +52,10 @@ def fit(job: Job, shapes: Shapes, settings: Settings, digest: str, target: Path)
     section = job.read()
     if section_digest(section) != digest:
         raise BMWError(f"{job.path.name} changed while the batch was running. Run the batch again.")
-    fit_section(section, shapes, settings).write(target)
+    result = fit_section(section, shapes, settings)
+    if not target.parent.is_dir():
+        raise BMWError("The batch was stopped.")
+    result.write(target)
     return file_digest(target)
 
 

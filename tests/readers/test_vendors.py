@@ -257,3 +257,10 @@ def test_a_folder_of_one_matrix_and_one_table_of_positions(matrix, tmp_path):
     section = read(tmp_path)
     assert (section.xy[:, 0].tolist(), dense(section).tolist()) == ([1, 2, 3], counts(3).tolist())
     assert "coordinates.csv" in notes(section)
+
+
+def test_identifiers_that_r_or_pandas_respelled_without_loss_still_match(tmp_path):
+    (tmp_path / "counts.csv").write_text("cell,Mbp\n17,1\n100000,2\n1e5,3\n")
+    (tmp_path / "xy.csv").write_text("cell,x,y\n1e+05,2,1\n17.0,1,2\n")
+    section = read(tmp_path)
+    assert (list(section.cells), section.xy[:, 0].tolist()) == (["17", "100000"], [1, 2])

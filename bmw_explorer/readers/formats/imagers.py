@@ -11,7 +11,7 @@ from bmw_explorer.readers.formats.cell_tables import is_cell_header, read_genes,
 from bmw_explorer.readers.formats.folders import DataSet
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions, Source
-from bmw_explorer.readers.text.frames import column_names, identifiers_of
+from bmw_explorer.readers.text.frames import UNNAMED, column_names, identifiers_of
 from bmw_explorer.readers.text.tables import open_table
 
 _FACTS = {
@@ -50,7 +50,7 @@ def imager_source(found: DataSet, name: str, reading: Reading) -> Source:
 def _key_columns(names: list[str], label: str, cosmx: bool) -> list[str]:
     """CosMx numbers its cells afresh in each field of view. MERSCOPE's identifier has had several names."""
     if not cosmx:
-        named = (vocabulary.match(name, names) for name in ("EntityID", "cell", "cell_id"))
+        named = (vocabulary.match(name, names) for name in ("EntityID", "cell", "cell_id", UNNAMED, "X"))
         return [next(filter(None, named), names[0])]
     keys = [vocabulary.match(name, names) for name in ("fov", "cell_ID")]
     if None in keys:

@@ -80,7 +80,14 @@ def choose_coordinates(
 
     `context` has all that is known of the cells. `absent` is what to say if there are none.
     """
-    found = [candidate for candidate in _candidates(frame, arrays) if _has_numbers(candidate)]
+    named = list(_candidates(frame, arrays))
+    found = [candidate for candidate in named if _has_numbers(candidate)]
+    for candidate in named:
+        if candidate not in found and candidate.rank < UNNAMED:
+            reading.log.note(
+                spoiled := f"The values in {candidate.label} are empty, constant or not numbers."
+            )
+            absent = f"{spoiled} {absent}"
     offered = {candidate.key: candidate.label for candidate in found if candidate.rank < EMBEDDING}
     if given := reading.options.coordinates:
         chosen = _given(given, found, context, arrays, offered)

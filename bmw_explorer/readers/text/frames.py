@@ -179,11 +179,15 @@ def text_of(column: pd.Series | pd.Index) -> pa.Array:
 
 
 def identifiers_of(column: pd.Series | pa.Array) -> pa.Array:
-    """Text for a join. pandas writes 17 as 17.0 in a column that once had a gap, which loses nothing."""
+    """Text for a join, with the spellings undone that lose nothing: pandas' 17.0 and R's 1e+05."""
     text = text_of(column) if isinstance(column, pd.Series) else column
-    if not pc.any(pc.ends_with(text, ".0")).as_py():
-        return text
-    return pc.replace_substring_regex(text, r"^(\d{1,15})\.0$", r"\1")
+    if pc.any(pc.ends_with(text, ".0")).as_py():
+        text = pc.replace_substring_regex(text, r"^(\d{1,15})\.0$", r"\1")
+    if pc.any(pc.match_substring(text, "+0")).as_py():
+        short = pc.match_substring_regex(text, r"^\d(\.\d+)?[eE]\+0\d$")
+        spelled = as_text(pc.cast(text.filter(short), pa.float64()))
+        text = pc.replace_with_mask(text, short, spelled)
+    return text
 
 
 def numbers_of(column: pd.Series) -> np.ndarray:
