@@ -12,7 +12,7 @@ from bmw_explorer.commands.read_options import (
     read_options_from,
     shapes_from,
 )
-from bmw_explorer.readers.choices import counted, listed
+from bmw_explorer.names import counted, listed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

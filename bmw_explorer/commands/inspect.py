@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from bmw_explorer.commands.read_options import add_read_options, read_options_from
+from bmw_explorer.names import flag, listed
 from bmw_explorer.readers import read_section
-from bmw_explorer.readers.choices import flag, listed
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.readers.matrices import BLOCK_VALUES
 from bmw_explorer.section import Section

@@ -5,7 +5,7 @@ import re
 import sys
 from dataclasses import fields
 
-from bmw_explorer.readers.choices import flag
+from bmw_explorer.names import flag
 from bmw_explorer.readers.shape_files import read_shapes
 from bmw_explorer.section import KINDS, READ_HELP, ReadOptions
 from bmw_explorer.shapes import Shapes

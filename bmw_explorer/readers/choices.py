@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import flag, listed
 from bmw_explorer.section import Guess
 
 
@@ -41,19 +41,3 @@ class Log:
     def guess(self, option: str, value: str | bool, choices: Mapping[Any, str] | Iterable[str]) -> None:
         labels = dict(choices) if isinstance(choices, Mapping) else {name: name for name in choices}
         self.guesses[option] = Guess(option, value, {**labels, value: labels.get(value, str(value))})
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
-
-
-def listed(names: Iterable[Any], most: int = 6) -> str:
-    """The first few names, with a count of the rest."""
-    rest = iter(names)
-    shown = ", ".join(str(name)[:60] for name in islice(rest, most))
-    more = sum(1 for _ in rest)
-    return f"{shown} and {more:,} more" if more else shown or "none"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

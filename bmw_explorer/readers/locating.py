@@ -10,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded, Log, counted, listed
+from bmw_explorer.readers.choices import ChoiceNeeded, Log
 from bmw_explorer.readers.formats.cell_tables import read_positions
 from bmw_explorer.readers.limits import check_cells
 from bmw_explorer.readers.meaning.annotations import tidy_annotations
@@ -83,7 +84,8 @@ class Catalogue:
             places, xy = places[inside], xy[inside]
         check_cells(len(places), self.source.name)
         if shared := len(xy) - len(pd.unique(xy[:, 0] + 1j * xy[:, 1])):
-            reading.log.note(f"Kept {counted(shared, 'cell')} at exactly the position of another.")
+            doubt = " These may be several sections on one grid." * (shared > len(xy) / 3)
+            reading.log.note(f"Kept {counted(shared, 'cell')} at exactly the position of another.{doubt}")
         rows = self.rows[places]
         names = _cell_names(self.cells.ids, rows, reading.log)
         annotations = self.frame if len(places) == len(self.frame) else self.frame.iloc[places]
@@ -179,6 +181,9 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
 def _evidence(
     source: Source, cells: Cells, frame: pd.DataFrame, candidate: Candidate, values: np.ndarray
 ) -> Evidence:
+    frame = columns_of(
+        frame, without=[name for pair in vocabulary.axis_pairs(frame) for name in pair[:2] if name]
+    )
     hints = {cells.sections: vocabulary.SPECIMEN} if cells.sections else {}
     if values.shape[1] == 3:
         depth = "z" if candidate.array else candidate.axes[2]
@@ -197,6 +202,8 @@ def _absent(source: Source, name: str, frame: pd.DataFrame, arrays: dict) -> str
         f"{name} has no spatial coordinates" + (f": it has only {' and '.join(found)}." if found else "."),
         "An embedding such as UMAP is not a position in the tissue."
         * any(map(vocabulary.is_embedding, [*arrays, *frame])),
+        "obsm['spatial'] must be a dense array with two or three columns."
+        * (arrays.get("spatial", 0) is None),
         source.facts.get("advice", ""),
         "Name two columns as the coordinates, or supply a table of cell identifiers, x and y.",
     ]

@@ -23,7 +23,7 @@ _TIERS = {
     SPECIMEN: r"(.* )?(batch|donor|animal|mouse|patient|subject|embryo|replicate|rep|specimen|run"
     rf"|dataset|chip|experiment|individual|file|lane|well){_QUALIFIER}",
     GROUP: r"(.* )?(region|tissue|roi|core|condition|stage|time ?(point)?|day|age|treatment|plane)"
-    + _QUALIFIER,
+    + rf"{_QUALIFIER}|.*\b(section|slice|sample|slide|puck|library)s?\b.*",
 }
 # Whole words that no gene symbol is, and words that count only as part of a longer name (MAX is a gene).
 _MEASURES = (
@@ -35,7 +35,7 @@ _MEASURES = (
 _MEASURE = re.compile(
     rf"\b({_MEASURES})\b|^(n|num|log 1 p n) (counts?|genes?|features?|transcripts?|cells?)\b"
     r"|\b(transcript|probe|codeword|control|nucleus|gene) counts?\b|^(min|max) [xy]$|^[xy] (min|max)$"
-    r"|^(counts?|genes)$|^in tissue$|^(umap|tsne|t sne|pca) ?\d$|^(mean|max) [a-z]"
+    r"|^(counts?|genes)$|^in tissue$| id$|^(umap|tsne|t sne|pca) ?\d$|^(mean|max) [a-z]"
 )
 # The words for the horizontal and the vertical axis, where a pair of names differs in nothing else.
 _AXES = (("x", "y"), ("col", "row"), ("column", "row"))
@@ -79,6 +79,8 @@ def is_annotation(name: str) -> bool:
     # Symbols such as COL1A1 and Z97832.1 fall apart into words and digits, so they are judged whole.
     if re.fullmatch(r"[A-Za-z]+[-.]?\d[A-Za-z\d.-]*|\d+[A-Za-z]\d+\w*", name):
         return re.fullmatch(r"(umap|tsne|pca|leiden|louvain|cluster|score)( \d+)+", spoken) is not None
+    if re.match(r"(hla|mhc|collagen|(cyto)?keratin)\b", spoken):
+        return False
     return bool(_MEASURE.search(spoken)) or is_identifier(name) or section_tier(name) != UNKNOWN
 
 

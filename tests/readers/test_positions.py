@@ -80,6 +80,9 @@ def test_an_embedding_is_never_taken_unasked():
         disguised = adata.copy()
         disguised.obsm[key] = EMBEDDING
         assert question(disguised).choices == {key: f"obsm['{key}']"}
+    adata.obsm["X_pca"] = np.hstack([-EMBEDDING, EMBEDDING])
+    adata.obsm["spatial"] = -EMBEDDING
+    assert "may be an embedding" in str(question(adata))
 
 
 def test_real_positions_copied_to_umap_for_a_viewer_are_still_real():
@@ -194,6 +197,14 @@ def test_an_unhelpful_name_is_caught_by_positions_that_coincide():
     assert "although 'thing'" in notes(opened(adata))
     adata.obsm["spatial"] = np.tile(positions(100), (2, 1))
     assert "'thing'" in str(question(adata))
+
+
+def test_specimens_side_by_side_or_partly_overlapping_and_labels_that_say_section():
+    for shift in (500, 5000):
+        adata = tissue(200, animal=np.repeat([1, 2], 100))
+        adata.obsm["spatial"][100:] += shift
+        assert question(adata).option == "section"
+    assert question(tissue(200, thing=np.repeat(["slice_A", "slice_B"], 100))).option == "section"
 
 
 def test_cell_types_and_regions_are_not_sections():

@@ -20,11 +20,17 @@ from bmw_explorer.readers.text.frames import as_text, text_of
 from bmw_explorer.section import Histology
 
 _NAMES_AT_ONCE = 1 << 18
+_MOST_COMPARED = 500_000
 
 
 def memory_source(adata: Any, name: str) -> Source:
     def cells() -> Cells:
-        arrays = {key: _narrow(value) for key, value in adata.obsm.items()}
+        arrays = {
+            key: _narrow(
+                value[:, :2] if isinstance(value, np.ndarray) and _is_components(key, value) else value
+            )
+            for key, value in adata.obsm.items()
+        }
         names = vocabulary.made_unique([str(column) for column in adata.obs.columns])
         frame = adata.obs.reset_index(drop=True).set_axis(names, axis=1)
         return Cells(text_of(adata.obs_names), frame, arrays, sections=_region_key(adata.uns))
@@ -86,7 +92,14 @@ class _Store:
             table = attribute(element, "encoding-type") == "dataframe" and not vocabulary.is_embedding(key)
             narrow = not _is_group(element) and len(element.shape) == 2 and element.shape[1] in (2, 3)
             arrays[key] = None
-            if table or narrow or (not _is_group(element) and element.dtype.names):
+            if (
+                not _is_group(element)
+                and len(element.shape) == 2
+                and not narrow
+                and _is_components(key, element)
+            ):
+                arrays[key] = _narrow(element[:, :2])
+            elif table or narrow or (not _is_group(element) and element.dtype.names):
                 arrays[key] = _narrow(self._optional(element, f"obsm['{key}']"))
             if (array := arrays[key]) is not None and len(array) != len(ids):
                 raise BMWError(f"obsm['{key}'] in {self.label} lacks a row for each cell. Save it again.")
@@ -177,6 +190,11 @@ def _matrix(element: Any) -> Matrix:
         raise ValueError(f"its encoding, '{layout}', is not that of a matrix")
     rows, columns = element.attrs["shape" if "shape" in element.attrs else "h5sparse_shape"]
     return StoredSparse(element, (int(rows), int(columns)), by_rows=layout.startswith("csr"))
+
+
+def _is_components(key: str, array: Any) -> bool:
+    """Whether to read an array's first two columns, in case a converter passed them off as positions."""
+    return vocabulary.is_embedding(key) and len(array.shape) == 2 and array.shape[0] <= _MOST_COMPARED
 
 
 def _narrow(value: Any) -> pd.DataFrame | None:

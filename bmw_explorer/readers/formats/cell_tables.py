@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import counted, listed
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import Loaded
 from bmw_explorer.readers.reading import Reading
@@ -67,12 +67,14 @@ def table_source(path: Path, name: str, reading: Reading, nearby: Path | None) -
             f"is not a table: it begins '{table.columns[0][:60]}'" if table.has_header else "has no header"
         )
         raise BMWError(f"{table.name} {problem}. Its first line should name the columns: cell, x, y, genes.")
+    _refuse_long_form(table, reading)
     identifier = _identifier(table, reading, first_by_default=positions is not None)
     frame, layer = read_genes(table, reading, [] if identifier is None else [identifier])
     ids = None
     if identifier is not None:
         ids = text_of(frame.pop(column_names(table)[identifier]))
-    return Source(name, lambda: Cells(ids, frame, positions=positions), {"X": layer})
+    advice = f"The columns taken as genes are {listed(layer.genes.index)}." * (positions is None)
+    return Source(name, lambda: Cells(ids, frame, positions=positions), {"X": layer}, {"advice": advice})
 
 
 def read_genes(table: Table, reading: Reading, keys: list[int]) -> tuple[pd.DataFrame, Layer]:
@@ -85,6 +87,20 @@ def read_genes(table: Table, reading: Reading, keys: list[int]) -> tuple[pd.Data
     return frame, Layer(
         Loaded(values), pd.DataFrame(index=pd.Index([table.columns[i] for i in genes], dtype=object))
     )
+
+
+def _refuse_long_form(table: Table, reading: Reading) -> None:
+    """A list of transcripts has positions and numeric columns too, and would pass for a table of cells."""
+    allowed = vocabulary.names_in(reading.options.annotation_columns, table.columns)
+    # In a wide table, such a column further in is an annotation: the target of a guide RNA, say.
+    for place, name in enumerate(table.columns if len(table.columns) < 20 else table.columns[:1]):
+        names_genes = re.fullmatch(r"(gene|feature|target)s?( ?(id|name|symbol))?", vocabulary.words(name))
+        if names_genes and name not in allowed and numeric_share(table, place) < 0.5:
+            raise BMWError(
+                f"{table.name} has genes down its column '{name}', not across its header. If it lists "
+                "transcripts, open the table of cells made from them. If it is a genes × cells matrix, "
+                "give its positions with --coordinates-file."
+            )
 
 
 def _identifier(table: Table, reading: Reading, first_by_default: bool) -> int | None:
@@ -156,8 +172,8 @@ def _may_be_gene(table: Table, place: int) -> bool:
     """A column with a few words among its numbers stays a gene, so that reading it names the word."""
     share = numeric_share(table, place)
     if np.isnan(share):
-        return not re.search(r"note|comment|remark", table.columns[place], re.I)
-    return share > 0.5
+        return not re.search(r"note|comment|remark|name|parent", table.columns[place], re.I)
+    return share >= 0.5
 
 
 def _fractions_among_counts(table: Table, genes: list[int]) -> list[int]:

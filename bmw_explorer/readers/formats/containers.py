@@ -11,7 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.readers.choices import ChoiceNeeded, listed
+from bmw_explorer.names import listed
+from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.formats.anndata_stores import attribute, memory_source, stored_source
 from bmw_explorer.readers.limits import MAX_UNPACKED_BYTES
 from bmw_explorer.readers.reading import Reading, failing, is_gzip, open_bytes

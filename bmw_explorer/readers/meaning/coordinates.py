@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded, listed
+from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.meaning.groups import combined, labels_of, spread_within
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.text.frames import numbers_of

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded, counted, listed
+from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.text.frames import text_of
 

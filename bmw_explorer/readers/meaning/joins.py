@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded, counted, listed
+from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions
 from bmw_explorer.readers.text.frames import UNNAMED, columns_of, identifiers_of, text_of

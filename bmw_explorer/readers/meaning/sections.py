@@ -1,18 +1,21 @@
 """Noticing that a file holds several sections."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded, listed
+from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.meaning.groups import combined, labels_of, mixing, neighbours_in_sample
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.vocabulary import GROUP, NEVER, SECTION, SPECIMEN, UNKNOWN
 
 NO_COLUMN = "none"
+_SECTION_LABEL = re.compile(r"(.* )?(s|sec|section|slice|sample|slide|puck|rep|lib|library|mouse|embryo) .+")
 _MOST_SECTIONS, _MOST_UNNAMED = 5000, 200
 
 
@@ -55,8 +58,8 @@ class Evidence:
         libraries = set(self.columns[name].categories) <= set(self.libraries)
         return SECTION if libraries else self._named_tier(name)
 
-    def overlaps(self, name: str) -> bool:
-        return mixing(self.columns[name].codes, *self._neighbours[:2]) > 0.5
+    def overlaps(self, name: str, least: float = 0.5) -> bool:
+        return mixing(self.columns[name].codes, *self._neighbours[:2]) > least
 
     def is_stacked(self, name: str) -> bool:
         """Whether each value fills one run of rows, as when files are concatenated."""
@@ -67,12 +70,15 @@ class Evidence:
         """The vaguer the name, the more the values must show. Cell types overlap in space too."""
         tier = self.tier(name)
         if tier <= SPECIMEN:
-            return tier == SECTION or self.overlaps(name)
+            return tier == SECTION or self.is_stacked(name) or self.overlaps(name, 0.25)
         if vocabulary.words(name).split()[-1:] == ["z"] or name in self.hints:
             return (self.is_stacked(name) or self._far_apart(name)) and self.overlaps(name)
         if not (self.is_stacked(name) and self.overlaps(name)):
             return False
-        return tier == GROUP or np.mean(self._neighbours[2] == 0) > 0.3
+        worded = all(
+            _SECTION_LABEL.fullmatch(vocabulary.words(label)) for label in self.columns[name].categories
+        )
+        return bool(tier == GROUP or worded or np.mean(self._neighbours[2] == 0) > 0.3)
 
     def _far_apart(self, name: str) -> bool:
         """Whether depths differ by more than neighbours do, unlike the focal planes of one section."""

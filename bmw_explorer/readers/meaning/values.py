@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import counted
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded, counted
+from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import BLOCK_VALUES, StoredSparse, Values

@@ -57,6 +57,9 @@ def read_columns(
             required.add(place)
         elif place not in text and name not in labels and _holds_quantities(table, place):
             numeric.add(place)
+    for place, name in enumerate(column_names(table)):
+        if place not in chosen and table.columns[place] not in ("", name):
+            reading.log.note(f"{table.name} has '{table.columns[place]}' twice. The later is now '{name}'.")
     mark = table.decimal([*numeric, *required, *genes])
     while True:
         try:
