@@ -53,15 +53,6 @@ class Parameters:
         """(K, p) τ² / D²: the part of each latent spectrum that does not come from the parents."""
         return (self.tau / self.stiffness(eigenvalues)) ** 2
 
-    def latent_spectra(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """(K, p) the diagonal of Q(λ)⁻¹."""
-        spectra = self.own_spectra(eigenvalues)
-        for members in self.graph.components:
-            if len(members) > 1:
-                responses = self.responses(members, eigenvalues)
-                spectra[:, members] = np.einsum("kij,kij->ki", responses, responses)
-        return spectra
-
     def responses(self, members: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
         """(K, c, c) R⁻¹ of one component: how each field responds to each gene's white noise."""
         graph, rows = self.graph, self.rows(eigenvalues, members)

@@ -13,16 +13,34 @@ SPECTRUM_BANDS = 14
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """`latent` is (K, p), each gene's latent spectrum at the `statistics`' nodes. `step` is the graph's."""
+    """`latent` is (K, p), each gene's latent spectrum at the `statistics`' nodes. `step` is the cell graph's.
+
+    `unshared`, (K, E), is the spectrum of each edge's parent given the measurements of the child's other parents.
+    """
 
     parameters: Parameters
     statistics: Statistics
     latent: np.ndarray
+    unshared: np.ndarray
     step: float
 
     @classmethod
     def of(cls, parameters: Parameters, statistics: Statistics, step: float) -> "Summary":
-        return cls(parameters, statistics, parameters.latent_spectra(statistics.nodes), step)
+        graph, noise = parameters.graph, parameters.sigma**2
+        latent, unshared = (
+            parameters.own_spectra(statistics.nodes),
+            np.empty((len(statistics.nodes), graph.edges)),
+        )
+        for members in (members for members in graph.components if len(members) > 1):
+            responses = parameters.responses(members, statistics.nodes)
+            latent[:, members] = np.einsum("kij,kij->ki", responses, responses)
+            for child in members:
+                parents = graph.family(child)[:-1]
+                rows = responses[:, graph.places[parents]]
+                precisions = np.linalg.inv(rows @ rows.swapaxes(1, 2) + np.diag(noise[parents]))
+                left = 1 / precisions.diagonal(axis1=1, axis2=2) - noise[parents]
+                unshared[:, graph.edge_starts[child] : graph.edge_starts[child + 1]] = left
+        return cls(parameters, statistics, latent, unshared, step)
 
     def _over_modes(self, spectra: np.ndarray) -> np.ndarray:
         return self.statistics.counts @ spectra / self.statistics.cells
@@ -68,24 +86,23 @@ class Summary:
     def effect_units(self) -> np.ndarray:
         """(E, 2) what a unit of b and of c adds to an edge's effect.
 
-        A parent j adds −(c + b / D_i) w_j to its child. The effect is the regression of that on w_j, times the
-        sd of w_j, over the sd of what the child has of its own: its own field and its nugget.
+        A parent j adds −(c + b / D_i) w_j to its child. Take the part of w_j that the child's other parents do
+        not tell of. The effect is the regression of the addition on that part, times its sd, over the sd of
+        what the child has of its own: its own field and its nugget.
         """
-        parameters, graph, nodes = self.parameters, self.parameters.graph, self.statistics.nodes
+        parameters, children, nodes = self.parameters, self.parameters.graph.children, self.statistics.nodes
         own = np.maximum(self._over_modes(parameters.own_spectra(nodes)), 0) + parameters.sigma**2
-        parent = self.variance[graph.parents]
-        smoothed = self._over_modes(
-            self.latent[:, graph.parents] / parameters.stiffness(nodes)[:, graph.children]
-        )
-        return -np.column_stack([smoothed.clip(0), parent]) / np.sqrt(parent * own[graph.children])[:, None]
+        parent = self._over_modes(self.unshared).clip(1e-12)
+        smoothed = self._over_modes(self.unshared / parameters.stiffness(nodes)[:, children]).clip(0)
+        return -np.column_stack([smoothed, parent]) / np.sqrt(parent * own[children])[:, None]
 
     def strengths(
         self, draws: np.ndarray | None, information: list[np.ndarray], slab_sd: float
     ) -> np.ndarray:
         """(5, E): the strength e / √(1 + e²) of each effect e, its 90% interval, and its c and b parts.
 
-        That is the correlation of the child's measurement with the parent's field, were the other parents held
-        fixed. It comes from the sampler's (draws, E, 2) `draws`, or else from the fit and its `information`.
+        That is a partial correlation of the child's measurement and the parent's field, given the other parents.
+        It comes from the sampler's (draws, E, 2) `draws`, or else from the fit and its `information`.
         """
         units, parameters = self.effect_units(), self.parameters
         if draws is not None:

@@ -1,7 +1,9 @@
-"""Looking up names that a user typed."""
+"""Looking up names that a user typed, and putting names into messages."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,17 @@ def positions_of(names: Sequence[str], known: pd.Index, noun: str) -> np.ndarray
     return positions
 
 
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Names for a message: the first few, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+def listed(names: Iterable[Any], most: int = 6) -> str:
+    """The first few names, with a count of the rest."""
+    rest = iter(names)
+    shown = ", ".join(str(name)[:60] for name in islice(rest, most))
+    more = sum(1 for _ in rest)
+    return f"{shown} and {more:,} more" if more else shown or "none"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")

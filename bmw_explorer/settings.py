@@ -76,7 +76,7 @@ class Settings:
     screen_threshold: float | None = None
     edge_prior: float = 0.2
     slab_sd: float = 0.25
-    sweeps: int = 300
+    sweeps: int = 250
     factor_rank: int = 10
 
     def __post_init__(self) -> None:

@@ -58,12 +58,13 @@ def condition(covariance, sigma, values):
 
 
 def mode_likelihood(eigenvalues, modes, parameters):
-    """The paper's eigenmode log-likelihood, for data `modes` = Uᵀ Y. It reaches larger p than the above."""
+    """The paper's eigenmode log-likelihood of `modes` = Uᵀ Y. b and c may be (batch, 1, E)."""
     graph, genes = parameters.graph, len(parameters.tau)
     own = (parameters.kappa**2 + eigenvalues[:, None]) ** (parameters.alpha / 2)
-    operator = own[:, :, None] * np.eye(genes)
-    operator[:, graph.children, graph.parents] = parameters.b + parameters.c * own[:, graph.children]
+    edges = parameters.b + parameters.c * own[:, graph.children]
+    operator = np.zeros((*edges.shape[:-1], genes, genes)) + own[:, :, None] * np.eye(genes)
+    operator[..., graph.children, graph.parents] = edges
     response = np.linalg.inv(operator) * parameters.tau
-    covariance = response @ response.swapaxes(1, 2) + np.diag(parameters.sigma**2)
-    quadratic = np.sum(modes * np.linalg.solve(covariance, modes[..., None])[..., 0])
-    return -0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1].sum() + quadratic)
+    covariance = response @ response.mT + np.diag(parameters.sigma**2)
+    quadratic = np.sum(modes * np.linalg.solve(covariance, modes[..., None])[..., 0], axis=-1)
+    return -0.5 * np.sum(np.linalg.slogdet(2 * np.pi * covariance)[1] + quadratic, axis=-1)

@@ -1,12 +1,15 @@
 """Whether the spectral rule resolves the fitted model."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.model import Parameters
 from bmw_engine.spectral.rule import Rule
 
 # In nats per value.
-RULE_TOLERANCE = 2e-5
+RULE_TOLERANCE = 1e-4
 
 
 def rule_error(rule: Rule, counts: np.ndarray, parameters: Parameters) -> float:
@@ -25,3 +28,10 @@ def rule_error(rule: Rule, counts: np.ndarray, parameters: Parameters) -> float:
     errors = weights @ at_nodes / between - 1 - (weights @ np.log(at_nodes) - np.log(between))
     shares = np.abs(counts[1:] + counts[:-1])
     return float(shares @ np.abs(errors).mean(axis=1) / shares.sum() / 2)
+
+
+def leanest_rule(rule: Rule, statistics: Statistics, parameters: Parameters) -> Rule:
+    """A rule with a third fewer nodes if it passes a check ten times as strict, and otherwise `rule`."""
+    lean = replace(rule, size=rule.size * 2 // 3 // 8 * 8)
+    counts = statistics.counts @ lean.lagrange(statistics.nodes)
+    return lean if rule_error(lean, counts, parameters) < RULE_TOLERANCE / 10 else rule

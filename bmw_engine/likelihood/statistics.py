@@ -8,6 +8,7 @@ import numpy as np
 from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.monitor import Monitor
+from bmw_engine.spectral.rule import Rule
 from bmw_engine.spectral.statistics import group_spectra
 
 
@@ -52,6 +53,11 @@ class Statistics:
     def spreads(self) -> np.ndarray:
         """(p,) each gene's root mean square."""
         return np.sqrt(np.maximum(self.own.sum(axis=0) / self.cells, 1e-12))
+
+    def coarsened(self, rule: Rule) -> "Statistics":
+        """The statistics that a rule with fewer nodes and the same shift would have given."""
+        weights = rule.lagrange(self.nodes).T
+        return replace(self, nodes=rule.nodes, counts=weights @ self.counts, flat=weights @ self.flat)
 
     def without_edges(self) -> "Statistics":
         lone = GeneGraph.from_pairs(self.graph.genes, [])

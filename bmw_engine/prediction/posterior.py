@@ -1,6 +1,5 @@
 """Posterior mean and standard deviation of the latent fields."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +8,14 @@ from bmw_engine.domain import Domain
 from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.completion import Completion
+from bmw_engine.prediction.gap_variances import variances_in_gaps
 from bmw_engine.prediction.gaps import MEANS, Draws, Gaps
 from bmw_engine.spectral.filters import Block, Filter, diagonal_blocks
 
 # The error allowed in a gain of the smoother V N⁻¹, whose gains are at most about 1.
 SMOOTHER_TOLERANCE = 1e-4
-# Simulated values to spend on the variances in the gaps, and the bounds on the number of draws.
-DRAW_BUDGET, FEWEST_DRAWS, MOST_DRAWS = 4_000_000, 16, 128
+# Values to spend on the uncertainty that missing values pass on to observed ones, which is small.
+PASSED_ON_BUDGET = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +32,13 @@ class Posterior:
 
 
 def condition(
-    domain: Domain, parameters: Parameters, values: np.ndarray, monitor: Monitor, most_draws: int = MOST_DRAWS
+    domain: Domain, parameters: Parameters, values: np.ndarray, monitor: Monitor, effort: float = 1.0
 ) -> Posterior:
     """The fields given (n, p) `values`, with NaN for missing.
 
     Given all of y, the mean is V(L) N⁻¹ y and the variances are the diagonal of V(L). Missing values are
     replaced by their conditional means, and their uncertainty passes through the same smoother.
+    `effort` scales the number of draws behind that.
     """
     operator, noise, genes = domain.operator, parameters.sigma**2, parameters.graph.genes
     values = operator.ordered(values.astype(np.float32, copy=False))
@@ -68,15 +69,16 @@ def condition(
     passed = 0
 
     def pass_on(batch: Draws) -> None:
-        # Beside the observed values this term is small, so a few draws serve.
         nonlocal passed
-        for copy in range(min(batch.errors.shape[1], _draws(variances.size, most_draws) - passed)):
+        for copy in range(
+            min(batch.errors.shape[1], int(np.clip(PASSED_ON_BUDGET // variances.size, 2, 64)) - passed)
+        ):
             np.add(passed_on, from_gaps(batch.errors[:, copy]) ** 2, out=passed_on)
             passed += 1
 
     own = completion.genes
-    in_gaps, draws = _variances_in_gaps(
-        gaps, variances[:, own], noise[own], most_draws, monitor.part(0.4, 1), pass_on
+    in_gaps, draws = variances_in_gaps(
+        gaps, variances[:, own], noise[own], effort, monitor.part(0.4, 1), pass_on
     )
     variances += passed_on / passed
     variances[:, own] = np.where(gaps.missing, in_gaps, variances[:, own])
@@ -85,7 +87,7 @@ def condition(
 
 def condition_in_turn(
     domain: Domain, parameters: Parameters, values: np.ndarray, missing: np.ndarray, genes: np.ndarray,
-    monitor: Monitor, most_draws: int = MOST_DRAWS,
+    monitor: Monitor, effort: float = 1.0,
 ) -> Posterior:  # fmt: skip
     """(n, h): each of h `genes` given its own values where not `missing`, (n, h), and all of the others'.
 
@@ -121,40 +123,6 @@ def condition_in_turn(
     def pass_on(batch: Draws) -> None:
         np.add(passed_on, (gaps.apply("rough", batch.errors) ** 2).sum(axis=1), out=passed_on)
 
-    in_gaps, draws = _variances_in_gaps(gaps, variances, noise, most_draws, monitor.part(0.4, 1), pass_on)
+    in_gaps, draws = variances_in_gaps(gaps, variances, noise, effort, monitor.part(0.4, 1), pass_on)
     variances = np.where(missing, in_gaps, variances + passed_on * (noise**2 / draws).astype(np.float32))
     return Posterior(operator.restored(mean), operator.restored(np.sqrt(variances)), draws, gaps.solved)
-
-
-def _draws(values: int, most: int) -> int:
-    return min(max(DRAW_BUDGET // values, FEWEST_DRAWS), most)
-
-
-def _variances_in_gaps(
-    gaps: Gaps, complete: np.ndarray, noise: np.ndarray, most_draws: int, monitor: Monitor,
-    also: Callable[[Draws], None],
-) -> tuple[np.ndarray, int]:  # fmt: skip
-    """(n, h) latent variances, valid in the gaps, and the number of draws. `also` sees each batch of draws.
-
-    Were one value alone missing, its latent variance would be V_ii / (σ² P_ii), with V_ii in `complete`.
-    Only the excess over that is simulated, as the mean square of u − P_mm u / P_ii. In a wide gap the
-    excess and the variance that the observed values explain add up to a known total, which gives a second
-    estimate; each is weighted by its precision.
-    """
-    density = gaps.domain.density
-    precision = density.variances(gaps.own_precisions)
-    excess, explained, draws = np.zeros_like(precision), np.zeros_like(precision), 0
-    for batch in gaps.draws(_draws(precision.size, most_draws), monitor):
-        excess += ((batch.errors - batch.pulls / precision[:, None]) ** 2).sum(axis=1)
-        if gaps.is_wide:
-            explained += ((gaps.apply("inverse root", batch.noise) - batch.errors) ** 2).sum(axis=1)
-        draws += batch.errors.shape[1]
-        also(batch)
-    excess, explained = excess / draws, explained / draws
-    if gaps.is_wide:
-        unseen = density.variances(np.hstack([(root**2).sum(axis=1) for root in gaps.inverse_roots]))
-        total = np.maximum(unseen - 1 / precision, 0)
-        share = explained / np.maximum(excess + explained, 1e-30)
-        trust = share**2 / (share**2 + (1 - share) ** 2)
-        excess = np.clip(trust * excess + (1 - trust) * (total - explained), 0, total)
-    return complete / (noise.astype(np.float32) * precision) + excess, draws

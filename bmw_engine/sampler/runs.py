@@ -1,6 +1,7 @@
 """Independent runs of the sampler, and what they say about each edge."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import logit
@@ -8,9 +9,9 @@ from scipy.special import logit
 from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
-from bmw_engine.sampler.components import lay_out
+from bmw_engine.sampler.components import Component, lay_out, node_moments
 from bmw_engine.sampler.moves import Prior
-from bmw_engine.sampler.sweeps import TEMPERATURES, Chain, Component, run_sweeps
+from bmw_engine.sampler.sweeps import TEMPERATURES, Chain, run_sweeps
 from bmw_engine.threads import blocks, run_all
 
 
@@ -24,7 +25,7 @@ class Options:
 
     inclusion: float = 0.2
     slab_sd: float = 0.25
-    sweeps: int = 300
+    sweeps: int = 250
     runs: int = 2
     exact_limit: int = 170
     weight: float = 1.0
@@ -55,7 +56,8 @@ def sample_edges(
 ) -> EdgePosterior:  # fmt: skip
     """Sample which edges exist, and their coefficients, with κ, α, τ and σ held at `parameters`.
 
-    `information` is from `edge_information`. It only shapes the proposals.
+    `information` is from `edge_information`. It only shapes the proposals. The first run starts from
+    the fit with every edge on, and the others with a random half of them.
     """
     graph, kept = parameters.graph, options.sweeps - options.sweeps // 5
     tallies, exchanges = np.zeros((options.runs, 3, graph.edges)), np.zeros(2)
@@ -80,28 +82,48 @@ def sample_edges(
 def _run(
     component: Component, index: int, kept: int, exact: bool, options: Options, monitor: Monitor
 ) -> list[Chain]:
-    """The first run starts from the fit with every edge on, and the others with a random half of them."""
-    width, genes = component.basis.shape[1], len(component.own)
+    width, genes, nodes = component.basis.shape[1], len(component.own), len(component.counts)
     edges, prior = (
         len(component.fitted) // width,
         Prior(float(logit(options.inclusion)), float(options.slab_sd)),
     )
     randoms = [np.random.default_rng([options.seed, 3, index, run]) for run in range(options.runs)]
-    chains = []
-    for run, random in enumerate(randoms):
-        on = np.repeat(random.random((len(TEMPERATURES), edges)) < (0.5 if run else 1), width, axis=1)
-        # Zero means absent, so a fitted coefficient of exactly zero must not stay so.
-        x = on * np.where(component.fitted == 0, 1e-12, component.fitted)
-        chains.append(
-            Chain(x, np.zeros((kept, edges * width), np.float32), np.zeros((3, edges)), np.zeros(2))
+    chains = [
+        Chain(
+            _start(component, 0.5 if run else 1.0, options.slab_sd, random),
+            np.empty((2, genes * exact, genes * exact, nodes)),
+            np.zeros((kept, edges * width), np.float32),
+            np.zeros((3, edges)),
+            np.zeros(2),
         )
-    # Short calls, so that a cancel is noticed.
-    for sweeps in blocks(options.sweeps, max(int(8000 / (edges + exact * genes**3 / 500)), 1)):
-        span = (sweeps.start + kept - options.sweeps, sweeps.stop + kept - options.sweeps)
+        for run, random in enumerate(randoms)
+    ]
 
-        def advance(run: int, span: tuple[int, int] = span) -> None:
-            run_sweeps(component, chains[run], *span, exact, float(options.weight), prior, randoms[run])
+    def advance(sweeps: slice, run: int) -> None:
+        chain, burn_in = chains[run], options.sweeps - kept
+        for node, moments in enumerate(node_moments(component, chain.x[0]) if exact else ()):
+            chain.moments[..., node] = moments
+        span = (sweeps.start - burn_in, sweeps.stop - burn_in)
+        run_sweeps(component, chain, *span, float(options.weight), prior, randoms[run])
 
-        run_all(advance, range(options.runs))
+    # Calls are short, so that a cancel is noticed and rounding cannot build up in V and U.
+    at_once = min(20, 30_000 // genes**2) if exact else 20_000 // edges
+    for sweeps in blocks(options.sweeps, max(at_once, 1)):
+        run_all(partial(advance, sweeps), range(options.runs))
         monitor.report(sweeps.stop / options.sweeps)
     return chains
+
+
+def _start(component: Component, share: float, slab_sd: float, random: np.random.Generator) -> np.ndarray:
+    """(replicas, E d): a random `share` of the edges on, their coefficients making up for those that are off."""
+    width, offsets = component.basis.shape[1], component.information_offsets
+    on = np.repeat(random.random(len(component.fitted) // width) < share, width)
+    x = np.zeros(len(on))
+    for gene in range(len(component.own)):
+        part = slice(*(component.starts[gene : gene + 2] - [gene, gene + 1]) * width)
+        kept, fitted = np.flatnonzero(on[part]), component.fitted[part]
+        precision = component.information[offsets[gene] : offsets[gene + 1]].reshape(len(fitted), len(fitted))
+        precision = (precision + np.eye(len(fitted)) / slab_sd**2)[kept]
+        x[part][kept] = np.linalg.solve(precision[:, kept], precision @ fitted)
+    # Zero means absent, so a coefficient that is on must not be exactly that.
+    return np.tile(np.where(on & (x == 0), 1e-12, x), (len(TEMPERATURES), 1))

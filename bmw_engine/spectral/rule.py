@@ -40,11 +40,14 @@ class Rule:
     def series(self) -> np.ndarray:
         """(K, degree + 1) the Chebyshev coefficients of each ℓ_k."""
         points = chebyshev.chebpts1(8 * self.degree)
-        at_nodes = chebyshev.chebvander(self.positions(self.nodes), self.size - 1)
-        lagrange = chebyshev.chebvander(self.positions(points + 1), self.size - 1) @ np.linalg.inv(at_nodes)
-        series = 2 * lagrange.T @ chebyshev.chebvander(points, self.degree) / len(points)
+        series = 2 * self.lagrange(points + 1).T @ chebyshev.chebvander(points, self.degree) / len(points)
         series[:, 0] /= 2
         return series
+
+    def lagrange(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """(len(eigenvalues), K) the values of the ℓ_k."""
+        at_nodes = chebyshev.chebvander(self.positions(self.nodes), self.size - 1)
+        return chebyshev.chebvander(self.positions(eigenvalues), self.size - 1) @ np.linalg.inv(at_nodes)
 
     def weights(self, eigenvalues: np.ndarray) -> np.ndarray:
         """(len(eigenvalues), K) the values of the truncated ℓ_k, which are what the sparse products apply."""
@@ -59,4 +62,5 @@ class Rule:
 
 
 # A fit starts on the first, and moves on if the rule fails its check at the optimum.
+# The sampler needs sizes that are multiples of 8.
 RULES = {"standard": Rule(24, 0.012, 96), "fine": Rule(40, 0.003, 224)}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine import screen
+from bmw_engine.estimation.rule_check import leanest_rule
 from bmw_engine.estimation.stages import Fit
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.statistics import Statistics, collect_among
@@ -76,10 +77,11 @@ def sample(
     )
     linked = np.union1d(graph.parents, graph.children)
     complete = ~np.isnan(values)[:, linked].any(axis=1)
+    rule = leanest_rule(domain.operator.rule, fitted.statistics, parameters)
 
     def run(statistics: Statistics, options: Options, monitor: Monitor) -> EdgePosterior:
         scaled = [matrix * (statistics.cells / fitted.statistics.cells) for matrix in information]
-        return sample_edges(statistics, parameters, scaled, tissue, options, monitor)
+        return sample_edges(statistics.coarsened(rule), parameters, scaled, tissue, options, monitor)
 
     def among(kept: np.ndarray) -> Statistics:
         return collect_among(domain, values, kept, graph, monitor.quiet(), linked_only=True)
@@ -104,7 +106,7 @@ def sample(
     if domain.holds_together(complete):
         along = xy[:, np.ptp(xy, axis=0).argmax()]
         first = along <= np.median(along[complete])
-        quick = replace(options, sweeps=max(settings.sweeps // 4, 20), exact_limit=0)
+        quick = replace(options, sweeps=max(settings.sweeps // 5, 20), exact_limit=0)
         for half, kept in enumerate([complete & first, complete & ~first]):
             part = monitor.part(0.7 + 0.15 * half, 0.85 + 0.15 * half, "Checking edges in each half")
             if kept.sum() >= 10:

@@ -14,7 +14,7 @@ from bmw_engine.likelihood.objective import Objective
 from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction import baselines
-from bmw_engine.prediction.posterior import MOST_DRAWS, Posterior, condition, condition_in_turn
+from bmw_engine.prediction.posterior import Posterior, condition, condition_in_turn
 from bmw_engine.summaries import Summary
 from bmw_engine.threads import serial_blas
 from bmw_explorer.analysis import edges, genes
@@ -26,7 +26,8 @@ from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 
-PREVIEW_DRAWS = 4
+# A preview's standard deviations in the gaps rest on this share of the usual draws.
+PREVIEW_EFFORT = 0.25
 
 
 def fit_section(
@@ -75,7 +76,7 @@ class _Run:
 
         def preview(first: Fit) -> None:
             if on_preview is not None:
-                on_preview(self._result(first, "vi", fitting.quiet(), PREVIEW_DRAWS)[0])
+                on_preview(self._result(first, "vi", fitting.quiet(), PREVIEW_EFFORT)[0])
 
         domain, refine = self.domain.among(self.fitted_cells), settings.stage == "refine"
         fitted = fit(
@@ -88,7 +89,7 @@ class _Run:
             on_first=preview,
         )
         result, summary, information = self._result(
-            fitted, settings.stage, fitting.part(0.7, 1, "Making maps"), MOST_DRAWS
+            fitted, settings.stage, fitting.part(0.7, 1, "Making maps"), 1.0
         )
         if samples:
             if on_preview is not None:
@@ -112,11 +113,11 @@ class _Run:
         return result
 
     def _result(
-        self, fitted: Fit, stage: str, monitor: Monitor, draws: int
+        self, fitted: Fit, stage: str, monitor: Monitor, effort: float
     ) -> tuple[Result, Summary, list[np.ndarray]]:
         prepared, parameters = self.prepared, fitted.parameters
         domain = self.domain.with_rule(fitted.domain.rule)
-        posterior = self._posterior(domain, parameters, monitor.part(0, 0.6), draws)
+        posterior = self._posterior(domain, parameters, monitor.part(0, 0.6), effort)
         if len(prepared.held_out) and not self.baselines:
             self._run_baselines(monitor.part(0.6, 1, "Running the baselines"))
         summary = Summary.of(parameters, fitted.statistics, domain.graph.step)
@@ -127,19 +128,21 @@ class _Run:
         )
         return result, summary, information
 
-    def _posterior(self, domain: Domain, parameters: Parameters, monitor: Monitor, draws: int) -> Posterior:
+    def _posterior(
+        self, domain: Domain, parameters: Parameters, monitor: Monitor, effort: float
+    ) -> Posterior:
         """In turn, the genes that are not held out are still shown with all held-out values hidden."""
         prepared, held_out = self.prepared, self.prepared.held_out
         if not self.settings.in_turn:
-            return condition(domain, parameters, prepared.visible, monitor, draws)
+            return condition(domain, parameters, prepared.visible, monitor, effort)
         gaps, values = np.isnan(prepared.values), prepared.values
         if len(held_out) == len(prepared.genes) and not gaps.any():
             together = Posterior(np.empty_like(values), np.empty_like(values))
         else:
-            together = condition(domain, parameters, prepared.visible, monitor.part(0, 0.5), min(draws, 8))
+            together = condition(domain, parameters, prepared.visible, monitor.part(0, 0.5), PREVIEW_EFFORT)
             values = np.where(gaps, together.mean, values)
         hidden = prepared.hidden[:, None] | gaps[:, held_out]
-        turns = condition_in_turn(domain, parameters, values, hidden, held_out, monitor.part(0.5, 1), draws)
+        turns = condition_in_turn(domain, parameters, values, hidden, held_out, monitor.part(0.5, 1), effort)
         together.mean[:, held_out], together.sd[:, held_out] = turns.mean, turns.sd
         return replace(together, draws=turns.draws, solved=together.solved and turns.solved)
 

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import fields
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import flag
 from bmw_explorer.readers.edge_lists import read_edges
 from bmw_explorer.settings import CHOICES, HELP, RANGES, Settings
 
@@ -23,17 +24,17 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         name, text = spec.name, HELP[spec.name]
         if spec.default is True:
             group.add_argument(
-                _flag(f"no_{name}"),
+                flag(f"no_{name}"),
                 dest=name,
                 action="store_false",
                 help=f"Do not {text[0].lower()}{text[1:]}",
             )
         elif spec.default is False:
-            group.add_argument(_flag(name), action="store_true", help=text)
+            group.add_argument(flag(name), action="store_true", help=text)
         else:
             default = None if spec.default == () else spec.default
             group.add_argument(
-                _flag(name),
+                flag(name),
                 type=RANGES[name][0] if name in RANGES else str,
                 choices=CHOICES.get(name),
                 default=default,
@@ -51,7 +52,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         elif name == "genes" and text is not None and text.strip().removeprefix("-").isdecimal():
             values[name] = int(text)
         elif text is not None:
-            values[name] = _split(text, _flag(name))
+            values[name] = _split(text, flag(name))
     if values["edges"] is not None:
         values["edges"] = read_edges(values["edges"], getattr(arguments, "encoding", None))
     return Settings(**values)
@@ -65,7 +66,7 @@ def fit_flags(settings: Settings) -> list[str]:
         if value == spec.default:
             continue
         if isinstance(value, bool):
-            words.append(_flag(spec.name if value else f"no_{spec.name}"))
+            words.append(flag(spec.name if value else f"no_{spec.name}"))
             continue
         if spec.name == "edges":
             value = "candidates.csv"
@@ -74,20 +75,16 @@ def fit_flags(settings: Settings) -> list[str]:
             ending = "," if spec.name == "genes" and len(value) == 1 else ""
             value = ",".join(name.replace(",", "\\,") for name in value) + ending
         words += (
-            [f"{_flag(spec.name)}={value}"] if str(value).startswith("-") else [_flag(spec.name), str(value)]
+            [f"{flag(spec.name)}={value}"] if str(value).startswith("-") else [flag(spec.name), str(value)]
         )
     return words
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _split(text: str, flag: str) -> tuple[str, ...]:
+def _split(text: str, option: str) -> tuple[str, ...]:
     """Names between commas. A comma inside a name is written with a backslash before it."""
     names = tuple(
         name.strip().replace("\0", ",") for name in text.replace("\\,", "\0").split(",") if name.strip()
     )
     if not names:
-        raise BMWError(f"{flag} names nothing. Write the names with commas between them.")
+        raise BMWError(f"{option} names nothing. Write the names with commas between them.")
     return names

@@ -4,9 +4,8 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import anndata as ad
 import h5py
 import numpy as np
 import pandas as pd
@@ -19,13 +18,17 @@ from bmw_explorer.section import Histology, ReadOptions, Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 
+# anndata is imported where it is used, so that the page can start loading before it.
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 FORMAT_VERSION = 1
 METHODS = {"bmw": "BMW", "one_gene": "One-gene fit", "ridge": "Ridge regression", "factor": "Factor model"}
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    adata: ad.AnnData
+    adata: "AnnData"
 
     @property
     def info(self) -> dict[str, Any]:
@@ -112,6 +115,8 @@ class Result:
         )
 
     def write(self, path: str | Path) -> None:
+        import anndata as ad
+
         # pandas 3 holds all text in nullable arrays, which anndata writes only on request.
         with atomic_path(path) as scratch, ad.settings.override(allow_write_nullable_strings=True):
             self.adata.write_h5ad(scratch, convert_strings_to_categoricals=False)
@@ -126,6 +131,8 @@ def is_result(path: str | Path) -> bool:
 
 
 def read_result(path: str | Path) -> Result:
+    import anndata as ad
+
     try:
         adata = ad.read_h5ad(path)
     except (OSError, KeyError, TypeError, ValueError) as error:

@@ -46,18 +46,21 @@ def test_posterior_matches_dense(problem, pattern):
             assert_close(posterior.mean[part], posterior.sd[part], mean[part], sd[part])
 
 
-@pytest.mark.parametrize("draws", [16, 128])
-def test_each_gene_in_turn_matches_dense(problem, draws):
+@pytest.mark.parametrize("effort", [0.17, 1], ids=["as few draws as a large section gets", "usual draws"])
+def test_each_gene_in_turn_matches_dense(problem, effort):
     domain, parameters, values, covariance = problem
     genes = np.array([3, 0, 5])
     posterior = condition_in_turn(
-        domain, parameters, values, np.tile(BAND[:, None], 3), genes, Monitor(), draws
+        domain, parameters, values, np.tile(BAND[:, None], 3), genes, Monitor(), effort
     )
     for column, gene in enumerate(genes):
         hidden = values.copy()
         hidden[BAND, gene] = np.nan
         mean, sd, _ = dense.condition(covariance, parameters.sigma, hidden)
-        assert_close(posterior.mean[:, column], posterior.sd[:, column], mean[:, gene], sd[:, gene])
+        for part in (BAND, ~BAND):
+            assert_close(
+                posterior.mean[part, column], posterior.sd[part, column], mean[part, gene], sd[part, gene]
+            )
 
 
 def test_a_gene_in_turn_cannot_see_its_own_hidden_values(problem):
@@ -65,7 +68,9 @@ def test_a_gene_in_turn_cannot_see_its_own_hidden_values(problem):
     changed = values.copy()
     changed[BAND, 3] = 1e4
     before, after = (
-        condition_in_turn(domain, parameters, data, np.tile(BAND[:, None], 2), np.array([3, 2]), Monitor(), 8)
+        condition_in_turn(
+            domain, parameters, data, np.tile(BAND[:, None], 2), np.array([3, 2]), Monitor(), 0.1
+        )
         for data in (values, changed)
     )
     assert np.array_equal(before.mean[:, 0], after.mean[:, 0])
