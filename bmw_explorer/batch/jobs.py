@@ -19,12 +19,16 @@ _LONGEST_NAME_BYTES = 200
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One section. `located` spares a worker the others' cells. `problem` says why it cannot be read."""
+    """One section. `located` spares a worker the others' cells. `problem` says why it cannot be read.
+
+    `title` is the reader's name for the input, which for a vendor's file is that of its run.
+    """
 
     path: Path
     options: ReadOptions
     located: Located | None = None
     problem: str = ""
+    title: str = ""
 
     def read(self) -> Section:
         return (
@@ -44,7 +48,7 @@ def _jobs_of(path: Path, options: ReadOptions) -> list[Job]:
         with open_catalogue(path, options) as found:
             if not found.sections or options.section:
                 # Workers may have another working folder, and the catalogue's options have absolute paths.
-                return [Job(path, found.reading.options)]
+                return [Job(path, found.reading.options, title="" if options.table else found.source.name)]
             return [_job(path, found, label) for label in found.sections]
     except BMWError as error:
         if isinstance(error, ChoiceNeeded) and error.option == "table" and options.table is None:
@@ -86,7 +90,7 @@ def _names(jobs: list[Job]) -> list[str]:
 def _name_parts(job: Job) -> list[str]:
     table = name_of(Path(job.options.table)) if job.options.table else None
     section = None if job.options.section == ALL_SECTIONS else job.options.section
-    return list(filter(None, [job.path.parent.name, name_of(job.path), table, section]))
+    return list(filter(None, [job.path.parent.name, job.title or name_of(job.path), table, section]))
 
 
 def _safe(name: str) -> str:

@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ def run(arguments: argparse.Namespace) -> int:
     summary = summarise(read_section(arguments.input, read_options_from(arguments)))
     text = json.dumps(summary) if arguments.json else _prose(summary)
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    # The reader may be `head`, which stops listening.
+    with suppress(BrokenPipeError):
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     return 0
 
 

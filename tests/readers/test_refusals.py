@@ -80,6 +80,7 @@ def test_limits_on_genes_memory_and_unpacking(tmp_path, monkeypatch):
                 read(given)
 
 
+@pytest.mark.filterwarnings("ignore:Writing zarr")
 def test_within_keeps_every_route_inside_the_folder(tmp_path):
     inside, outside = tmp_path / "data", made.visium(tmp_path / "private")
     made.visium(inside / "own")

@@ -231,6 +231,15 @@ def test_row_numbers_are_not_identifiers(tmp_path):
     assert read(matrix, coordinates_file=table).xy[:, 0].tolist() == [4, 3, 2, 1, 0]
 
 
+def test_numbering_from_0_is_not_joined_to_numbering_from_1(tmp_path):
+    (tmp_path / "counts.csv").write_text(",Mbp\n0,5\n1,6\n2,7\n")
+    (tmp_path / "xy.csv").write_text("cell,V1,V2\n1,1,3\n2,2,2\n3,3,1\n")
+    with pytest.raises(BMWError, match="neighbour's position"):
+        read(tmp_path)
+    (tmp_path / "xy.csv").write_text("cell,V1,V2\n1,1,3\n2,2,2\n0,3,1\n")
+    assert read(tmp_path).xy[:, 0].tolist() == [3, 1, 2]
+
+
 def test_barcodes_that_repeat_between_samples_are_matched_within_each(tmp_path):
     adata = tissue(4, spatial=False, barcode=list("abab"), sample=list("ppqq"))
     (tmp_path / "xy.csv").write_text("barcode,sample,x,y\nb,q,4,1\na,q,3,2\nb,p,2,3\na,p,1,4\n")

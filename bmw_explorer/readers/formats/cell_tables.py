@@ -52,7 +52,18 @@ def read_positions(path: Path, reading: Reading) -> Positions:
                 f"{table.name} has no header. Add a first line that names its columns: cell, x, y."
             )
         reading.log.note(f"{table.name} has no header. Its columns were taken as {', '.join(table.columns)}.")
+    elif _has_unnamed_axes(table) and not reading.options.coordinates:
+        reading.log.note(f"Took the columns {listed(table.columns[1:])} of {table.name} as x and y.")
+        table.columns[1:] = ["x", "y"]
     return Positions(table.name, read_columns(table, reading, text=[0])[0])
+
+
+def _has_unnamed_axes(table: Table) -> bool:
+    """Whether it is an identifier and two columns headed only as R or pandas would: V1, V2 or 0, 1."""
+    pattern = r"(v|x|dim)? ?\d"
+    return len(table.columns) == 3 and all(
+        re.fullmatch(pattern, vocabulary.words(n)) for n in table.columns[1:]
+    )
 
 
 def table_source(path: Path, name: str, reading: Reading, nearby: Path | None) -> Source:

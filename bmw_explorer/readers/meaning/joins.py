@@ -88,6 +88,12 @@ def _choose_keys(cells: Cells, ids: pa.Array, positions: Positions, reading: Rea
     if len(pairs) > 1:
         pairs.sort(key=lambda pair: (-_overlap(keys[pair[0]], frame[pair[1]]), pair[0] not in ("", pair[1])))
     key, column = pairs[0]
+    if not given and _counts_up(keys[key]) and _is_shifted(keys[key], identifiers_of(frame[column])):
+        raise BMWError(
+            f"The matrix's cells are only numbered, from {keys[key][0]}, and '{column}' in {positions.name} "
+            "counts from another start, so each cell would get its neighbour's position. Give both the same "
+            "identifiers."
+        )
     reading.log.guess("id_column", column, dict.fromkeys([column, *columns]).keys())
     ours = f"the matrix's column '{key}'" if key else "the matrix's cell names"
     reading.log.note(f"Joined the column '{column}' of {positions.name} to {ours}.")
@@ -102,6 +108,14 @@ def _is_row_number(column: pd.Series) -> bool:
 def _counts_up(ids: pa.Array) -> bool:
     first = ids[:1000].to_pylist()
     return any(first == [str(number + start) for number in range(len(first))] for start in (0, 1))
+
+
+def _is_shifted(numbers: pa.Array, ids: pa.Array) -> bool:
+    """Whether the same rows are numbered from 0 on one side, as in Python, and from 1 on the other."""
+    if len(numbers) != len(ids):
+        return False
+    strays = ids.filter(pc.invert(pc.is_in(ids, numbers)))[:2].to_pylist()
+    return strays == [str(len(ids)) if numbers[0].as_py() == "0" else "0"]
 
 
 def _overlap(ids: pa.Array, column: pd.Series) -> int:

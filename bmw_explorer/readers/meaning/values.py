@@ -27,6 +27,9 @@ def read_values(
     source: Source, rows: np.ndarray, cells: int, reading: Reading
 ) -> tuple[pd.Index, Values, str | None]:
     """The genes, their values at `rows` of the matrix's `cells`, and their kind if that is stated."""
+    if source.facts.get("result"):
+        # The other layers of a result are masks and uncertainties, not expression.
+        source = replace(source, layers={k: v for k, v in source.layers.items() if k in ("X", "bmw_mean")})
     name = _choose_layer(source, rows, reading)
     layer = source.layers[name]
     if layer.matrix.shape != (cells, len(layer.genes)):
@@ -38,7 +41,7 @@ def read_values(
     check_genes(len(genes), source.name)
     with failing(f"{name} in {source.name}"):
         values = _without_infinities(layer.matrix.take(rows, columns), reading)
-    stated = reading.options.kind or (source.facts.get("kind") if name == "X" else None)
+    stated = reading.options.kind or source.facts.get("kind")
     kind = stated or detect_kind(values)
     reading.log.guess("kind", kind, KINDS)
     if len(source.layers) > 1:
