@@ -1,5 +1,7 @@
 """Charts of the hold-out test and of the fit, each drawn from its table alone."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -24,10 +26,8 @@ def reduction_chart(ranking: pd.DataFrame) -> Figure:
     axes.axhline(0, color=NEUTRAL, linewidth=0.8, label=METHODS["one_gene"])
     for shift, method in zip((-0.22, 0, 0.22), ("bmw", "ridge", "factor"), strict=True):
         rows = ranking[ranking["method"] == method]
-        x, look = (
-            rows["rank"] + shift,
-            {"color": METHOD_COLOURS[method], "zorder": 3 if method == "bmw" else 2},
-        )
+        x = rows["rank"] + shift
+        look: dict[str, Any] = {"color": METHOD_COLOURS[method], "zorder": 3 if method == "bmw" else 2}
         axes.vlines(x, rows["reduction_low"], rows["reduction_high"], linewidth=0.9 if named else 0.3, **look)
         axes.plot(
             x, rows["reduction"], MARKERS[method], ms=3.5 if named else 1.6, label=METHODS[method], **look
@@ -61,7 +61,9 @@ def barrier_chart(effect: pd.DataFrame) -> Figure:
 
 
 def _name_genes(axes: Axes, genes: pd.Series, x: np.ndarray) -> None:
-    slant = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if len(genes) > 4 else {}
+    slant: dict[str, Any] = (
+        {"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if len(genes) > 4 else {}
+    )
     axes.set_xticks(x, [shortened(gene) for gene in genes], fontstyle="italic", **slant)
 
 
@@ -94,7 +96,12 @@ def calibration_chart(calibration: pd.DataFrame) -> Figure:
     axes.plot([0, 1], [0, 1], color="black", linewidth=0.6)
     for method, label in METHODS.items():
         rows = calibration[calibration["method"] == method]
-        look = {"marker": MARKERS[method], "color": METHOD_COLOURS[method], "markersize": 3, "linewidth": 1}
+        look: dict[str, Any] = {
+            "marker": MARKERS[method],
+            "color": METHOD_COLOURS[method],
+            "markersize": 3,
+            "linewidth": 1,
+        }
         axes.plot(rows["nominal"], rows["coverage"], label=label, zorder=3 if method == "bmw" else 2, **look)
     axes.set(xlabel="Interval's stated level", ylabel="True values inside it")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
@@ -115,7 +122,7 @@ def borrowed_chart(borrowed: pd.DataFrame) -> Figure:
         if chosen.any():
             axes.barh(y[chosen], borrowed["share"][chosen], color=colour, label=label)
     axes.set_yticks(y, [shortened(gene) for gene in borrowed["source"]], fontstyle="italic")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=int(borrowed["share"].max() < 0.08)))
     if len(borrowed):
         figure.legend(loc="outside lower center", ncols=2)
     return figure

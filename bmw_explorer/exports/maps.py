@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,11 @@ from bmw_explorer.raster import Pixels, Span, raster_of
 from bmw_explorer.section import Histology, Section
 from bmw_explorer.shapes import Shapes
 
-SHAPE_LINES = {"barrier": ("Barrier", "-"), "hold_out": ("Held out", "--"), "region": ("Fitted region", "-.")}
+SHAPE_LINES: dict[str, tuple[str, Any]] = {
+    "barrier": ("Barrier", "-"),
+    "hold_out": ("Held out", "--"),
+    "region": ("Fitted region", "-."),
+}
 MOST_PIXELS = 3000
 MOST_LEGEND_ENTRIES = 48
 
@@ -54,14 +59,15 @@ def map_figure(xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes, look: Ma
     rows, width = math.ceil(len(layers) / columns), min(PAGE_WIDTH / columns, 5.0)
     height = float(np.clip(0.95 * width * aspect, 0.6, 5.0))
     key = _key(layers, shapes, look)
-    figure = new_figure(width * columns, 0.35 + rows * (height + 0.85) + 0.17 * math.ceil(len(key) / 3))
+    figure = new_figure(width * columns, 0.35 + rows * (height + 0.9) + 0.17 * math.ceil(len(key) / 3))
     step = max((x_range[1] - x_range[0]) / width, (y_range[1] - y_range[0]) / height) / dpi
     step = max(step, max(np.ptp(x_range), np.ptp(y_range)) / MOST_PIXELS)
     pixels = raster.pixels(
         x_range, y_range, *(max(2, round(np.ptp(span) / step)) for span in (x_range, y_range))
     )
+    grid = figure.add_gridspec(rows, columns, hspace=0.05, wspace=0.04)
     for place, layer in enumerate(layers):
-        axes = figure.add_subplot(rows, columns, place + 1)
+        axes = figure.add_subplot(grid[place])
         colours = ScalarMappable(
             Normalize(*layer.limits_among(layers, look.colour_range)),
             ListedColormap(layer.palette(look.colour_map)).with_extremes(bad=MISSING),
@@ -72,7 +78,7 @@ def map_figure(xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes, look: Ma
         axes.set(title=shortened(layer.title, 44), xlim=x_range, ylim=y_range[:: -1 if look.flip else 1])
         axes.set_axis_off()
         if not layer.categories:
-            _draw_colour_bar(axes, colours, layer.label, height)
+            _draw_colour_bar(axes, colours, layer, height)
     if key:
         figure.legend(handles=key, loc="outside lower center", ncols=3 if len(key) > 4 else len(key))
     return figure
@@ -102,10 +108,10 @@ def _draw_cells(axes: Axes, pixels: Pixels, layer: Layer, colours: ScalarMappabl
     values = pixels.nearest(layer.values) if layer.categories else pixels.image(layer.values)
     rgba = colours.to_rgba(values, bytes=True)
     if layer.predicted is not None and layer.predicted.any():
-        period = max(6, round(max(values.shape) / 70))
-        stripes = np.add.outer(np.arange(len(values)), np.arange(values.shape[1])) % period < period / 5
+        period = max(6, round(max(values.shape) / 55))
+        stripes = np.add.outer(np.arange(len(values)), np.arange(values.shape[1])) % period < period / 6
         hatched = stripes & (pixels.nearest(layer.predicted) > 0)
-        rgba[hatched] = rgba[hatched] // 3 + 170
+        rgba[hatched] = rgba[hatched] // 2 + 127
     rgba[..., 3] = pixels.tissue * (255 if look.image is None else round(255 * look.opacity))
     axes.imshow(rgba, origin="lower", extent=(*pixels.x_range, *pixels.y_range), interpolation="none")
 
@@ -114,7 +120,7 @@ def _draw_shapes(axes: Axes, shapes: Shapes) -> None:
     casing = [patheffects.withStroke(linewidth=1.9, foreground="white")]
     for shape in (shape for shape in shapes if shape.role in SHAPE_LINES):
         for path in paths(shape.geometry):
-            line = {
+            line: dict[str, Any] = {
                 "color": SHAPE_COLOURS[shape.role],
                 "linestyle": SHAPE_LINES[shape.role][1],
                 "linewidth": 1,
@@ -128,7 +134,7 @@ def _draw_scale_bar(axes: Axes, x_range: Span, units: str) -> None:
     decade = 10.0 ** math.floor(math.log10(width / 3))
     length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= width / 3 * (1 + 1e-9))
     text = f"{length:,.10g} {units or 'units'}"
-    line = {
+    line: dict[str, Any] = {
         "color": "black",
         "linewidth": 1.6,
         "solid_capstyle": "butt",
@@ -136,14 +142,31 @@ def _draw_scale_bar(axes: Axes, x_range: Span, units: str) -> None:
         "gid": "scale-bar",
     }
     axes.plot([0, length / width], [-0.03, -0.03], transform=axes.transAxes, **line)
-    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "center", "fontsize": 7}
+    place: dict[str, Any] = {
+        "xycoords": "axes fraction",
+        "textcoords": "offset points",
+        "va": "center",
+        "fontsize": 7,
+    }
     axes.annotate(text, (length / width, -0.03), (3, 0), **place)
 
 
-def _draw_colour_bar(axes: Axes, colours: ScalarMappable, label: str, height: float) -> None:
+def _draw_colour_bar(axes: Axes, colours: ScalarMappable, layer: Layer, height: float) -> None:
+    """A pointed end says that some values lie beyond it."""
+    low, high = colours.get_clim()
+    ends = ("neither", "min", "max", "both")[
+        int((layer.values < low).any()) + 2 * int((layer.values > high).any())
+    ]
     slot = axes.inset_axes((0.1, -0.03 - 0.2 / height, 0.8, 0.07 / height))
-    bar = axes.figure.colorbar(colours, cax=slot, orientation="horizontal", ticks=MaxNLocator(4))
-    bar.set_label(shortened(label, 44), fontsize=7, labelpad=2)
+    bar = axes.figure.colorbar(
+        colours,
+        cax=slot,
+        orientation="horizontal",
+        ticks=MaxNLocator(5, steps=[1, 2, 5]),
+        extend=ends,
+        extendfrac=0.025,
+    )
+    bar.set_label(shortened(layer.label, 44), fontsize=7, labelpad=2)
     slot.spines["outline"].set_linewidth(0.4)
 
 

@@ -1,5 +1,7 @@
 """The gene network, its checks and an atlas's heat map as figures."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
@@ -46,7 +48,13 @@ def network_figure(network: Network, shown: Shown, view: tuple[Span, Span] | Non
     radius = palette.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
     colours = palette.module_colours(network.modules[shown.genes])
     axes.scatter(
-        *points[shown.genes].T, s=(2 * radius) ** 2, c=colours, edgecolors="white", linewidths=0.5, zorder=3
+        points[shown.genes, 0],
+        points[shown.genes, 1],
+        s=(2 * radius) ** 2,
+        c=colours,
+        edgecolors="white",
+        linewidths=0.5,
+        zorder=3,
     )
     _draw_labels(axes, network.genes[shown.genes], points[shown.genes], radius, lines)
     figure.legend(handles=key, loc="lower center", bbox_to_anchor=(0.5, 14 / height), ncols=4)
@@ -99,7 +107,7 @@ def check_chart(edges: pd.DataFrame, check: LinkCheck) -> Figure:
     axes = figure.add_subplot(xlabel=check.x_label, ylabel=check.y_label)
     axes.axhline(0.5, color=palette.NEUTRAL, linewidth=0.6, linestyle="--")
     colours = palette.sign_colours(edges["strength"].to_numpy())
-    dots = {"s": 7, "alpha": 0.6, "linewidths": 0, "rasterized": len(edges) > 4000}
+    dots: dict[str, Any] = {"s": 7, "alpha": 0.6, "linewidths": 0, "rasterized": len(edges) > 4000}
     axes.scatter(edges[check.x], edges[check.y], c=colours, **dots)
     axes.set_ylim(-0.04, 1.04)
     return figure

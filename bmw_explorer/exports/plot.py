@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,9 +64,9 @@ class Plot:
         buffer = io.BytesIO()
         with _DRAWING, style.context(["default", STYLE]):
             figure = self.draw(dpi)
-            figure.suptitle(
-                shortened(self.title, 90) + (f" ({self.remark})" if self.remark else ""), wrap=True
-            )
+            title = shortened(self.title, 90) + (f" ({self.remark})" if self.remark else "")
+            # Matplotlib's own wrapping would read a name as mathematics.
+            figure.suptitle(textwrap.fill(title, int(14 * figure.get_figwidth())))
             figure.savefig(buffer, format=kind, dpi=dpi)
         return buffer.getvalue()
 

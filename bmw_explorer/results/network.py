@@ -129,7 +129,7 @@ class Network:
         They are Louvain communities of each gene's strongest positive links, weighted by squared strength.
         """
         rows = self.passing(strength=self.opening.strength / 2)
-        rows = self._strongest_of_each(rows[self.strength[rows] > 0], MODULE_LINKS)
+        rows = self._strongest_of_each(rows[(self.strength[rows] > 0) & ~self.disagree[rows]], MODULE_LINKS)
         graph = nx.Graph()
         for (one, other), strength in zip(self.ends[rows].tolist(), self.strength[rows], strict=True):
             graph.add_edge(one, other, weight=strength**2 + 1e-12)

@@ -7,7 +7,8 @@ from scipy.spatial import cKDTree, distance
 
 FRAME = np.array([760.0, 480.0])
 # The room that a gene and its label want, in the frame's units.
-ELBOW_ROOM = np.array([56.0, 34.0])
+ELBOW_ROOM = np.array([60.0, 36.0])
+LINK_ROOM = 16.0
 MOST_LABELS = 250
 SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
 
@@ -20,7 +21,8 @@ def layout(opened: np.ndarray, ends: np.ndarray, ties: np.ndarray, modules: np.n
     positions = np.full((len(modules), 2), np.nan)
     genes, local = np.unique(opened, return_inverse=True)
     if len(genes):
-        positions[genes] = _spread(_pack(local.reshape(-1, 2), modules[genes]))
+        links = local.reshape(-1, 2)
+        positions[genes] = _spread(_pack(links, modules[genes]), links)
     return _fill_gaps(positions, ends, ties)
 
 
@@ -67,18 +69,34 @@ def _stress(wanted: np.ndarray) -> np.ndarray:
     return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]
 
 
-def _spread(points: np.ndarray) -> np.ndarray:
-    """Stretch to the frame, then push apart the genes whose labels would have no room."""
+def _spread(points: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Stretch to the frame, thin out the crowded middle, and push genes off each other and off links."""
     low, high = points.min(axis=0), points.max(axis=0)
     half = (FRAME - ELBOW_ROOM) / 2
     points = (points - (low + high) / 2) * np.minimum(2 * half / np.maximum(high - low, 1e-9), 130)
-    for _ in range(80):
+    ranks = np.linspace(-1, 1, len(points))[points.argsort(axis=0).argsort(axis=0)]
+    points += min(0.55, len(points) / 100) * (ranks * points.max(axis=0) - points)
+    for _ in range(100):
         apart = (points[:, None] - points) / ELBOW_ROOM
         gap = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
-        points = np.clip(
-            points + 0.3 * ELBOW_ROOM * (apart / gap * np.maximum(1 - gap, 0)).sum(axis=1), -half, half
-        )
+        push = ELBOW_ROOM * (apart / gap * np.maximum(1 - gap, 0)).sum(axis=1) + _off_links(points, links)
+        points = np.clip(points + 0.3 * push, -half, half)
     return points + FRAME / 2
+
+
+def _off_links(points: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """A push away from the links that pass close by, which would seem to end at the gene."""
+    away = from_lines(points, points[links])
+    gap = np.maximum(np.linalg.norm(away, axis=2, keepdims=True), 1e-9)
+    others = (np.arange(len(points))[:, None, None] != links).all(axis=2, keepdims=True)
+    return (others * away / gap * np.maximum(LINK_ROOM - gap, 0)).sum(axis=1)
+
+
+def from_lines(points: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """(k, m, 2): to each of k points, from the nearest spot on each of the segments `lines` (m, 2, 2)."""
+    offset, along = points[:, None] - lines[:, 0], lines[:, 1] - lines[:, 0]
+    share = (offset * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)
+    return offset - share.clip(0, 1)[..., None] * along
 
 
 def _fill_gaps(positions: np.ndarray, ends: np.ndarray, ties: np.ndarray) -> np.ndarray:
@@ -142,7 +160,11 @@ def place_labels(
             continue
         near = ink[(np.abs(ink - points[point]) < 2 * half + radius).all(axis=1)]
         crossed = (np.abs(options[:, None] - near) < half).all(axis=2).sum(axis=1)
-        best = options[np.argmin(np.where(blocked, np.inf, crossed + 0.2 * np.arange(len(SIDES))))]
+        # A label that also touches another gene could be read as that one's.
+        touched = (np.abs(options[:, None] - points[inside]) < half + radius + 6).all(axis=2).sum(axis=1)
+        best = options[
+            np.argmin(np.where(blocked, np.inf, crossed + 5 * touched + 0.2 * np.arange(len(SIDES))))
+        ]
         offsets[point] = best - points[point]
         centres, halves = np.vstack([centres, best]), np.vstack([halves, half])
     return offsets

@@ -14,8 +14,8 @@ from bmw_explorer.views.parts import SHRINK, not_maths
 TABLE_STYLE = """
 .tabulator, .tabulator * { font-size: 12.5px !important; font-variant-numeric: tabular-nums; }
 .tabulator .tabulator-col-content, .tabulator .tabulator-cell { padding: 3px 6px !important; }
-.tabulator .tabulator-col-title { padding-right: 14px !important; }
-.tabulator .tabulator-row { min-height: 0 !important; }
+.tabulator .tabulator-col-title { padding-right: 20px !important; }
+.tabulator .tabulator-row, .tabulator .tabulator-cell { height: 25px !important; min-height: 0 !important; }
 .tabulator .tabulator-footer, .tabulator .tabulator-footer-contents { padding: 1px !important; }
 .tabulator .tabulator-page { padding: 1px 8px !important; margin-top: 0 !important; }
 .tabulator .tabulator-footer:has(.tabulator-pages > :only-child) { display: none; }

@@ -8,6 +8,7 @@ from bmw_explorer.batch.folder import Batch, read_batch
 from bmw_explorer.exports.atlas import MEASURE, Atlas, consensus_words
 from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.plot import Plot
+from bmw_explorer.names import counted
 from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.store import Store
@@ -15,7 +16,7 @@ from bmw_explorer.views import charts
 from bmw_explorer.views.atlas.heat_map import HeatMap
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
 from bmw_explorer.views.network.explorer import NetworkExplorer
-from bmw_explorer.views.parts import Either, bullets, button, counted, line, markup
+from bmw_explorer.views.parts import Either, bullets, button, line, markup
 from bmw_explorer.views.tab import Tab
 
 PAGE_LINKS = 24

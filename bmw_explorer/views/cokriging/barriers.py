@@ -10,6 +10,7 @@ from bmw_engine.monitor import Monitor
 from bmw_explorer.results.comparison import barrier_effect, without_barriers
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
+from bmw_explorer.shapes import with_role
 from bmw_explorer.state.fits import Fit
 from bmw_explorer.state.jobs import Job, explain
 from bmw_explorer.state.store import Store
@@ -36,8 +37,8 @@ def compare(section: Section, fit: Fit, monitor: Monitor) -> Comparison:
     from bmw_explorer.analysis.fitting import fit_section
 
     shapes, settings = without_barriers(fit.shapes, fit.settings)
-    # The genes are fixed, since choosing them depends on the barriers. Predictions do not need the sampler.
-    settings = replace(settings, genes=tuple(fit.result.genes), edge_probabilities=False)
+    # The genes are fixed, since choosing them would depend on the barriers.
+    settings = replace(settings, genes=tuple(fit.result.genes))
     without = fit_section(section, shapes, settings, monitor=monitor)
     return Comparison(fit.result, without, *barrier_effect(fit.result, without))
 
@@ -68,7 +69,7 @@ class BarrierPanel:
     @property
     def possible(self) -> bool:
         fit = self._store.fit
-        return fit is not None and without_barriers(fit.shapes, fit.settings) != (fit.shapes, fit.settings)
+        return fit is not None and bool(with_role(fit.shapes, "barrier") or fit.settings.barrier_column)
 
     def start(self) -> None:
         section, fit = self._store.section, self._store.fit

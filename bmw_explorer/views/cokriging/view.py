@@ -100,7 +100,7 @@ class CokrigingView(Tab):
         result, gene, panel = self._result, self._gene, self._switch.value
         if result is None or not self._genes:
             return
-        with self.store.reporting():
+        with self.store.reporting(), pn.io.hold():
             layers = comparison_layers(result, gene, [self._baseline.value])
             if panel == "This gene":
                 self._this_gene.show(result, gene, self._baseline.value)

@@ -31,7 +31,7 @@ class _Saver(pn.custom.JSComponent):
     }
     """
 
-    def save(self, name: str, content: bytes) -> None:
+    def hand_over(self, name: str, content: bytes) -> None:
         self._send_msg({"name": name, "content": content})
 
 
@@ -61,7 +61,7 @@ class Downloader(pn.viewable.Viewer):
     def _send(self, download: Callable[[], Download], control: pn.viewable.Viewable) -> None:
         def done(content: bytes) -> None:
             control.loading = False
-            self._saver.save(name, content)
+            self._saver.hand_over(name, content)
 
         def failed(error: Exception) -> None:
             control.loading = False

@@ -155,14 +155,17 @@ class ExportView(Tab):
             self._draw_preview()
 
     def _draw_preview(self, *_: Any) -> None:
+        if self._figure.value not in self._plots:
+            return
+        plot = self._plots[self._figure.value]
+
         def show(png: bytes) -> None:
             source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
             image = f'<img alt="{escape(plot.title)}" src="{source}">'
             self._preview.object = image + line(plot.caption, "hint")
 
-        if (plot := self._plots.get(self._figure.value)) is not None:
-            self._preview.object = line("Drawing …", "hint")
-            self.store.run("preview", lambda _: plot.content("png", PREVIEW_DPI), show)
+        self._preview.object = line("Drawing …", "hint")
+        self.store.run("preview", lambda _: plot.content("png", PREVIEW_DPI), show)
 
     def _named(self, ending: str) -> str:
         return f"{file_stem(Path(self.store.section.name).stem)}_{ending}"

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 import pandas as pd
+import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.exports import palette
@@ -66,9 +67,8 @@ class NetworkExplorer:
         reset = button("Reset", self._reset, variant="text")
         self.controls = [self.search, self.focus, self.strength, self.probability, self.moral, reset]
         when_changed(self.focus, self._focused)
-        when_changed(self.moral, lambda _: self._redraw())
-        for control in (self.strength, self.probability):
-            control.param.watch(lambda _: self._redraw(), "value_throttled")
+        for control in (self.strength, self.probability, self.moral):
+            when_changed(control, lambda _: self._redraw())
 
     @property
     def choice(self) -> LinkFilter:
@@ -132,7 +132,8 @@ class NetworkExplorer:
     def _redraw(self) -> None:
         if self.network is None:
             return
-        with self._store.reporting():
+        # Held, so that the browser gets one message and paints once.
+        with self._store.reporting(), pn.io.hold():
             shown = self.network.show(self.choice)
             self.picture.show(self.network, shown, self.picked, self.link)
             summary = shown_summary(self.network, self.choice, shown, self._measure)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh import events, models
+from bokeh.core.properties import value
 from bokeh.plotting import figure
 
 from bmw_explorer.exports import palette
 from bmw_explorer.exports.plot import shortened
 from bmw_explorer.raster import Span
 from bmw_explorer.results.network import Network, Shown
-from bmw_explorer.results.network_layout import FRAME, place_labels, view_around
+from bmw_explorer.results.network_layout import FRAME, from_lines, place_labels, view_around
 from bmw_explorer.views.charts import empty_source, in_pane
 
 FONT_SIZE = 11
@@ -22,11 +23,10 @@ LINK_REACH = 6  # pixels from a link within which a click picks it
 LETTER_WIDTHS = dict.fromkeys("iljI.,:", 0.29) | dict.fromkeys("ftr-() ", 0.37) | dict.fromkeys("mwMW@%", 0.9)
 
 
-class NetworkPicture(pn.viewable.Viewer):
+class NetworkPicture:
     """`on_gene(name)`, `on_link(row)` and `on_nothing()` hear of clicks. `describe` words the tooltips."""
 
     def __init__(self, describe: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
-        super().__init__()
         self.on_gene: Callable[[str], None] = lambda gene: None
         self.on_link: Callable[[int], None] = lambda row: None
         self.on_nothing: Callable[[], None] = lambda: None
@@ -92,7 +92,7 @@ class NetworkPicture(pn.viewable.Viewer):
             source=empty_source("x", "y", "text", "right", "down"),
             text_align="center",
             text_baseline="middle",
-            text_font="Roboto",
+            text_font=value("Roboto"),
             text_font_size=f"{FONT_SIZE}px",
             text_line_height=1,
             background_fill_alpha=0.6,
@@ -210,11 +210,7 @@ class NetworkPicture(pn.viewable.Viewer):
             return
         pixels = self._pixels(network.positions) - self._pixels(np.array([event.x, event.y]))
         to_genes = np.hypot(*pixels[shown.genes].T)
-        start, end = pixels[network.ends[shown.drawn].T]
-        along = np.clip(
-            (start * (start - end)).sum(axis=1) / ((end - start) ** 2).sum(axis=1).clip(1e-9), 0, 1
-        )
-        to_links = np.hypot(*(start + along[:, None] * (end - start)).T)
+        to_links = np.hypot(*from_lines(np.zeros((1, 2)), pixels[network.ends[shown.drawn]])[0].T)
         if to_genes.min(initial=np.inf) <= palette.gene_radius(len(to_genes)) + 2:
             self.on_gene(network.genes[shown.genes[to_genes.argmin()]])
         elif to_links.min(initial=np.inf) <= LINK_REACH:

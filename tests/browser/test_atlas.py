@@ -1,0 +1,101 @@
+import io
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+from bmw_explorer.batch.folder import read_batch
+from bmw_explorer.batch.manifest import Entry, Manifest
+from bmw_explorer.results.result import read_result
+from tests.browser import plots
+from tests.browser.plots import click, links_of, on_screen, plot
+from tests.exports.fitted import sample_fit
+
+SECTIONS = ["front", "middle", "back"]
+
+
+def write_manifest(folder, genes, finished):
+    entries = {
+        name: Entry("in.h5ad", name, "finished" if name in finished else "pending") for name in SECTIONS
+    }
+    entries["torn"] = Entry("in.h5ad", "torn", "failed", "It has <b>too few</b> cells.")
+    Manifest(entries, genes=genes, simulated=True).write(folder)
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    """The sample's fit three times over: one copy lacks some candidates, and one retains fewer."""
+    folder = tmp_path_factory.mktemp("batch")
+    for name in SECTIONS:
+        result = read_result(sample_fit(tmp_path_factory.getbasetemp()))
+        result.info["source"]["name"] = f"section {name}"
+        if name == "middle":
+            result.info["edges"] = result.edges[result.edges.index.astype(int) % 3 > 0]
+        if name == "back":
+            result.edges.loc[::4, "probability"] = 0.1
+        result.write(folder / f"{name}.h5ad")
+    write_manifest(folder, list(result.genes), SECTIONS)
+    return read_batch(folder)
+
+
+@pytest.fixture(scope="module")
+def page(serve, visit_once, batch):
+    return visit_once(serve(batch.path).url)
+
+
+def heat_map(page, where=lambda cells: True):
+    return plot(page, "heat map", lambda drawn: drawn["cells"]["x"] and where(drawn["cells"]))
+
+
+def test_the_heat_map_shows_each_sections_strengths(page, batch):
+    page.see("3 sections fitted, 1 failed").click()
+    page.see("torn failed: It has <b>too few</b> cells.")
+    page.see("3 sections fitted, 1 failed").click()
+    drawn = heat_map(page)
+    edges = batch.edges.set_index([batch.edges["gene_a"] + " – " + batch.edges["gene_b"], "section"])
+    expected = edges.reindex(list(zip(drawn["cells"]["link"], drawn["cells"]["section"], strict=True)))
+    np.testing.assert_allclose(drawn["cells"]["strength"], expected["strength"])
+    assert expected["strength"].isna().any()
+    assert len(drawn["retained"]["x"]) == expected["retained"].sum() < expected["strength"].count()
+    plots.check_look(page, "atlas")
+    page.press("Weaker")
+    heat_map(page, lambda cells: not set(cells["link"]) & set(drawn["cells"]["link"]))
+    page.press("Stronger")
+    heat_map(page, lambda cells: cells["link"] == drawn["cells"]["link"])
+
+
+def test_the_consensus_filters_by_retention_and_downloads(page, batch):
+    plots.slide(page, "Least strength", 0)
+    plots.slide(page, "Least retention", 1)
+    everywhere = (batch.consensus["sections_retained"] == 3).sum()
+    plot(page, "network", lambda drawn: len(links_of(drawn)) == everywhere)
+    assert len(pd.read_csv(io.BytesIO(plots.from_menu(page, "Network as CSV")))) == everywhere
+    assert len(pd.read_csv(io.BytesIO(plots.from_menu(page, "Heat map as CSV")))) == 3 * everywhere
+    graph = nx.read_graphml(io.BytesIO(plots.from_menu(page, "Network as GraphML")))
+    assert [count for *_, count in graph.edges(data="sections_retained")] == [3] * everywhere
+    assert b"Consensus of 3 sections" in plots.from_menu(page, "Network as SVG")
+    assert b">middle<" in plots.from_menu(page, "Heat map as SVG")
+
+
+def test_a_cell_picks_its_link_and_section_and_any_section_opens(page):
+    click(page, on_screen(heat_map(page), 2, 1))
+    plot(page, "network", lambda drawn: len(drawn["rings"]["x"]) == 2)
+    page.press("Open this section")
+    page.see("section back")
+    page.see("Unlike co-expression")
+    page.tab("Atlas")
+    page.choose("Section", "middle")
+    page.press("Open this section")
+    page.see("section middle")
+
+
+def test_a_batch_that_is_still_running_can_be_read_again(page, batch):
+    page.tab("Atlas")
+    write_manifest(batch.path, list(batch.genes), [])
+    page.press("Read again")
+    page.see("No section is finished yet")
+    write_manifest(batch.path, list(batch.genes), ["front"])
+    page.press("Read again")
+    page.see("1 section fitted, 1 failed, 2 still to do")
+    heat_map(page, lambda cells: set(cells["section"]) == {"front"})

@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from bmw_explorer.exports.result_tables import borrowed_table, ranked_genes
+from bmw_explorer.results.comparison import calibration, verdict
+from bmw_explorer.results.result import METHODS, read_result
+from tests.browser import plots
+from tests.browser.plots import click, on_screen, plot, table_rows
+from tests.exports.fitted import sample_fit
+
+
+@pytest.fixture(scope="module")
+def result_file(tmp_path_factory):
+    return sample_fit(tmp_path_factory.getbasetemp())
+
+
+@pytest.fixture(scope="module")
+def result(result_file):
+    return read_result(result_file)
+
+
+@pytest.fixture(scope="module")
+def page(serve, visit_once, result_file):
+    page = visit_once(serve(result_file).url)
+    page.maps()
+    page.tab("Co-kriging")
+    return page
+
+
+def held_out(result, method, gene):
+    return result.prediction(method, gene)[0][result.layer("held_out", gene)]
+
+
+def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
+    page.see(verdict(result))
+    plots.find(page, "Held-out gene", "simWaveA")
+    maps = page.maps(3, "simWaveA: truth")
+    assert [each["title"] for each in maps[1:]] == ["BMW", "One-gene fit"]
+    assert len({(each["low"], each["high"]) for each in maps}) == 1
+    assert len({each["mean"] for each in maps}) == 3
+    for score in result.scores[result.scores["gene"] == "simWaveA"].itertuples():
+        row = page.page.locator("tr", has_text=METHODS[score.method])
+        expect(row).to_contain_text(f"{score.mse:#.3g}")
+        expect(row).to_contain_text(f"{score.coverage:.0%}")
+    np.testing.assert_allclose(plot(page, "truth")["bmw"]["y"], held_out(result, "bmw", "simWaveA"), 1e-5)
+    ours = calibration(result, "simWaveA").query("method == 'bmw'")
+    assert plot(page, "calibration")["bmw"]["coverage"] == list(ours["coverage"])
+    assert plot(page, "borrowed")["bars"]["gene"] == list(borrowed_table(result, "simWaveA")["source"])
+    plots.check_look(page, "cokriging")
+
+
+@pytest.mark.parametrize("method", ["ridge", "factor"])
+def test_the_user_picks_the_baseline(page, result, method):
+    plots.find(page, "Held-out gene", "simPatchA")
+    page.choose("Compare with", METHODS[method])
+    page.until(lambda: page.maps(3, "simPatchA")[2]["title"] == METHODS[method])
+    plot(
+        page,
+        "truth",
+        lambda drawn: np.allclose(drawn["baseline"]["y"], held_out(result, method, "simPatchA")),
+    )
+
+
+def test_the_ranking_picks_genes_from_its_chart_and_its_table(page, result):
+    ranked = ranked_genes(result)
+    page.press("All genes")
+    drawn = plot(page, "reduction", lambda drawn: drawn["dots"]["y"])
+    assert sorted(drawn["dots"]["y"]) == sorted(result.scores.query("method != 'one_gene'")["reduction"])
+    expect(table_rows(page)).to_contain_text(ranked)
+    click(page, on_screen(drawn, 3, 0))
+    page.maps(3, ranked[2])
+    table_rows(page).first.click()
+    page.maps(3, ranked[0])
+    plots.check_look(page, "cokriging_ranking")
+
+
+def test_one_click_shows_that_the_samples_barrier_helps(page, result):
+    page.press("Barriers")
+    page.see("The same hold-out is then predicted again")
+    page.press("Compare without barriers")
+    page.press("Stop comparing")
+    page.see("The same hold-out is then predicted again")
+    page.press("Compare without barriers")
+    drawn = plot(page, "barriers", lambda drawn: drawn["dots"]["y"])
+    assert sorted(drawn["dots"]["gene"]) == sorted(result.held_out_genes)
+    assert min(drawn["dots"]["y"]) > 0
+    page.until(lambda: page.maps(3)[2]["title"] == "BMW without barriers")
+    page.see(verdict(result))
+    plots.check_look(page, "cokriging_barriers")
+    page.tab("Export")
+    page.choose("Figure", "With and without barriers")
+    page.see("against the same fit without barriers")
+    assert ">simWaveA<" in page.download("SVG").read_text(encoding="utf-8")
+
+
+def test_each_in_turn_gives_every_gene_its_maps(page, result):
+    page.tab("Co-kriging")
+    page.press("All genes")
+    for gene in result.held_out_genes:
+        page.page.locator(".MuiChip-root", has_text=gene).locator(".MuiChip-deleteIcon").click()
+    page.press("Each in turn")
+    page.press("Fit")
+    plot(page, "reduction", lambda drawn: len(set(drawn["dots"]["gene"])) == len(result.genes))
+    page.show_gene("simSoloC")
+    page.maps(3, "simSoloC: truth")
+    page.screenshot("cokriging_in_turn")
