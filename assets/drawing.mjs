@@ -65,8 +65,6 @@ function dragged(selection, handles, [x0, y0], [x1, y1], reach) {
 }
 
 function listen(view, send, abandon) {
-  // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
-  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 60000
   document.addEventListener("keydown", event => {
     const passed = event.composedPath()
     const typing = passed[0].matches?.("input, textarea, [role=combobox], [role=option]")

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 Span = tuple[float, float]
 # In cell spacings: gaps narrower than twice REACH are filled; the outline is RIM past the outer cells.
-REACH = 1.5
+REACH = 1.7
 RIM = 0.65
 
 _rasters: "weakref.WeakValueDictionary[bytes, CellRaster]" = weakref.WeakValueDictionary()

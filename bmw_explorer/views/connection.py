@@ -7,6 +7,7 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJS
 
+from bmw_explorer import bundled
 from bmw_explorer.state.access import Site, Visitor, is_shared
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views.warm_up import warm_up
@@ -14,21 +15,6 @@ from bmw_explorer.views.warm_up import warm_up
 POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
-# The address names the work, so a reload is all that coming back takes, even after a restart of the server.
-RELOAD_WHEN_BACK = """
-const note = document.body.appendChild(document.createElement("div"))
-note.textContent = "The connection to BMW Explorer was lost. Your work will reopen when it is back."
-note.style.cssText = "position: fixed; inset: 0; z-index: 9999; display: grid; place-items: center;" +
-    "background: #000b; color: white; font: 16px Roboto, sans-serif; visibility: hidden"
-const attempt = () => {
-    note.style.visibility = "visible"
-    // Any answer will do, and a request for the page itself would start a session each time.
-    fetch("static/", {cache: "no-store"})
-        .then(reply => reply.status < 502 ? location.reload() : Promise.reject())
-        .catch(() => setTimeout(attempt, 1000))
-}
-setTimeout(attempt, 1000)
-"""
 
 
 def identify(site: Site) -> Visitor:
@@ -74,7 +60,8 @@ def connect(keeper: Keeper) -> None:
     store.param.watch(show_notice, "notice")
     store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
     store.param.watch(lambda event: warm_up() if event.new else None, "estimate")
-    document.js_on_event("connection_lost", CustomJS(code=RELOAD_WHEN_BACK))
+    for name in ("document_ready", "connection_lost"):
+        document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs"))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
 

@@ -2,6 +2,7 @@
 
 import panel as pn
 import panel_material_ui as pmui
+from panel.util import edit_readonly
 
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site
@@ -65,6 +66,9 @@ def create_page(site: Site) -> pmui.Page:
         theme_config=THEME,
         sx=FRAME,
     )
+    # Panel walks through every model of every page each time that this flag changes, twice for each click.
+    with edit_readonly(page):
+        page.busy = False
     page.param.watch(lambda event: setattr(store, "dark", event.new), "dark_theme")
     store.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
     return page

@@ -9,6 +9,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer import bundled
+from bmw_explorer.names import counted
 from bmw_explorer.readers.limits import MAX_CELLS, MAX_GENES, MAX_UPLOAD_BYTES
 from bmw_explorer.section import PATH_OPTIONS, READ_HELP
 from bmw_explorer.state import saved
@@ -16,7 +17,7 @@ from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.store import Question
 from bmw_explorer.views.dialogs.base import Dialog
 from bmw_explorer.views.dialogs.reading import ReadOptionsForm, labelled, title_of
-from bmw_explorer.views.parts import FIELD, button, counted, line, markup, watch_now
+from bmw_explorer.views.parts import FIELD, button, line, markup, watch_now
 from bmw_explorer.views.upload import Upload
 
 FORMATS = (

@@ -10,7 +10,7 @@ import panel_material_ui as pmui
 
 from bmw_engine.errors import BMWError
 from bmw_explorer.analysis.genes import given_edges
-from bmw_explorer.names import positions_of
+from bmw_explorer.names import counted, positions_of
 from bmw_explorer.readers.edge_lists import edges_from_text, read_edges
 from bmw_explorer.settings import HELP, RANGES, Settings
 from bmw_explorer.state.store import Store
@@ -18,7 +18,6 @@ from bmw_explorer.views.dialogs.base import Dialog
 from bmw_explorer.views.parts import (
     FIELD,
     button,
-    counted,
     in_pairs,
     line,
     markup,

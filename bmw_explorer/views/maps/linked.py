@@ -22,7 +22,11 @@ from bmw_explorer.views.tab import Tab
 # A map's title takes this many pixels of its height.
 TITLE = 26
 # A Column holds a hidden scroll button, which would take the first place in the grid.
-GRID = ":host { display: grid !important; gap: 2px 10px; } .scroll-button { display: none; }"
+GRID = """
+:host { display: grid !important; gap: 2px 10px; grid-auto-rows: minmax(0, 1fr); }
+:host { grid-template-columns: repeat(var(--columns, 1), minmax(0, 1fr)); }
+.scroll-button { display: none; }
+"""
 
 
 class LinkedMaps:
@@ -52,9 +56,10 @@ class LinkedMaps:
         self._drawn: tuple[Window, Pixels] | None = None
         self._shared = Shared()
         self._panes: list[pn.pane.Bokeh] = []
-        self._grid = pn.Column(**{"sizing_mode": "stretch_both", "margin": (0, 6), **layout})
-        self._grid.styles = {**SHRINK, **self._grid.styles}
         self._add_map()
+        layout = {"sizing_mode": "stretch_both", "margin": (0, 6), **layout}
+        layout["styles"] = {**SHRINK, **layout.get("styles", {})}
+        self._grid = pn.Column(*self._panes, stylesheets=[GRID], **layout)
         tab.follow(self._colour, "colour_map", "colour_range")
         tab.follow(self._look, "flip", "dark", "histology")
         tab.follow(self._set_opacity, "opacity")
@@ -125,8 +130,7 @@ class LinkedMaps:
 
         choices = [(n, side) for n in range(1, count + 1) if count % n == 0 for side in BAR_ROOM]
         columns, self._bar_side = min(choices, key=step)
-        tracks = f"grid-template-columns: repeat({columns}, minmax(0, 1fr)); grid-auto-rows: minmax(0, 1fr);"
-        self._grid.stylesheets = [f"{GRID} :host {{ {tracks} }}"]
+        self._grid.styles = {**self._grid.styles, "--columns": str(columns)}
         if len(self._grid) != count:
             self._grid.objects = self._panes[:count]
 

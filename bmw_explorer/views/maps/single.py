@@ -113,8 +113,12 @@ class SingleMap:
         # Linked maps need frames of one size, whatever the width of their bars' figures.
         right, bottom = BAR_ROOM[bar_side]
         self.plot.update(min_border_right=right, min_border_bottom=bottom)
-        self.mapper.update(palette=palette, low=limits[0], high=limits[1])
-        self.names.args = {"names": list(layer.categories)}
+        self.mapper.update(low=limits[0], high=limits[1])
+        # Bokeh checks every colour, and looks through the whole page for models, even if nothing is new.
+        if palette != self.mapper.palette:
+            self.mapper.palette = palette
+        if list(layer.categories) != self.names.args["names"]:
+            self.names.args = {"names": list(layer.categories)}
 
     def paint(self, image: np.ndarray, marks: np.ndarray, placement: dict[str, list], reading: str) -> None:
         """`reading` says, in the tooltip, what a pixel's value is."""

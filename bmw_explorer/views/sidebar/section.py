@@ -4,10 +4,11 @@ from html import escape
 
 import panel as pn
 
+from bmw_explorer.names import counted
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views.dialogs.opening import OpenDialog
 from bmw_explorer.views.dialogs.reading import ReadingDialog
-from bmw_explorer.views.parts import button, counted, line, markup, watch_now
+from bmw_explorer.views.parts import button, line, markup, watch_now
 
 
 class SectionStep:

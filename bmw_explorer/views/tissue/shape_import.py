@@ -8,6 +8,7 @@ import panel_material_ui as pmui
 import shapely
 
 from bmw_engine.errors import BMWError
+from bmw_explorer.names import counted
 from bmw_explorer.readers.shape_files import moved, read_shapes
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps import LinkedMaps
@@ -15,7 +16,6 @@ from bmw_explorer.views.parts import (
     FIELD,
     bullets,
     button,
-    counted,
     in_pairs,
     line,
     markup,

@@ -1,0 +1,35 @@
+// Runs when the page is ready, and again if its connection is lost.
+export default (args, event) => (event.event_name == "connection_lost" ? reloadWhenBack() : mendLibraries())
+
+// The address names the work, so a reload is all that coming back takes, even after a restart of the server.
+function reloadWhenBack() {
+  const note = document.createElement("div")
+  note.textContent = "The connection to BMW Explorer was lost. Your work will reopen when it is back."
+  note.style.cssText = `position: fixed; inset: 0; z-index: 9999; display: grid; place-items: center;
+    background: #000b; color: white; font: 16px Roboto, sans-serif`
+  const attempt = () => {
+    document.body.append(note)
+    // Any answer will do, and a request for the page itself would start a session each time.
+    fetch("static/", {cache: "no-store"})
+      .then(reply => (reply.status < 502 ? location.reload() : Promise.reject()))
+      .catch(() => setTimeout(attempt, 1000))
+  }
+  setTimeout(attempt, 1000)
+}
+
+function mendLibraries() {
+  // Panel can measure the page between a plot's being added and its being laid out, which would throw.
+  const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
+  const measure = plot._measure_layout
+  plot._measure_layout = function () {
+    if (this.layout == null) this.update_layout()
+    measure.call(this)
+  }
+  // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
+  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 60000
+  // A search box keeps its list open over the page after Enter has picked from it.
+  document.addEventListener("keyup", event => {
+    const [target] = event.composedPath()
+    if (event.key == "Enter" && target.matches?.("input[role=combobox]")) target.blur()
+  })
+}

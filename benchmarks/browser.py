@@ -1,0 +1,160 @@
+"""How the dashboard feels, timed in Chromium from each gesture to the frame that answers it.
+
+The sections are simulated. Each figure is the median of its repeats, apart from those that happen once.
+"""
+
+import re
+import signal
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+from tests.browser.driver import Dashboard, Server, launch_chromium
+from tests.browser.sections import simulated, written
+
+REPEATS = 3
+# Notes the time of the last gesture, and of the frame after the named renderer's data last changed.
+STOPWATCH = """name => {
+    const {data_source} = [...Bokeh.index.all_views()].find(view => view.model.name == name).model
+    window.drawn = 0
+    window.watched = name
+    for (const type of ["pointerup", "keydown", "wheel"])
+        addEventListener(type, event => window.asked = event.timeStamp, true)
+    data_source.properties.data.change.connect(() => requestAnimationFrame(() => setTimeout(() => {
+        if (window.watched == name && !window.drawn) window.drawn = performance.now()
+    })))
+}"""
+
+Row = tuple[str, float, str]
+_turns = count(1)
+
+
+def timed(dashboard: Dashboard, renderer: str, gesture: Callable[[int], object]) -> float:
+    seconds = []
+    for _ in range(REPEATS):
+        dashboard.page.wait_for_timeout(700)
+        dashboard.page.evaluate(STOPWATCH, renderer)
+        gesture(next(_turns))
+        dashboard.page.wait_for_function("window.drawn > window.asked", polling=100)
+        seconds.append(dashboard.page.evaluate("window.drawn - window.asked") / 1000)
+    return statistics.median(seconds)
+
+
+def gestures(dashboard: Dashboard) -> dict[str, float]:
+    def zoom(turn: int) -> None:
+        dashboard.page.mouse.move(*dashboard.spot(0.5, 0.5))
+        dashboard.page.mouse.wheel(0, -120 if turn % 2 else 120)
+
+    def barrier(turn: int) -> None:
+        across = 0.3 + 0.4 * (0.37 * turn % 1)
+        dashboard.drag((across, 0.2), (across + 0.05, 0.5), (across, 0.8))
+
+    dashboard.take("Move")
+    seconds = {
+        "gene change": timed(
+            dashboard, "cells", lambda turn: dashboard.type(re.compile("^Gene$"), f"G{turn % 9 + 1:03}")
+        ),
+        "zoom": timed(dashboard, "cells", zoom),
+    }
+    dashboard.take("Barrier")
+    return {**seconds, "new barrier's cut edges": timed(dashboard, "cut edges", barrier)}
+
+
+def until_idle(server: Server) -> None:
+    process = psutil.Process(server.process.pid)
+    while process.cpu_percent(0.1) > 15:
+        pass
+
+
+@contextmanager
+def launched(browser: Any, folder: Path, *arguments: Path) -> Iterator[tuple[Server, Dashboard, float]]:
+    """A server, its page, and the seconds from starting the command to the first map."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768})
+    started = time.monotonic()
+    server = Server(folder / f"home{next(_turns)}", *arguments)
+    try:
+        dashboard = Dashboard(context, server.url)
+        dashboard.maps()
+        seconds = time.monotonic() - started
+        dashboard.see("an estimate")
+        for _ in range(3):
+            time.sleep(0.5)
+            until_idle(server)
+        yield server, dashboard, seconds
+    finally:
+        context.close()
+        server.stop()
+
+
+def section(folder: Path, cells: int, genes: int) -> Path:
+    return written(simulated(cells, [f"G{number:03}" for number in range(genes)]), folder / f"{cells}.h5ad")
+
+
+def sample_rows(browser: Any, folder: Path) -> Iterator[Row]:
+    with launched(browser, folder) as (_, dashboard, _):
+        started = time.monotonic()
+        dashboard.press("Fit")
+        dashboard.maps(4)
+        yield "Sample: Fit to first maps", time.monotonic() - started, "2 s"
+        dashboard.see("Fit 1: finished")
+        yield "Sample: Fit to finished", time.monotonic() - started, "10 s"
+
+
+def typical_rows(browser: Any, folder: Path) -> Iterator[Row]:
+    with launched(browser, folder, section(folder, 20_000, 300)) as (server, dashboard, launch):
+        yield "20,000 cells: launch to first map", launch, "8 s"
+        resting = gestures(dashboard)
+        for (name, seconds), target in zip(resting.items(), ("0.5 s", "1 s", "0.5 s"), strict=True):
+            yield f"20,000 cells: {name}", seconds, target
+        dashboard.press("Fit")
+        dashboard.see("Fitting…")
+        dashboard.tab("Tissue")
+        for name, seconds in gestures(dashboard).items():
+            yield (
+                f"20,000 cells, during a fit: {name}",
+                seconds,
+                f"{2 * resting[name]:.2f} s (twice the above)",
+            )
+        # There is no Cancel to press if the fit ended early, and then the figures above would flatter.
+        dashboard.press("Cancel")
+        started = time.monotonic()
+        dashboard.button("Fit").wait_for()
+        yield "20,000 cells: Cancel, until Fit is offered again", time.monotonic() - started, "1 s"
+        until_idle(server)
+        yield "20,000 cells: Cancel, until the engine rests", time.monotonic() - started, "1 s"
+        dashboard.press("Fit")
+        time.sleep(3)
+        started = time.monotonic()
+        server.process.send_signal(signal.SIGINT)
+        server.process.wait()
+        yield "20,000 cells: Ctrl-C during a fit", time.monotonic() - started, "2 s"
+
+
+def large_rows(browser: Any, folder: Path) -> Iterator[Row]:
+    with launched(browser, folder, section(folder, 1_000_000, 100)) as (_, dashboard, launch):
+        yield "1,000,000 cells: launch to first map", launch, "none"
+        for (name, seconds), target in zip(
+            gestures(dashboard).items(), ("1.5 s", "1.5 s", "2 s"), strict=True
+        ):
+            yield f"1,000,000 cells: {name}", seconds, target
+
+
+def main() -> None:
+    print("| What | Measured | Target |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        browser = launch_chromium(playwright)
+        for rows in (sample_rows, typical_rows, large_rows):
+            for name, seconds, target in rows(browser, Path(folder)):
+                print(f"| {name} | {seconds:.2f} s | {target} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+"""From settings to results, on one shared page. The tests follow each other as a user's steps would."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.sections import simulated, written
+
+CURVE = "() => Bokeh.documents[0].get_model_by_name('objective')?.renderers[0].data_source.get_length()"
+SPECTRUM = "() => Bokeh.documents[0].get_model_by_name('spectrum').renderers[0].data_source.data.observed[0]"
+
+
+@pytest.fixture(scope="module")
+def server(serve, tmp_path_factory):
+    adata = simulated()
+    adata.X[adata.obsm["spatial"][:, 0] < 30, 1] = np.nan
+    return serve(written(adata, tmp_path_factory.mktemp("section") / "waves.h5ad"))
+
+
+@pytest.fixture(scope="module")
+def dashboard(server, visit_once):
+    return visit_once(server.url)
+
+
+def set_sweeps(dashboard, sweeps):
+    dashboard.press("Settings")
+    dashboard.press("Gene links")
+    dashboard.type("Sweeps of the sampler", sweeps)
+    dashboard.close_dialog("Done")
+
+
+def listed_genes(dashboard):
+    return dashboard.page.locator('.tabulator-cell[tabulator-field="gene"]').all_inner_texts()
+
+
+def test_genes_are_ranked_before_any_fit(dashboard):
+    dashboard.see(re.compile("400 cells × 4 genes.*estimate"))
+    dashboard.tab("Genes")
+    genes = dashboard.until(lambda: listed_genes(dashboard))
+    assert pd.read_csv(dashboard.download("CSV"))["gene"].tolist() == genes
+    dashboard.page.locator(".tabulator-cell", has_text="Gamma").click()
+    dashboard.maps(1, "Gamma")
+    dashboard.tab("Tissue")
+
+
+def test_bad_settings_are_named_and_not_taken(dashboard, tmp_path):
+    problem = dashboard.page.locator("p.error")
+    dashboard.press("Settings")
+    dashboard.type("Neighbours of each cell", "1")
+    expect(problem).to_contain_text("Neighbours of each cell is 1. Give a whole number from 2 to 100")
+    expect(dashboard.page.get_by_label("Neighbours of each cell")).to_have_value("15")
+    dashboard.type("Genes to model", "Alpha, Gama")
+    expect(problem).to_contain_text("Did you mean Gamma?")
+    dashboard.type("Genes to model", "alpha beta")
+    dashboard.see("400 cells × 2 genes")
+    dashboard.screenshot("settings")
+    dashboard.press("Your own gene pairs")
+    dashboard.page.get_by_label("one on each line").fill("Alpha, Beta\nBeta, Alpha")
+    dashboard.press("Use these pairs")
+    expect(problem).to_contain_text("Alpha → Beta → Alpha")
+    (tmp_path / "pairs.csv").write_text("parent;child\nalpha;Beta\nBeta;Gamma\n")
+    dashboard.upload("Upload a table of pairs", tmp_path / "pairs.csv")
+    dashboard.see("testing 2 pairs of your own")
+    dashboard.press("No links at all")
+    dashboard.see("testing 0 pairs")
+    dashboard.press("Screen automatically")
+    dashboard.see("found automatically")
+    dashboard.press("Back to the defaults")
+    dashboard.see("400 cells × 4 genes")
+    dashboard.close_dialog("Done")
+
+
+def test_a_fit_gives_four_linked_maps_with_missing_values_marked(dashboard):
+    set_sweeps(dashboard, 20)
+    dashboard.press("Fit")
+    dashboard.see("Fit 1: finished")
+    observed, mean, sd, residual = dashboard.maps(4, "Gamma")
+    assert (observed["low"], observed["high"]) == (mean["low"], mean["high"])
+    assert (mean["hatched"], sd["low"] > 0, residual["low"]) == (False, True, -residual["high"])
+    assert dashboard.until(lambda: dashboard.page.evaluate(CURVE)) > 1
+    dashboard.show_gene("Beta")
+    observed, mean, *_ = dashboard.maps(4, "Beta")
+    assert mean["hatched"]
+    assert mean["filled"] > observed["filled"]
+    dashboard.screenshot("maps")
+    dashboard.page.mouse.move(*dashboard.spot(0.5, 0.5))
+    dashboard.page.mouse.wheel(0, -300)
+    zoomed = dashboard.maps(4, where=lambda first: first["x"] != observed["x"])
+    assert len({(*each["x"], *each["y"], each["width"], each["height"]) for each in zoomed}) == 1
+    dashboard.page.mouse.dblclick(*dashboard.spot(0.5, 0.5))
+    dashboard.maps(4, where=lambda first: first["x"] == observed["x"])
+
+
+def test_a_click_shows_the_spread_from_that_cell(dashboard):
+    dashboard.press("Spread from a cell")
+    first = dashboard.maps(2)[1]
+    dashboard.click((0.2, 0.5))
+    dashboard.until(lambda: dashboard.maps(2)[1]["title"] != first["title"])
+    assert 0 < dashboard.maps(2)[1]["mean"] < 1
+    dashboard.press("Posterior")
+
+
+def test_the_parameters_sort_and_a_click_shows_the_spectrum(dashboard):
+    dashboard.tab("Genes")
+    dashboard.maps(1, "Beta: posterior mean")
+    before = dashboard.page.evaluate(SPECTRUM)
+    table = pd.read_csv(dashboard.download("CSV"))
+    dashboard.page.locator('.tabulator-col[tabulator-field="bmw_variance"]').click()
+    by_variance = table.sort_values("bmw_variance")["gene"].tolist()
+    dashboard.until(lambda: listed_genes(dashboard) == by_variance)
+    dashboard.page.locator(".tabulator-cell", has_text="Delta").click()
+    dashboard.maps(1, "Delta: posterior mean")
+    dashboard.until(lambda: dashboard.page.evaluate(SPECTRUM) != before)
+
+
+def test_new_shapes_make_it_stale_and_fits_can_be_compared(dashboard):
+    dashboard.tab("Tissue")
+    dashboard.take("Hold-out box")
+    dashboard.drag((0.4, 0.3), (0.6, 0.7))
+    dashboard.see("The result is stale")
+    dashboard.type("Hold out a gene", "Alpha")
+    dashboard.press("Delta")
+    dashboard.press("Each in turn")
+    dashboard.see("Each of these genes is then predicted")
+    dashboard.press("Fit")
+    dashboard.see("Fit 2: finished")
+    dashboard.tab("Fits")
+    dashboard.see("hold-outs, held-out genes, in turn")
+    assert dashboard.maps(3, "Fit 2")[2]["high"] > 0
+    dashboard.choose("Fit on show", "Fit 1")
+    dashboard.see("This result is stale")
+    dashboard.press("Go back to its shapes and settings")
+    dashboard.until(lambda: dashboard.count("held-out cell") == 0)
+    dashboard.see("Fit 1: finished")
+
+
+def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard, server, visit):
+    dashboard.tab("Maps")
+    set_sweeps(dashboard, 100_000)
+    dashboard.press("Fit")
+    dashboard.see("The probabilities of gene links are still to come")
+    dashboard.page.reload()
+    dashboard.see("The probabilities of gene links are still to come")
+    dashboard.show_gene("Gamma")
+    dashboard.maps(4, "Gamma")
+
+    other = visit(server.url)
+    other.see("400 cells × 4 genes")
+    other.press("Fit")
+    other.see("Waiting for the engine")
+    dashboard.press("Cancel")
+    dashboard.see("The last finished fit is kept")
+    dashboard.see("This result is stale")
+    assert dashboard.maps(4)[0]["shapes"] == 1
+    other.see("Fit 1: finished")
+
+
+def test_a_failed_fit_says_why_and_keeps_the_last_result(dashboard):
+    dashboard.tab("Tissue")
+    dashboard.take("Region")
+    dashboard.drag((0.48, 0.48), (0.53, 0.53))
+    dashboard.see("Draw a larger one")
+    dashboard.press("Fit")
+    dashboard.see("The fit failed")
+    dashboard.tab("Maps")
+    dashboard.maps(4)

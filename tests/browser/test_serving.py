@@ -1,0 +1,153 @@
+"""Starting, stopping and sharing the server."""
+
+import asyncio
+import gc
+import signal
+import socket
+import threading
+import weakref
+
+import psutil
+import pytest
+from panel.io.server import get_server
+from playwright.sync_api import expect
+
+import bmw_explorer
+from bmw_explorer.batch.manifest import Entry, Manifest
+from bmw_explorer.cli import main
+from bmw_explorer.state import workspaces
+from bmw_explorer.state.access import Site
+from bmw_explorer.views.page import create_page
+from tests.browser.driver import Server
+from tests.browser.sections import simulated, written
+
+
+@pytest.fixture
+def start(tmp_path):
+    servers = []
+
+    def start(*arguments, **options):
+        servers.append(Server(tmp_path / "home", *arguments, **options))
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.stop()
+
+
+def test_work_comes_back_after_a_crash_and_ctrl_c_stops_a_fit(start, visit, tmp_path):
+    server = start(written(simulated(), tmp_path / "waves.h5ad"))
+    listening = {each.laddr.ip for each in psutil.Process(server.process.pid).net_connections()}
+    assert listening == {"127.0.0.1"}
+    dashboard = visit(server.url)
+    dashboard.show_gene("Gamma")
+    dashboard.take("Barrier")
+    dashboard.drag((0.5, 0.01), (0.5, 0.6))
+    dashboard.until(lambda: dashboard.count("cut edge"))
+    dashboard.press("Fit")
+    dashboard.see("Fit 1: finished")
+    before = dashboard.maps(4, "Gamma")[1]
+    dashboard.until(lambda: any("fit-1" in path.read_text() for path in server.home.rglob("work.json")))
+    server.stop()
+    dashboard.see("The connection to BMW Explorer was lost")
+
+    server = start(port=server.port)
+    expect(dashboard.page.get_by_text("was lost")).to_have_count(0)
+    dashboard.see("Fit 1: finished")
+    after = dashboard.maps(4, "Gamma")[1]
+    assert (after["low"], after["high"], after["shapes"]) == (before["low"], before["high"], 1)
+
+    dashboard.page.goto(server.url)
+    dashboard.see("Your last work is saved: waves, 1 shape, 1 fit")
+    dashboard.press("Continue")
+    dashboard.maps(4, "Gamma")
+    dashboard.press("Fit")
+    expect(dashboard.button("Cancel")).to_be_visible()
+    server.process.send_signal(signal.SIGINT)
+    assert server.process.wait(30) == 0
+    assert "Traceback" not in server.log
+
+
+def test_panel_serve_opens_a_result_file_and_then_a_batch_folder(start, visit, tmp_path, small_result):
+    small_result.write(tmp_path / "batch" / "one.h5ad")
+    entries = {"one": Entry("atlas.h5ad", "one", "finished", "")}
+    Manifest(entries, genes=list(small_result.genes), notes=[], simulated=True).write(tmp_path / "batch")
+    script = f"{bmw_explorer.__path__[0]}/app.py"
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = ("panel", "serve", script, "--address", "127.0.0.1")
+    server = start("--args", tmp_path / "batch" / "one.h5ad", command=command, port=port)
+    dashboard = visit(server.url)
+    assert dashboard.maps(4)[1]["hatched"]
+    dashboard.see("no refit was needed")
+    dashboard.open_path(tmp_path / "batch")
+    expect(dashboard.page.get_by_role("tab", name="Atlas")).to_have_attribute("aria-selected", "true")
+    assert "Traceback" not in server.log
+
+
+def test_a_shared_server_confines_paths_and_keeps_visitors_apart(start, visit, tmp_path):
+    (tmp_path / "data").mkdir()
+    written(simulated(), tmp_path / "data" / "offered.h5ad")
+    written(simulated(), tmp_path / "private.h5ad")
+    first = visit(start("--data-folder", tmp_path / "data").url)
+    first.open_path("../private.h5ad")
+    first.see("opens paths in its data folder only")
+    first.type("Path", "offered.h5ad")
+    first.maps(title="Alpha")
+    first.take("Hold-out box")
+    first.drag((0.4, 0.3), (0.6, 0.7))
+    first.see("Hold-out 1")
+
+    second = visit(first.page.url)
+    second.see("That work is not saved here")
+    second.maps(title="simBankA")
+    second.press("Open…")
+    second.see("Open the simulated sample")
+    expect(second.page.get_by_text("offered")).to_have_count(0)
+    first.page.reload()
+    first.see("Hold-out 1")
+
+
+def test_a_closed_tab_gives_back_its_section(visit, tmp_path, monkeypatch):
+    monkeypatch.setenv("BMW_EXPLORER_HOME", str(tmp_path))
+    site, started = Site(written(simulated(), tmp_path / "waves.h5ad")), []
+
+    def serve():
+        asyncio.set_event_loop(asyncio.new_event_loop())
+        soon = {"check_unused_sessions_milliseconds": 200, "unused_session_lifetime_milliseconds": 4000}
+        server = get_server({"/": lambda: create_page(site)}, address="127.0.0.1", port=0, **soon)
+        server.start()
+        started.append(server)
+        server.io_loop.start()
+
+    threading.Thread(target=serve, daemon=True).start()
+    while not started:
+        threading.Event().wait(0.05)
+    try:
+        dashboard = visit(f"http://localhost:{started[0].port}/")
+        dashboard.maps(title="Alpha")
+        dashboard.press("Fit")
+        dashboard.see("Fit 1: finished")
+        dashboard.maps(4)
+        work = workspaces.find("local", dashboard.page.url.split("work=")[1]).work.settled()
+        held = [weakref.ref(work.section), weakref.ref(work.fits[0].result)]
+        del work
+        dashboard.page.goto("about:blank")
+        dashboard.until(
+            lambda: gc.collect() >= 0 and not any(ref() for ref in held), "the memory to be freed"
+        )
+    finally:
+        started[0].io_loop.add_callback(started[0].stop)
+        started[0].io_loop.add_callback(started[0].io_loop.stop)
+
+
+def test_bad_arguments_get_one_message(tmp_path, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        cases = {
+            "There is no file or folder": [str(tmp_path / "absent.h5ad")],
+            "is not a folder": ["--data-folder", str(tmp_path / "absent")],
+            "it is in use": ["--port", str(taken.getsockname()[1])],
+        }
+        for message, arguments in cases.items():
+            assert main([*arguments, "--no-browser"]) == 2
+            assert message in capsys.readouterr().err

@@ -1,0 +1,70 @@
+import shutil
+
+import pytest
+
+from bmw_engine.errors import BMWError
+from bmw_explorer import bundled
+from bmw_explorer.section import ReadOptions
+from bmw_explorer.state import access, uploads
+from bmw_explorer.state.access import Site, Visitor, is_shared
+from bmw_explorer.state.uploads import Arrival
+from bmw_explorer.state.work import open_input
+
+
+def upload(visitor, name="mine.h5ad"):
+    arrival = Arrival(visitor, name)
+    arrival.add(bundled.SAMPLE_SECTION.read_bytes())
+    return arrival.finish()
+
+
+@pytest.mark.parametrize(
+    ("addresses", "headers", "shared"),
+    [
+        (["127.0.0.1"], {"Host": "localhost:5006"}, False),
+        (["::1"], {"Host": "[::1]:5006"}, False),
+        (["127.0.0.1", "0.0.0.0"], {"Host": "localhost:5006"}, True),
+        (["127.0.0.1"], {"Host": "lab.example"}, True),
+        (["127.0.0.1"], {"Host": "localhost", "X-Forwarded-For": "192.0.2.1"}, True),
+    ],
+)
+def test_a_server_knows_when_it_is_shared(monkeypatch, addresses, headers, shared):
+    monkeypatch.setattr(access, "_listening_addresses", lambda: addresses)
+    assert is_shared(Site(), headers) == shared
+
+
+def test_paths_stay_inside_the_data_folder(tmp_path):
+    data = tmp_path / "data"
+    data.mkdir()
+    shutil.copy(bundled.SAMPLE_SECTION, data / "offered.h5ad")
+    (data / "link.h5ad").symlink_to(shutil.copy(bundled.SAMPLE_SECTION, tmp_path / "private.h5ad"))
+    visitor = Visitor.known_by(Site(data_folder=data), "first")
+    assert open_input(visitor.locate("offered.h5ad"), ReadOptions(), visitor).section.name == "offered"
+    for typed in ("../private.h5ad", "link.h5ad", str(tmp_path / "private.h5ad"), "../absent.h5ad"):
+        with pytest.raises(BMWError, match="data folder only"):
+            open_input(visitor.locate(typed), ReadOptions(), visitor)
+    with pytest.raises(BMWError, match="data folder only"):
+        open_input(bundled.SAMPLE_SECTION, ReadOptions(coordinates_file=str(tmp_path / "xy.csv")), visitor)
+
+
+def test_uploads_are_private_even_inside_the_data_folder(tmp_path):
+    first, second = (Visitor.known_by(Site(data_folder=tmp_path), name) for name in ("first", "second"))
+    path = upload(first)
+    assert open_input(path, ReadOptions(), first).section.name == "mine"
+    with pytest.raises(BMWError, match="data folder only"):
+        open_input(path, ReadOptions(), second)
+
+
+@pytest.mark.parametrize("name", ["../../up.h5ad", "C:\\data\\up.h5ad"])
+def test_an_upload_keeps_only_its_name(name):
+    path = upload(Visitor(), name)
+    assert (path.name, path.parent.parent) == ("up.h5ad", Visitor().uploads)
+
+
+def test_an_upload_past_the_limit_is_refused_and_removed(monkeypatch):
+    monkeypatch.setattr(uploads, "MAX_UPLOAD_BYTES", 10)
+    arrival = Arrival(Visitor(), "large.csv")
+    for _ in range(2):
+        arrival.add(b"123456")
+    with pytest.raises(BMWError, match="Uploads are limited"):
+        arrival.finish()
+    assert not arrival.path.parent.exists()

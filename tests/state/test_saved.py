@@ -1,0 +1,147 @@
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bmw_explorer import bundled
+from bmw_explorer.state import saved, workspaces
+from bmw_explorer.state.access import Site, Visitor
+
+ARCHIVED = Path(__file__).with_name("saved_work_v1.json")
+DIES_WHILE_SAVING = """
+import os, signal, sys
+from dataclasses import replace
+from pathlib import Path
+from bmw_explorer.state import access, saved
+work, _ = saved.load(Path(sys.argv[1]), access.Visitor())
+def die(descriptor):
+    if os.fstat(descriptor).st_size > 100_000:
+        os.ftruncate(descriptor, 50_000)
+        os.kill(os.getpid(), signal.SIGKILL)
+os.fsync = die
+saved.save(Path(sys.argv[1]), replace(work, fits=(*work.fits, replace(work.fits[0], number=2))))
+"""
+
+
+def close(keeper, until):
+    """Close the tab, and wait until its work has left memory."""
+    keeper.close()
+    until(keeper.store, lambda: workspaces.find(keeper.store.visitor.owner, keeper.store.work_id) is None)
+    return keeper.store.work_id
+
+
+def fitted(keeper, until):
+    keeper.store.start_fit()
+    until(keeper.store, lambda: keeper.store.running is None)
+    return keeper
+
+
+def test_everything_comes_back_from_disk(new_tab, until, engine):
+    keeper = fitted(new_tab(), until)
+    before = keeper.store
+    before.set_shapes(before.shapes[:1])
+    before.change_settings(seed=7)
+    before.param.update(gene="simLayerA", colour_map="magma", colour_range=(None, 3.0), tab="genes")
+    after = new_tab(close(keeper, until)).store
+    for name in ("shapes", "settings", "gene", "colour_map", "colour_range", "tab", "stale"):
+        assert getattr(after, name) == getattr(before, name)
+    np.testing.assert_array_equal(
+        after.result.adata.layers["bmw_mean"], before.result.adata.layers["bmw_mean"]
+    )
+
+
+def test_a_fit_whose_tab_has_closed_is_still_saved(new_tab, until, engine):
+    engine.go.clear()
+    keeper = new_tab()
+    keeper.store.start_fit()
+    keeper.close()
+    engine.go.set()
+    keeper.store.running.job.finished.wait()
+    workspaces.flush(30)
+    assert [summary.fits for summary in saved.recent("local")] == [1]
+
+
+def test_two_tabs_on_one_work_do_not_overwrite_each_other(new_tab):
+    earlier = new_tab().store
+    later = new_tab(earlier.work_id).store
+    later.change_settings(seed=1)
+    earlier.change_settings(seed=2)
+    assert [new_tab(store.work_id).store.settings.seed for store in (later, earlier)] == [1, 2]
+
+
+def test_a_kill_during_a_save_leaves_the_work_before_it(new_tab, until, engine):
+    keeper = fitted(new_tab(), until)
+    work_id, folder = close(keeper, until), keeper.workspace.folder
+    assert subprocess.run([sys.executable, "-c", DIES_WHILE_SAVING, folder], check=False).returncode == -9
+    assert list(folder.glob(".*.partial"))
+    assert [fit.number for fit in new_tab(work_id).store.fits] == [1]
+    workspaces.flush(30)
+    assert not list(folder.glob(".*.partial"))
+
+
+def test_a_full_disk_is_reported_and_spoils_nothing(new_tab, until, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    keeper = new_tab()
+    store, record = keeper.store, keeper.workspace.folder / "work.json"
+    workspaces.flush(30)
+    whole = record.read_text()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        store.change_settings(seed=5)
+        until(store, lambda: "No space left" in store.save_problem)
+        assert record.read_text() == whole
+    store.change_settings(seed=6)
+    until(store, lambda: not store.save_problem)
+    assert new_tab(close(keeper, until)).store.settings.seed == 6
+
+
+def test_the_store_is_bounded_and_drops_mere_visits_first(new_tab, until, monkeypatch, home):
+    monkeypatch.setattr(saved, "MOST_FOLDERS", 3)
+    edited = new_tab()
+    edited.store.change_settings(seed=1)
+    kept = close(edited, until)
+    visits = [close(new_tab(), until) for _ in range(4)]
+    assert {path.name for path in home.glob("work/*/*")} == {kept, *visits[2:]}
+    monkeypatch.setattr(saved, "MOST_BYTES", 1)
+    in_use = new_tab().store.work_id
+    workspaces.flush(30)
+    assert [path.name for path in home.glob("work/*/*")] == [in_use]
+
+
+def test_a_result_beyond_the_bound_is_reported(new_tab, until, engine, monkeypatch):
+    monkeypatch.setattr(saved, "MOST_BYTES", 10_000)
+    store = fitted(new_tab(), until).store
+    until(store, lambda: "too large to keep" in store.save_problem)
+    assert store.result is not None
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"), [(Path.unlink, "its last result"), (Path.touch, "has changed")]
+)
+def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, change, warning):
+    path = Path(shutil.copy(bundled.SAMPLE_SECTION, tmp_path / "mine.h5ad"))
+    work_id = close(fitted(new_tab(visitor=Visitor(Site(path))), until), until)
+    change(path)
+    store = new_tab(work_id).store
+    assert warning in store.notice.text
+    assert store.result is not None
+
+
+@pytest.mark.parametrize(("version", "seed"), [(1, 3), (2, 0)])
+def test_format_1_opens_and_a_newer_one_is_refused(new_tab, version, seed):
+    folder = saved.folder_of("local", str(version) * 32)
+    folder.mkdir(parents=True)
+    (folder / "work.json").write_text(
+        json.dumps({**json.loads(ARCHIVED.read_text()), "format_version": version})
+    )
+    store = new_tab(folder.name).store
+    assert store.settings.seed == seed
+    assert store.shapes[0].name == "Cut" if version == 1 else "newer BMW Explorer" in store.notice.text
