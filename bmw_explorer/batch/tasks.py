@@ -1,4 +1,7 @@
-"""What a worker does with one section."""
+"""What a worker does with one section.
+
+The engine is imported on demand: the command itself never needs it, nor does a run with nothing to fit.
+"""
 
 import hashlib
 from dataclasses import dataclass, replace
@@ -8,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.analysis.fitting import fit_section
-from bmw_explorer.analysis.preparation import choose_genes, spatial_ranking
 from bmw_explorer.batch.jobs import Job
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
@@ -31,6 +32,8 @@ def identify(job: Job) -> tuple[str, bool]:
 
 
 def survey(job: Job, shapes: Shapes, settings: Settings) -> Survey:
+    from bmw_explorer.analysis.preparation import choose_genes
+
     section = job.read()
     chosen = choose_genes(section, shapes, settings)
     fixed = isinstance(settings.genes, str | tuple) or len(chosen) == len(section.genes)
@@ -40,11 +43,15 @@ def survey(job: Job, shapes: Shapes, settings: Settings) -> Survey:
 
 def rank(job: Job, shapes: Shapes, settings: Settings) -> tuple[str, ...]:
     """The genes, the most spatially variable first."""
+    from bmw_explorer.analysis.preparation import spatial_ranking
+
     return tuple(spatial_ranking(job.read(), shapes, settings)["gene"])
 
 
 def fit(job: Job, shapes: Shapes, settings: Settings, digest: str, target: Path) -> str:
     """Write the section's result to `target`, and return the file's digest."""
+    from bmw_explorer.analysis.fitting import fit_section
+
     if not target.parent.is_dir():
         raise BMWError(
             f"The worker cannot see {target.parent.parent}. Put the output on a shared file system."

@@ -99,8 +99,9 @@ def _first_row(rows: list[_Row], is_header: HeaderTest) -> int:
     """The place of the header, or of the first data if there is none, below any titles and comments."""
     last = [row for _, row in rows[-20:]]
     usual = sorted(map(filled, last))[len(last) // 2]
-    full = [place for place, (_, row) in enumerate(rows) if filled(row) >= min(2, usual)]
-    full = [place for place in full if filled(rows[place][1]) > usual / 2]
+    # The heading above a column of row names may be empty.
+    sizes = [len(row) if all(row[1:]) else filled(row) for _, row in rows]
+    full = [place for place, size in enumerate(sizes) if size >= min(2, usual) and size > usual / 2]
     plain = [place for place in full if not rows[place][1][0].startswith("#")]
     for place in (*plain, *full):
         if is_header(rows[place][1]):
