@@ -61,8 +61,6 @@ def read_batch(path: str | Path) -> Batch:
 def _edges_of(name: str, folder: Path) -> pd.DataFrame:
     from anndata.io import read_elem
 
-    reading, path = Reading(), result_path(folder, name)
-    if path.is_symlink():
-        raise BMWError(f"{path.name} is a link, not the batch's own result.")
+    reading, path = Reading(within=[folder]), result_path(folder, name)
     with reading.resources, failing(path.name):
         return section_edges(name, read_elem(open_hdf5(path, reading)["uns/bmw/edges"]))
