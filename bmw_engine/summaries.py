@@ -47,7 +47,13 @@ class Summary:
 
     @property
     def variance(self) -> np.ndarray:
-        """(p,) V, the latent field's variance averaged over the cells."""
+        """(p,) the paper's V: the variance of a gene's own Matérn term, averaged over the cells."""
+        own = self.parameters.own_spectra(self.statistics.nodes)
+        return np.maximum(self._over_modes(own), own.min(axis=0))
+
+    @property
+    def total_variance(self) -> np.ndarray:
+        """(p,) the latent field's variance, with what comes from its parents."""
         return np.maximum(self._over_modes(self.latent), self.latent.min(axis=0))
 
     @property
@@ -91,7 +97,7 @@ class Summary:
         what the child has of its own: its own field and its nugget.
         """
         parameters, children, nodes = self.parameters, self.parameters.graph.children, self.statistics.nodes
-        own = np.maximum(self._over_modes(parameters.own_spectra(nodes)), 0) + parameters.sigma**2
+        own = self.variance + parameters.sigma**2
         parent = self._over_modes(self.unshared).clip(1e-12)
         smoothed = self._over_modes(self.unshared / parameters.stiffness(nodes)[:, children]).clip(0)
         return -np.column_stack([smoothed, parent]) / np.sqrt(parent * own[children])[:, None]
@@ -149,5 +155,5 @@ class Summary:
                 covariance = np.linalg.solve(precision, np.eye(len(members))[:, places])
                 shares[cells] += count * weights * covariance.T
                 gains[cells] += count * weights * np.abs(covariance.T)
-        total = self.statistics.cells * (self.variance + self.parameters.sigma**2)
+        total = self.statistics.cells * (self.total_variance + self.parameters.sigma**2)
         return shares[genes] / total[genes, None], np.sign(gains[genes])

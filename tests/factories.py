@@ -1,6 +1,8 @@
 """Small simulated problems for the tests."""
 
+import anndata as ad
 import numpy as np
+import pandas as pd
 
 from bmw_engine.cell_graph import nearest_neighbours
 from bmw_engine.domain import Domain
@@ -31,3 +33,30 @@ def parameters_of(genes=6, pairs=PAIRS, tissue=False, seed=0):
     c = random.uniform(-0.6, 0.6, graph.edges) * tissue / np.sqrt(parents)
     sigma = random.uniform(0.3, 1.5, genes) if tissue else np.full(genes, 0.3)
     return Parameters(graph, kappa, alpha, random.uniform(0.5, 2, genes), sigma, b, c)
+
+
+BAND = {"type": "Polygon", "coordinates": [[[40, -1], [60, -1], [60, 101], [40, 101], [40, -1]]]}
+WALL = {"type": "LineString", "coordinates": [[-1, 50], [101, 50]]}
+
+
+def geojson(*geometries, role=None):
+    properties = {"role": role} if role else {}
+    features = [
+        {"type": "Feature", "geometry": geometry, "properties": properties} for geometry in geometries
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def counts_section(cells=400, genes=8):
+    """Simulated counts on a square of side 100: genes g0, g2, … share one pattern and g1, g3, … another."""
+    random = np.random.default_rng(0)
+    xy = 100 * random.random((cells, 2))
+    patterns = np.sin(xy / [9, 13]) + 0.4 * random.standard_normal((cells, 2))
+    counts = random.poisson(np.exp(2 + patterns[:, np.arange(genes) % 2])).astype(np.float32)
+    obs = pd.DataFrame(
+        {"side": pd.Categorical(np.array(["left", "middle", "right"])[(xy[:, 0] // 34).astype(int)])}
+    )
+    obs.index = [f"c{cell}" for cell in range(cells)]
+    return ad.AnnData(
+        counts, obs, pd.DataFrame(index=[f"g{gene}" for gene in range(genes)]), obsm={"spatial": xy}
+    )

@@ -12,8 +12,6 @@ from bmw_engine.likelihood.objective import Evaluation, Objective
 from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
 
-import os
-
 MEMORY = 20
 # No coordinate moves further in one step.
 LONGEST_STEP = 1.0
@@ -22,7 +20,7 @@ EARLY_REFRESHES, REFRESH_EVERY = (0, 1, 2, 4, 7), 10
 PENALTY_UPDATES = 8
 # Converged once `WINDOW` iterations gain less than this many nats for each coordinate. Being one standard
 # error from the optimum in every coordinate would cost 0.5.
-TOLERANCE, WINDOW = float(os.environ.get("TOL", 2e-3)), 5
+TOLERANCE, WINDOW = 2e-3, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +79,7 @@ def maximise(
             if updates_left and (iteration >= EARLY_REFRESHES[-1] or gains[-1] < tolerance):
                 curvature.penalise(penalty, objective.statistics.information)
                 learned = penalty.learned(coordinates, point.vector, curvature.variances())
-                updates_left = updates_left - 1 if learned.distance(penalty) > 0.05 else 0
+                updates_left = updates_left - 1 if learned.distance(penalty) > 0.03 else 0
                 penalty = learned
                 gains.append(np.inf)
             curvature.penalise(penalty)

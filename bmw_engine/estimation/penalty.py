@@ -10,11 +10,11 @@ import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
 
-import os
-
 # Each kind's first width, which later counts as `GUESS_WEIGHT` observations. τ's stays as it is.
 WIDTHS = {"kappa": 0.5, "alpha": 0.5, "tau": 4.0, "sigma": 1.0, "b": 0.2, "c": 0.2}
-GUESS_WEIGHT = float(os.environ.get("GW", 0.5))
+GUESS_WEIGHT = 0.5
+# Of the Student t on b and c: most edges are weak, and the few strong ones should not be shrunk.
+FREEDOM = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,7 @@ class Penalty:
 
         γ = 1 − variance · precision is how far the data rather than the penalty fix a coordinate. A centre
         moves by Σ (x − centre) / Σ γ, and a squared width becomes Σ (x − centre)² / Σ γ (MacKay's update).
+        b and c stay centred on zero, and each has a width of its own that makes their prior a Student t.
         """
         centre, precision = self.centre.copy(), self.precision.copy()
         determined = np.clip(1 - variances * self.precision, 0, 1)
@@ -51,15 +52,20 @@ class Penalty:
             if name == "tau" or part.stop == part.start:
                 continue
             offsets, weight = vector[part] - centre[part], determined[part].sum() + GUESS_WEIGHT
-            # Real coefficients have both signs, and an absent edge must be drawn to zero.
-            if name not in ("b", "c") or os.environ.get("BM"):
+            guess = GUESS_WEIGHT * WIDTHS[name] ** 2
+            if name in ("b", "c"):
+                square = 1 / np.median(precision[part])
+                for _ in range(20):
+                    relative = (FREEDOM + 1) / (FREEDOM + (offsets**2 + variances[part]) / square)
+                    square = (relative @ offsets**2 + guess) / weight
+                precision[part] = relative / square
+            else:
                 move = np.clip(offsets.sum() / weight, -1, 1)
                 centre[part] += move
-                offsets = offsets - move * determined[part]
-            precision[part] = weight / (offsets @ offsets + GUESS_WEIGHT * WIDTHS[name] ** 2)
+                precision[part] = weight / (np.sum((offsets - move * determined[part]) ** 2) + guess)
         return Penalty(centre, precision)
 
     def distance(self, other: "Penalty") -> float:
-        """The largest change in a centre, in widths, or in the logarithm of a width."""
-        moved = np.abs(self.centre - other.centre) * np.sqrt(self.precision)
-        return float(max(moved.max(), np.abs(np.log(self.precision / other.precision)).max() / 2))
+        """The root mean square change in the centres, in widths, and in the logarithms of the widths."""
+        moved = (self.centre - other.centre) ** 2 * self.precision
+        return float(np.sqrt(np.mean(moved + (np.log(self.precision / other.precision) / 2) ** 2)))

@@ -16,11 +16,9 @@ from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.completion import Completion
 
-import os
-
 MOST_ITERATIONS, MOST_ROUNDS = 400, 25
 # VI only has to give a first picture when refinement follows.
-PREVIEW_ITERATIONS = int(os.environ.get("PI", 8))
+PREVIEW_ITERATIONS = 8
 # EM has converged once a round gains less than this many nats for each coordinate.
 ROUND_TOLERANCE = 5e-3
 # Simulated values to spend in a round of EM, and the bounds on the number of draws.
@@ -89,7 +87,7 @@ def fit(
         # The bound drives σ to its floor, where its gradient vanishes, and κ, α and τ follow. So only the
         # edges carry over.
         edges = replace(coordinates.parameters(start), b=optimum.parameters.b, c=optimum.parameters.c)
-        start = coordinates.vector(edges) if os.environ.get("CARRY", "1") == "1" else start
+        start = coordinates.vector(edges)
         refining = monitor.part(0.3, 1 if complete.all() else 0.5, "Exact fit")
         objective = Objective(statistics, monitor=refining)
         optimum = maximise(objective, coordinates, start, iterations=MOST_ITERATIONS, monitor=refining)
@@ -175,15 +173,6 @@ def _expect_and_maximise(
         iterations += optimum.iterations
         gain = optimum.value - optimum.penalty.value(optimum.vector) - before + optimum.penalty.value(vector)
         monitor.report(done / (done + 4), optimum.value / values.size)
-        if os.environ.get("V"):
-            print(
-                done,
-                gain / coordinates.size,
-                optimum.iterations,
-                optimum.parameters.sigma[0],
-                optimum.penalty.precision[[0, coordinates.graph.genes, -1]] ** -0.5,
-                flush=True,
-            )
         settled = gain < max(ROUND_TOLERANCE * coordinates.size, 1e-6 * values.size)
         if settled:
             break

@@ -125,7 +125,10 @@ def _annotations(prepared: Prepared) -> pd.DataFrame:
 def _gene_table(prepared: Prepared, summary: Summary) -> pd.DataFrame:
     columns = {"center": prepared.center}
     columns |= {name: getattr(summary.parameters, name) for name in ("kappa", "alpha", "tau", "sigma")}
-    columns |= {name: getattr(summary, name) for name in ("variance", "microergodic", "n_eff", "range")}
+    columns |= {
+        name: getattr(summary, name)
+        for name in ("variance", "total_variance", "microergodic", "n_eff", "range")
+    }
     return pd.DataFrame(columns, index=prepared.names.rename(None)).add_prefix("bmw_")
 
 

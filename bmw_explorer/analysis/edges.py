@@ -16,8 +16,10 @@ from bmw_engine.summaries import Summary
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.analysis.preparation import Prepared
 
-# For each model, the most parents and the weakest partial correlation.
-SCREENS = {"paper": (3, 0.08), "tissue": (20, 0.02)}
+# The most parents and the weakest partial correlation. The tissue model's is in standard errors, 1 / √n,
+# with a floor, so that a small section is not given parents that are plainly noise.
+PAPER_PARENTS, PAPER_THRESHOLD = 3, 0.08
+TISSUE_PARENTS, TISSUE_STANDARD_ERRORS, TISSUE_FLOOR = 30, 1.25, 0.01
 DISAGREEMENT = 0.2
 
 
@@ -51,14 +53,26 @@ def propose(prepared: Prepared) -> Candidates:
         order = np.arange(len(partial))
         if settings.order == "variance":
             order = np.argsort(-covariances.diagonal(), kind="stable")
-        parents, threshold = SCREENS[settings.model]
-        parents = parents if settings.max_parents is None else settings.max_parents
-        threshold = threshold if settings.screen_threshold is None else settings.screen_threshold
-        if settings.model == "paper":
-            graph = screen.candidates(partial, order, parents, threshold)
-        else:
-            graph = screen.stepwise_candidates(covariances, order, parents, threshold)
+        cells = int((~prepared.hidden).sum())
+        graph = screened(
+            covariances, order, cells, settings.model, settings.max_parents, settings.screen_threshold
+        )
     return Candidates(graph, partial[graph.parents, graph.children])
+
+
+def screened(
+    covariances: np.ndarray, order: np.ndarray, cells: int, model: str,
+    parents: int | None = None, threshold: float | None = None,
+) -> GeneGraph:  # fmt: skip
+    """The model's own screen, with its own limits wherever they are None."""
+    if model == "paper":
+        parents, usual = PAPER_PARENTS if parents is None else parents, PAPER_THRESHOLD
+        choose, matrix = screen.candidates, screen.partial_correlations(covariances)
+    else:
+        parents = TISSUE_PARENTS if parents is None else parents
+        usual = max(TISSUE_STANDARD_ERRORS / cells**0.5, TISSUE_FLOOR)
+        choose, matrix = screen.stepwise_candidates, covariances
+    return choose(matrix, order, parents, usual if threshold is None else threshold)
 
 
 def sample(

@@ -55,7 +55,7 @@ def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
     elif settings.model == "paper":
         linked, edges = genes // 4, genes // 2
     else:
-        linked, edges = genes, genes * min(genes // 2, 20)
+        linked, edges = genes, genes * min(genes // 2, 25)
     held_out = len(settings.hold_out) or genes * settings.in_turn
     passes = cells * (
         1.5e-5 + genes * (4e-7 + 5e-10 * linked) + min(held_out * 16 + 128 * bool(held_out), 2400) * 3e-7

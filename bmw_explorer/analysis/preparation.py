@@ -173,9 +173,11 @@ def _check_shapes(section: Section, shapes: Shapes, cells: Neighbourhood) -> lis
         idle = with_role(cells.idle, role)
         if not idle:
             continue
-        names = listed([f"'{shape.name}'" for shape in idle if shape.name])
+        names = [f"'{shape.name}'" for shape in idle if shape.name]
         found = f"{len(idle)} {ROLE_NAMES[role]}{'s touch' if len(idle) > 1 else ' touches'} no cell"
-        found += (" and no edge between cells" if role == "barrier" else "") + (f": {names}" if names else "")
+        found += (" and no edge between cells" if role == "barrier" else "") + (
+            f": {listed(names)}" if names else ""
+        )
         in_a_gap = role == "barrier" and any(
             shapely.box(*low, *high).intersects(shape.geometry) for shape in idle
         )

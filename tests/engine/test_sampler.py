@@ -22,7 +22,8 @@ def small_problem(tissue):
     """Three genes with weak edges and a large nugget, so that each gene's edges bear on the others'."""
     domain = domain_of(np.random.default_rng(0).random((CELLS, 2)))
     parameters = parameters_of(3, [(0, 1), (0, 2), (1, 2)], tissue)
-    parameters = replace(parameters, sigma=np.array([1.0, 2.5, 0.8]), b=np.array([-0.15, 0.02, -0.12]))
+    parameters = replace(parameters, tau=np.array([2, 0.3, 0.5]), sigma=np.array([0.5, 8, 0.5]))
+    parameters = replace(parameters, b=np.array([-0.05, -0.05, -0.1]), c=parameters.c / 4)
     values = simulate(domain, parameters, np.random.default_rng(3))[1]
     statistics = collect_among(domain, values, np.ones(CELLS, bool), parameters.graph, Monitor())
     return domain, parameters, values, statistics, edge_information(Objective(statistics), parameters, tissue)
@@ -65,7 +66,6 @@ def test_probabilities_match_enumeration(tissue):
     rough = sample_edges(
         statistics, parameters, information, tissue, replace(options, exact_limit=0), Monitor()
     )
-    print(exact @ graphs, sampled.by_run, rough.probability, halved @ graphs, sampled.half_prior)
     assert (np.abs(exact @ graphs - 0.5) < 0.45).sum() >= 2
     assert sampled.probability == pytest.approx(exact @ graphs, abs=0.02)
     assert sampled.draws[..., 0].mean(axis=0) == pytest.approx(exact @ means, abs=0.006)
