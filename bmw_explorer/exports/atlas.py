@@ -15,6 +15,13 @@ from bmw_explorer.results.network import LinkFilter, Network
 
 MEASURE = "retention"
 FIGURE_LINKS = 60
+# The columns of the consensus that stand in for those of a single fit.
+STAND_INS = {
+    "parent": "gene_a",
+    "child": "gene_b",
+    "strength": "mean_strength",
+    "probability": "share_retained",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +30,9 @@ class Atlas:
 
     @cached_property
     def network(self) -> Network:
-        """The share of sections that retain a link stands where a single fit has its probability."""
         table = self.batch.consensus.reset_index(drop=True)
-        names = {
-            "parent": "gene_a",
-            "child": "gene_b",
-            "strength": "mean_strength",
-            "probability": "share_retained",
-        }
         genes = pd.Index([*self.batch.genes, *table["gene_a"], *table["gene_b"]]).unique()
-        return Network(genes, table.assign(**{name: table[column] for name, column in names.items()}))
+        return Network(genes, table.assign(**{name: table[column] for name, column in STAND_INS.items()}))
 
     @cached_property
     def _link_of_row(self) -> np.ndarray:

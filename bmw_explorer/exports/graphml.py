@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
@@ -28,9 +29,12 @@ def result_graphml(result: Result) -> bytes:
     return _graphml(graph)
 
 
-def shown_graphml(network: Network, shown: Shown) -> bytes:
+def shown_graphml(network: Network, shown: Shown, without: Sequence[str] = ()) -> bytes:
     """The genes and links that pass the filter. Those that only the moral graph has are marked `moral`."""
     graph = network.graph(shown.links)
+    for *_, attributes in graph.edges(data=True):
+        for name in without:
+            attributes.pop(name, None)
     graph.remove_nodes_from(set(nx.isolates(graph)) - set(network.genes[shown.genes]))
     graph.add_edges_from(network.genes.to_numpy()[shown.moral].tolist(), association="moral")
     return _graphml(graph)

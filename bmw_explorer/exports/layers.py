@@ -17,12 +17,15 @@ def value_label(result: Result) -> str:
 
 def posterior_layers(result: Result, gene: str) -> list[Layer]:
     label, predicted = value_label(result), result.layer("predicted", gene)
+    low, high = robust_limits(sd := result.layer("sd", gene))
+    # Without a least span, the colours would make a pattern of differences in the fifth digit.
+    span = (low, max(high, 1.3 * low))
     return [
         Layer(f"{gene}: observed", result.layer("observed", gene), label, group="values"),
         Layer(
             f"{gene}: posterior mean", result.layer("mean", gene), label, group="values", predicted=predicted
         ),
-        Layer("Uncertainty", result.layer("sd", gene), "Posterior standard deviation", kind="uncertainty"),
+        Layer("Uncertainty", sd, "Posterior standard deviation", kind="uncertainty", limits=span),
         Layer("Residual", result.layer("residual", gene), "Observed − posterior mean", kind="difference"),
     ]
 

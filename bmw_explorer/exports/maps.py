@@ -117,8 +117,12 @@ def _draw_cells(axes: Axes, pixels: Pixels, layer: Layer, colours: ScalarMappabl
 
 
 def _draw_shapes(axes: Axes, shapes: Shapes) -> None:
-    casing = [patheffects.withStroke(linewidth=1.9, foreground="white")]
     for shape in (shape for shape in shapes if shape.role in SHAPE_LINES):
+        casing = [
+            patheffects.withStroke(
+                linewidth=1.9, foreground="white" if shape.role == "barrier" else "#222222"
+            )
+        ]
         for path in paths(shape.geometry):
             line: dict[str, Any] = {
                 "color": SHAPE_COLOURS[shape.role],
@@ -133,7 +137,7 @@ def _draw_scale_bar(axes: Axes, x_range: Span, units: str) -> None:
     width = x_range[1] - x_range[0]
     decade = 10.0 ** math.floor(math.log10(width / 3))
     length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= width / 3 * (1 + 1e-9))
-    text = f"{length:,.10g} {units or 'units'}"
+    text = f"{length:,.10g} {units or ('unit' if length == 1 else 'units')}"
     line: dict[str, Any] = {
         "color": "black",
         "linewidth": 1.6,

@@ -59,9 +59,13 @@ def row(*parts: Any, share: float = 1, **layout: Any) -> pn.Row:
     )
 
 
-def controls(*parts: Any) -> pn.Row:
-    """A line of controls, which wraps in a narrow window."""
-    return pn.Row(*parts, sizing_mode="stretch_width", margin=(4, 0, 0, 0), styles={"flex-wrap": "wrap"})
+def controls(*parts: Any) -> pn.FlexBox:
+    """A line of controls, which wraps. A Row would make the page as wide as all its parts together."""
+    for part in parts:
+        if getattr(part, "sizing_mode", None) == "stretch_width":
+            part.styles = {**part.styles, "flex": "1 1 240px"}
+    layout = {"sizing_mode": "stretch_width", "margin": (4, 0, 0, 0), "styles": {"flex": "none"}}
+    return pn.FlexBox(*parts, align_items="center", **layout)
 
 
 def bring_forward(deck: pn.Column, card: Any) -> None:

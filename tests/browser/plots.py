@@ -76,8 +76,10 @@ def switch(dashboard, label):
 
 
 def find(dashboard, label, gene):
-    dashboard.page.get_by_role("combobox", name=label).filter(visible=True).fill(gene)
-    dashboard.page.get_by_role("option", name=gene, exact=True).click()
+    field = dashboard.page.get_by_role("combobox", name=label).filter(visible=True)
+    if field.input_value() != gene:
+        field.fill(gene)
+        dashboard.page.get_by_role("option", name=gene, exact=True).click()
 
 
 def table_rows(dashboard):

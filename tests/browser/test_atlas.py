@@ -74,6 +74,7 @@ def test_the_consensus_filters_by_retention_and_downloads(page, batch):
     assert len(pd.read_csv(io.BytesIO(plots.from_menu(page, "Heat map as CSV")))) == 3 * everywhere
     graph = nx.read_graphml(io.BytesIO(plots.from_menu(page, "Network as GraphML")))
     assert [count for *_, count in graph.edges(data="sections_retained")] == [3] * everywhere
+    assert not nx.get_edge_attributes(graph, "probability")
     assert b"Consensus of 3 sections" in plots.from_menu(page, "Network as SVG")
     assert b">middle<" in plots.from_menu(page, "Heat map as SVG")
 

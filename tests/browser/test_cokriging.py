@@ -52,13 +52,13 @@ def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
 
 @pytest.mark.parametrize("method", ["ridge", "factor"])
 def test_the_user_picks_the_baseline(page, result, method):
-    plots.find(page, "Held-out gene", "simPatchA")
+    plots.find(page, "Held-out gene", "simWaveA")
     page.choose("Compare with", METHODS[method])
-    page.until(lambda: page.maps(3, "simPatchA")[2]["title"] == METHODS[method])
+    page.until(lambda: page.maps(3, "simWaveA")[2]["title"] == METHODS[method])
     plot(
         page,
         "truth",
-        lambda drawn: np.allclose(drawn["baseline"]["y"], held_out(result, method, "simPatchA")),
+        lambda drawn: np.allclose(drawn["baseline"]["y"], held_out(result, method, "simWaveA")),
     )
 
 
@@ -98,7 +98,8 @@ def test_each_in_turn_gives_every_gene_its_maps(page, result):
     page.tab("Co-kriging")
     page.press("All genes")
     for gene in result.held_out_genes:
-        page.page.locator(".MuiChip-root", has_text=gene).locator(".MuiChip-deleteIcon").click()
+        page.press(gene)
+        expect(page.button(gene)).to_be_hidden()
     page.press("Each in turn")
     page.press("Fit")
     plot(page, "reduction", lambda drawn: len(set(drawn["dots"]["gene"])) == len(result.genes))

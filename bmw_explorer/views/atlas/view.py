@@ -5,7 +5,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.batch.folder import Batch, read_batch
-from bmw_explorer.exports.atlas import MEASURE, Atlas, consensus_words
+from bmw_explorer.exports.atlas import MEASURE, STAND_INS, Atlas, consensus_words
 from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.names import counted
@@ -32,6 +32,8 @@ class AtlasView(Tab):
         self._first = 0
         self._explorer = explorer = NetworkExplorer(self, consensus_words, MEASURE)
         explorer.on_change = self._explored
+        # The consensus pools both directions of a pair, so it has no parents to marry.
+        explorer.moral.visible = False
         explorer.probability.description = "The share of sections that retain the link."
         self._status = markup(margin=(4, 10, 0, 10))
         downloader = Downloader(store)
@@ -122,11 +124,9 @@ class AtlasView(Tab):
             self._first + PAGE_LINKS >= len(self._links),
         )
         span = (
-            f"Links {self._first + 1:,} to {self._first + len(links):,} of {len(self._links):,}. "
-            if links
-            else ""
+            f"{self._first + 1:,} to {self._first + len(links):,} of {len(self._links):,}. " if links else ""
         )
-        self._caption.object = line(f"{span}A dot: retained. Grey: not tested.", "hint")
+        self._caption.object = line(f"{span}Dot: retained. Grey: not tested.", "hint")
 
     def _clicked_cell(self, row: int, column: int) -> None:
         self._section.value = self._section.options[column]
@@ -148,7 +148,9 @@ class AtlasView(Tab):
 
     def _graphml(self) -> Download:
         network, choice = self._opened.network, self._explorer.choice
-        return "consensus_network.graphml", lambda _: shown_graphml(network, network.show(choice))
+        return "consensus_network.graphml", lambda _: shown_graphml(
+            network, network.show(choice), without=list(STAND_INS)
+        )
 
 
 def _status(batch: Batch) -> str:

@@ -50,6 +50,7 @@ class BarrierPanel:
         self._job: Job | None = None
         self._asked: Result | None = None
         self._failure = ""
+        self._ticker = pn.state.add_periodic_callback(self._tick, 400, start=False)
         self._words = markup()
         self._cancel = button("Stop comparing", self._stop, margin=(4, 10), align="start", visible=False)
         self._chart = ReductionChart("barriers", "Error reduction", on_gene)
@@ -82,6 +83,8 @@ class BarrierPanel:
                 on_error=self._failed,
                 heavy=True,
             )
+            if not self._ticker.running:
+                self._ticker.start()
 
     def forget_others(self) -> None:
         """Drop what belongs to a result that is no longer on show."""
@@ -97,11 +100,19 @@ class BarrierPanel:
             self._words.object = line(comparison.sentence, "info")
             self._chart.mark(gene)
         elif self._job is not None:
-            self._words.object = line("Fitting again without the barriers …", "info")
+            self._tick()
         else:
             self._words.object = line(self._failure, "error") + line(
                 INVITATION if self.possible else NO_BARRIERS
             )
+
+    def _tick(self) -> None:
+        if self._job is None:
+            self._ticker.stop()
+            return
+        progress = self._job.progress
+        text = f"Fitting again without the barriers. {progress.stage}: {progress.fraction:.0%} done."
+        self._words.object = line(text, "info")
 
     def _done(self, comparison: Comparison) -> None:
         self._job, self._comparison = None, comparison

@@ -99,6 +99,8 @@ class TruthChart:
             role: self.plot.scatter("x", "y", source=s, name=role, **look) for role, s in self._dots.items()
         }
         self.plot.add_layout(_diagonal())
+        for axis in self.plot.axis:
+            axis.ticker.desired_num_ticks = 4
 
     def show(self, predictions: pd.DataFrame, baseline: str) -> None:
         rows = predictions.iloc[:: len(predictions) // MOST_DOTS + 1]

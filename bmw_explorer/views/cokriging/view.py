@@ -49,7 +49,7 @@ class CokrigingView(Tab):
     def __panel__(self) -> pn.Column:
         return self._either.layout
 
-    def _controls(self) -> pn.Row:
+    def _controls(self) -> pn.FlexBox:
         size = {"width": 190, "margin": (6, 10, 2, 10), "align": "center"}
         self._search = gene_search("Held-out gene", self._pick, **size)
         baselines = {label: method for method, label in METHODS.items() if method != "bmw"}

@@ -39,6 +39,7 @@ RESOLUTIONS = {
 }
 STYLE = """
 pre { margin: 0 0 8px; padding: 8px; border-radius: 6px; background: #8888881c; white-space: pre-wrap; }
+pre { font-size: 11.5px; }
 img { max-width: 100%; max-height: calc(100vh - 300px); border: 1px solid #8884; border-radius: 6px; }
 """
 
