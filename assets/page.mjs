@@ -1,5 +1,5 @@
 // Runs when the page is ready, and again if its connection is lost.
-export default (args, event) => (event.event_name == "connection_lost" ? reloadWhenBack() : mendLibraries())
+export default ({occasion}) => (occasion == "connection_lost" ? reloadWhenBack() : mendLibraries())
 
 // The address names the work, so a reload is all that coming back takes, even after a restart of the server.
 function reloadWhenBack() {

@@ -2,6 +2,8 @@
 
 import re
 import secrets
+import weakref
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
@@ -15,6 +17,9 @@ from bmw_explorer.views.warm_up import warm_up
 POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
+
+# Without this flag, Panel handles a click that meets a pending change outside the document's lock, and fails.
+pn.reactive.Syncable._event_coroutine.lock = True  # type: ignore[attr-defined]
 
 
 def identify(site: Site) -> Visitor:
@@ -44,7 +49,7 @@ def connect(keeper: Keeper) -> None:
 
     def loaded() -> None:
         # Changes made before the page has connected would be dropped.
-        document.add_periodic_callback(store.poll, POLL_MILLISECONDS)
+        document.add_periodic_callback(_weakly(store.poll), POLL_MILLISECONDS)
 
     def show_notice(event: Any) -> None:
         level, text = event.new.level, event.new.text
@@ -56,14 +61,25 @@ def connect(keeper: Keeper) -> None:
         store.close()
         keeper.close()
 
-    pn.config.exception_handler = store.report
+    pn.config.exception_handler = _weakly(store.report)
     store.param.watch(show_notice, "notice")
     store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
     store.param.watch(lambda event: warm_up() if event.new else None, "estimate")
     for name in ("document_ready", "connection_lost"):
-        document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs"))
+        document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
+
+
+def _weakly(method: Callable[..., None]) -> Callable[..., None]:
+    """Panel keeps a session's document after it has ended, and that must not keep the store's data alive."""
+    reference = weakref.WeakMethod(method)
+
+    def call(*arguments: Any) -> None:
+        if (alive := reference()) is not None:
+            alive(*arguments)
+
+    return call
 
 
 def _document() -> Any:

@@ -66,10 +66,6 @@ def _reported(action: Callable[..., Any], *arguments: Any) -> None:
         pn.config.exception_handler(error)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def not_maths(text: str) -> str:
     """Bokeh typesets what stands between $$, \\[ or \\( marks; a zero-width space breaks them up."""
     return text.replace("$$", "$\u200b$").replace("\\", "\\\u200b")

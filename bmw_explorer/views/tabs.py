@@ -42,8 +42,10 @@ class Tabs:
 
     def _refresh(self, *_: Any) -> None:
         key = self.store.tab
-        items = [{"label": label} for name, (label, _) in TABS.items() if name != "atlas" or self.store.batch]
-        self.menu.param.update(items=items, active=list(TABS).index(key))
+        shown = key == "atlas" or self.store.batch
+        items = [{"label": label} for name, (label, _) in TABS.items() if name != "atlas" or shown]
+        self.menu.items = items
+        self.menu.active = list(TABS).index(key)
         for name, holder in self._built.items():
             holder.visible = name == key
         if key not in self._built:

@@ -114,7 +114,7 @@ def test_a_closed_tab_gives_back_its_section(visit, tmp_path, monkeypatch):
 
     def serve():
         asyncio.set_event_loop(asyncio.new_event_loop())
-        soon = {"check_unused_sessions_milliseconds": 200, "unused_session_lifetime_milliseconds": 4000}
+        soon = {"check_unused_sessions_milliseconds": 200, "unused_session_lifetime_milliseconds": 10_000}
         server = get_server({"/": lambda: create_page(site)}, address="127.0.0.1", port=0, **soon)
         server.start()
         started.append(server)

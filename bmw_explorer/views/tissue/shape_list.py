@@ -35,9 +35,8 @@ class ShapeList:
         self._editor = pn.Column(sizing_mode="stretch_width", margin=0)
         importer, labels = ShapeImport(tab, maps), LabelBarriersDialog(self.store)
         small = {"variant": "text", "size": "small", "margin": (0, 2)}
-        self._export = pmui.FileDownload(
-            label="Export", filename="shapes.geojson", callback=self._geojson, **small
-        )
+        self._export = pmui.FileDownload(label="Export", filename="shapes.geojson", callback=self._geojson)
+        self._export.param.update(**small)
         self._clear = button("Clear", lambda: self.store.set_shapes(()), "clear_all", **small)
         files = pn.Row(
             button("Import", importer.open, "file_upload", **small),
