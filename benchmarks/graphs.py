@@ -27,6 +27,8 @@ from bmw_engine.threads import serial_blas
 from bmw_explorer.analysis.edges import screened
 
 REPLICATES = 3
+# The paper tunes G4's screen for recall but gives no constants. These are the most parents and the threshold.
+FOR_RECALL = (8, 0.02)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Setting:
     make: Callable[[np.random.Generator], Data]
     paper: str
     all_pairs: bool = True
+    replicates: int = REPLICATES
 
 
 def _model(genes: int, edges: int, most_parents: int, random: np.random.Generator) -> Data:
@@ -51,7 +54,9 @@ SETTINGS = {
     "G3: 40 edges": Setting(partial(_model, 40, 40, 2), "0.92–0.95"),
     "G3: 80 edges": Setting(partial(_model, 40, 80, 3), "0.92–0.95"),
     **{
-        f"G4: p = {genes}": Setting(partial(_model, genes, genes, 2), paper, all_pairs=False)
+        f"G4: p = {genes}": Setting(
+            partial(_model, genes, genes, 2), paper, False, REPLICATES if genes < 100 else 1
+        )
         for genes, paper in ((40, "0.94"), (80, "0.93"), (160, "0.89"), (320, "0.91"))
     },
 }
@@ -71,8 +76,14 @@ def sampler_for(data: Data, graph: GeneGraph, tissue: bool = False) -> Callable[
     )
 
 
-def _candidates(data: Data, model: str) -> GeneGraph:
-    return screened(screen.covariance(data.values), np.arange(data.graph.genes), len(data.values), model)
+def _all_pairs(genes: int) -> GeneGraph:
+    return GeneGraph.from_pairs(genes, list(itertools.combinations(range(genes), 2)))
+
+
+def _candidates(data: Data, model: str, *limits: float) -> GeneGraph:
+    return screened(
+        screen.covariance(data.values), np.arange(data.graph.genes), len(data.values), model, *limits
+    )
 
 
 def _lasso_path(correlations: np.ndarray) -> np.ndarray:
@@ -80,53 +91,46 @@ def _lasso_path(correlations: np.ndarray) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         ridged = correlations + screen.RIDGE * np.eye(len(correlations))
-        return np.abs(
-            [graphical_lasso(ridged, penalty, enet_tol=1e-6, max_iter=30)[1] for penalty in (0.03, 0.1, 0.2)]
-        )
+        return np.abs([graphical_lasso(ridged, penalty, max_iter=20)[1] for penalty in (0.05, 0.1, 0.2)])
 
 
 def recover(setting: Setting, random: np.random.Generator) -> list[float]:
-    data = setting.make(random)
+    """For each model: the area, and the mean probability of true edges and of absent candidates. Then the
+    areas of the graphical lasso and of the screen's partial correlations."""
+    data, figures = setting.make(random), []
     genes, upper = data.graph.genes, np.triu_indices(data.graph.genes, 1)
-    graph = (
-        GeneGraph.from_pairs(genes, list(itertools.combinations(range(genes), 2)))
-        if setting.all_pairs
-        else _candidates(data, "paper")
-    )
-    truth, scores, tested = np.zeros((3, genes, genes))
-    truth[data.graph.parents, data.graph.children] = tested[graph.parents, graph.children] = 1
-    scores[graph.parents, graph.children] = sampler_for(data, graph)()
-    true, partial_correlations = truth[upper] > 0, screen.partial_correlations(screen.covariance(data.values))
+    truth = np.zeros((genes, genes), bool)
+    truth[data.graph.parents, data.graph.children] = True
+    for tissue in (False, True):
+        graph = (
+            _all_pairs(genes)
+            if setting.all_pairs
+            else _candidates(data, "tissue" if tissue else "paper", *FOR_RECALL)
+        )
+        scores, probabilities = np.zeros((genes, genes)), sampler_for(data, graph, tissue)()
+        scores[graph.parents, graph.children], true = probabilities, truth[graph.parents, graph.children]
+        figures += [
+            roc_auc_score(truth[upper], scores[upper]),
+            probabilities[true].mean(),
+            probabilities[~true].mean(),
+        ]
     lasso = max(
-        roc_auc_score(true, path[upper]) for path in _lasso_path(np.corrcoef(data.values.T.astype(float)))
+        roc_auc_score(truth[upper], path[upper])
+        for path in _lasso_path(np.corrcoef(data.values.T.astype(float)))
     )
-    areas = [
-        roc_auc_score(true, scores[upper]),
-        lasso,
-        roc_auc_score(true, np.abs(partial_correlations[upper])),
-    ]
-    return [
-        *areas,
-        scores[upper][true].mean(),
-        scores[(tested > 0) & (truth == 0)].mean(),
-        tested[upper][true].mean(),
-    ]
+    alone = np.abs(screen.partial_correlations(screen.covariance(data.values)))
+    return [*figures, lasso, roc_auc_score(truth[upper], alone[upper])]
 
 
 def main() -> None:
-    print_header(
-        "Setting",
-        "Paper's AUC",
-        "Our AUC",
-        "Graphical lasso",
-        "Screen alone",
-        "True edges",
-        "Absent candidates",
-        "Screen's recall",
-    )
+    print("Each model has its area, then the mean probability of true edges and of absent candidates.")
+    print_header("Setting", "The paper", "Paper model", "Tissue model", "Graphical lasso", "Screen alone")
     for name, setting in SETTINGS.items():
-        rows = [recover(setting, np.random.default_rng(seed)) for seed in range(REPLICATES)]
-        print_row([name, setting.paper, *(f"{figure:.3f}" for figure in np.mean(rows, axis=0))])
+        rows = np.mean(
+            [recover(setting, np.random.default_rng(seed)) for seed in range(setting.replicates)], axis=0
+        )
+        ours = ["{:.3f} ({:.2f}, {:.2f})".format(*figures) for figures in (rows[:3], rows[3:6])]
+        print_row([name, setting.paper, *ours, f"{rows[6]:.3f}", f"{rows[7]:.3f}"])
 
     print_header(
         "Independent smooth genes",
@@ -141,9 +145,8 @@ def main() -> None:
             correlated += list(
                 np.abs(np.corrcoef(data.values.T)[np.triu_indices(40, 1)]) > 1.96 / np.sqrt(1200)
             )
-            pairs = GeneGraph.from_pairs(40, list(itertools.combinations(range(40), 2)))
             probabilities += list(
-                sampler_for(data, pairs if every else _candidates(data, model), model == "tissue")()
+                sampler_for(data, _all_pairs(40) if every else _candidates(data, model), model == "tissue")()
             )
         name = f"{model}, {'all pairs' if every else 'screened'}"
         print_row(

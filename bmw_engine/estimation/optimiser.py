@@ -15,8 +15,9 @@ from bmw_engine.monitor import Monitor
 MEMORY = 20
 # No coordinate moves further in one step.
 LONGEST_STEP = 1.0
-# The iterations that take the curvature anew: these, then every `REFRESH_EVERY`-th.
-EARLY_REFRESHES, REFRESH_EVERY = (0, 1, 2, 4, 7), 10
+# Far from the optimum the curvature changes too fast for a memory of it to help, so the first iterations
+# are plain Fisher scoring. After them it is taken anew every `REFRESH_EVERY`-th.
+SCORING_ITERATIONS, REFRESH_EVERY = 7, 10
 PENALTY_UPDATES = 8
 # Converged once `WINDOW` iterations gain less than this many nats for each coordinate. Being one standard
 # error from the optimum in every coordinate would cost 0.5.
@@ -76,7 +77,7 @@ def maximise(
     for iteration in range(iterations):
         if point.at.moments.families.size:
             curvature = Curvature(objective, coordinates, point.vector, point.at)
-            if updates_left and (iteration >= EARLY_REFRESHES[-1] or gains[-1] < tolerance):
+            if updates_left and (iteration >= SCORING_ITERATIONS or gains[-1] < tolerance):
                 curvature.penalise(penalty, objective.statistics.information)
                 learned = penalty.learned(coordinates, point.vector, curvature.variances())
                 updates_left = updates_left - 1 if learned.distance(penalty) > 0.03 else 0
@@ -89,7 +90,7 @@ def maximise(
             history.clear()
             step = _bounded(coordinates, curvature.solve(slope), together=True)
         settled = gains[-1] < tolerance / WINDOW
-        refresh = iteration + 1 in EARLY_REFRESHES or (iteration + 1) % REFRESH_EVERY == 0
+        refresh = iteration < SCORING_ITERATIONS or (iteration + 1) % REFRESH_EVERY == 0
         for _ in range(12):
             trial = evaluate(point.vector + step, refresh or (settled and updates_left > 0))
             gain = trial.height(penalty) - point.height(penalty)
@@ -102,7 +103,7 @@ def maximise(
                 continue
             converged = bool(slope @ curvature.solve(slope) / 2 < tolerance)
             break
-        if iteration + 1 >= EARLY_REFRESHES[2]:
+        if iteration >= SCORING_ITERATIONS:
             history.append((step, point.gradient - trial.gradient))
         point = trial
         gains.append(gain)

@@ -18,7 +18,7 @@ from bmw_engine.prediction.completion import Completion
 
 MOST_ITERATIONS, MOST_ROUNDS = 400, 25
 # VI only has to give a first picture when refinement follows.
-PREVIEW_ITERATIONS = 8
+PREVIEW_ITERATIONS = 5
 # EM has converged once a round gains less than this many nats for each coordinate.
 ROUND_TOLERANCE = 5e-3
 # Simulated values to spend in a round of EM, and the bounds on the number of draws.

@@ -59,8 +59,12 @@ def positive(matrices: np.ndarray) -> np.ndarray:
     """Away from the optimum the data's information can have negative eigenvalues: turn them over."""
     units = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2))) + 1e-6
     units = units[:, :, None] * units[:, None, :]
-    values, vectors = np.linalg.eigh(matrices / units)
-    return (vectors * np.abs(values)[:, None, :]) @ vectors.swapaxes(1, 2) * units
+    try:
+        np.linalg.cholesky(matrices / units)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrices / units)
+        return (vectors * np.abs(values)[:, None, :]) @ vectors.swapaxes(1, 2) * units
+    return matrices
 
 
 def alike(graph: GeneGraph) -> list[np.ndarray]:
