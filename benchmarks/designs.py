@@ -88,11 +88,11 @@ def euclidean(cells: int, graph: GeneGraph, random: np.random.Generator) -> Data
     return from_mixture(cells, np.linalg.inv(operator) * random.uniform(0.5, 2, graph.genes), graph, random)
 
 
-def coregionalised(cells: int, random: np.random.Generator) -> Data:
-    """Four independent blocks of five genes. A block shares two fields, and each gene has a weak one of its own."""
+def coregionalised(cells: int, random: np.random.Generator, fields: int = 2) -> Data:
+    """Four independent blocks of five genes. A block shares one or two fields, and each gene has a weak one of its own."""
     blocks = np.arange(20) // 5
-    loadings = np.column_stack([random.uniform(0.7, 1.5, 20), random.normal(0, 0.7, 20)])
-    shared = (np.eye(4)[blocks][:, :, None] * loadings[:, None]).reshape(20, 8)
+    loadings = np.column_stack([random.uniform(0.7, 1.5, 20), random.normal(0, 0.7, 20)])[:, :fields]
+    shared = (np.eye(4)[blocks][:, :, None] * loadings[:, None]).reshape(20, -1)
     pairs = [
         (parent, child) for child in range(20) for parent in range(child) if blocks[parent] == blocks[child]
     ]

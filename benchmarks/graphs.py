@@ -48,7 +48,8 @@ def _euclidean(random: np.random.Generator) -> Data:
 
 
 SETTINGS = {
-    "G1: blocks": Setting(partial(designs.coregionalised, 300), "0.999"),
+    "G1: one field a block": Setting(partial(designs.coregionalised, 300, fields=1), "0.999"),
+    "G1: two fields a block": Setting(partial(designs.coregionalised, 300), "0.999"),
     "G2: Euclidean": Setting(_euclidean, "0.901"),
     "G3: 16 edges": Setting(partial(_model, 40, 16, 2), "0.92–0.95"),
     "G3: 40 edges": Setting(partial(_model, 40, 40, 2), "0.92–0.95"),

@@ -84,7 +84,7 @@ def fit(
                     np.nan,
                 )
             )
-        # The bound drives σ to its floor, where its gradient vanishes, and κ, α and τ follow. So only the
+        # The bound can drive σ to its floor, where its gradient vanishes, and κ, α and τ follow. So only the
         # edges carry over.
         edges = replace(coordinates.parameters(start), b=optimum.parameters.b, c=optimum.parameters.c)
         start = coordinates.vector(edges)

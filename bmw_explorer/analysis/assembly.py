@@ -158,7 +158,7 @@ def _diagnose(
     )
     unidentified, notes = list(prepared.names[modes < FEWEST_NUGGET_MODES]), []
     if stage == "vi":
-        notes.append("This is the variational stage: an approximation, which understates the nugget.")
+        notes.append("This is the variational stage: an approximation, with biased parameters.")
     else:
         if not fitted.converged:
             notes.append(f"The fit had not converged after {fitted.iterations} iterations.")

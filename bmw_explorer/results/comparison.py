@@ -28,8 +28,9 @@ class HeldOut:
     Errors of neighbouring cells are alike, so intervals come from resampling compact blocks of cells.
     """
 
-    def __init__(self, result: Result) -> None:
-        self.result, self.genes = result, result.held_out_genes
+    def __init__(self, result: Result, genes: list[str] | None = None) -> None:
+        self.result, self.genes = result, genes or result.held_out_genes
+        self.places = pd.Index(result.held_out_genes).get_indexer(self.genes)
         self.columns = result.genes.get_indexer(self.genes)
         held_out = result.adata.layers["bmw_held_out"][:, self.columns]
         self.cells = np.flatnonzero(held_out.any(axis=1))
@@ -47,7 +48,9 @@ class HeldOut:
             )
             sd = np.hypot(sd, self.result.info["scale"] * adata.var["bmw_sigma"].to_numpy()[self.columns])
         else:
-            mean, sd = (adata.obsm[f"bmw_{method}_{part}"][self.cells] for part in ("mean", "sd"))
+            mean, sd = (
+                adata.obsm[f"bmw_{method}_{part}"][np.ix_(self.cells, self.places)] for part in ("mean", "sd")
+            )
         return mean.astype(float) - self.truth, sd
 
     def squared_errors(self, method: str) -> np.ndarray:
@@ -86,9 +89,9 @@ def score_table(result: Result) -> pd.DataFrame:
 
 def calibration(result: Result, gene: str | None = None) -> pd.DataFrame:
     """`method`, `nominal` and `coverage`, for one held-out gene or averaged over all."""
-    held, nominal = HeldOut(result), np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
-    columns = slice(None) if gene is None else [held.genes.index(gene)]
-    coverage = {method: held.coverage(method, nominal)[:, columns].mean(axis=1) for method in METHODS}
+    held = HeldOut(result, None if gene is None else [gene])
+    nominal = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
+    coverage = {method: held.coverage(method, nominal).mean(axis=1) for method in METHODS}
     tables = [
         pd.DataFrame({"method": method, "nominal": nominal, "coverage": share})
         for method, share in coverage.items()
@@ -126,13 +129,11 @@ def barrier_effect(with_barriers: Result, without: Result) -> tuple[pd.DataFrame
     genes = [gene for gene in with_barriers.held_out_genes if gene in without.held_out_genes]
     if not genes:
         raise BMWError("The two fits have no held-out gene in common. Hold some genes out, and fit again.")
-    ours, theirs = HeldOut(with_barriers), HeldOut(without)
+    ours, theirs = HeldOut(with_barriers, genes), HeldOut(without, genes)
     if not np.array_equal(ours.cells, theirs.cells):
         raise BMWError("The two fits held out different cells. Fit again with the same hold-out shapes.")
-    errors = [
-        held.squared_errors("bmw")[:, [held.genes.index(gene) for gene in genes]] for held in (ours, theirs)
-    ]
-    scored = (~np.isnan(ours.truth)).sum(axis=0)[[ours.genes.index(gene) for gene in genes]]
+    errors = ours.squared_errors("bmw"), theirs.squared_errors("bmw")
+    scored = (~np.isnan(ours.truth)).sum(axis=0)
     reductions = 1 - errors[0] / errors[1]
     table = pd.DataFrame(
         {"gene": genes, "mse_with": errors[0][0] / scored, "mse_without": errors[1][0] / scored}
