@@ -24,7 +24,7 @@ from bmw_engine.threads import serial_blas
 
 @dataclass(frozen=True)
 class Setting:
-    """`paper` holds its RMSE over the oracle's, coverage, gain in percent, and correlations for τ, V, θ and b."""
+    """`paper` holds RMSE over the oracle's, coverage, gain in %, and correlations for τ, V, θ and b."""
 
     make: Callable[[np.random.Generator], Data]
     half: bool
@@ -56,7 +56,7 @@ HORSESHOE_SHARE = 0.7
 
 
 def _mean(data: Data, parameters: Parameters | None, hidden: np.ndarray) -> np.ndarray:
-    """The prediction of the hidden values. Without parameters, it is by dense kriging with the true covariance."""
+    """Predicts the hidden values; without parameters, by dense kriging with the true covariance."""
     if parameters is not None:
         return condition(
             data.domain, parameters, np.where(hidden, np.nan, data.values), Monitor(), 0.01

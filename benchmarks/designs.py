@@ -89,7 +89,7 @@ def euclidean(cells: int, graph: GeneGraph, random: np.random.Generator) -> Data
 
 
 def coregionalised(cells: int, random: np.random.Generator, fields: int = 2) -> Data:
-    """Four independent blocks of five genes. A block shares one or two fields, and each gene has a weak one of its own."""
+    """Four independent blocks of five genes that share one or two fields. Each gene adds a weak one."""
     blocks = np.arange(20) // 5
     loadings = np.column_stack([random.uniform(0.7, 1.5, 20), random.normal(0, 0.7, 20)])[:, :fields]
     shared = (np.eye(4)[blocks][:, :, None] * loadings[:, None]).reshape(20, -1)

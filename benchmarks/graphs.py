@@ -1,6 +1,7 @@
 """Recovery of the gene graph in the paper's G1 to G4: `python -m benchmarks.graphs`. All data are simulated.
 
-An area under the curve ranks all pairs of genes, so an edge that the screen misses counts against the sampler.
+An area under the curve ranks all pairs of genes, so an edge that the screen misses counts against the
+sampler.
 """
 
 import itertools

@@ -44,7 +44,7 @@ def replicate(random: np.random.Generator) -> tuple[float, float]:
 
 
 def _krige(distances: np.ndarray, values: np.ndarray, tips: np.ndarray) -> np.ndarray:
-    """Each gene by maximum likelihood over its own variance and nugget, with the best range and smoothness."""
+    """Each gene by maximum likelihood over its variance, nugget, range and smoothness."""
     best, predictions = np.full(GENES, np.inf), np.empty((tips.sum(), GENES))
     for smoothness in (0.5, 1.5, 2.5):
         for scale in np.geomspace(0.25, 16, 7):

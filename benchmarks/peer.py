@@ -13,10 +13,10 @@ from bmw_engine.domain import Domain
 from bmw_engine.estimation.stages import fit
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.posterior import condition
+from bmw_engine.screen import covariance
 from bmw_engine.threads import serial_blas
 from bmw_explorer.analysis.edges import screened
 from bmw_explorer.analysis.warm_up import warm_up
-from bmw_engine.screen import covariance
 
 
 def bmw(data: designs.Data, visible: np.ndarray) -> np.ndarray:

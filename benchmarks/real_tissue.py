@@ -32,7 +32,7 @@ OTHERS = ("merfish_hypothalamus_moffitt_counts", "starmap_visual_cortex_1020", "
 
 
 def compare(section: Section, axis: int, transform: str, trees: bool) -> list[float]:
-    """Means over genes of the errors of BMW, the factor model and trees over ridge's; the gain; the coverage."""
+    """One row of the table: ratios of errors, the gain and the coverage, each a mean over genes."""
     low, high = section.xy.min(axis=0) - 1, section.xy.max(axis=0) + 1
     low[axis], high[axis] = np.quantile(section.xy[:, axis], [1 / 3, 2 / 3])
     band = (section.xy[:, axis] >= low[axis]) & (section.xy[:, axis] <= high[axis])

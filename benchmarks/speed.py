@@ -149,7 +149,7 @@ def million(folder: Path) -> None:
 
 
 def sample(folder: Path) -> None:
-    """As the page runs it: in a process that has its kernels, with previews, the baselines and the sampler."""
+    """As the page runs it: kernels loaded, with previews, the baselines and the sampler."""
     section, times = read_section(bundled.SAMPLE_SECTION), []
     shapes, settings = read_shapes(bundled.SAMPLE_SHAPES), Settings(hold_out=section.suggested_hold_out)
     start = time.perf_counter()

@@ -42,7 +42,7 @@ def _mirror(matrix: np.ndarray) -> None:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def invert_band(matrix: np.ndarray, size: int, band: int, inverse: np.ndarray) -> tuple[float, int]:
-    """Fill zeros with M⁻¹, for M in the lower `band` of the leading `size` rows of `matrix`, which is used up.
+    """Fill zeros with M⁻¹, for M in the lower `band` of the first `size` rows of `matrix`, which it uses up.
 
     M = F diag(d) Fᵀ, then Takahashi's recursion from the last row up, followed outward until the entries
     are negligible. Returns log |M| and how far from the diagonal the inverse was filled.

@@ -57,7 +57,7 @@ def candidates(partial: np.ndarray, order: np.ndarray, most_parents: int, thresh
 def stepwise_candidates(
     covariances: np.ndarray, order: np.ndarray, most_parents: int, threshold: float
 ) -> GeneGraph:
-    """Give each gene, one at a time, the earlier gene with the strongest partial correlation given those taken.
+    """Take each gene's parents one by one: the earlier gene most correlated with it, given those taken.
 
     A row of the model is a regression on earlier genes. Conditioning on all other genes instead hides a
     group of near copies, each of which looks redundant beside the rest.

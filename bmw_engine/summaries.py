@@ -15,7 +15,8 @@ SPECTRUM_BANDS = 14
 class Summary:
     """`latent` is (K, p), each gene's latent spectrum at the `statistics`' nodes. `step` is the cell graph's.
 
-    `unshared`, (K, E), is the spectrum of each edge's parent given the measurements of the child's other parents.
+    `unshared`, (K, E), is the spectrum of each edge's parent given the measurements of the child's other
+    parents.
     """
 
     parameters: Parameters
@@ -71,7 +72,7 @@ class Summary:
 
     @property
     def range(self) -> np.ndarray:
-        """(p,) √(8ν) h / κ, where the gene's own Matérn correlation is about 0.1. ν = α − 1, and at least ½."""
+        """(p,) √(8ν) h / κ, where the gene's own correlation is about 0.1. ν = max(α − 1, ½)."""
         return np.sqrt(8 * np.maximum(self.parameters.alpha - 1, 0.5)) * self.step / self.parameters.kappa
 
     def spectrum(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -92,9 +93,9 @@ class Summary:
     def effect_units(self) -> np.ndarray:
         """(E, 2) what a unit of b and of c adds to an edge's effect.
 
-        A parent j adds −(c + b / D_i) w_j to its child. Take the part of w_j that the child's other parents do
-        not tell of. The effect is the regression of the addition on that part, times its sd, over the sd of
-        what the child has of its own: its own field and its nugget.
+        A parent j adds −(c + b / D_i) w_j to its child. Take the part of w_j that the child's other parents
+        do not tell of. The effect is the regression of the addition on that part, times its sd, over the sd
+        of what the child has of its own: its own field and its nugget.
         """
         parameters, children, nodes = self.parameters, self.parameters.graph.children, self.statistics.nodes
         own = self.variance + parameters.sigma**2
@@ -107,8 +108,9 @@ class Summary:
     ) -> np.ndarray:
         """(5, E): the strength e / √(1 + e²) of each effect e, its 90% interval, and its c and b parts.
 
-        That is a partial correlation of the child's measurement and the parent's field, given the other parents.
-        It comes from the sampler's (draws, E, 2) `draws`, or else from the fit and its `information`.
+        That is a partial correlation of the child's measurement and the parent's field, given the other
+        parents. It comes from the sampler's (draws, E, 2) `draws`, or else from the fit and its
+        `information`.
         """
         units, parameters = self.effect_units(), self.parameters
         if draws is not None:

@@ -27,9 +27,9 @@ def fit(
     """Fit a BMW process, as `bmw-explorer fit` does, and return the result. `data` is not changed.
 
     `data` is an AnnData object, or a path to anything that the command opens. `shapes` is a file or a GeoJSON
-    dictionary. The options are the command's flags, with underscores: `genes`, `hold_out`, `in_turn`, `model`,
-    `layer` and so on. Lists are sequences of names, `edge_probabilities=False` skips the sampler, and `edges`
-    is a file, a table with columns `parent` and `child`, or a sequence of such pairs.
+    dictionary. The options are the command's flags, with underscores: `genes`, `hold_out`, `in_turn`,
+    `model`, `layer` and so on. Lists are sequences of names, `edge_probabilities=False` skips the sampler,
+    and `edges` is a file, a table with columns `parent` and `child`, or a sequence of such pairs.
 
     Raises `BMWError` on bad input.
     """

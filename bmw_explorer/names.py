@@ -19,7 +19,7 @@ def positions_of(names: Sequence[str], known: pd.Index, noun: str) -> np.ndarray
     folded: dict[str, list[int]] = {}
     for position, name in enumerate(known):
         folded.setdefault(name.casefold(), []).append(position)
-    for unknown in np.flatnonzero(positions < 0):
+    for unknown in np.flatnonzero(positions < 0).tolist():
         typed = names[unknown].strip().casefold()
         if len(folded.get(typed, [])) != 1:
             close = [known[i] for match in difflib.get_close_matches(typed, folded) for i in folded[match]]

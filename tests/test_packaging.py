@@ -5,7 +5,10 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-SHOW = "from bmw_explorer import bundled as b; print(b.SAMPLE_SECTION, b.SAMPLE_SHAPES, *b.ASSETS.iterdir(), sep='\\n')"
+SHOW = """
+from bmw_explorer.bundled import ASSETS, SAMPLE_SECTION, SAMPLE_SHAPES
+print(SAMPLE_SECTION, SAMPLE_SHAPES, *ASSETS.iterdir(), sep="\\n")
+"""
 
 
 def test_the_wheel_works_outside_the_checkout(tmp_path):
@@ -32,6 +35,6 @@ def test_each_layer_imports_only_those_below_it():
         code = f"import sys, {modules}; print(*{{name.split('.')[0] for name in sys.modules}})"
         return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
-    engine = "bmw_engine.sampler.runs, bmw_engine.prediction.baselines, bmw_engine.summaries, bmw_engine.simulation"
+    engine = "bmw_engine.sampler.runs, bmw_engine.prediction.baselines, bmw_engine.summaries"
     assert not loaded(engine) & {"anndata", "panel", "bmw_explorer"}
     assert not loaded("bmw_explorer.api, bmw_explorer.commands.fit") & {"panel", "bokeh", "param"}

@@ -10,7 +10,7 @@ from bmw_engine.threads import in_parallel
 
 
 class Curvature:
-    """Blocks for each gene's coordinates. The paper's shared σ borders them all, and is eliminated exactly."""
+    """A block for each gene. The paper's shared σ borders them all, and is eliminated exactly."""
 
     def __init__(
         self, objective: Objective, coordinates: Coordinates, vector: np.ndarray, at: Evaluation
@@ -26,7 +26,7 @@ class Curvature:
         self.information = list(in_parallel(block, alike(coordinates.graph)))
 
     def penalise(self, penalty: Penalty, observed: np.ndarray | None = None) -> None:
-        """Invert the information, with the penalty's precision added. `observed`, (p,), scales each gene's."""
+        """Invert the information plus the penalty's precision. `observed`, (p,), scales each gene's."""
         self.blocks = []
         self.border = np.zeros(self.coordinates.size)
         shared = self.coordinates.parts["sigma"].start

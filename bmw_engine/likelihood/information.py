@@ -77,7 +77,7 @@ def alike(graph: GeneGraph) -> list[np.ndarray]:
 
 
 def edge_information(objective: Objective, parameters: Parameters, tissue: bool) -> list[np.ndarray]:
-    """For each gene, the information among its edges' coefficients, in the order b₁, c₁, b₂, c₂, … or b₁, b₂, …"""
+    """Each gene's information among its coefficients, ordered b₁, c₁, b₂, c₂, … or, without c, b₁, b₂, …"""
     at, matrices = objective(parameters, families=True), [np.zeros((0, 0))] * parameters.graph.genes
 
     def fill(genes: np.ndarray) -> None:

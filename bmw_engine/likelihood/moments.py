@@ -61,7 +61,7 @@ class MomentSolver:
         bands = graph.bands[self.genes[bounds[:-1]]]
         banded = bands >= 0
         self.banded = np.column_stack([bounds[:-1], sizes, bands, self.statistics.offsets[:-1]])[banded]
-        self.dense = np.flatnonzero(~banded)
+        self.dense = np.flatnonzero(~banded).tolist()
         nodes = len(self.statistics.nodes)
         work = np.sum(sizes[~banded] ** 3) + 2000 * sizes[banded].sum()
         self.node_blocks = blocks(nodes, nodes if work < 1e5 else 1 if work > 2e7 else -(-nodes // 2))
@@ -69,11 +69,16 @@ class MomentSolver:
 
     def __call__(self, rows: np.ndarray, sigma: np.ndarray, families: bool = False) -> Moments:
         nodes, inverse_noise = len(rows), sigma**-2.0
+        by_gene, by_entry = np.empty((3, nodes, len(sigma))), np.empty((3, *rows.shape))
         moments = Moments(
-            np.zeros((nodes, 2)),
-            *(np.empty((nodes, len(sigma))) for _ in range(3)),
-            *(np.empty(rows.shape) for _ in range(3)),
-            np.empty((nodes, self.pattern.family_offsets[-1] if families else 0)),
+            totals=np.zeros((nodes, 2)),
+            covariance=by_gene[0],
+            second=by_gene[1],
+            fitted=by_gene[2],
+            with_child=by_entry[0],
+            covariance_rows=by_entry[1],
+            second_rows=by_entry[2],
+            families=np.empty((nodes, self.pattern.family_offsets[-1] if families else 0)),
         )
 
         def solve(part: slice) -> None:

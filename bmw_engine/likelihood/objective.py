@@ -12,7 +12,7 @@ from bmw_engine.monitor import Monitor
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """The objective's `value` and its gradient in log κ, α, log τ and log σ, (4, p), and in b and c, (2, E)."""
+    """The `value` and its gradient in log κ, α, log τ and log σ, (4, p), and in b and c, (2, E)."""
 
     parameters: Parameters
     value: float

@@ -7,7 +7,8 @@ log-likelihood is then, up to a constant,
 
 Proposals come from a Gaussian approximation to ℓ around the fit. When an edge is born or dies, the gene's
 other coefficients shift by their regression on it; that shear keeps volume, and the ratio corrects the rest.
-The approximation's precision, bordered by its linear term, is kept in a table swept on the active coefficients.
+The approximation's precision, bordered by its linear term, is kept in a table swept on the active
+coefficients.
 """
 
 import math
@@ -109,7 +110,7 @@ def linear_term(row: Row) -> np.ndarray:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(table: np.ndarray, pivot: int, sign: float) -> None:
-    """The sweep operator (sign 1) or its inverse (sign −1) on q rows of the table. Its last row is scratch."""
+    """The sweep operator (sign 1) or its inverse (sign −1) on the table. Its last row is scratch."""
     inverse, spare = 1 / table[pivot, pivot], len(table) - 1
     for row in range(spare):
         if row != pivot:

@@ -75,8 +75,8 @@ def sample_edges(
             approximated += 0 if exact else len(members)
     _, on, off = tallies.sum(axis=0)
     rate = float(exchanges[0] / max(exchanges[1], 1))
-    draws = draws.reshape(options.runs * kept, graph.edges, 2)
-    return EdgePosterior((tallies[:, 0] / kept).clip(0, 1), on / (on + off), draws, rate, approximated)
+    pooled = draws.reshape(options.runs * kept, graph.edges, 2)
+    return EdgePosterior((tallies[:, 0] / kept).clip(0, 1), on / (on + off), pooled, rate, approximated)
 
 
 def _run(
@@ -115,7 +115,7 @@ def _run(
 
 
 def _start(component: Component, share: float, slab_sd: float, random: np.random.Generator) -> np.ndarray:
-    """(replicas, E d): a random `share` of the edges on, their coefficients making up for those that are off."""
+    """(replicas, E d): a random `share` of the edges on, with coefficients that make up for the rest."""
     width, offsets = component.basis.shape[1], component.information_offsets
     on = np.repeat(random.random(len(component.fitted) // width) < share, width)
     x = np.zeros(len(on))

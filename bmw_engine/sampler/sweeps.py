@@ -22,9 +22,9 @@ HOT_EVERY = 4
 class Chain(NamedTuple):
     """`x` is (replicas, E d), and `draws` is (kept sweeps, E d). `moments` holds the cold replica's V and U.
 
-    Without `moments`, the cold replica too sees the other genes as fitted. `tallies`, (3, E), sums each edge's
-    chance of being on, then its reweighted chances of being on and off under half the prior. `exchanges`
-    counts those accepted and those tried.
+    Without `moments`, the cold replica too sees the other genes as fitted. `tallies`, (3, E), sums each
+    edge's chance of being on, then its reweighted chances of being on and off under half the prior.
+    `exchanges` counts those accepted and those tried.
     """
 
     x: np.ndarray

@@ -11,9 +11,8 @@ from numba.extending import intrinsic
 LANES = 8
 
 
-@intrinsic
-def add_product(typing: Any, out: Any, i: Any, left: Any, j: Any, right: Any, k: Any) -> Any:
-    """out[i] += left[j] · right[k], where i, j and k count the rows, of K nodes, of contiguous float64 arrays."""
+def _type_add_product(typing: Any, out: Any, i: Any, left: Any, j: Any, right: Any, k: Any) -> Any:
+    """out[i] += left[j] · right[k], for the i-th, j-th and k-th rows of contiguous float64 arrays."""
     if any(array.layout != "C" or array.dtype != types.float64 for array in (out, left, right)):
         return None
 
@@ -36,3 +35,6 @@ def add_product(typing: Any, out: Any, i: Any, left: Any, j: Any, right: Any, k:
             builder.store(builder.fadd(old, product, flags=["contract"]), target, align=8)
 
     return types.void(out, i, left, j, right, k), generate
+
+
+add_product: Any = intrinsic(_type_add_product)

@@ -11,8 +11,7 @@ from numba.extending import intrinsic
 WIDTHS = (4, 8, 32)
 
 
-@intrinsic(prefer_literal=True)
-def _sparse_row(
+def _type_sparse_row(
     typing: Any, width: Any, columns: Any, weights: Any, first: Any, last: Any,
     source: Any, older: Any, out: Any, row: Any,
 ) -> Any:  # fmt: skip
@@ -54,6 +53,9 @@ def _sparse_row(
         builder.store(builder.load(total), tile_row(out, row), align=4)
 
     return types.void(width, columns, weights, first, last, source, older, out, row), generate
+
+
+_sparse_row: Any = intrinsic(prefer_literal=True)(_type_sparse_row)
 
 
 @njit(cache=True, nogil=True)

@@ -70,7 +70,7 @@ def cross_spectra(
         wanted = [others[group][: members.stop if symmetric else None] for group, members in pieces]
         fields = operator.fields(operator.tile(values, own), operator.rule.series)
         product = partial(_product, fields, len(own), values, np.concatenate(wanted))
-        total = np.zeros((size * len(own), sum(map(len, wanted))))
+        total: np.ndarray = np.zeros((size * len(own), sum(map(len, wanted))))
         for part in in_parallel(product, blocks(operator.cells, ROWS_AT_ONCE)):
             total += part
         total = total.reshape(size, len(own), -1)

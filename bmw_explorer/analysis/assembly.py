@@ -168,15 +168,18 @@ def _diagnose(
             )
     if fitted.rule_error > RULE_TOLERANCE:
         notes.append(
-            f"Even the fine spectral rule is off by about {fitted.rule_error:.0e} nats per value for this fit."
+            f"Even the fine spectral rule is off by about {fitted.rule_error:.0e} nats per "
+            "value for this fit."
         )
     if not posterior.solved:
         notes.append(
-            "A solve for the missing values stopped short of its tolerance: predictions there are approximate."
+            "A solve for the missing values stopped short of its tolerance: predictions "
+            "there are approximate."
         )
     if posterior.draws:
         notes.append(
-            f"Where values are held out or missing, standard deviations rest on {posterior.draws} random draws."
+            "Where values are held out or missing, standard deviations rest on "
+            f"{posterior.draws} random draws."
         )
     return {
         "converged": bool(fitted.converged and posterior.solved),

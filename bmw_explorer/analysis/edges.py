@@ -65,14 +65,14 @@ def screened(
     parents: int | None = None, threshold: float | None = None,
 ) -> GeneGraph:  # fmt: skip
     """The model's own screen, with its own limits wherever they are None."""
-    if model == "paper":
-        parents, usual = PAPER_PARENTS if parents is None else parents, PAPER_THRESHOLD
-        choose, matrix = screen.candidates, screen.partial_correlations(covariances)
-    else:
-        parents = TISSUE_PARENTS if parents is None else parents
-        usual = max(TISSUE_STANDARD_ERRORS / cells**0.5, TISSUE_FLOOR)
-        choose, matrix = screen.stepwise_candidates, covariances
-    return choose(matrix, order, parents, usual if threshold is None else threshold)
+    paper = model == "paper"
+    if parents is None:
+        parents = PAPER_PARENTS if paper else TISSUE_PARENTS
+    if threshold is None:
+        threshold = PAPER_THRESHOLD if paper else max(TISSUE_STANDARD_ERRORS / cells**0.5, TISSUE_FLOOR)
+    if paper:
+        return screen.candidates(screen.partial_correlations(covariances), order, parents, threshold)
+    return screen.stepwise_candidates(covariances, order, parents, threshold)
 
 
 def sample(
@@ -106,13 +106,15 @@ def sample(
     elif not complete.all():
         options = replace(options, weight=float(statistics.information[linked].mean() ** 2))
         approximations.append(
-            "Too few cells are complete, so missing values were replaced by their expected statistics and the "
+            "Too few cells are complete, so missing values were replaced by their expected "
+            "statistics and the "
             f"evidence was discounted to {options.weight:.0%}."
         )
     posterior = run(statistics, options, monitor.part(0, 0.7))
     if posterior.approximated:
         approximations.append(
-            f"In a connected set of more than {options.exact_limit} genes, each gene's edges were sampled with "
+            f"In a connected set of more than {options.exact_limit} genes, each gene's edges "
+            "were sampled with "
             f"the other genes' held at the fit. That applies to {posterior.approximated:,} genes."
         )
 

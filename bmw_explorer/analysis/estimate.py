@@ -26,14 +26,19 @@ class Estimate:
     def sentence(self) -> str:
         seconds = max(5 * round(self.seconds / 5), 5)
         time = f"{seconds} s" if seconds < 90 else f"{round(seconds / 60)} minutes"
-        return f"{self.cells:,} cells × {self.genes:,} genes: roughly {time} and {self.bytes / 1e9:.1f} GB (an estimate)."
+        return (
+            f"{self.cells:,} cells × {self.genes:,} genes: roughly {time} and "
+            f"{self.bytes / 1e9:.1f} GB (an estimate)."
+        )
 
     def refuse_if_too_large(self) -> None:
         available = psutil.virtual_memory().available
         if self.bytes > available:
             raise BMWError(
-                f"A fit of {self.cells:,} cells × {self.genes:,} genes needs about {self.bytes / 1e9:.1f} GB of memory, "
-                f"and {available / 1e9:.1f} GB is free. Model fewer genes, or draw a region and fit only that."
+                f"A fit of {self.cells:,} cells × {self.genes:,} genes needs about "
+                f"{self.bytes / 1e9:.1f} GB of memory, "
+                f"and {available / 1e9:.1f} GB is free. Model fewer genes, or draw a region "
+                "and fit only that."
             )
 
 
@@ -49,7 +54,7 @@ def estimate(section: Section, shapes: Shapes, settings: Settings) -> Estimate:
 
 
 def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
-    """The costs are those of the passes over the cells, of the largest component's algebra, and of the edges."""
+    """Adds up the passes over the cells, the largest component's algebra, and the work on each edge."""
     if settings.edges is not None:
         linked, edges = min(len(settings.edges) + 1, genes), len(settings.edges)
     elif settings.model == "paper":

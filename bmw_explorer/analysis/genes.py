@@ -70,7 +70,8 @@ def select(section: Section, cells: Neighbourhood, settings: Settings) -> tuple[
             best = rank(section, cells, settings).index.to_numpy()
             best = best[varies[best] & ~np.isin(best, needed)][: max(int(count) - len(needed), 0)]
             notes.append(
-                f"Modelled {len(best) + len(needed):,} of {len(genes):,} genes, choosing the most spatially variable."
+                f"Modelled {len(best) + len(needed):,} of {len(genes):,} genes, choosing the "
+                "most spatially variable."
             )
             genes = np.union1d(best, needed)
     if not len(genes):
@@ -143,6 +144,7 @@ def _refuse_constant(section: Section, genes: np.ndarray, training: np.ndarray) 
     constant = genes[~_varies(section.values[:, genes], training)] if len(genes) else []
     if len(constant):
         raise BMWError(
-            f"Constant in the training cells, with one value or none: {listed(list(section.genes[constant]))}. "
+            "Constant in the training cells, with one value or none: "
+            f"{listed(list(section.genes[constant]))}. "
             "A constant gene cannot be modelled: choose other genes, or a smaller hold-out."
         )

@@ -165,7 +165,8 @@ def _enough(cells: int, subject: str, advice: str) -> None:
 def _check_shapes(section: Section, shapes: Shapes, cells: Neighbourhood) -> list[str]:
     """A shape that touches nothing is an error if no other of its kind does, and otherwise a note.
 
-    A barrier in a gap of the tissue is only a note: it is in the right coordinates, and the gap does its work.
+    A barrier in a gap of the tissue is only a note: it is in the right coordinates, and the gap does its
+    work.
     """
     low, high = section.xy.min(axis=0), section.xy.max(axis=0)
     notes = []
@@ -183,7 +184,8 @@ def _check_shapes(section: Section, shapes: Shapes, cells: Neighbourhood) -> lis
         )
         if len(idle) == len(with_role(shapes, role)) and not in_a_gap:
             raise BMWError(
-                f"{found}. The cells span x from {low[0]:g} to {high[0]:g} and y from {low[1]:g} to {high[1]:g}. "
+                f"{found}. The cells span x from {low[0]:g} to {high[0]:g} and y from "
+                f"{low[1]:g} to {high[1]:g}. "
                 "Move or delete the shape, or import it with a scale and an offset."
             )
         notes.append(f"{found}.")

@@ -100,7 +100,7 @@ def calibration(result: Result, gene: str | None = None) -> pd.DataFrame:
 
 
 def verdict(result: Result) -> str:
-    """One sentence on BMW against the strongest baseline, by the ratio of their errors averaged over genes."""
+    """One sentence on BMW against the strongest baseline, by their errors' ratio averaged over genes."""
     if not result.held_out_genes:
         return "Nothing was held out, so no prediction was tested."
     held = HeldOut(result)
@@ -119,7 +119,7 @@ def verdict(result: Result) -> str:
 
 
 def without_barriers(shapes: Shapes, settings: Settings) -> tuple[Shapes, Settings]:
-    """The same request with no barrier of either kind, and without the sampler, which predictions do not use."""
+    """The same request with no barrier of either kind. The sampler, which predictions do not use, is off."""
     kept = tuple(shape for shape in shapes if shape.role != "barrier")
     return kept, replace(settings, barrier_column=None, barrier_labels=(), edge_probabilities=False)
 
@@ -143,7 +143,8 @@ def barrier_effect(with_barriers: Result, without: Result) -> tuple[pd.DataFrame
     outcome = "helped" if low > 0 else "did harm" if high < 0 else "made no clear difference"
     return (
         table,
-        f"The barriers {outcome}: with them, the squared error was {_change(change, low, high)}, {_over(genes)}.",
+        f"The barriers {outcome}: with them, the squared error was "
+        f"{_change(change, low, high)}, {_over(genes)}.",
     )
 
 
@@ -165,7 +166,7 @@ def _over(genes: list[str]) -> str:
 
 
 def _halved(xy: np.ndarray, cells: np.ndarray, most: int) -> list[np.ndarray]:
-    """Compact blocks of equal size, by halving along the longer side. There are at least four, given four cells."""
+    """Compact blocks of equal size, by halving along the longer side: at least four, given four cells."""
     if most == 1 or len(cells) < (2 if most > MOST_BLOCKS // 4 else 2 * FEWEST_CELLS_IN_BLOCK):
         return [cells]
     ordered = cells[np.argsort(xy[cells, np.ptp(xy[cells], axis=0).argmax()], kind="stable")]
