@@ -1,23 +1,24 @@
 """How charts and networks look, in the page and in the exported figures alike."""
 
+import colorcet
 import numpy as np
 
 from bmw_explorer.results.network import Network, Shown
 
-METHOD_COLOURS = {"bmw": "#0077bb", "one_gene": "#999999", "ridge": "#ee7733", "factor": "#009988"}
+METHOD_COLOURS = {"bmw": "#1f88d0", "one_gene": "#999999", "ridge": "#ee7733", "factor": "#009988"}
 POSITIVE, NEGATIVE, NEUTRAL = "#d6604d", "#4393c3", "#999999"
 MODULE_COLOURS = (
     *("#e69f00", "#009e73", "#aa4499", "#56b4e9", "#cc3311", "#6655cc"),
     *("#e8d93a", "#ee99aa", "#997700", "#99ddcc", "#0072b2", "#bbcc33"),
 )
 NO_MODULE = "#bbbbbb"
+MOST_KEYED = 22
 
 
 def module_colours(modules: np.ndarray) -> list[str]:
-    """Grey for a gene in no module, or in one past the last colour."""
-    return [
-        MODULE_COLOURS[module - 1] if 0 < module <= len(MODULE_COLOURS) else NO_MODULE for module in modules
-    ]
+    """Grey for a gene in no module. The first twelve are the easiest to tell apart."""
+    colours = (*MODULE_COLOURS, *colorcet.b_glasbey_category10[10:])
+    return [colours[(module - 1) % len(colours)] if module else NO_MODULE for module in modules]
 
 
 def sign_colours(strength: np.ndarray) -> list[str]:
@@ -30,7 +31,7 @@ def link_widths(strength: np.ndarray, strongest: float) -> np.ndarray:
 
 
 def link_opacity(count: int) -> float:
-    return float(np.clip(12 / np.sqrt(count + 1), 0.3, 0.9))
+    return float(np.clip(16 / np.sqrt(count + 1), 0.35, 0.9))
 
 
 def gene_radius(count: int) -> float:
@@ -47,9 +48,8 @@ def key_strengths(strongest: float) -> list[float]:
 def module_key(network: Network, shown: Shown) -> list[tuple[str, str]]:
     """The colour and name of each module on show."""
     modules = np.unique(network.modules[shown.genes])
-    coloured = modules[(modules > 0) & (modules <= len(MODULE_COLOURS))]
-    key = [
-        (MODULE_COLOURS[module - 1], f"{module}: {', '.join(network.members(module)[:2])}")
-        for module in coloured
-    ]
-    return key + [(NO_MODULE, "Other genes")] * (len(coloured) < len(modules))
+    listed, rest = np.split(modules[modules > 0], [MOST_KEYED])
+    names = [f"{module}: {', '.join(network.members(module)[:2])}" for module in listed]
+    key = list(zip(module_colours(listed), names, strict=True))
+    key += [("none", f"and {len(rest)} more")] * bool(len(rest))
+    return key + [(NO_MODULE, "In no module")] * (0 in modules)

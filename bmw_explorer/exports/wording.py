@@ -1,5 +1,6 @@
 """Sentences and worded tables that the page, the figures and the report share."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,8 +10,8 @@ from bmw_explorer.results.network import MOST_DRAWN, LinkFilter, Network, Shown
 from bmw_explorer.results.result import METHODS, Result
 
 LINK_MEANING = (
-    "Unlike co-expression, a link is an association that remains after allowing for the other modelled genes "
-    "and for each gene's own spatial pattern; it does not say which gene regulates which."
+    "Unlike co-expression, a link is an association that remains after allowing for the gene's other "
+    "partners and its own spatial pattern; it does not say which gene regulates which."
 )
 
 
@@ -43,23 +44,22 @@ def shown_summary(network: Network, choice: LinkFilter, shown: Shown, measure: s
 
 
 def percent(share: float) -> str:
-    return f"{round(100 * share)}%".replace("-", "−") if np.isfinite(share) else "–"
+    return f"{round(100 * share)}%".replace("-", "−") if math.isfinite(share) else "–"
 
 
 def with_interval(value: float, low: float, high: float, show: Callable[[float], str]) -> str:
-    return show(value) + (f" ({show(low)} to {show(high)})" if np.isfinite(low) else "")
+    return show(value) + (f" ({show(low)} to {show(high)})" if math.isfinite(low) else "")
 
 
 def decimal(value: float) -> str:
-    return f"{value:z.2f}".replace("-", "−") if np.isfinite(value) else "–"
+    return f"{value:z.2f}".replace("-", "−") if math.isfinite(value) else "–"
 
 
 def found_in_halves(edges: pd.DataFrame) -> list[str]:
     """For each link, in which halves of the section its probability is above one half."""
     halves = edges[["probability_half_1", "probability_half_2"]].to_numpy(float)
-    return [
-        "–" if np.isnan(pair).any() else ("neither", "one", "both")[(pair > 0.5).sum()] for pair in halves
-    ]
+    found = np.where(np.isnan(halves).any(axis=1), 3, (halves > 0.5).sum(axis=1))
+    return np.array(["neither", "one", "both", "–"])[found].tolist()
 
 
 def score_table(scores: pd.DataFrame) -> pd.DataFrame:

@@ -150,21 +150,28 @@ def place_labels(
     centres, halves = points[inside], np.full((len(inside), 2), 0.8 * radius)
     along = np.linspace(0, 1, 14)[1:-1, None, None]
     ink = (lines[:300, 0] * along + lines[:300, 1] * (1 - along)).reshape(-1, 2)
+    reach = np.where(SIDES.all(axis=1), 0.85 * radius, radius + 1)[:, None]
     for point in inside[:MOST_LABELS]:
         half = sizes[point] / 2
-        reach = np.where(SIDES.all(axis=1), 0.85 * radius, radius + 1)[:, None]
-        options = points[point] + SIDES * (half + reach)
-        blocked = (np.abs(options[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
-        blocked |= ((options < half) | (options > frame - half)).any(axis=1)
+        options, around = points[point] + SIDES * (half + reach), 2 * half + 2 * radius + 7
+        near = _within(centres, points[point], around + halves)
+        blocked = _within(centres[near], options[:, None], half + halves[near]).any(axis=1)
+        blocked |= ~_within(options, frame / 2, frame / 2 - half)
         if blocked.all():
             continue
-        near = ink[(np.abs(ink - points[point]) < 2 * half + radius).all(axis=1)]
-        crossed = (np.abs(options[:, None] - near) < half).all(axis=2).sum(axis=1)
+        crossed = _within(ink[_within(ink, points[point], around)], options[:, None], half).sum(axis=1)
         # A label that also touches another gene could be read as that one's.
-        touched = (np.abs(options[:, None] - points[inside]) < half + radius + 6).all(axis=2).sum(axis=1)
+        genes = points[_within(points, points[point], around)]
+        touched = _within(genes, options[:, None], half + radius + 6).sum(axis=1)
         best = options[
             np.argmin(np.where(blocked, np.inf, crossed + 5 * touched + 0.2 * np.arange(len(SIDES))))
         ]
         offsets[point] = best - points[point]
         centres, halves = np.vstack([centres, best]), np.vstack([halves, half])
     return offsets
+
+
+def _within(points: np.ndarray, centre: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """Whether points lie in the box of half-sides `half` around `centre`. All three broadcast."""
+    close = np.abs(points - centre) < half
+    return close[..., 0] & close[..., 1]

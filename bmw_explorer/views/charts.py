@@ -76,7 +76,7 @@ def bring_forward(deck: pn.Column, card: Any) -> None:
         deck.append(card)
 
 
-def sortable_table(**options: Any) -> pn.widgets.Tabulator:
+def sortable_table(page_size: int = 100, **options: Any) -> pn.widgets.Tabulator:
     """Cells are shown as text. Column titles are not, so they must never hold a name from a file."""
     return pn.widgets.Tabulator(
         pd.DataFrame(),
@@ -84,7 +84,7 @@ def sortable_table(**options: Any) -> pn.widgets.Tabulator:
         show_index=False,
         selectable=1,
         pagination="remote",
-        page_size=100,
+        page_size=page_size,
         sizing_mode="stretch_both",
         margin=(2, 10),
         styles=SHRINK,

@@ -49,7 +49,7 @@ def opened(serve, visit_once, result_file):
 def page(opened, network):
     opened.press("Reset")
     opened.press("Links")
-    opened.see("Unlike co-expression")
+    opened.see("The strongest link")
     shows(opened, network, network.opening)
     return opened
 
@@ -85,6 +85,7 @@ def test_it_opens_readable_with_signs_modules_and_labels_apart(page, network):
     assert sorted(drawn["labels"]["text"]) == sorted(drawn["genes"]["gene"])
     centres, halves = np.hsplit(np.array(page.page.evaluate(LABEL_BOXES)), 2)
     assert (np.abs(centres[:, None] - centres) < halves[:, None] + halves).all(axis=2).sum() == len(centres)
+    page.see("Unlike co-expression")
     page.press("Modules")
     page.see(", ".join(network.members(1)))
 
@@ -116,6 +117,7 @@ def test_a_click_shows_a_genes_maps_or_both_genes_of_a_link(page):
     page.maps(2, "simWaveB: observed")
     one, other = links_of(drawn)[lone_link(drawn)].split(" – ")
     click(page, link_spot(drawn, lone_link(drawn)))
+    page.see(f"{one} and {other}: ")
     left, right = page.maps(2, f"{one}: posterior mean")
     assert other in right["title"]
     assert left["top"] == pytest.approx(right["top"], abs=1)
@@ -123,7 +125,7 @@ def test_a_click_shows_a_genes_maps_or_both_genes_of_a_link(page):
     expect(page.page.locator(".tabulator-selected").filter(visible=True)).to_contain_text(one + other)
     plots.check_look(page, "network")
     click(page, (drawn["frame"][0] + 3, drawn["frame"][1] + 3))
-    page.see("Unlike co-expression")
+    page.see("The strongest link")
 
 
 def test_search_and_focus(page, network):

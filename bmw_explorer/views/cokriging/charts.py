@@ -12,7 +12,7 @@ from bmw_explorer.exports.wording import percent, with_interval
 from bmw_explorer.results.result import METHODS
 from bmw_explorer.views.charts import chart, empty_source, name_ticks
 
-MOST_NAMED = 30
+MOST_NAMED = 20
 MOST_DOTS = 2000
 SHIFTS = {"bmw": -0.2, "ridge": 0.0, "factor": 0.2}
 
@@ -80,8 +80,9 @@ class ReductionChart:
             axis.axis_label = "Genes, by rank"
 
     def mark(self, gene: str) -> None:
-        rank = self._genes.index(gene) + 1 if gene in self._genes else -1
-        self._band.update(left=rank - 0.5, right=rank + 0.5)
+        rank = self._genes.index(gene) + 1 if gene in self._genes else -len(self._genes)
+        half = max(0.5, len(self._genes) / 200)
+        self._band.update(left=rank - half, right=rank + half)
 
     def _clicked(self, event: Any) -> None:
         if 1 <= round(event.x) <= len(self._genes):

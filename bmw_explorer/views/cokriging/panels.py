@@ -79,7 +79,7 @@ class RankingPanel:
         self._reduction = ReductionChart("reduction", "Error reduction", on_gene)
         self._calibration = CalibrationChart()
         shares = {title: NumberFormatter(format="0%", nan_format="–") for title in ("BMW", "Ridge", "Factor")}
-        self._table = table = charts.sortable_table(formatters=shares, layout="fit_data_stretch")
+        self._table = table = charts.sortable_table(25, formatters=shares, layout="fit_data_stretch")
         table.on_click(lambda event: on_gene(table.value.index[event.row]))
         key = " &nbsp; ".join(method_name(method) for method in ("bmw", "ridge", "factor"))
         title = markup(f"<b>Against the one-gene fit</b> &nbsp; {key}", margin=(2, 10, 0, 10))
@@ -90,13 +90,16 @@ class RankingPanel:
         )
 
     def show(self, result: Result, gene: str) -> None:
+        first = self._result is None
         if result is not self._result:
             self._result, ranking = result, ranking_table(result)
             self._reduction.show(ranking)
             self._calibration.show(calibration(result))
             self._table.param.update(value=_by_gene(ranking), page=1, selection=[])
+        # A table that is not in the page yet would turn its rows but not its page buttons.
+        if not first or gene in self._table.value.index[: self._table.page_size]:
+            charts.select_row(self._table, gene)
         self._reduction.mark(gene)
-        charts.select_row(self._table, gene)
 
 
 def _by_gene(ranking: pd.DataFrame) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, 
 from bmw_explorer.views.tab import Tab
 
 PANELS = ("This gene", "All genes", "Barriers")
+ABOUT_MAPS = "Inside the dashed outline, each method had to predict the truth unseen."
 NO_HOLD_OUT = (
     "Co-kriging hides some genes in part of the tissue and predicts them from the other genes. In the Tissue "
     "tab, draw a hold-out box or lasso, choose the genes to hold out, and press Fit."
@@ -60,10 +61,8 @@ class CokrigingView(Tab):
         self._switch = switcher({name: name for name in PANELS}, align="start")
         self._baseline.param.watch(self._chose_baseline, "value")
         self._switch.param.watch(self._draw, "value")
-        hint = line(
-            "Inside the dashed outline, each method had to predict the truth without seeing it.", "hint"
-        )
-        return charts.controls(self._search, self._baseline, self._compare, markup(hint, align="center"))
+        self._hint = markup(align="center")
+        return charts.controls(self._search, self._baseline, self._compare, self._hint)
 
     def _pick(self, gene: str) -> None:
         self.store.gene = gene
@@ -93,6 +92,8 @@ class CokrigingView(Tab):
                 gene for gene in (self.store.gene, self._gene, self._genes[0]) if gene in self._genes
             )
             set_quietly(self._search, value=self._gene)
+            other = f"{self.store.gene} was not held out, so {self._gene} is shown."
+            self._hint.object = line(ABOUT_MAPS if self._gene == self.store.gene else other, "hint")
             self._compare.disabled = self.store.fit.provisional
             self._draw()
 

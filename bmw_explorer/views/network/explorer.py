@@ -34,7 +34,8 @@ class NetworkExplorer:
         self.picture = NetworkPicture(describe)
         self.picture.on_gene, self.picture.on_link = self.pick_gene, self.pick_link
         self.picture.on_nothing = self._clicked_nothing
-        self.key = markup(margin=(2, 10))
+        # Of fixed height, so that a longer summary does not squeeze the picture.
+        self.key = markup(margin=(0, 10), height=55, styles={"overflow-y": "auto"})
         self._make_controls()
         tab.follow(lambda: self.picture.set_theme(tab.store.dark), "dark")
 
@@ -105,8 +106,9 @@ class NetworkExplorer:
             set_quietly(self.strength, value=self.network.opening.strength)
             set_quietly(self.probability, value=self.network.opening.probability)
             set_quietly(self.moral, value=False)
-            self._pick((), None)
-            self.picture.reset()
+            with pn.io.hold():
+                self.picture.reset()
+                self._pick((), None)
 
     def _focused(self, _: bool) -> None:
         self._fit_strength_to_focus()

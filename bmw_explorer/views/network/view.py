@@ -47,7 +47,8 @@ class NetworkView(Tab):
         downloader = Downloader(store)
         downloads = plot_downloads(self._plot) | {"GraphML": self._graphml}
         controls = charts.controls(*explorer.controls, downloader.menu(downloads), downloader)
-        picture = charts.column(explorer.picture, explorer.key, self._caveats, share=1.75)
+        meaning = markup(line(LINK_MEANING, "hint"), margin=(0, 10, 2, 10))
+        picture = charts.column(explorer.picture, meaning, self._caveats, explorer.key, share=1.75)
         self._either = Either(charts.column(controls, charts.row(picture, self._side())))
         store.plots_on_show[self.key] = self._plots
         self.follow(self._refresh, "result", "running", "section")
@@ -57,20 +58,20 @@ class NetworkView(Tab):
         return self._either.layout
 
     def _side(self) -> pn.Column:
-        self._about = markup(margin=(2, 10))
-        self._maps = LinkedMaps(self, room=(380, 200), sizing_mode="stretch_width", height=215)
-        self._map_holder = pn.Column(sizing_mode="stretch_width", margin=0)
+        # Fixed heights, so that picking something never moves the table from under the pointer.
+        self._about = markup(margin=(2, 10), height=78, styles={"overflow-y": "auto"})
+        self._maps = LinkedMaps(self, room=(380, 200), sizing_mode="stretch_width", height=205)
         two_places = {
             title: NumberFormatter(format="0.00", nan_format="–") for title in details.NUMBERS.values()
         }
-        self._table = charts.sortable_table(formatters=two_places, layout="fit_data_stretch")
+        self._table = charts.sortable_table(25, formatters=two_places, layout="fit_data_stretch")
         self._table.on_click(lambda event: self.explorer.pick_link(int(self._table.value.index[event.row])))
         self._checks = ChecksChart(self.explorer.pick_link)
         self._modules = markup(sizing_mode="stretch_both", styles={**SHRINK, "overflow-y": "auto"})
         self._switch = switcher({name: name for name in ("Links", "Modules", *CHECKS)}, align="start")
         self._switch.param.watch(self._show_panel, "value")
         self._deck = charts.column()
-        return charts.column(self._about, self._map_holder, self._switch, self._deck)
+        return charts.column(self._about, self._maps, self._switch, self._deck)
 
     def _refresh(self) -> None:
         if self.result is not None and self.result is self.store.result:
@@ -106,11 +107,14 @@ class NetworkView(Tab):
         picked, link, result = self.explorer.picked, self.explorer.link, self.result
         if picked == self._mapped or result is None:
             return
-        self._mapped, self._map_holder.visible = picked, bool(picked)
-        if picked and not self._map_holder.objects:
-            self._map_holder.append(self._maps)
+        self._mapped = picked
         if not picked:
-            self._about.object = line(LINK_MEANING) + line(PICK_SOMETHING, "hint")
+            rows = network.passing() if len(network.passing()) else network.passing(probability=0)
+            one, other = network.genes[network.ends[rows[0]]]
+            self._about.object = line(f"The strongest link: {one} and {other}", "heading") + line(
+                PICK_SOMETHING, "hint"
+            )
+            self._maps.show(result.xy, gene_layers(result, (one, other)), result.shapes)
         elif link is None:
             self._about.object = details.about_gene(network, picked[0])
             self._maps.show(result.xy, posterior_layers(result, picked[0])[:2], result.shapes)
