@@ -14,6 +14,7 @@ from bmw_explorer.section import ReadOptions, Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.state.access import Visitor
+from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import Fit, RunningFit, with_fit
 
 # With any of these changed, the cells lie elsewhere and the old shapes mean nothing.
@@ -56,7 +57,7 @@ def open_input(path: Path, options: ReadOptions, visitor: Visitor) -> Work:
         return _open_result(path, within)
     section = read_section(path, options, within=within)
     if path != bundled.SAMPLE_SECTION:
-        return Work(section)
+        return Work(section, view={"gene": first_gene(section)})
     return Work(section, read_shapes(bundled.SAMPLE_SHAPES), Settings(hold_out=section.suggested_hold_out))
 
 

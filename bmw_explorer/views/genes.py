@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.models import HoverTool, NumberFormatter, ScientificFormatter
@@ -111,7 +110,7 @@ class GenesView(Tab):
         inputs = store.section, store.shapes, in_effect(store.shapes, store.settings)
 
         def done(ranking: pd.DataFrame) -> None:
-            self._ranking = ranking[list(RANKING)].reset_index(drop=True)
+            self._ranking = _by_gene(ranking[list(RANKING)])
             self._fill()
 
         def failed(error: Exception) -> None:
@@ -136,8 +135,7 @@ class GenesView(Tab):
         self._spectrum.layout.visible = modelled
         if modelled:
             self._spectrum.show(spectrum_table(result, store.gene), section.units)
-        rows = self._table.value
-        self._table.selection = np.flatnonzero(rows["gene"] == store.gene).tolist() if "gene" in rows else []
+        charts.select_row(self._table, store.gene)
 
 
 class Spectrum:
@@ -177,13 +175,20 @@ def _gene_table() -> pn.widgets.Tabulator:
         "bmw_n_eff": NumberFormatter(format="0,0"),
     }
     return charts.sortable_table(
+        page_size=50,
         titles={name: title for name, (title, _) in columns.items()},
         header_tooltips={name: about for name, (_, about) in columns.items() if about},
         formatters=formats,
+        layout="fit_columns",
+        widths={"gene": 110},
     )
 
 
 def _parameters(result: Result) -> pd.DataFrame:
     genes = result.adata.var
     signal = genes["bmw_variance"] / (genes["bmw_variance"] + genes["bmw_sigma"] ** 2)
-    return genes.assign(gene=result.genes, signal=signal)[list(PARAMETERS)].reset_index(drop=True)
+    return _by_gene(genes.assign(gene=result.genes, signal=signal)[list(PARAMETERS)])
+
+
+def _by_gene(table: pd.DataFrame) -> pd.DataFrame:
+    return table.set_axis(pd.Index(table["gene"].to_numpy(), dtype=object))

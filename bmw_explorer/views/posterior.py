@@ -72,7 +72,7 @@ class PosteriorView(Tab):
 
         def show(values: Any) -> None:
             if self.store.result is result and self._mode.value == "spread":
-                title = f"Correlation with cell {result.adata.obs_names[cell]}"
+                title = f"Correlation with {result.adata.obs_names[cell]}"
                 spread = Layer(title, values, "Correlation under the model", kind="quantity", limits=(0, 1))
                 self.maps.mark(result.xy[cell])
                 self.maps.show(result.xy, [*gene_layers(result, [gene]), spread], result.shapes)

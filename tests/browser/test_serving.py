@@ -108,7 +108,9 @@ def test_a_shared_server_confines_paths_and_keeps_visitors_apart(start, visit, t
     first.see("Hold-out 1")
 
 
-def test_a_closed_tab_gives_back_its_section(visit, tmp_path, monkeypatch):
+def test_a_closed_tab_gives_back_its_section(visit, tmp_path, monkeypatch, caplog):
+    # A captured log record would itself hold the page's events.
+    caplog.set_level("ERROR", logger="panel")
     monkeypatch.setenv("BMW_EXPLORER_HOME", str(tmp_path))
     site, started = Site(written(simulated(), tmp_path / "waves.h5ad")), []
 

@@ -7,9 +7,12 @@ import pytest
 from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.analysis.transforms import shown_values
+from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.state.consequences import Consequences
+from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import RECENT_FITS
+from tests.browser.sections import simulated
 
 
 def fit(store, until):
@@ -76,6 +79,13 @@ def test_a_result_file_opens_fresh_and_is_not_transformed_again(store, until, sm
     shown, _ = shown_values(store.section, store.gene, store.settings.transform)
     np.testing.assert_array_equal(shown, small_result.layer("observed", store.gene))
     assert (store.stale, store.tab, store.shapes) == (False, "maps", small_result.shapes)
+
+
+def test_a_large_panel_opens_on_a_gene_with_a_pattern():
+    adata = simulated(genes=[f"G{number}" for number in range(60)])
+    adata.X = np.random.default_rng(0).poisson(5, adata.shape).astype(np.float32)
+    adata.X[:, 37] = np.where(adata.obs["side"] == "west", 12, 1)
+    assert first_gene(section_from_anndata(adata)) == "G37"
 
 
 def test_consequences_follow_the_shapes_and_name_an_obstacle(store, until):

@@ -216,12 +216,14 @@ class LinkedMaps:
         if pixels.crowded and not averaged:
             self.store.run(f"averaging {id(self)}", lambda _: prepare_averaging(), lambda _: self._paint())
         length = self.window.scale_bar()
-        units = (self.store.section.units if self.store.section else "") or "units"
+        units = (self.store.section and self.store.section.units) or ("unit" if length == 1 else "units")
         for single, layer in zip(self.maps, self.layers, strict=False):
             mean = averaged and not layer.categories
             image = pixels.image(layer.values) if mean else pixels.nearest(layer.values)
             reading = "Mean of the cells here" if mean else "Label" if layer.categories else "Value"
             single.paint(image, _marks(pixels, image, layer.predicted), part.placement(), reading)
+            # On a small map, a thick outline would hide the band inside it.
+            single.set_line_width(2 if min(self.window.width, self.window.height) > 350 else 1.2)
             single.set_scale(length / self.window.step, f"{length:,.10g} {units}", self.store.dark)
         self._set_opacity()
 

@@ -1,5 +1,7 @@
 """Shapes as Bokeh's lines."""
 
+from typing import Any
+
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
@@ -21,8 +23,11 @@ def outline_data(shapes: Shapes) -> dict[str, list]:
     }
 
 
-def draw_outlines(plot: figure, source: ColumnDataSource) -> None:
-    """A casing keeps a line visible on any colour map."""
+def draw_outlines(plot: figure, source: ColumnDataSource) -> tuple[Any, Any]:
+    """Returns the glyphs of the line and of its casing, which keeps it visible on any colour map."""
     shared = {"source": source, "line_join": "round", "level": "annotation"}
-    plot.multi_line("xs", "ys", line_color="casing", line_width=4, line_alpha=0.9, **shared)
-    plot.multi_line("xs", "ys", line_color="colour", line_dash="dash", line_width=2, name="shapes", **shared)
+    casing = plot.multi_line("xs", "ys", line_color="casing", line_width=4, line_alpha=0.9, **shared)
+    line = plot.multi_line(
+        "xs", "ys", line_color="colour", line_dash="dash", line_width=2, name="shapes", **shared
+    )
+    return line.glyph, casing.glyph

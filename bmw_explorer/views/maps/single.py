@@ -63,7 +63,7 @@ class SingleMap:
         self.cells = plot.image("image", source=self.values, color_mapper=self.mapper, name="cells", **PLACE)
         marks = models.LinearColorMapper(palette=MARKS, low=-0.5, high=len(MARKS) - 0.5)
         plot.image("image", source=self.marks, color_mapper=marks, name="marks", **PLACE)
-        draw_outlines(plot, shared.shapes)
+        self._outline, self._casing = draw_outlines(plot, shared.shapes)
         plot.scatter(
             "x", "y", source=shared.point, size=9, color="white", line_color="black", level="overlay"
         )
@@ -126,6 +126,9 @@ class SingleMap:
         if marks.any() or self.marks.data["image"]:
             self.marks.data = {"image": [marks], **placement} if marks.any() else no_image()
         self.hover.tooltips = [(reading, "@image{custom}"), ("x", "$x{0,0.[00]}"), ("y", "$y{0,0.[00]}")]
+
+    def set_line_width(self, width: float) -> None:
+        self._outline.line_width, self._casing.line_width = width, 2 * width
 
     def set_scale(self, pixels: float, text: str, dark: bool) -> None:
         ink, paper = ("#e6e6e6", "#121212") if dark else ("#333333", "#ffffff")
