@@ -74,9 +74,7 @@ def timed(page: Dashboard, gesture: Callable[[], object]) -> float:
 
 
 def measure(page: Dashboard) -> dict[str, list[float]]:
-    page.maps()
-    page.tab("Network")
-    page.maps(2)
+    plots.open_tab(page, "Network").maps(2)
     drawn = plots.plot(page, "network", plots.links_of)
     page.page.evaluate(STOPWATCH, ["links", "labels", "glow", "moral", "rings"])
     gestures = {

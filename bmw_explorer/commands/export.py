@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from bmw_engine.errors import BMWError
-from bmw_engine.monitor import Monitor
+from bmw_engine.monitor import Monitor, Progress
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
 from bmw_explorer.exports.folder import exported_files, write_folder
 from bmw_explorer.exports.maps import MapLook
@@ -40,10 +40,14 @@ def run(arguments: argparse.Namespace) -> int:
     genes = _genes(result, arguments.genes)
     catalogue = Catalogue(result, MapLook.of(result.section))
     formats = list(dict.fromkeys(arguments.format or ("png", "pdf")))
-    print(f"Exporting to {arguments.out} ...", file=sys.stderr)
-    count = write_folder(exported_files(catalogue, genes, formats, arguments.dpi, Monitor()), arguments.out)
+    files = exported_files(catalogue, genes, formats, arguments.dpi, Monitor(_say))
+    count = write_folder(files, arguments.out)
     print(f"Wrote {count} files. Start with {arguments.out / 'report.html'}.", file=sys.stderr)
     return 0
+
+
+def _say(progress: Progress) -> None:
+    print(f"{progress.fraction:5.0%}  {progress.stage}", file=sys.stderr)
 
 
 def _genes(result: Result, typed: str | None) -> list[str]:

@@ -14,6 +14,7 @@ from bmw_explorer.exports.maps import MapLook, map_figure
 from bmw_explorer.exports.network_figures import check_chart, network_figure
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.exports.wording import LINK_MEANING, network_caveats, shown_summary
+from bmw_explorer.layer import Layer
 from bmw_explorer.raster import Span
 from bmw_explorer.results.comparison import calibration
 from bmw_explorer.results.network import LinkFilter, network_of
@@ -28,16 +29,13 @@ class Catalogue:
     look: MapLook = field(default_factory=MapLook)
 
     def maps(self, gene: str) -> Plot:
-        result = self.result
         return self._plot(
             f"maps_{gene}",
             f"Posterior maps of {gene}",
             "The posterior mean is the gene's pattern without measurement noise. Where it is hatched the "
             "fit saw no value, so it is a prediction.",
-            lambda dpi: map_figure(
-                result.xy, layers.posterior_layers(result, gene), result.shapes, self.look, dpi
-            ),
-            lambda: result_tables.map_table(result, gene),
+            self._drawn(lambda: layers.posterior_layers(self.result, gene)),
+            lambda: result_tables.map_table(self.result, gene),
         )
 
     def spectrum(self, gene: str) -> Plot:
@@ -49,17 +47,14 @@ class Catalogue:
             lambda: result_tables.spectrum_table(self.result, gene),
         )
 
-    def comparison(self, gene: str, baselines: Sequence[str] = ("one_gene", "ridge")) -> Plot:
-        result = self.result
+    def comparison(self, gene: str) -> Plot:
         return self._plot(
             f"cokriging_{gene}",
             f"Predictions of held-out {gene}",
             "The first map is the truth. In the others, the values inside the dashed outline are one "
             "method's predictions. All share one colour scale.",
-            lambda dpi: map_figure(
-                result.xy, layers.comparison_layers(result, gene, baselines), result.shapes, self.look, dpi
-            ),
-            lambda: result_tables.prediction_table(result, gene),
+            self._drawn(lambda: layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
+            lambda: result_tables.prediction_table(self.result, gene),
         )
 
     def truth(self, gene: str) -> Plot:
@@ -148,6 +143,9 @@ class Catalogue:
 
     def of_genes(self, genes: Sequence[str]) -> list[Plot]:
         return [plot for gene in genes for plot in (self.maps(gene), self.spectrum(gene))]
+
+    def _drawn(self, maps: Callable[[], list[Layer]]) -> Callable[[int], Figure]:
+        return lambda dpi: map_figure(self.result.xy, maps(), self.result.shapes, self.look, dpi)
 
     def _chart(
         self, name: str, title: str, caption: str, draw: Callable[[pd.DataFrame], Figure], table: Table

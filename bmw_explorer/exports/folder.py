@@ -33,7 +33,7 @@ def exported_files(
     yield "repeat.py", repeat.python_lines(result).encode()
     yield "methods.txt", f"{methods_paragraph(result)}\n\n{CITATION}\n".encode()
     yield "report.html", report_html(catalogue, genes, monitor.part(0.05, 0.3, "Writing the report"))
-    yield from _figures(catalogue, genes, formats, dpi, monitor.part(0.3, 1, "Drawing the figures"))
+    yield from _figures(catalogue, genes, formats, dpi, monitor)
 
 
 def _figures(
@@ -42,8 +42,8 @@ def _figures(
     plots = [*catalogue.of_hold_out(genes), *catalogue.of_network(), *catalogue.of_genes(genes)]
     taken: set[str] = set()
     for done, plot in enumerate(plots):
-        monitor.report(done / len(plots))
         stem = file_stem(plot.name)
+        monitor.part(0.3 + 0.7 * done / len(plots), 1, f"Drawing {stem}")
         # Two genes may differ only in letter case, or in characters that a file name cannot hold.
         while stem.casefold() in taken:
             stem += "_2"

@@ -16,10 +16,10 @@ from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.palette import module_colours
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.exports.result_tables import ranking_table
-from bmw_explorer.exports.wording import link_table, network_caveats, score_table
+from bmw_explorer.exports.wording import link_table, network_caveats, percent, score_table
 from bmw_explorer.results.comparison import verdict
 from bmw_explorer.results.network import Network, network_of
-from bmw_explorer.results.result import Result
+from bmw_explorer.results.result import METHODS, Result
 
 DPI = 170
 LISTED_LINKS = 25
@@ -41,6 +41,7 @@ def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | N
         source=result.info["source"],
         picture=picture,
         verdict=verdict(result) if len(ranking) else "",
+        summary=_method_summary(ranking),
         scores=score_table(ranking),
         hold_out_plots=catalogue.of_hold_out(genes),
         network_plots=catalogue.of_network(),
@@ -57,6 +58,21 @@ def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | N
         python=repeat.python_lines(result),
     )
     return page.encode()
+
+
+def _method_summary(scores: pd.DataFrame) -> pd.DataFrame:
+    lowest = scores["mse"] == scores.groupby("gene")["mse"].transform("min")
+    rows = [
+        (
+            METHODS[method],
+            percent(own["reduction"].mean()),
+            percent(own["coverage"].mean()),
+            lowest[own.index].sum(),
+        )
+        for method, own in scores.groupby("method", sort=False)
+    ]
+    columns = ["Method", "Mean error reduction", "Inside the 90% interval", "Genes with the lowest error"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _modules(network: Network) -> list[tuple[int, str, list[str]]]:

@@ -90,10 +90,13 @@ def link_table(edges: pd.DataFrame) -> pd.DataFrame:
         ],
         "Same cell": [decimal(row.same_cell) for row in rows],
         "Neighbourhood": [decimal(row.neighbourhood) for row in rows],
-        "Probability": [
-            decimal(row.probability) + " (runs disagree)" * (row.runs_disagree == 1) for row in rows
-        ],
-        "With half the prior": [decimal(row.probability_half_prior) for row in rows],
-        "Halves of the section": found_in_halves(edges),
     }
+    if edges["probability"].notna().any():
+        columns |= {
+            "Probability": [
+                decimal(row.probability) + " (runs disagree)" * (row.runs_disagree == 1) for row in rows
+            ],
+            "With half the prior": [decimal(row.probability_half_prior) for row in rows],
+            "Halves of the section": found_in_halves(edges),
+        }
     return pd.DataFrame(columns)

@@ -17,7 +17,7 @@ OPENING_GENES = 80
 OPENING_LINKS = 130
 OPENING_STRENGTH = 0.05
 # More lines than this cannot be told apart, and slow the page.
-MOST_DRAWN = 2500
+MOST_DRAWN = 1500
 MODULE_LINKS = 4
 
 

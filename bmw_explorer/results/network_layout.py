@@ -23,7 +23,7 @@ def layout(opened: np.ndarray, ends: np.ndarray, ties: np.ndarray, modules: np.n
     if len(genes):
         links = local.reshape(-1, 2)
         positions[genes] = _spread(_pack(links, modules[genes]), links)
-    return _fill_gaps(positions, ends, ties)
+    return _fill_gaps(positions, opened, ends, ties)
 
 
 def _pack(links: np.ndarray, modules: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ def from_lines(points: np.ndarray, lines: np.ndarray) -> np.ndarray:
     return offset - share.clip(0, 1)[..., None] * along
 
 
-def _fill_gaps(positions: np.ndarray, ends: np.ndarray, ties: np.ndarray) -> np.ndarray:
+def _fill_gaps(positions: np.ndarray, opened: np.ndarray, ends: np.ndarray, ties: np.ndarray) -> np.ndarray:
     """Give each gene without a position the free spot nearest to its partners, the most firmly tied first."""
     count = len(positions)
     step = min(np.sqrt(FRAME.prod() / (2.5 * count + 10)), 40)
@@ -110,7 +110,8 @@ def _fill_gaps(positions: np.ndarray, ends: np.ndarray, ties: np.ndarray) -> np.
     spots += np.random.default_rng(0).uniform(-step / 5, step / 5, spots.shape)
     placed = ~np.isnan(positions[:, 0])
     clearance = cKDTree(positions[placed]).query(spots)[0]
-    penalty = np.where(clearance < 0.7 * step, FRAME @ FRAME, 0)
+    on_link = (np.linalg.norm(from_lines(spots, positions[opened]), axis=2) < 0.3 * step).any(axis=1)
+    penalty = np.where(on_link | (clearance < 0.8 * step), FRAME @ FRAME, 0)
     tied = sparse.csr_array(
         (np.tile(ties, 2), (ends.T.ravel(), ends[:, ::-1].T.ravel())), shape=(count, count)
     )

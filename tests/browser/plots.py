@@ -24,6 +24,13 @@ CLIPPED = """() => [...Bokeh.index.all_views()]
     .map(view => `${view.model.type} ${view.model.name}`)"""
 
 
+def open_tab(dashboard, name):
+    """Once the first maps are drawn, since opening a file brings its own tab to the front."""
+    dashboard.maps()
+    dashboard.tab(name)
+    return dashboard
+
+
 def plot(dashboard, name, where=lambda plot: True):
     """Wait until the chart is on show, has stopped moving and passes `where`."""
 

@@ -22,10 +22,7 @@ def result(result_file):
 
 @pytest.fixture(scope="module")
 def page(serve, visit_once, result_file):
-    page = visit_once(serve(result_file).url)
-    page.maps()
-    page.tab("Co-kriging")
-    return page
+    return plots.open_tab(visit_once(serve(result_file).url), "Co-kriging")
 
 
 def held_out(result, method, gene):

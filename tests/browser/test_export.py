@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from bmw_explorer.readers.shape_files import read_shapes
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
 from tests.exports.fitted import MISSING, awkward_fit
@@ -70,6 +71,7 @@ def test_the_result_and_its_tables(page, result):
     rows = {"Links": len(result.edges), "Genes": len(result.genes), "Scores": 4, "Filled values": MISSING}
     assert {name: len(pd.read_csv(page.download(f"{name} (CSV)"))) for name in rows} == rows
     assert nx.read_graphml(page.download("Network (GraphML)")).number_of_edges() == len(result.edges)
+    assert read_shapes(page.download("Shapes (GeoJSON)")) == result.shapes
     page.see("--hold-out simBankC")
     page.see("Dey, Manna and Geoga")
 

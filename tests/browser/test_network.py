@@ -39,9 +39,8 @@ def network(result_file):
 
 @pytest.fixture(scope="module")
 def opened(serve, visit_once, result_file):
-    page = visit_once(serve(result_file).url)
-    page.maps()
-    page.tab("Network")
+    page = plots.open_tab(visit_once(serve(result_file).url), "Network")
+    page.maps(2)
     return page
 
 

@@ -110,7 +110,7 @@ def test_the_methods_paragraph_follows_the_fit(result):
 
 def test_the_command_and_the_python_lines_repeat_the_fit(tmp_path, monkeypatch):
     pairs = ((FORMULA, MARKUP), ("simWaveC", MATHS))
-    first = awkward_fit(tmp_path, edges=pairs, neighbours=9, edge_probabilities=False)
+    first = awkward_fit(tmp_path, edges=pairs, neighbours=9, stage="vi", edge_probabilities=False)
     result = read_result(first)
     for name, content in repeat.input_files(result).items():
         (tmp_path / name).write_bytes(content)

@@ -12,6 +12,7 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
+from bmw_engine.errors import BMWError
 from bmw_engine.monitor import Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
@@ -31,6 +32,7 @@ from bmw_explorer.views.parts import Either, line, markup
 from bmw_explorer.views.tab import Tab
 
 PREVIEW_DPI = 130
+LARGEST_DOWNLOAD = 1_500_000_000  # bytes
 RESOLUTIONS = {
     "150 dpi (slides)": 150,
     "300 dpi (print)": 300,
@@ -45,6 +47,12 @@ img { max-width: 100%; max-height: calc(100vh - 300px); border: 1px solid #8884;
 
 
 def _result_file(result: Result) -> bytes:
+    size = sum(matrix.nbytes for matrix in (result.adata.X, *result.adata.layers.values()))
+    if size > LARGEST_DOWNLOAD:
+        raise BMWError(
+            f"This result takes {size / 1e9:.1f} GB, which is too much to pass through the browser. Run the "
+            "command under “Repeat this fit” to write it straight to disk."
+        )
     with tempfile.TemporaryDirectory() as folder:
         result.write(path := Path(folder) / "result.h5ad")
         return path.read_bytes()
@@ -57,6 +65,7 @@ FILES: dict[str, tuple[str, Callable[[Result], bytes]]] = {
     "Network (GraphML)": ("graph.graphml", result_graphml),
     "Genes (CSV)": ("genes.csv", lambda result: csv_bytes(gene_table(result))),
     "Scores (CSV)": ("scores.csv", lambda result: csv_bytes(result.scores)),
+    "Shapes (GeoJSON)": ("shapes.geojson", lambda result: repeat.input_files(result)[repeat.SHAPES_FILE]),
     "Filled values (CSV)": ("predicted_missing_values.csv", lambda result: csv_bytes(filled_table(result))),
 }
 

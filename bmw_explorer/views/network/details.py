@@ -61,7 +61,7 @@ def about_gene(network: Network, gene: str) -> str:
         f"{name} ({decimal(network.strength[row])})" for name, row in zip(partners, rows, strict=False)
     )
     module = network.modules[position]
-    text = f"Module {module}. " if module else "In no module. "
+    text = f"In module {module}, with " if module else "In no module, with "
     text += counted(len(rows), "probable link" if network.sampled else "candidate link")
     return line(gene, "heading") + line(
         text + (f"; the strongest: {strongest}." if strongest else "."), "hint"
