@@ -11,9 +11,9 @@ from bmw_engine.likelihood.objective import Evaluation, stiffness_slopes
 from bmw_engine.model import Parameters
 
 # What the spectral rules resolve. σ is in units of the gene's spread.
-KAPPA, ALPHA, SIGMA = (0.03, 3.0), (0.2, 6.0), (0.01, 1.5)
+KAPPA, ALPHA, SIGMA = (0.05, 3.0), (0.2, 6.0), (0.01, 1.5)
 # For the paper's model and the tissue model. On real tissue b acts mostly at long range, where D is small.
-ANCHOR = {False: 1.0, True: 0.01}
+ANCHOR = {False: 1.0, True: 0.0}
 
 
 @dataclass(frozen=True, eq=False)
