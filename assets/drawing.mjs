@@ -1,23 +1,22 @@
 // Shows a gesture while it is being made, and hands it to Python when it ends.
 // `state` holds the tool, `corners` an unfinished line, `selection` the outline being edited.
-let path = null
-let count = 0
-let listening = false
 
 export default (args, event) => {
   const {plot, state, corners, selection, handles, trace, gesture, grab} = args
+  // Events that arrive while this script is being compiled each get a copy of it, so it keeps nothing itself.
+  const memory = (trace.memory ??= {path: null, count: 0, listening: false})
   const tool = state.data.tool[0]
   const point = [event.x, event.y]
   const show = (...lines) => {
     trace.data = {xs: lines.map(line => line.map(at => at[0])), ys: lines.map(line => line.map(at => at[1]))}
   }
   const send = (kind, points = []) => {
-    gesture.data = {kind: [kind], points: [points.flat()], count: [++count]}
+    gesture.data = {kind: [kind], points: [points.flat()], count: [++memory.count]}
   }
   const view = Bokeh.index.find_one(plot)
-  if (!listening) {
-    listening = true
-    listen(view, send, () => { path = null; show() })
+  if (!memory.listening) {
+    memory.listening = true
+    listen(view, send, () => { memory.path = null; show() })
   }
 
   switch (event.event_name) {
@@ -27,24 +26,24 @@ export default (args, event) => {
       if (tool != "move") send("click", [point])
       break
     case "panstart":
-      path = tool == "move" ? null : [point]
-      if (tool == "edit") send("grab", path)
+      memory.path = tool == "move" ? null : [point]
+      if (tool == "edit") send("grab", memory.path)
       break
     case "pan":
-      if (path == null) break
-      path.push(point)
-      if (tool == "edit") show(...dragged(selection, handles, path[0], point, grab * pixelOf(view)))
-      else show(tool == "box" || tool == "region" ? box(path[0], point) : path)
+      if (memory.path == null) break
+      memory.path.push(point)
+      if (tool == "edit") show(...dragged(selection, handles, memory.path[0], point, grab * pixelOf(view)))
+      else show(tool == "box" || tool == "region" ? box(memory.path[0], point) : memory.path)
       break
     case "panend":
-      if (path != null) send("drag", [...path, point])
-      path = null
+      if (memory.path != null) send("drag", [...memory.path, point])
+      memory.path = null
       show()
       break
     case "mousemove":
       view.canvas_view.events_el.style.cursor = {move: "grab", edit: "pointer"}[tool] ?? "crosshair"
-      if (path == null && corners.data.x.length > 0) show([[corners.data.x.at(-1), corners.data.y.at(-1)], point])
-      else if (path == null && trace.data.xs.length > 0) show()
+      if (memory.path == null && corners.data.x.length > 0) show([[corners.data.x.at(-1), corners.data.y.at(-1)], point])
+      else if (memory.path == null && trace.data.xs.length > 0) show()
       break
   }
 }

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 from bmw_engine.monitor import Monitor
@@ -21,7 +22,7 @@ class Consequences:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._turn = threading.Lock()
+        self._cutting, self._checking = threading.Lock(), threading.Lock()
         store.param.watch(self._start, ["section", "shapes", "settings"])
 
     def _start(self, *events: Any) -> None:
@@ -39,19 +40,21 @@ class Consequences:
             return cost
 
         def show_cuts(found: Neighbourhood) -> None:
-            self._then(lambda: found.islands, show_islands)
+            self._then(self._checking, lambda: found.islands, show_islands)
             store.neighbourhood = found
 
         def show_islands(count: int) -> None:
-            self._then(vet, lambda cost: store.param.update(estimate=cost, obstacle=""))
+            self._then(self._checking, vet, lambda cost: store.param.update(estimate=cost, obstacle=""))
             store.islands = count
 
-        self._then(lambda: neighbourhood(section, shapes, settings), show_cuts)
+        self._then(self._cutting, lambda: neighbourhood(section, shapes, settings), show_cuts)
 
-    def _then(self, step: Callable[[], Any], on_done: Callable[[Any], object]) -> None:
+    def _then(
+        self, turn: AbstractContextManager, step: Callable[[], Any], on_done: Callable[[Any], object]
+    ) -> None:
         def work(monitor: Monitor) -> Any:
             # One at a time: steps that were overtaken while they waited end here, without doing their work.
-            with self._turn:
+            with turn:
                 monitor.check()
                 return step()
 

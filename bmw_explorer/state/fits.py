@@ -18,7 +18,8 @@ RECENT_FITS = 5
 class Fit:
     """`number` counts the fits of one section, and is 0 for the one that an opened result file came with.
 
-    A provisional fit is an early answer of one that is still running.
+    A provisional fit is an early answer of one that is still running. An outdated one was made before
+    the input file last changed.
     """
 
     result: Result
@@ -27,6 +28,7 @@ class Fit:
     number: int = 1
     seconds: float | None = None
     provisional: bool = False
+    outdated: bool = False
     finished_at: float = field(default_factory=time.time)
 
     @property
@@ -35,7 +37,7 @@ class Fit:
 
     def answers(self, shapes: Shapes, settings: Settings) -> bool:
         """Whether these inputs would give this result. A shape's name decides nothing."""
-        return not self.changes_from(replace(self, shapes=shapes, settings=settings))
+        return not self.outdated and not self.changes_from(replace(self, shapes=shapes, settings=settings))
 
     def changes_from(self, other: "Fit") -> list[str]:
         """The inputs in which two fits differ, in words."""

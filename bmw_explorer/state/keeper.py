@@ -42,15 +42,15 @@ class Keeper:
     def resume(self, work_id: str, *, or_start_anew: bool = False) -> None:
         visitor = self.store.visitor
 
-        def read() -> tuple[Workspace | None, Work, list[str]]:
+        def read() -> tuple[Workspace | None, saved.Loaded]:
             live = workspaces.find(visitor.owner, work_id)
             if live is not None:
-                return live, live.work, []
-            return None, *saved.load(saved.folder_of(visitor.owner, work_id), visitor)
+                return live, saved.Loaded(live.work, [])
+            return None, saved.load(saved.folder_of(visitor.owner, work_id), visitor)
 
-        def take_over(found: tuple[Workspace | None, Work, list[str]]) -> None:
-            live, work, warnings = found
-            self._hold(live or Workspace(visitor.owner, work_id), work)
+        def take_over(found: tuple[Workspace | None, saved.Loaded]) -> None:
+            live, (work, warnings, stands_in) = found
+            self._hold(live or Workspace(visitor.owner, None if stands_in else work_id), work)
             self.store.show(work.settled())
             self._fit_started()
             for warning in warnings:

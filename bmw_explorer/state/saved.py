@@ -5,11 +5,12 @@ import os
 import re
 import shutil
 import time
+import uuid
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
@@ -25,6 +26,7 @@ from bmw_explorer.state.work import Work, open_input
 FORMAT_VERSION = 1
 MOST_BYTES = 10 * 2**30
 MOST_FOLDERS = 200
+FIT_FACTS = ("number", "seconds", "finished_at", "outdated")
 WORK_ID = re.compile(r"[0-9a-f]{32}")
 
 
@@ -37,6 +39,14 @@ class Summary:
     saved_at: float
     shapes: int
     fits: int
+
+
+class Loaded(NamedTuple):
+    """`warnings` name what could not be brought back as it was. A stand-in must not be saved in its place."""
+
+    work: Work
+    warnings: list[str]
+    stands_in: bool = False
 
 
 def folder_of(owner: str, work_id: str) -> Path:
@@ -60,10 +70,8 @@ def save(folder: Path, work: Work) -> None:
         raise BMWError("The result is too large to keep automatically. Download it from the Export tab.")
 
 
-def load(folder: Path, visitor: Visitor) -> tuple[Work, list[str]]:
-    """The saved work, and a warning for each part of it that could not be brought back as it was."""
-    record, warnings = _read_record(folder), []
-    fits = []
+def load(folder: Path, visitor: Visitor) -> Loaded:
+    record, warnings, fits = _read_record(folder), [], []
     for entry in record["fits"]:
         try:
             fits.append(_read_fit(folder, entry))
@@ -77,11 +85,12 @@ def load(folder: Path, visitor: Visitor) -> tuple[Work, list[str]]:
         except BMWError as error:
             if not fits:
                 raise
-            rescued = open_input(_file_of(folder, fits[-1]), ReadOptions(), Visitor())
-            return rescued, [f"The input could not be opened again, so this is its last result. {error}"]
-        if fits and record["stamp"] not in (None, _stamp(path)):
+            warning = f"The input could not be opened again, so this is its last result. {error}"
+            return Loaded(_rescue(_file_of(folder, fits[-1]), visitor), [warning], stands_in=True)
+        if fits and record["stamp"] != work.stamp:
             warnings.append(f"{path.name} has changed since these fits were made. Fit again to update them.")
-    return replace(
+            fits = [replace(fit, outdated=True) for fit in fits]
+    restored = replace(
         work,
         shapes=shapes_from_geojson(record["shapes"]),
         settings=Settings.from_json(record["settings"]),
@@ -90,7 +99,8 @@ def load(folder: Path, visitor: Visitor) -> tuple[Work, list[str]]:
         batch=Path(record["batch"]) if record["batch"] else None,
         view={**record["view"], "colour_range": tuple(record["view"].get("colour_range", (None, None)))},
         edited=record["edited"],
-    ), warnings
+    )
+    return Loaded(restored, warnings)
 
 
 def recent(owner: str) -> list[Summary]:
@@ -153,10 +163,12 @@ def _file_of(folder: Path, fit: Fit) -> Path:
     return folder / f"fit-{fit.number}-{int(fit.finished_at)}.h5ad"
 
 
-def _stamp(path: Path | None) -> list[int] | None:
-    if path is None or path == bundled.SAMPLE_SECTION or not path.is_file():
-        return None
-    return [path.stat().st_size, path.stat().st_mtime_ns]
+def _rescue(result_file: Path, visitor: Visitor) -> Work:
+    """Open a copy, so that the saved work stays whole for when its input is back."""
+    copy = visitor.uploads / uuid.uuid4().hex / result_file.name
+    with atomic_path(copy) as scratch:
+        shutil.copyfile(result_file, scratch)
+    return open_input(copy, ReadOptions(), visitor)
 
 
 def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
@@ -167,7 +179,7 @@ def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
         "name": section.name if section else work.batch.name if work.batch else "",
         # The sample is stored without its path, which changes with each installation.
         "input": None if path is None else "" if path == bundled.SAMPLE_SECTION else str(path),
-        "stamp": _stamp(path),
+        "stamp": work.stamp,
         "options": asdict(section.options) if section else {},
         "shapes": shapes_to_geojson(work.shapes),
         "shape_count": len(work.shapes),
@@ -186,21 +198,13 @@ def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
 
 
 def _describe_fit(folder: Path, fit: Fit) -> dict[str, Any]:
-    file, settings = _file_of(folder, fit).name, fit.settings.to_json()
-    return {
-        "file": file,
-        "settings": settings,
-        "number": fit.number,
-        "seconds": fit.seconds,
-        "finished_at": fit.finished_at,
-    }
+    facts = {name: getattr(fit, name) for name in FIT_FACTS}
+    return {"file": _file_of(folder, fit).name, "settings": fit.settings.to_json(), **facts}
 
 
 def _read_fit(folder: Path, entry: dict[str, Any]) -> Fit:
     result, settings = read_result(folder / entry["file"]), Settings.from_json(entry["settings"])
-    return Fit(
-        result, result.shapes, settings, entry["number"], entry["seconds"], finished_at=entry["finished_at"]
-    )
+    return Fit(result, result.shapes, settings, **{name: entry[name] for name in FIT_FACTS})
 
 
 def _read_record(folder: Path) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class Sketch(param.Parameterized):
     def __init__(self, store: Store) -> None:
         super().__init__()
         self.store = store
-        store.param.watch(lambda _: self.param.update(corners=(), selected=None), "section")
+        store.param.watch(lambda _: self.param.update(tool="move", corners=(), selected=None), "section")
         store.param.watch(self._keep_selection, "shapes")
 
     @property

@@ -89,6 +89,7 @@ class Store(param.Parameterized):
         super().__init__(**values)
         self.visitor = visitor or Visitor()
         self.edited = False
+        self.stamp: str | None = None
         self.past: list[Shapes] = []
         self.future: list[Shapes] = []
         # Each tab's LinkedMaps and other figures by its key, so that they can be exported as on screen.
@@ -244,6 +245,10 @@ class Store(param.Parameterized):
     def show(self, work: Work) -> None:
         """Put a work on the page. A fit of the work before goes on, and is saved with that work."""
         section = work.section
+        if self.running is not None and self.running is not work.running:
+            self.notify(
+                f"The fit of {self.section.name} goes on. It will be under Open…, with your recent work."
+            )
         fit = next(
             (fit for fit in work.fits if fit.number == work.shown), work.fits[-1] if work.fits else None
         )
@@ -266,7 +271,8 @@ class Store(param.Parameterized):
             view["gene"] not in section.genes or view["annotation"] not in ("", *section.annotations)
         ):
             view |= usual
-        self.past, self.future, self.edited = list(work.past), list(work.future), work.edited
+        self.past, self.future = list(work.past), list(work.future)
+        self.edited, self.stamp = work.edited, work.stamp
         held = {
             name: getattr(work, name)
             for name in ("section", "shapes", "settings", "fits", "running", "batch")
@@ -286,6 +292,7 @@ class Store(param.Parameterized):
             tuple(self.past),
             tuple(self.future),
             self.edited,
+            self.stamp,
         )
 
     def start_fit(self) -> None:

@@ -27,6 +27,7 @@ class Work:
 
     `shown` is the number of the fit on show, or None for the newest. `view` holds display choices by their
     names in the store. `edited` says that there is more to it than opening the input again would give.
+    `stamp` is the input file's size and time of change, as it was read.
     """
 
     section: Section | None = None
@@ -40,6 +41,7 @@ class Work:
     past: tuple[Shapes, ...] = ()
     future: tuple[Shapes, ...] = ()
     edited: bool = False
+    stamp: str | None = None
 
     def settled(self) -> "Work":
         """This work, with a fit that ended since the snapshot counted among the finished ones."""
@@ -51,6 +53,13 @@ class Work:
 def open_input(path: Path, options: ReadOptions, visitor: Visitor) -> Work:
     """Read a section, a result file or a batch folder, whichever `path` is."""
     within = visitor.permit(path, options)
+    work = _read(path, options, within)
+    if path == bundled.SAMPLE_SECTION or not path.is_file():
+        return work
+    return replace(work, stamp=f"{path.stat().st_size} {path.stat().st_mtime_ns}")
+
+
+def _read(path: Path, options: ReadOptions, within: tuple[Path, ...] | None) -> Work:
     if is_batch(path):
         return Work(batch=path)
     if is_result(path):

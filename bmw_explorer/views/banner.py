@@ -61,9 +61,7 @@ class Banner:
                 if store.running and not store.fit.provisional
                 else "Press Fit to update it."
             )
-            return line(
-                f"This result is stale: the shapes or settings have changed since. {advice}", "warning"
-            )
+            return line(f"This result is stale: what it was fitted on has changed since. {advice}", "warning")
         if store.fit.provisional:
             if quick:
                 return line(

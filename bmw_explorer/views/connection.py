@@ -24,10 +24,10 @@ pn.reactive.Syncable._event_coroutine.lock = True  # type: ignore[attr-defined]
 
 def identify(site: Site) -> Visitor:
     """On a shared server a visitor is known by their login, or else by a cookie."""
-    if not is_shared(site, pn.state.headers):
-        return Visitor(site)
     if pn.state.user:
         return Visitor.known_by(site, f"login {pn.state.user}")
+    if not is_shared(site, pn.state.headers):
+        return Visitor(site)
     token = pn.state.cookies.get(COOKIE, "")
     if not re.fullmatch(r"[0-9a-f]{32}", token):
         token = secrets.token_hex(16)

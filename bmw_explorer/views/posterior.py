@@ -29,7 +29,7 @@ class PosteriorView(Tab):
 
     def __init__(self, store: Store) -> None:
         super().__init__(store)
-        self.maps = LinkedMaps(self, room=(1040, 590))
+        self.maps = LinkedMaps(self, room=(1040, 590), count=4)
         self.maps.on_click = self._pick
         self._point: np.ndarray | None = None
         self._mode = switcher({"Posterior": "posterior", "Spread from a cell": "spread"})

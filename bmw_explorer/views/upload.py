@@ -15,10 +15,17 @@ from bmw_explorer.state.uploads import Arrival
 class Upload(pmui.FileInput):
     """Writes each chunk to disk as it comes. The base class holds the file in memory, several times over."""
 
-    def __init__(self, store: Store, on_file: Callable[[Path], None], label: str, **look: Any) -> None:
+    def __init__(
+        self,
+        store: Store,
+        on_file: Callable[[Path], None],
+        on_error: Callable[[BMWError], None],
+        label: str,
+        **look: Any,
+    ) -> None:
         look = {"variant": "outlined", "size": "small", "margin": (4, 10), **look}
         super().__init__(label=label, uploaded_label=label, max_file_size=MAX_UPLOAD_BYTES, **look)
-        self._store, self._on_file = store, on_file
+        self._store, self._on_file, self._refuse = store, on_file, on_error
         self._arrival: Arrival | None = None
 
     def _handle_msg(self, msg: Any) -> None:
@@ -29,7 +36,9 @@ class Upload(pmui.FileInput):
         elif msg["status"] == "finished":
             arrival, self._arrival = self._arrival, None
             self._send_msg({"status": "finished"})
-            with self._store.reporting():
+            try:
                 if arrival is None:
                     raise BMWError("That file is empty. Check that it was saved or copied whole.")
                 self._on_file(arrival.finish())
+            except BMWError as error:
+                self._refuse(error)

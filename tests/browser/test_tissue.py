@@ -98,12 +98,12 @@ def test_a_barrier_by_clicks_cuts_edges_and_can_be_undone(sample):
     cut = sample.count("cut edge")
     sample.page.get_by_label("Neighbourhood graph").click()
     sample.until(lambda: sample.page.evaluate(POINTS, "cut edges") == 3 * cut)
-    assert sample.page.evaluate(POINTS, "edges") > 30 * cut
+    sample.until(lambda: sample.page.evaluate(POINTS, "edges") > 30 * cut)
     sample.take("Barrier")
     sample.click((0.3, 0.02), (0.32, 0.5), (0.3, 0.98))
     sample.press("Finish")
     sample.until(lambda: sample.count("island") == 2)
-    assert sample.page.evaluate(POINTS, "cut edges") == 3 * sample.count("cut edge") > 3 * cut
+    sample.until(lambda: sample.page.evaluate(POINTS, "cut edges") == 3 * sample.count("cut edge") > 3 * cut)
     sample.page.get_by_label("Neighbourhood graph").click()
     assert len(exported(sample)["Barrier 1"]["geometry"]["coordinates"]) == 3
     for name, count in (("Undo", 2), ("Redo", 3), ("Undo", 2)):

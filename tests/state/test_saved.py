@@ -19,7 +19,7 @@ import os, signal, sys
 from dataclasses import replace
 from pathlib import Path
 from bmw_explorer.state import access, saved
-work, _ = saved.load(Path(sys.argv[1]), access.Visitor())
+work = saved.load(Path(sys.argv[1]), access.Visitor()).work
 def die(descriptor):
     if os.fstat(descriptor).st_size > 100_000:
         os.ftruncate(descriptor, 50_000)
@@ -132,7 +132,9 @@ def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, chan
     change(path)
     store = new_tab(work_id).store
     assert warning in store.notice.text
-    assert store.result is not None
+    assert (store.result is not None, store.stale) == (True, path.exists())
+    workspaces.flush(30)
+    assert [summary.fits for summary in saved.recent("local") if summary.id == work_id] == [1]
 
 
 @pytest.mark.parametrize(("version", "seed"), [(1, 3), (2, 0)])

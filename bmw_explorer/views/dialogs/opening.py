@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.names import counted
 from bmw_explorer.readers.limits import MAX_CELLS, MAX_GENES, MAX_UPLOAD_BYTES
@@ -62,7 +63,7 @@ class OpenDialog(Dialog):
             self._path, button("Open path", self._open_path, variant="contained", margin=(4, 10, 4, 0))
         )
         by_path.visible = not visitor.confined or visitor.site.data_folder is not None
-        upload = Upload(store, store.open, "Upload a file", margin=(4, 4, 4, 10))
+        upload = Upload(store, store.open, self._refuse, "Upload a file", margin=(4, 4, 4, 10))
         sample = button("Open the simulated sample", partial(store.open, bundled.SAMPLE_SECTION), "science")
         self._status = pn.Column(sizing_mode="stretch_width", margin=0)
         self._recent_title = markup(line("Recent work", "heading"), margin=(12, 10, 0, 10))
@@ -88,8 +89,14 @@ class OpenDialog(Dialog):
             self.close()
 
     def _open_path(self) -> None:
-        with self.store.reporting():
+        try:
             self.store.open(self.store.visitor.locate(self._path.value_input or self._path.value))
+        except BMWError as error:
+            self._refuse(error)
+
+    def _refuse(self, error: BMWError) -> None:
+        self.store.attempt = None
+        self.store.param.update(question=None, open_problem=str(error))
 
     def _show_status(self) -> None:
         store = self.store
@@ -130,5 +137,5 @@ class OpenDialog(Dialog):
         row = pn.Row(
             control, button("Continue", go_on, variant="contained", align="start", margin=(11, 10, 4, 0))
         )
-        upload = [Upload(store, answer, "Upload the table")] if is_path else []
+        upload = [Upload(store, answer, store.report, "Upload the table")] if is_path else []
         return [markup(line(question.choice.question, "warning")), row, *upload, pmui.Divider(margin=10)]

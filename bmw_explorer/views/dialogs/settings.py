@@ -123,7 +123,7 @@ class SettingsDialog(Dialog):
         typed = button(
             "Use these pairs", lambda: self._set_pairs(self._pairs.value_input or ""), variant="contained"
         )
-        upload = Upload(self.store, self._set_pairs, "Upload a table of pairs", margin=4)
+        upload = Upload(self.store, self._set_pairs, self._refuse, "Upload a table of pairs", margin=4)
         independent = button("No links at all", lambda: self.store.change_settings(edges=()), variant="text")
         automatic = button(
             "Screen automatically", lambda: self.store.change_settings(edges=None), variant="text"
@@ -177,7 +177,10 @@ class SettingsDialog(Dialog):
             self.store.change_settings(edges=edges)
             self._problem.object = ""
         except BMWError as error:
-            self._problem.object = line(str(error), "error")
+            self._refuse(error)
+
+    def _refuse(self, error: BMWError) -> None:
+        self._problem.object = line(str(error), "error")
 
     def _reset(self) -> None:
         own = {name: getattr(self.store.settings, name) for name in SET_ELSEWHERE}

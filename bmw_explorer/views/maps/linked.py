@@ -34,10 +34,13 @@ class LinkedMaps:
 
     It follows the store's colours, flip, theme and histology by itself. A double click zooms out.
     `room` is roughly the width and height that it will have, from which it chooses rows and columns.
+    `count` maps are made at once, which saves time when the first layers come.
     `layout` goes to the Panel container, which by default takes all the room that it is given.
     """
 
-    def __init__(self, tab: Tab, *, room: tuple[int, int] = (1040, 540), **layout: Any) -> None:
+    def __init__(
+        self, tab: Tab, *, room: tuple[int, int] = (1040, 540), count: int = 1, **layout: Any
+    ) -> None:
         self._tab_key = tab.key
         self.store = tab.store
         self.maps: list[SingleMap] = []
@@ -56,7 +59,8 @@ class LinkedMaps:
         self._drawn: tuple[Window, Pixels] | None = None
         self._shared = Shared()
         self._panes: list[pn.pane.Bokeh] = []
-        self._add_map()
+        for _ in range(count):
+            self._add_map()
         layout = {"sizing_mode": "stretch_both", "margin": (0, 6), **layout}
         layout["styles"] = {**SHRINK, **layout.get("styles", {})}
         self._grid = pn.Column(*self._panes, stylesheets=[GRID], **layout)

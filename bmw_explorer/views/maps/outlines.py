@@ -25,7 +25,7 @@ def outline_data(shapes: Shapes) -> dict[str, list]:
 
 def draw_outlines(plot: figure, source: ColumnDataSource) -> tuple[Any, Any]:
     """Returns the glyphs of the line and of its casing, which keeps it visible on any colour map."""
-    shared = {"source": source, "line_join": "round", "level": "annotation"}
+    shared = {"source": source, "line_join": "round"}
     casing = plot.multi_line("xs", "ys", line_color="casing", line_width=4, line_alpha=0.9, **shared)
     line = plot.multi_line(
         "xs", "ys", line_color="colour", line_dash="dash", line_width=2, name="shapes", **shared

@@ -59,10 +59,12 @@ class SingleMap:
             styles={**SHRINK, "--outline-width": "0", "clip-path": "inset(1.5px)"},
             name="map",
         )
-        plot.image_rgba("image", source=shared.histology, name="histology", **PLACE)
-        self.cells = plot.image("image", source=self.values, color_mapper=self.mapper, name="cells", **PLACE)
+        plot.image_rgba("image", source=shared.histology, name="histology", level="image", **PLACE)
+        self.cells = plot.image(
+            "image", source=self.values, color_mapper=self.mapper, name="cells", level="image", **PLACE
+        )
         marks = models.LinearColorMapper(palette=MARKS, low=-0.5, high=len(MARKS) - 0.5)
-        plot.image("image", source=self.marks, color_mapper=marks, name="marks", **PLACE)
+        plot.image("image", source=self.marks, color_mapper=marks, name="marks", level="image", **PLACE)
         self._outline, self._casing = draw_outlines(plot, shared.shapes)
         plot.scatter(
             "x", "y", source=shared.point, size=9, color="white", line_color="black", level="overlay"

@@ -11,7 +11,8 @@ from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
 
 # Every change makes the browser lay the page out again, so progress is shown this often and no more.
-REFRESH_SECONDS = 0.4
+REFRESH_SECONDS = 0.5
+CURVE_AFTER_SECONDS = 2.0
 
 
 class FitStep:
@@ -35,7 +36,8 @@ class FitStep:
         watch_now(
             store, self._refresh, "section", "running", "fit", "stale", "failure", "estimate", "obstacle"
         )
-        store.param.watch(self._finished, "fits")
+        store.param.watch(self._complete_curve, "running")
+        store.param.watch(lambda _: self._curve and self._curve.show([]), "section")
         store.every_poll.append(self._tick)
 
     def __panel__(self) -> pn.Column:
@@ -50,16 +52,23 @@ class FitStep:
         self.store.cancel_fit()
         self.store.notify("Cancelled. The last finished fit is kept." if self.store.fits else "Cancelled.")
 
-    def _finished(self, event: Any) -> None:
-        if self._curve is not None and not event.new:
+    def _complete_curve(self, event: Any) -> None:
+        """The curve stays after its fit has finished, until another starts or another section opens."""
+        ended = event.old if event.old is not None and event.old.final in self.store.fits[-1:] else None
+        if event.new is None and ended is not None:
+            self._draw(list(ended.job.reports))
+        elif self._curve is not None:
             self._curve.show([])
 
     def _tick(self) -> None:
         if self.store.running is None or time.monotonic() - self._refreshed < REFRESH_SECONDS:
             return
         self._refresh()
-        if reports := self.store.running.job.reports:
-            self._draw(list(reports))
+        running = self.store.running
+        # Making the curve takes a moment, which a quick fit's first maps should not wait for.
+        ready = self._curve or running.preview or time.monotonic() - running.job.started > CURVE_AFTER_SECONDS
+        if ready and running.job.reports:
+            self._draw(list(running.job.reports))
 
     def _draw(self, reports: list[Any]) -> None:
         if self._curve is not None:

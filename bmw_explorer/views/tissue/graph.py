@@ -21,9 +21,24 @@ class GraphOverlay:
         self._all, self._cut = (ColumnDataSource({"x": [], "y": []}) for _ in range(2))
         self._all_drawn: tuple[Any, Any] = None, None
         plot.line(
-            "x", "y", source=self._all, line_color="#dddddd", line_alpha=0.55, line_width=0.6, name="edges"
+            "x",
+            "y",
+            source=self._all,
+            line_color="#dddddd",
+            line_alpha=0.55,
+            line_width=0.6,
+            name="edges",
+            level="underlay",
         )
-        plot.line("x", "y", source=self._cut, line_color=CUT_COLOUR, line_width=1, name="cut edges")
+        plot.line(
+            "x",
+            "y",
+            source=self._cut,
+            line_color=CUT_COLOUR,
+            line_width=1,
+            name="cut edges",
+            level="underlay",
+        )
 
     def draw(self, neighbourhood: Any, *, edges: bool, cuts: bool) -> int:
         """Draw the edges in view. Returns k, if only one edge in k could be drawn."""

@@ -73,7 +73,7 @@ class ShapeImport:
         self._add = button("Add shapes", self._accept, variant="contained", margin=(4, 6))
         buttons = pn.Row(self._add, button("Discard", self.close, variant="text"))
         return [
-            Upload(self.store, self._load, "Choose a shape file", margin=6),
+            Upload(self.store, self._load, self._refuse, "Choose a shape file", margin=6),
             self._status,
             self._placing,
             buttons,
