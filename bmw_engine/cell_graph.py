@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 from numba import njit
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from bmw_engine.errors import BMWError
@@ -45,7 +44,7 @@ class CellGraph:
     @cached_property
     def islands(self) -> int:
         """The number of connected pieces, a cell without neighbours counting as one."""
-        return int(connected_components(self._upper(np.ones(len(self.pairs), np.int8)), directed=False)[0])
+        return _count_pieces(self.cells, self.pairs)
 
     @cached_property
     def laplacian(self) -> sparse.csr_array:
@@ -58,7 +57,7 @@ class CellGraph:
         >>> np.linalg.eigvalsh(path.laplacian.toarray()).round(6).clip(0) + 0
         array([0., 1., 2.])
         """
-        upper = self._upper(-self._weights())
+        upper = sparse.coo_array((-self._weights, tuple(self.pairs.T)), shape=(self.cells,) * 2).tocsr()
         return (upper + upper.T + sparse.eye_array(self.cells, format="csr")).tocsr()
 
     @cached_property
@@ -66,8 +65,9 @@ class CellGraph:
         """The length h for which L ≈ −h² Δ in the plane: h² is a quarter of the mean squared edge."""
         if not len(self.pairs):
             return self.bandwidth / 2
-        return float(np.sqrt(np.average(self.lengths**2, weights=self._weights()) / 4)) or self.bandwidth / 2
+        return float(np.sqrt(np.average(self.lengths**2, weights=self._weights) / 4)) or self.bandwidth / 2
 
+    @cached_property
     def _weights(self) -> np.ndarray:
         first, second = self.pairs.T
         weights = np.exp(-(np.minimum(self.lengths / self.bandwidth, REACH) ** 2))
@@ -76,9 +76,6 @@ class CellGraph:
             degree = degree**power
             weights /= degree[first] * degree[second]
         return weights
-
-    def _upper(self, values: np.ndarray) -> sparse.csr_array:
-        return sparse.coo_array((values, tuple(self.pairs.T)), shape=(self.cells, self.cells)).tocsr()
 
 
 def nearest_neighbours(xy: np.ndarray, neighbours: int = 15, longest_edge: float | None = None) -> CellGraph:
@@ -150,3 +147,20 @@ def _once_each(nearest: np.ndarray) -> np.ndarray:
                     repeated |= back == cell
                 kept[cell, rank] = not repeated
     return kept
+
+
+@njit(cache=True, nogil=True)
+def _count_pieces(cells: int, pairs: np.ndarray) -> int:
+    """Union–find with path halving. It needs no sparse matrix, which matters while a barrier is drawn."""
+    leader, pieces = np.arange(cells), cells
+    for edge in range(len(pairs)):
+        first, second = np.int64(pairs[edge, 0]), np.int64(pairs[edge, 1])
+        while leader[first] != first:
+            leader[first] = leader[leader[first]]
+            first = leader[first]
+        while leader[second] != second:
+            leader[second] = leader[leader[second]]
+            second = leader[second]
+        leader[max(first, second)] = min(first, second)
+        pieces -= first != second
+    return pieces

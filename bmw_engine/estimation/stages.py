@@ -16,7 +16,7 @@ from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.completion import Completion
 
-MOST_ITERATIONS, MOST_ROUNDS = 400, 25
+STARTING_ITERATIONS, MOST_ITERATIONS, MOST_ROUNDS = 20, 400, 25
 # VI only has to give a first picture when refinement follows.
 PREVIEW_ITERATIONS = 5
 # EM has converged once a round gains less than this many nats for each coordinate.
@@ -66,7 +66,8 @@ def fit(
 
     coordinates = Coordinates(graph, tissue, statistics.spreads)
     varying = monitor.part(0.2, 0.3 if refine else 1, "Quick approximate fit")
-    start = _from_lone_genes(statistics, coordinates, varying.quiet())
+    start = _maximise_alone(statistics, coordinates, STARTING_ITERATIONS, varying.quiet()).vector
+    start = np.pad(start, (0, coordinates.size - len(start)))
     iterations = PREVIEW_ITERATIONS if refine else MOST_ITERATIONS
     optimum = maximise(
         Objective(statistics, True, varying), coordinates, start, iterations=iterations, monitor=varying
@@ -106,19 +107,30 @@ def fit(
     return Fit(domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error)
 
 
+def fit_alone(domain: Domain, values: np.ndarray, monitor: Monitor) -> Parameters:
+    """Each column of `values` as a process of its own, with its own nugget."""
+    lone = GeneGraph.from_pairs(values.shape[1], [])
+    if np.isnan(values).any():
+        return fit(domain, values, lone, tissue=True, monitor=monitor).parameters
+    statistics = collect_among(domain, values, np.ones(len(values), bool), lone, monitor)
+    return _maximise_alone(
+        statistics, Coordinates(lone, True, statistics.spreads), MOST_ITERATIONS, monitor
+    ).parameters
+
+
 def _guess(graph: GeneGraph, spreads: np.ndarray) -> Parameters:
     """Independent genes with a moderate range, and a quarter of the variance in the nugget."""
     same, none = np.ones(graph.genes), np.zeros(graph.edges)
     return Parameters(graph, 0.25 * same, 1.5 * same, 0.55 * spreads, 0.5 * spreads, none, none)
 
 
-def _from_lone_genes(statistics: Statistics, coordinates: Coordinates, monitor: Monitor) -> np.ndarray:
-    """A starting point with each gene fitted alone, which costs little."""
+def _maximise_alone(
+    statistics: Statistics, coordinates: Coordinates, iterations: int, monitor: Monitor
+) -> Optimum:
     lone = statistics.without_edges()
     alone = replace(coordinates, graph=lone.graph)
     guess = alone.vector(_guess(lone.graph, statistics.spreads))
-    genes = maximise(Objective(lone, monitor=monitor), alone, guess, iterations=20, monitor=monitor).vector
-    return np.concatenate([genes, np.zeros(coordinates.size - len(genes))])
+    return maximise(Objective(lone, monitor=monitor), alone, guess, iterations=iterations, monitor=monitor)
 
 
 def _known_part(domain: Domain, ordered: np.ndarray, graph: GeneGraph) -> Statistics:

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmw_engine.domain import Domain
-from bmw_engine.estimation.stages import fit
-from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.estimation.stages import fit_alone
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.posterior import condition_in_turn
 from bmw_engine.screen import covariance
 from bmw_engine.spectral.filters import Block, Filter
+
+# The one-gene fit's sds serve only its coverage, which averages their noise away, so they get fewer draws.
+ONE_GENE_EFFORT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +32,15 @@ def one_gene(
 ) -> Prediction:
     """The same process fitted to each gene alone, with its own nugget."""
     own = np.where(hidden[:, None], np.nan, values[:, genes])
-    lone = GeneGraph.from_pairs(len(genes), [])
-    parameters = fit(
-        domain.among(~hidden), own[~hidden], lone, tissue=True, monitor=monitor.quiet()
-    ).parameters
+    parameters = fit_alone(domain.among(~hidden), own[~hidden], monitor.quiet())
     posterior = condition_in_turn(
-        domain, parameters, np.nan_to_num(own), np.isnan(own), np.arange(len(genes)), monitor.part(0.2, 1)
+        domain,
+        parameters,
+        np.nan_to_num(own),
+        np.isnan(own),
+        np.arange(len(genes)),
+        monitor.part(0.2, 1),
+        ONE_GENE_EFFORT,
     )
     return Prediction(posterior.mean[hidden], np.hypot(posterior.sd[hidden], parameters.sigma))
 
@@ -94,8 +99,7 @@ def factor_model(
     noise = max(variances[: size - rank].sum() / max(size - rank, 1), 1e-6 * kept[0])
     centred = np.nan_to_num(values - means)
     scores = centred[~hidden] @ loadings.astype(np.float32)
-    lone = GeneGraph.from_pairs(rank, [])
-    fields = fit(domain.among(~hidden), scores, lone, tissue=True, monitor=monitor.quiet()).parameters
+    fields = fit_alone(domain.among(~hidden), scores, monitor.quiet())
     signal = fields.own_spectra(domain.nodes)
     smoothing = signal / (signal + fields.sigma**2)
 

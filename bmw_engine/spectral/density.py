@@ -10,7 +10,7 @@ from bmw_engine.spectral.operator import Operator
 from bmw_engine.threads import blocks, in_parallel
 
 # Probe values to spend, and the bounds on the number of probes. Large sections average more noise away.
-PROBE_BUDGET = 1_000_000
+PROBE_BUDGET = 420_000
 FEWEST_COLOURS, MOST_COLOURS = 64, 512
 
 
@@ -41,10 +41,7 @@ def probe(operator: Operator, seed: int = 0) -> Density:
     rule, cells = operator.rule, operator.cells
     count = int(np.clip(PROBE_BUDGET // cells // 32 * 32, FEWEST_COLOURS, MOST_COLOURS))
     count //= 2 if operator.shares_tiles else 1
-    if cells <= count:
-        colours = np.arange(cells, dtype=np.int32)
-    else:
-        colours = _distant_colours(*operator.matrix[:2], count)
+    colours = _distant_colours(*operator.matrix[:2], count)
     signs = np.random.default_rng([seed, 1]).choice(np.array([-1, 1], np.float32), cells)
     positions = rule.positions(rule.nodes)
     window = np.exp(-2 * np.subtract.outer(positions, positions) ** 2).astype(np.float32)

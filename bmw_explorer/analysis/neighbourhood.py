@@ -15,8 +15,18 @@ from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes, with_role
 
-# The latest search on each open section, so that drawing a barrier does not repeat it.
-_searches: WeakKeyDictionary[Section, tuple[tuple[int, float | None], CellGraph]] = WeakKeyDictionary()
+
+@dataclass
+class _Search:
+    """The neighbours under the settings `key`, and the edges that each of the latest barriers cuts."""
+
+    key: tuple[int, float | None]
+    graph: CellGraph
+    cuts: dict[shapely.Geometry, np.ndarray]
+
+
+# The latest search on each open section, so that a new barrier repeats neither it nor the earlier barriers.
+_searches: WeakKeyDictionary[Section, _Search] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +57,22 @@ class Neighbourhood:
 
 
 def neighbourhood(section: Section, shapes: Shapes, settings: Settings) -> Neighbourhood:
-    uncut = _search(section, settings)
+    search, cuts = _search(section, settings), {}
+    uncut = search.graph
     cut = _between_labels(section, uncut, settings)
     held_out, in_region = enclosed(section, shapes)
     idle = []
     for shape in shapes:
-        if shape.role == "marker":
-            continue
         if shape.role == "barrier":
-            touched = crossing(uncut, section.xy, [shape.geometry])
-            cut |= touched
-        else:
-            touched = _inside(section.xy, shape.geometry) & in_region
-        if not touched.any():
+            edges = search.cuts.get(shape.geometry)
+            if edges is None:
+                edges = np.flatnonzero(crossing(uncut, section.xy, [shape.geometry]))
+            cuts[shape.geometry], cut[edges] = edges, True
+            if not len(edges):
+                idle.append(shape)
+        elif shape.role != "marker" and not (_inside(section.xy, shape.geometry) & in_region).any():
             idle.append(shape)
+    search.cuts = cuts
     return Neighbourhood(uncut, cut, held_out, in_region, tuple(idle))
 
 
@@ -79,12 +91,12 @@ def _inside(xy: np.ndarray, geometry: shapely.Geometry) -> np.ndarray:
     return shapely.intersects_xy(geometry, xy[:, 0], xy[:, 1])
 
 
-def _search(section: Section, settings: Settings) -> CellGraph:
+def _search(section: Section, settings: Settings) -> _Search:
     key = (settings.neighbours, settings.longest_edge)
     latest = _searches.get(section)
-    if latest is None or latest[0] != key:
-        latest = _searches[section] = (key, nearest_neighbours(section.xy, *key))
-    return latest[1]
+    if latest is None or latest.key != key:
+        latest = _searches[section] = _Search(key, nearest_neighbours(section.xy, *key), {})
+    return latest
 
 
 def _between_labels(section: Section, graph: CellGraph, settings: Settings) -> np.ndarray:
