@@ -48,6 +48,8 @@ class Drawing:
         )
         for name in ("tap", "doubletap", "panstart", "pan", "panend", "mousemove"):
             plot.js_on_event(name, script)
+        # Compiling the script on its first event could put the first clicks out of order.
+        self._state.js_on_change("data", script)
         self._corners.js_on_change(
             "data", CustomJS(args={"trace": trace}, code="trace.data = {xs: [], ys: []}")
         )
