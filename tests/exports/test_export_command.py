@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import read_h5ad
 from matplotlib.figure import Figure
 
 from bmw_explorer.cli import main
@@ -157,7 +158,7 @@ def test_scanpy_plots_the_result_file(result_file, result):
     import scanpy
 
     axes = Figure().add_subplot()
-    adata = scanpy.read_h5ad(result_file)
+    adata = read_h5ad(result_file)
     scanpy.pl.embedding(
         adata,
         "spatial",
