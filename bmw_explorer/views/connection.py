@@ -8,6 +8,7 @@ from typing import Any
 
 import panel as pn
 from bokeh.models import CustomJS
+from panel.io import document as panel_document
 
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site, Visitor, is_shared
@@ -61,6 +62,7 @@ def connect(keeper: Keeper) -> None:
         store.close()
         keeper.close()
 
+    store.every_poll.append(lambda: _send_stranded(document))
     pn.config.exception_handler = _weakly(store.report)
     store.param.watch(show_notice, "notice")
     store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
@@ -69,6 +71,12 @@ def connect(keeper: Keeper) -> None:
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
+
+
+def _send_stranded(document: Any) -> None:
+    """A change that Panel queues behind a large message can stay queued until the next change comes."""
+    if panel_document._WRITE_MSGS.get(document) and document not in panel_document._WRITE_BLOCK:
+        panel_document.schedule_write_events(document, [], [])
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.models import HoverTool, NumberFormatter, ScientificFormatter
@@ -34,7 +35,7 @@ PARAMETERS = {
     "gene": ("Gene", ""),
     "bmw_range": ("Range", "How far the gene's own pattern reaches, in the section's units."),
     "signal": ("Signal", "The share of the gene's variance that the model takes for signal and not noise."),
-    "bmw_variance": ("V", "Marginal variance of the signal, on the model's scale."),
+    "bmw_variance": ("V", "Variance of the gene's own pattern, on the model's scale."),
     "bmw_sigma": ("σ", "Nugget: the standard deviation of the noise, on the model's scale."),
     "bmw_alpha": ("α", "Smoothness: larger is smoother."),
     "bmw_kappa": ("κ", "Inverse range. It trades off against τ, so compare genes by range, V and θ."),
@@ -180,13 +181,17 @@ def _gene_table() -> pn.widgets.Tabulator:
         header_tooltips={name: about for name, (_, about) in columns.items() if about},
         formatters=formats,
         layout="fit_columns",
-        widths={"gene": 110},
+        widths={"gene": 100, "bmw_range": 76, "signal": 74, "bmw_microergodic": 72, "bmw_n_eff": 66},
     )
 
 
 def _parameters(result: Result) -> pd.DataFrame:
     genes = result.adata.var
-    signal = genes["bmw_variance"] / (genes["bmw_variance"] + genes["bmw_sigma"] ** 2)
+    # V leaves out what a gene shares with its partners, so the share is taken from the noise instead.
+    observed = np.nanvar(result.adata.X[:: max(1, len(result.xy) // 20_000)], axis=0, dtype=float)
+    signal = np.clip(
+        1 - (result.info["scale"] * genes["bmw_sigma"]) ** 2 / np.maximum(observed, 1e-300), 0, 1
+    )
     return _by_gene(genes.assign(gene=result.genes, signal=signal)[list(PARAMETERS)])
 
 

@@ -88,7 +88,9 @@ class LinkedMaps:
     def show_shapes(self, shapes: Shapes) -> None:
         if shapes != self.shapes:
             self.shapes = shapes
-            self._shared.shapes.data = outline_data(shapes)
+            # Outside a hold, this change could overtake an earlier one that Panel has queued.
+            with pn.io.hold():
+                self._shared.shapes.data = outline_data(shapes)
 
     def mark(self, point: np.ndarray | None) -> None:
         """Put a dot at one (x, y) on every map, or take it away."""
