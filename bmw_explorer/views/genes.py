@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import HoverTool, NumberFormatter, ScientificFormatter
+from bokeh.models import FixedTicker, HoverTool, NumberFormatter, NumeralTickFormatter, ScientificFormatter
 
 from bmw_explorer.analysis.preparation import spatial_ranking
 from bmw_explorer.exports.layers import gene_layers
@@ -47,6 +47,7 @@ ABOUT = {
     "ranking": "Genes at the top form the clearest spatial patterns. Click one to see it.",
     "parameters": "Click a gene to see it, or a column to sort. Point at a column's title for its meaning.",
 }
+ROUND_LENGTHS = [factor * 10.0**power for power in range(-4, 8) for factor in (1, 2, 5)]
 ABOUT_SPECTRUM = "If the dots follow the line, the model describes this gene well at every scale."
 
 
@@ -155,6 +156,10 @@ class Spectrum:
         )
         plot.add_tools(
             HoverTool(renderers=[dots], tooltips=[(name, f"@{name}") for name in self._source.data])
+        )
+        # Over less than two decades, Bokeh spaces a log axis's ticks evenly in value, and they collide.
+        plot.xaxis.update(
+            ticker=FixedTicker(ticks=ROUND_LENGTHS), formatter=NumeralTickFormatter(format="0,0.[0000]")
         )
         plot.legend.update(location="top_left", padding=0, spacing=0)
         self.layout = charts.column(charts.in_pane(plot), markup(line(ABOUT_SPECTRUM, "hint")))

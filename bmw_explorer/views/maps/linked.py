@@ -14,13 +14,11 @@ from bmw_explorer.layer import Layer
 from bmw_explorer.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps.outlines import outline_data
-from bmw_explorer.views.maps.single import BAR_ROOM, Shared, SingleMap, no_image
+from bmw_explorer.views.maps.single import BAR_ROOM, TITLE_ROOM, Shared, SingleMap, no_image
 from bmw_explorer.views.maps.window import Window
 from bmw_explorer.views.parts import SHRINK
 from bmw_explorer.views.tab import Tab
 
-# A map's title takes this many pixels of its height.
-TITLE = 26
 # A Column holds a hidden scroll button, which would take the first place in the grid.
 GRID = """
 :host { display: grid !important; gap: 2px 10px; grid-auto-rows: minmax(0, 1fr); }
@@ -128,7 +126,7 @@ class LinkedMaps:
             columns, (right, bottom) = choice[0], BAR_ROOM[choice[1]]
             width, height = (
                 self._room[0] // columns - right,
-                self._room[1] * columns // count - TITLE - bottom,
+                self._room[1] * columns // count - TITLE_ROOM - bottom,
             )
             # An upright bar's title needs some height.
             cramped = choice[1] == "right" and height < 190

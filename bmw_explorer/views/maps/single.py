@@ -15,6 +15,8 @@ PLACE = {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
 CLEAR = "#00000000"
 # The codes of the overlay: nothing, a cell with no value, and the two tones of the hatching.
 MARKS = (CLEAR, MISSING, "#ffffffb0", "#00000060")
+# More than any title needs, since their heights differ and linked frames must not.
+TITLE_ROOM = 30
 # The pixels kept to the right of a map and below it, for a colour bar on either side.
 BAR_ROOM = {"below": (4, 54), "right": (84, 4)}
 
@@ -53,6 +55,7 @@ class SingleMap:
             title=" ",
             sizing_mode="stretch_both",
             min_border=4,
+            min_border_top=TITLE_ROOM,
             lod_timeout=120,
             outline_line_color=None,
             # Bokeh never clears its canvas's outermost pixels, where a resize leaves specks.
