@@ -15,6 +15,8 @@ WIDTHS = {"kappa": 0.5, "alpha": 0.5, "tau": 4.0, "sigma": 1.0, "b": 0.2, "c": 0
 GUESS_WEIGHT = 0.5
 # Of the Student t on b and c: most edges are weak, and the few strong ones should not be shrunk.
 FREEDOM = 3
+# κ and α stand in for each other, so if both centres took their whole steps they would overshoot.
+CENTRE_PACE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Penalty:
         """One step toward the greatest Laplace evidence, given each coordinate's posterior variance.
 
         γ = 1 − variance · precision is how far the data rather than the penalty fix a coordinate. A centre
-        moves by Σ (x − centre) / Σ γ, and a squared width becomes Σ (x − centre)² / Σ γ (MacKay's update).
+        moves along Σ (x − centre) / Σ γ, and a squared width becomes Σ (x − centre)² / Σ γ (MacKay's update).
         b and c stay centred on zero, and each has a width of its own that makes their prior a Student t.
         """
         centre, precision = self.centre.copy(), self.precision.copy()
@@ -60,7 +62,7 @@ class Penalty:
                     square = (relative @ offsets**2 + guess) / weight
                 precision[part] = relative / square
             else:
-                move = np.clip(offsets.sum() / weight, -1, 1)
+                move = np.clip(offsets.sum() / weight, -1, 1) * CENTRE_PACE
                 centre[part] += move
                 precision[part] = weight / (np.sum((offsets - move * determined[part]) ** 2) + guess)
         return Penalty(centre, precision)

@@ -166,7 +166,8 @@ def _expect_and_maximise(
 ) -> tuple[Optimum, Statistics]:
     """EM with the missing values as the latent data, and the same random numbers in every round.
 
-    A round moves a gene about the share of the way that it has observed, so its move is stretched to match.
+    A round moves a gene about the share of the way that it has observed, so every second move is stretched to
+    match. Stretching them all would swing from side to side.
     """
     coordinates, vector, iterations = optimum.coordinates, optimum.vector, optimum.iterations
     ordered, quiet = domain.operator.ordered(values), monitor.quiet()
@@ -189,5 +190,5 @@ def _expect_and_maximise(
         if settled:
             break
         observed = np.append(statistics.information, statistics.information.mean())[coordinates.owners]
-        vector = vector + (optimum.vector - vector) / np.maximum(observed, 0.6)
+        vector = optimum.vector if done % 2 else vector + (optimum.vector - vector) / observed.clip(0.5)
     return replace(optimum, converged=settled and optimum.converged, iterations=iterations), statistics

@@ -76,7 +76,10 @@ class Gaps:
             )
 
     def apply(self, name: str, values: np.ndarray) -> np.ndarray:
-        """A function of P applied to each of the d copies in (n, d, h) `values`."""
+        """Apply a function of P to each of the d copies in (n, d, h) `values`.
+
+        `name` is "precise" or "rough" for P itself, or else "root" or "inverse root".
+        """
         copies = values.shape[1]
         if (name, copies) not in self._filters:
             firsts = np.cumsum(self.sizes) - self.sizes
@@ -93,14 +96,14 @@ class Gaps:
         return self._filters[name, copies](values.reshape(self.cells, -1)).reshape(values.shape)
 
     def _gains(self, name: str) -> list[np.ndarray]:
-        return {"root": lambda: self._roots, "inverse root": lambda: self.inverse_roots}.get(
-            name, lambda: self.precisions
-        )()
+        if name in ("precise", "rough"):
+            return self.precisions
+        return self._roots if name == "root" else self.inverse_roots
 
     @cached_property
     def _roots(self) -> list[np.ndarray]:
         """Cᵀ, for P = C Cᵀ: as gains, it takes white noise z to C z."""
-        return [_at_nodes(np.linalg.cholesky, precision).swapaxes(1, 2) for precision in self.precisions]
+        return [_at_nodes(_cholesky, precision).swapaxes(1, 2) for precision in self.precisions]
 
     @cached_property
     def inverse_roots(self) -> list[np.ndarray]:
@@ -152,6 +155,13 @@ class Gaps:
         self.solved &= not active.any()
         spread[self.rows] = solution
         return spread
+
+
+def _cholesky(precisions: np.ndarray) -> np.ndarray:
+    """A long chain can amplify one mode until P is singular to rounding, so its diagonal is raised a little."""
+    raised, own = precisions.copy(), np.arange(precisions.shape[-1])
+    raised[..., own, own] *= 1 + 1e-6
+    return np.linalg.cholesky(raised)
 
 
 def _at_nodes(function: Callable[[np.ndarray], np.ndarray], matrices: np.ndarray) -> np.ndarray:
