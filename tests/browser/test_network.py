@@ -156,7 +156,9 @@ def test_the_table_sorts_and_picks_a_link(page, network):
     one, other = network.genes[network.ends[rows[network.strength[rows].argmin()]]]
     page.page.locator(".tabulator-col-title", has_text="Strength").filter(visible=True).click()
     expect(table_rows(page).first).to_contain_text(one + other)
-    table_rows(page).first.click()
+    # After new rows arrive the table goes back to where it was scrolled, which would move the row.
+    page.page.wait_for_timeout(1500)
+    table_rows(page).first.locator(".tabulator-cell", has_text=one).click()
     page.see(f"{one} and {other}: negative association")
     plot(page, "network", lambda drawn: len(drawn["glow"]["x0"]) == 1)
 
