@@ -155,9 +155,11 @@ def test_the_table_sorts_and_picks_a_link(page, network):
     rows = network.show(network.opening).links
     one, other = network.genes[network.ends[rows[network.strength[rows].argmin()]]]
     page.page.locator(".tabulator-col-title", has_text="Strength").filter(visible=True).click()
-    expect(table_rows(page).first).to_contain_text(one + other)
-    # After new rows arrive the table goes back to where it was scrolled, which would move the row.
+    # After a sort the table goes back to where an earlier pick had scrolled it.
     page.page.wait_for_timeout(1500)
+    page.page.locator(".tabulator-tableholder").filter(visible=True).hover()
+    page.page.mouse.wheel(0, -2000)
+    expect(table_rows(page).first).to_contain_text(one + other)
     table_rows(page).first.locator(".tabulator-cell", has_text=one).click()
     page.see(f"{one} and {other}: negative association")
     plot(page, "network", lambda drawn: len(drawn["glow"]["x0"]) == 1)
