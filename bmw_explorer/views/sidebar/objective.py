@@ -19,17 +19,19 @@ class ObjectiveCurve:
         self._pipe = hv.streams.Pipe(data=([], []))
         self._count = 0
         curve = hv.DynamicMap(self._curve, streams=[self._pipe])
-        self._pane = pn.pane.HoloViews(
+        pane = pn.pane.HoloViews(
             curve, backend="bokeh", linked_axes=False, sizing_mode="stretch_width", height=100, margin=(0, 8)
         )
+        # Panel fails when the pane itself is hidden, so a column around it is.
+        self._column = pn.Column(pane, sizing_mode="stretch_width", margin=0)
 
-    def __panel__(self) -> pn.pane.HoloViews:
-        return self._pane
+    def __panel__(self) -> pn.Column:
+        return self._column
 
     def show(self, reports: Sequence[Progress]) -> None:
-        self._pane.visible = bool(reports)
-        if len(reports) != self._count:
-            self._count = len(reports)
+        self._column.visible = bool(reports)
+        count, self._count = self._count, len(reports)
+        if reports and len(reports) != count:
             steps = np.unique(np.linspace(0, len(reports) - 1, min(len(reports), MOST_POINTS)).astype(int))
             self._pipe.send((steps + 1, [reports[step].objective for step in steps]))
 
