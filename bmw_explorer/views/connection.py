@@ -1,5 +1,6 @@
 """What ties a store to one browser tab: who is visiting, the address bar, and the tab's coming and going."""
 
+import logging
 import re
 import secrets
 import weakref
@@ -9,6 +10,7 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJS
 from panel.io import document as panel_document
+from tornado.websocket import WebSocketClosedError
 
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site, Visitor, is_shared
@@ -21,6 +23,10 @@ SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; sam
 
 # Without this flag, Panel handles a click that meets a pending change outside the document's lock, and fails.
 pn.reactive.Syncable._event_coroutine.lock = True  # type: ignore[attr-defined]
+# A tab that closes while a message is on its way is no error, and should put no traceback in the terminal.
+logging.getLogger("asyncio").addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
+)
 
 
 def identify(site: Site) -> Visitor:
