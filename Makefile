@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: run test lint browser benchmarks
+.PHONY: run test lint browser
 
 run: $(VENV)/.installed
 	$(BIN)/bmw-explorer $(ARGS)
@@ -19,9 +19,6 @@ lint: $(VENV)/.installed-test
 
 browser: $(VENV)/.installed-test
 	@sh tests/browser/provide_chromium.sh $(BIN)/python
-
-benchmarks: $(VENV)/.installed-test
-	$(INSTALL) --editable ".[benchmark]"
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
