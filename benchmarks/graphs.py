@@ -1,10 +1,11 @@
-"""Recovery of the gene graph in the paper's G1 to G4: `python -m benchmarks.graphs`. All data are simulated.
+"""The paper's G1 to G4, on simulated data: `python -m benchmarks.graphs [G1 ...]`.
 
 An area under the curve ranks all pairs of genes, so an edge that the screen misses counts against the
 sampler.
 """
 
 import itertools
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -29,7 +30,7 @@ from bmw_explorer.analysis.edges import screened
 
 REPLICATES = 3
 # The paper tunes G4's screen for recall but gives no constants. These are the most parents and the threshold.
-FOR_RECALL = (8, 0.02)
+FOR_RECALL = (30, 0.01)
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,8 @@ def main() -> None:
     print("Each model has its area, then the mean probability of true edges and of absent candidates.")
     print_header("Setting", "The paper", "Paper model", "Tissue model", "Graphical lasso", "Screen alone")
     for name, setting in SETTINGS.items():
+        if not name.startswith(tuple(sys.argv[1:]) or "G"):
+            continue
         rows = np.mean(
             [recover(setting, np.random.default_rng(seed)) for seed in range(setting.replicates)], axis=0
         )

@@ -158,7 +158,7 @@ class Gaps:
 
 
 def _cholesky(precisions: np.ndarray) -> np.ndarray:
-    """A long chain can amplify one mode until P is singular to rounding, so its diagonal is raised a little."""
+    """A long chain can amplify a mode until P is singular to rounding, so its diagonal is raised."""
     raised, own = precisions.copy(), np.arange(precisions.shape[-1])
     raised[..., own, own] *= 1 + 1e-6
     return np.linalg.cholesky(raised)

@@ -91,7 +91,7 @@ def require_dask() -> None:
     try:
         import distributed  # noqa: F401
     except ImportError as error:
-        raise BMWError("Batches need Dask. Install it with: pip install 'bmw-explorer[batch]'") from error
+        raise BMWError("Batches need Dask. Install it with: pip install 'dask[distributed]'") from error
 
 
 def default_workers(sections: int) -> int:
