@@ -90,7 +90,9 @@ def test_it_opens_readable_with_signs_modules_and_labels_apart(page, network):
 
 
 def test_sliders_filter_while_the_layout_holds_still(page, network):
-    before = plot(page, "network")
+    opening = plot(page, "network")
+    plots.slide(page, "Least strength", 0.5)
+    before = plot(page, "network", lambda drawn: 0 < len(links_of(drawn)) < len(links_of(opening)))
     plots.slide(page, "Least strength", 0)
     after = shows(page, network, replace(network.opening, strength=0))
     assert len(links_of(after)) > len(links_of(before))
