@@ -68,7 +68,9 @@ def connect(keeper: Keeper) -> None:
         store.close()
         keeper.close()
 
-    store.every_poll.append(lambda: _send_stranded(document))
+    # Panel 1.9 has this queue; later releases send their messages another way.
+    if hasattr(panel_document, "_WRITE_MSGS"):
+        store.every_poll.append(lambda: _send_stranded(document))
     pn.config.exception_handler = _weakly(store.report)
     store.param.watch(show_notice, "notice")
     store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
