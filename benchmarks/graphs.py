@@ -8,7 +8,7 @@ import itertools
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -24,7 +24,7 @@ from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.information import edge_information
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.monitor import Monitor
-from bmw_engine.sampler.runs import Options, sample_edges
+from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
 from bmw_engine.threads import serial_blas
 from bmw_explorer.analysis.edges import screened
 
@@ -66,7 +66,7 @@ SETTINGS = {
 
 
 def sampler_for(data: Data, graph: GeneGraph, tissue: bool = False) -> Callable[..., np.ndarray]:
-    """Fit the candidates. The function returned takes the sampler's options and gives the probabilities."""
+    """Fit the candidates. The function returned samples them, with the paper's prior or a learned one."""
     values = data.values - data.values.mean(axis=0)
     fitted = fit(data.domain, values / values.std(), graph, tissue=tissue, monitor=Monitor())
     inputs = (
@@ -74,9 +74,17 @@ def sampler_for(data: Data, graph: GeneGraph, tissue: bool = False) -> Callable[
         fitted.parameters,
         edge_information(Objective(fitted.statistics), fitted.parameters, tissue),
     )
-    return lambda **options: (
-        sample_edges(*inputs, tissue, replace(Options(), **options), Monitor()).probability
-    )
+
+    def run(options: Options) -> EdgePosterior:
+        return sample_edges(*inputs, tissue, options, Monitor())
+
+    def probabilities(learned: bool = False) -> np.ndarray:
+        pairs = graph.genes * (graph.genes - 1) // 2
+        return run(
+            Options(inclusion=learn_inclusion(run, Options(), pairs)) if learned else Options()
+        ).probability
+
+    return probabilities
 
 
 def _all_pairs(genes: int) -> GeneGraph:
@@ -142,6 +150,7 @@ def main() -> None:
         "Pairs with correlation p < 0.05",
         "Candidates",
         "Above 0.5 (target: under 1%)",
+        "With the paper's prior",
     )
     for model, every in (("paper", True), ("paper", False), ("tissue", False)):
         correlated, probabilities = [], []
@@ -150,16 +159,17 @@ def main() -> None:
             correlated += list(
                 np.abs(np.corrcoef(data.values.T)[np.triu_indices(40, 1)]) > 1.96 / np.sqrt(1200)
             )
-            probabilities += list(
-                sampler_for(data, _all_pairs(40) if every else _candidates(data, model), model == "tissue")()
+            sampler = sampler_for(
+                data, _all_pairs(40) if every else _candidates(data, model), model == "tissue"
             )
+            probabilities += zip(sampler(learned=True), sampler(), strict=True)
         name = f"{model}, {'all pairs' if every else 'screened'}"
         print_row(
             [
                 name,
                 f"{np.mean(correlated):.0%}",
                 len(probabilities),
-                f"{np.mean(np.array(probabilities) > 0.5):.2%}",
+                *(f"{share:.2%}" for share in np.mean(np.array(probabilities) > 0.5, axis=0)),
             ]
         )
 

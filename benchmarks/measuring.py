@@ -1,13 +1,15 @@
 """What the benchmarks share: timing a whole process, and printing a table."""
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 
 @dataclass(frozen=True)
@@ -21,15 +23,18 @@ def run_python(*words: object) -> Run:
     """Wall time and peak resident memory of a new Python process, start-up included."""
     with tempfile.TemporaryFile("w+") as messages:
         start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *map(str, words)], stdout=messages, stderr=messages)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        process = psutil.Popen([sys.executable, *map(str, words)], stdout=messages, stderr=messages)
+        peak = 0
+        # Sampled, because the kernel's own high-water mark starts from the parent's.
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+        seconds = time.perf_counter() - start
         messages.seek(0)
-        if status:
+        if process.returncode:
             raise SystemExit(messages.read())
-        return Run(
-            seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9, messages.read()
-        )
+        return Run(seconds, peak / 1e9, messages.read())
 
 
 def run_command(*words: object) -> Run:

@@ -43,7 +43,7 @@ HELP = {
     "barrier_labels": "One label is cut off from all the rest; several from each other; none means all.",
     "max_parents": "The most links that the screen proposes from one gene to the genes before it.",
     "screen_threshold": "The weakest partial correlation that the screen still proposes as a link.",
-    "edge_prior": "How probable a proposed link is before looking at the data.",
+    "edge_prior": "How probable any one link is beforehand. Unless given, it is learned from the data.",
     "slab_sd": "How large the coefficient of a real link is expected to be.",
     "sweeps": "More sweeps give steadier link probabilities and take longer.",
     "factor_rank": "How many shared patterns the factor baseline may use.",
@@ -74,7 +74,7 @@ class Settings:
     barrier_labels: tuple[str, ...] = ()
     max_parents: int | None = None
     screen_threshold: float | None = None
-    edge_prior: float = 0.2
+    edge_prior: float | None = None
     slab_sd: float = 0.25
     sweeps: int = 250
     factor_rank: int = 10

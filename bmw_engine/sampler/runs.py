@@ -1,6 +1,7 @@
 """Independent runs of the sampler, and what they say about each edge."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,8 @@ from bmw_engine.sampler.components import Component, lay_out, node_moments
 from bmw_engine.sampler.moves import Prior
 from bmw_engine.sampler.sweeps import TEMPERATURES, Chain, run_sweeps
 from bmw_engine.threads import blocks, run_all
+
+PILOT_SWEEPS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +80,21 @@ def sample_edges(
     rate = float(exchanges[0] / max(exchanges[1], 1))
     pooled = draws.reshape(options.runs * kept, graph.edges, 2)
     return EdgePosterior((tallies[:, 0] / kept).clip(0, 1), on / (on + off), pooled, rate, approximated)
+
+
+def learn_inclusion(pilot: Callable[[Options], EdgePosterior], options: Options, pairs: int) -> float:
+    """The prior inclusion probability under which the expected share of edges among `pairs` is itself.
+
+    `pairs` counts every pair that could have been a candidate. A screen picks candidates because they look
+    like edges, so a prior that ignored those it dropped would use the data twice. The evidence for each edge
+    comes from a short run of `pilot`.
+    """
+    chances = pilot(replace(options, sweeps=PILOT_SWEEPS, exact_limit=0)).probability
+    inclusion = options.inclusion
+    for _ in range(200):
+        raised = chances * np.exp(logit(inclusion) - logit(options.inclusion))
+        inclusion = min((np.sum(raised / (raised + 1 - chances)) + 0.5) / (pairs + 1), 0.5)
+    return float(inclusion)
 
 
 def _run(

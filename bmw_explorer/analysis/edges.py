@@ -1,6 +1,7 @@
 """The candidate edges, and the table that says how probable and how strong each is."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from bmw_engine.estimation.stages import Fit
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.statistics import Statistics, collect_among
 from bmw_engine.monitor import Monitor
-from bmw_engine.sampler.runs import EdgePosterior, Options, sample_edges
+from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
 from bmw_engine.summaries import Summary
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.analysis.preparation import Prepared
@@ -36,6 +37,7 @@ class Sampled:
     """`halves`, (2, E), is NaN if the halves could not be sampled. `approximation` is empty when exact."""
 
     posterior: EdgePosterior
+    prior: float
     halves: np.ndarray
     approximation: str
 
@@ -45,19 +47,19 @@ def propose(prepared: Prepared) -> Candidates:
     covariances = screen.covariance(
         prepared.values[~prepared.hidden] if prepared.hidden.any() else prepared.values
     )
-    partial = screen.partial_correlations(covariances)
+    screened_by = screen.partial_correlations(covariances)
     if settings.edges is not None:
         pairs = pd.Index(prepared.genes).get_indexer(given_edges(prepared.section, settings).ravel())
-        graph = GeneGraph.from_pairs(len(partial), pairs)
+        graph = GeneGraph.from_pairs(len(covariances), pairs)
     else:
-        order = np.arange(len(partial))
+        order = np.arange(len(covariances))
         if settings.order == "variance":
             order = np.argsort(-covariances.diagonal(), kind="stable")
         cells = int((~prepared.hidden).sum())
         graph = screened(
             covariances, order, cells, settings.model, settings.max_parents, settings.screen_threshold
         )
-    return Candidates(graph, partial[graph.parents, graph.children])
+    return Candidates(graph, screened_by[graph.parents, graph.children])
 
 
 def screened(
@@ -86,9 +88,7 @@ def sample(
     """Run the sampler on the fit's `values` at the cells `xy`, and then on each half of them."""
     settings, parameters, domain = prepared.settings, fitted.parameters, fitted.domain
     graph, tissue = parameters.graph, settings.model == "tissue"
-    options = Options(
-        inclusion=settings.edge_prior, slab_sd=settings.slab_sd, sweeps=settings.sweeps, seed=settings.seed
-    )
+    options = Options(slab_sd=settings.slab_sd, sweeps=settings.sweeps, seed=settings.seed)
     linked = np.union1d(graph.parents, graph.children)
     complete = ~np.isnan(values)[:, linked].any(axis=1)
     rule = leanest_rule(domain.operator.rule, fitted.statistics, parameters)
@@ -110,7 +110,10 @@ def sample(
             "statistics and the "
             f"evidence was discounted to {options.weight:.0%}."
         )
-    posterior = run(statistics, options, monitor.part(0, 0.7))
+    pairs = graph.edges if settings.edges is not None else graph.genes * (graph.genes - 1) // 2
+    pilot = partial(run, statistics, monitor=monitor.part(0, 0.05))
+    options = replace(options, inclusion=settings.edge_prior or learn_inclusion(pilot, options, pairs))
+    posterior = run(statistics, options, monitor.part(0.05, 0.7))
     if posterior.approximated:
         approximations.append(
             f"In a connected set of more than {options.exact_limit} genes, each gene's edges "
@@ -127,7 +130,7 @@ def sample(
             part = monitor.part(0.7 + 0.15 * half, 0.85 + 0.15 * half, "Checking edges in each half")
             if kept.sum() >= 10:
                 halves[half] = run(among(kept), quick, part).probability
-    return Sampled(posterior, halves, " ".join(approximations))
+    return Sampled(posterior, options.inclusion, halves, " ".join(approximations))
 
 
 def edge_table(

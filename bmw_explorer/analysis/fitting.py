@@ -101,6 +101,7 @@ class _Run:
             record = {
                 "approximation": sampled.approximation,
                 "sweeps": settings.sweeps,
+                "edge_prior": sampled.prior,
                 "exchange_rate": sampled.posterior.exchange_rate,
             }
             warning = [f"Edge probabilities are approximate. {sampled.approximation}"] * bool(

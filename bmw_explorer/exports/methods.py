@@ -72,7 +72,8 @@ def _links(result: Result) -> str:
         sampler = result.info["sampler"]
         text += (
             " Their inclusion probabilities came from two independent runs of a spike-and-slab sampler "
-            f"({sampler['sweeps']:,} sweeps, prior probability {settings.edge_prior:g}, slab standard "
+            f"({sampler['sweeps']:,} sweeps, prior probability {sampler['edge_prior']:.2g}"
+            f"{'' if settings.edge_prior else ' by empirical Bayes'}, slab standard "
             f"deviation {settings.slab_sd:g})."
         )
         if sampler["approximation"]:

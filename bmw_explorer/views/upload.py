@@ -29,7 +29,8 @@ class Upload(pmui.FileInput):
         self._arrival: Arrival | None = None
 
     def _handle_msg(self, msg: Any) -> None:
-        if msg["status"] == "upload_event":
+        # For an empty file, some releases send an empty chunk and others none.
+        if msg["status"] == "upload_event" and len(msg["data"]):
             if msg["chunk"] == 1 or self._arrival is None:
                 self._arrival = Arrival(self._store.visitor, msg["name"])
             self._arrival.add(bytes(msg["data"]))

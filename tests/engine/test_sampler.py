@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from bmw_engine.likelihood.information import edge_information
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import collect_among
 from bmw_engine.monitor import Monitor
-from bmw_engine.sampler.runs import Options, sample_edges
+from bmw_engine.sampler.runs import Options, learn_inclusion, sample_edges
 from bmw_engine.simulation import simulate
 from tests import dense_reference as dense
 from tests.factories import domain_of, parameters_of
@@ -97,3 +98,10 @@ def test_the_seed_fixes_the_draws_and_the_runs_are_independent():
     assert np.array_equal(first.draws, again.draws)
     assert not np.array_equal(first.draws, other.draws)
     assert not np.array_equal(*first.by_run)
+
+
+@pytest.mark.parametrize(("edges", "pairs"), [(0, 1000), (50, 1000), (50, 200)])
+def test_the_learned_prior_is_the_share_of_edges_among_all_pairs(edges, pairs):
+    chances = np.where(np.arange(100) < edges, 1.0, 0.05)
+    learned = learn_inclusion(lambda _: SimpleNamespace(probability=chances), Options(), pairs)
+    assert learned == pytest.approx(edges / pairs, rel=0.1, abs=0.001)
