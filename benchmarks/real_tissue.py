@@ -15,7 +15,18 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import RidgeCV
 
 from benchmarks.measuring import print_header, print_row, real_sections, run_command
+from bmw_engine.cell_graph import nearest_neighbours
+from bmw_engine.domain import Domain
+from bmw_engine.estimation.stages import fit
+from bmw_engine.likelihood.information import edge_information
+from bmw_engine.likelihood.objective import Objective
+from bmw_engine.monitor import Monitor
+from bmw_engine.sampler.runs import Options, sample_edges
+from bmw_engine.screen import covariance
+from bmw_engine.threads import serial_blas
+from bmw_explorer.analysis.edges import screened
 from bmw_explorer.analysis.fitting import fit_section
+from bmw_explorer.analysis.preparation import choose_genes
 from bmw_explorer.readers import read_section
 from bmw_explorer.results.result import read_result
 from bmw_explorer.section import Section
@@ -122,8 +133,37 @@ def times() -> None:
             )
 
 
+def approximation() -> None:
+    """The sampler for large components against the exact one, on 60 genes, where both run."""
+    print_header(
+        "Section", "Mean difference in probability", "Same side of 0.5", "The same, exact with another seed"
+    )
+    for name in TARGETED:
+        section = read_section(real_sections() / f"{name}.h5ad")
+        values = np.log1p(section.columns(choose_genes(section, (), Settings(genes=60))))
+        values = (values - values.mean(axis=0))[:, np.argsort(-values.var(axis=0))]
+        graph = screened(covariance(values), np.arange(values.shape[1]), len(values), "tissue")
+        with serial_blas():
+            fitted = fit(
+                Domain(nearest_neighbours(section.xy)),
+                values / values.std(),
+                graph,
+                tissue=True,
+                monitor=Monitor(),
+            )
+            information = edge_information(Objective(fitted.statistics), fitted.parameters, True)
+            exact, rough, again = (
+                sample_edges(
+                    fitted.statistics, fitted.parameters, information, True, options, Monitor()
+                ).probability
+                for options in (Options(), Options(exact_limit=0), Options(seed=1))
+            )
+        agreement = [f"{np.mean((other > 0.5) == (exact > 0.5)):.1%}" for other in (rough, again)]
+        print_row([name, f"{np.abs(rough - exact).mean():.3f}", *agreement])
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["accuracy", "times"])
+    parser.add_argument("parts", nargs="*", default=["accuracy", "times", "approximation"])
     for part in parser.parse_args().parts:
-        {"accuracy": accuracy, "times": times}[part]()
+        {"accuracy": accuracy, "times": times, "approximation": approximation}[part]()

@@ -1,7 +1,8 @@
 """How long a fit will take and how much memory it needs, before it starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import psutil
 
 from bmw_engine.errors import BMWError
@@ -50,7 +51,14 @@ def estimate(section: Section, shapes: Shapes, settings: Settings) -> Estimate:
         genes = (
             len(asked) if isinstance(asked, tuple) else panel if isinstance(asked, str) else min(asked, panel)
         )
-    return estimate_for(int(enclosed(section, shapes)[1].sum()), genes, settings)
+    whole = estimate_for(int(enclosed(section, shapes)[1].sum()), genes, settings)
+    some = section.values[:: max(len(section.xy) // 200, 1)]
+    gapped = min(int(np.isnan(np.asarray(some.sum(axis=0), float)).sum()), genes)
+    return replace(
+        whole,
+        seconds=whole.seconds + 4e-5 * whole.cells * gapped,
+        bytes=whole.bytes + 100 * whole.cells * gapped,
+    )
 
 
 def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
@@ -63,10 +71,12 @@ def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
         linked, edges = genes, genes * min(genes // 2, 25)
     held_out = len(settings.hold_out) or genes * settings.in_turn
     passes = cells * (
-        1.5e-5 + genes * (4e-7 + 5e-10 * linked) + min(held_out * 16 + 128 * bool(held_out), 2400) * 3e-7
+        2.3e-5 + genes * (4e-7 + 5e-10 * linked) + min(held_out * 16 + 128 * bool(held_out), 2400) * 3e-7
     )
     algebra = 1e-7 * linked**3 + 1.5e-3 * edges
-    sampler = settings.edge_probabilities * (2e-5 * settings.sweeps * edges + cells * linked * 4e-7)
+    sampler = settings.edge_probabilities * (
+        4e-5 * settings.sweeps * edges + cells * (1.5e-5 + linked * 4e-7)
+    )
     seconds = 2 + (passes + algebra + sampler) * 2 / min(thread_count(), 4)
     memory = (
         3e8 + cells * (2000 + genes * 40 + held_out * 80) + 1300 * linked**2 + 40 * genes**2 + 3e4 * edges
