@@ -48,8 +48,8 @@ if __name__ == "__main__":
     random = np.random.default_rng(0)
     print_header("Simulated data, 45% held out", "BMW time", "MEFISTO time", "BMW RMSE", "MEFISTO RMSE")
     for name, data in (
-        ("S1, 500 × 8: from the BMW model", designs.from_model(500, designs.chain(8), random)),
-        ("M2, 300 × 20: from a factor model", designs.coregionalised(300, random)),
+        ("S1, 100 × 8: from the BMW model", designs.from_model(100, designs.chain(8), random)),
+        ("M2, 100 × 20: from a factor model", designs.coregionalised(100, random)),
     ):
         hidden, times, errors = designs.scattered(data, random), [], []
         for method in (bmw, mefisto):

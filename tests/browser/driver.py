@@ -135,8 +135,17 @@ class Dashboard:
 
     def show_gene(self, gene):
         field = self.page.get_by_role("combobox", name="Gene", exact=True)
-        field.fill(gene)
-        self.page.get_by_role("option", name=gene, exact=True).click()
+        option = self.page.get_by_role("option", name=gene, exact=True)
+
+        def offered():
+            # On a page that is still loading, the first gene's name can arrive and replace what was typed.
+            field.clear()
+            field.fill(gene)
+            self.page.wait_for_timeout(300)
+            return option.is_visible()
+
+        self.until(offered, f"{gene} to be offered")
+        option.click()
 
     def spot(self, across, down):
         """The screen position that lies these shares across and down the first map."""
