@@ -6,6 +6,7 @@ import numpy as np
 import psutil
 
 from bmw_engine.errors import BMWError
+from bmw_engine.spectral.operator import MANY_CELLS
 from bmw_engine.threads import thread_count
 from bmw_explorer.analysis.genes import FROM_LARGE_PANEL, SMALL_PANEL
 from bmw_explorer.analysis.neighbourhood import enclosed
@@ -81,4 +82,6 @@ def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
     memory = (
         3e8 + cells * (2000 + genes * 40 + held_out * 80) + 1300 * linked**2 + 40 * genes**2 + 3e4 * edges
     )
+    # Tiles are wide, and take much of the memory, until the section is very large.
+    memory += 3500 * min(cells, 3 * MANY_CELLS)
     return Estimate(cells, genes, seconds, memory)
