@@ -1,6 +1,6 @@
 """The process's parameters, and the p × p matrices that they give at each eigenvalue λ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
@@ -92,9 +92,6 @@ class Parameters:
         precisions *= -np.outer(inverse_noise, inverse_noise)
         precisions[:, own, own] += inverse_noise
         return precisions
-
-    def without_edges(self) -> "Parameters":
-        return replace(self, graph=GeneGraph.from_pairs(self.graph.genes, []), b=np.zeros(0), c=np.zeros(0))
 
 
 @njit(cache=True, nogil=True, fastmath=True)
