@@ -23,7 +23,7 @@ from bmw_explorer import bundled
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.warm_up import warm_up
 from bmw_explorer.readers import read_section
-from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.readers.shapes.files import read_shapes
 from bmw_explorer.results.result import Result, read_result
 from bmw_explorer.settings import Settings
 

@@ -14,7 +14,7 @@ from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers import read_section, section_from_anndata
 from bmw_explorer.readers.edge_lists import read_edges
-from bmw_explorer.readers.shape_files import read_shapes, shapes_from_geojson
+from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 

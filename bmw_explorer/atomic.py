@@ -28,3 +28,8 @@ def atomic_path(target: str | Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def write_bytes(content: bytes, path: str | Path) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(content)

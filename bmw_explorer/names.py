@@ -45,3 +45,9 @@ def counted(number: int, noun: str) -> str:
 
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
+
+
+def shortened(name: str, length: int = 24) -> str:
+    """A name on one line, without the control characters that XML forbids."""
+    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    return name if len(name) <= length else name[: length - 1] + "…"

@@ -14,6 +14,13 @@ CHOICES = {
     "stage": ("refine", "vi"),
     "order": ("variance", "given"),
 }
+# What each transform, once `auto` has been settled, makes of the values.
+VALUE_LABELS = {
+    "none": "Expression",
+    "log1p": "log(1 + value)",
+    "normalize-log1p": "log(1 + normalised count)",
+}
+
 # Type, least and greatest value.
 RANGES: dict[str, tuple[type, float, float]] = {
     "seed": (int, 0, 2**63 - 1),

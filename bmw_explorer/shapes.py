@@ -1,6 +1,6 @@
 """What the user drew, in the section's coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import shapely
@@ -14,13 +14,15 @@ class Shape:
     """A barrier (a line, or a polygon's outline), a hold-out polygon, or a region that limits the fit.
 
     A marker is an imported point: the fit ignores it, and export keeps it.
-    `extra` is JSON text with whatever else its GeoJSON feature held, so that export loses nothing.
+    `extra` is JSON text with whatever else its GeoJSON feature held, and `collection` with whatever else
+    stood beside the features, such as `crs`, so that export loses nothing.
     """
 
     geometry: BaseGeometry
     role: Role
     name: str = ""
     extra: str = "{}"
+    collection: str = field(default="{}", compare=False)
 
 
 Shapes = tuple[Shape, ...]

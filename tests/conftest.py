@@ -19,7 +19,7 @@ def small_result():
     from bmw_explorer.analysis.fitting import fit_section
     from bmw_explorer.bundled import SAMPLE_SECTION, SAMPLE_SHAPES
     from bmw_explorer.readers import read_section
-    from bmw_explorer.readers.shape_files import read_shapes
+    from bmw_explorer.readers.shapes.files import read_shapes
     from bmw_explorer.settings import Settings
 
     section = read_section(SAMPLE_SECTION)

@@ -12,7 +12,8 @@ import pytest
 
 import bmw_explorer
 from bmw_explorer.cli import main
-from bmw_explorer.commands.fit_options import add_fit_options, fit_flags, settings_from
+from bmw_explorer.commands.fit_options import add_fit_options, settings_from
+from bmw_explorer.exports.repeat import fit_flags
 from bmw_explorer.results.comparison import verdict
 from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result, read_result

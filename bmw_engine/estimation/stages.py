@@ -100,7 +100,9 @@ def fit(
     parameters = optimum.parameters
     error = rule_error(domain.operator.rule, statistics.counts, parameters)
     if error > RULE_TOLERANCE and domain.rule != "fine":
-        return fit(domain.with_rule("fine"), values, graph, tissue=tissue, refine=refine, monitor=monitor)
+        # Progress stands still meanwhile, rather than going back.
+        again = monitor.part(1, 1)
+        return fit(domain.with_rule("fine"), values, graph, tissue=tissue, refine=refine, monitor=again)
     likelihood = None
     if complete.all():
         likelihood = optimum.value if refine else Objective(statistics)(parameters).value

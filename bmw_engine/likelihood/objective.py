@@ -65,7 +65,7 @@ class Objective:
         by_edge = by_entry[:, graph.edge_entries]
         by_same_cell = by_edge * own[:, graph.children]
         # The derivative in log D_i(λ_k), which scales the row's own entry and its c terms together.
-        by_stiffness = by_entry * 0
+        by_stiffness = np.zeros_like(by_entry)
         by_stiffness[:, graph.edge_entries] = by_same_cell * parameters.c
         by_stiffness[:, graph.own_entries] = by_entry[:, graph.own_entries] * own
         by_stiffness = np.add.reduceat(by_stiffness, graph.starts[:-1], axis=1)

@@ -20,7 +20,7 @@ MANY_CELLS = 150_000
 # Chebyshev terms held at once, to be weighted by one matrix product.
 TERMS_HELD = 16
 # A thread's part of a shared tile.
-ROWS_AT_ONCE = 32_768
+ROWS_FOR_A_THREAD = 32_768
 
 
 class Operator:
@@ -40,7 +40,7 @@ class Operator:
         doubled = (2 * (laplacian - sparse.eye_array(self.cells))).astype(np.float32).tocsr()[self.order]
         self.matrix = (doubled.indptr.astype(np.int64), self.rank[doubled.indices], doubled.data)
         self.shares_tiles = self.cells > MANY_CELLS
-        self._row_blocks = blocks(self.cells, ROWS_AT_ONCE if self.shares_tiles else self.cells)
+        self._row_blocks = blocks(self.cells, ROWS_FOR_A_THREAD if self.shares_tiles else self.cells)
 
     @property
     def width(self) -> int:

@@ -18,7 +18,7 @@ from bmw_engine.summaries import Summary
 from bmw_explorer import __version__
 from bmw_explorer.analysis.preparation import Prepared
 from bmw_explorer.names import listed
-from bmw_explorer.readers.shape_files import shapes_to_geojson
+from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.results.comparison import score_table
 from bmw_explorer.results.result import FORMAT_VERSION, Result
 

@@ -10,13 +10,11 @@ import shapely
 from bmw_engine.errors import BMWError
 from bmw_explorer.analysis import genes as gene_choice
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood
-from bmw_explorer.analysis.transforms import choose_transform, shown_values
+from bmw_explorer.analysis.transforms import choose_transform
 from bmw_explorer.names import listed, positions_of
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes, with_role
-
-__all__ = ["Prepared", "check_request", "choose_genes", "prepare", "shown_values", "spatial_ranking"]
 
 FEWEST_CELLS = 30
 ROLE_NAMES = {"barrier": "barrier", "hold_out": "hold-out shape", "region": "region"}

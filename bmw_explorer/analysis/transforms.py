@@ -11,8 +11,8 @@ from bmw_engine.errors import BMWError
 from bmw_engine.threads import blocks
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.section import KINDS, Section
+from bmw_explorer.settings import VALUE_LABELS
 
-LABELS = {"none": "value", "log1p": "log(1 + value)", "normalize-log1p": "log(1 + normalised count)"}
 # With less than this share of the counts left to measure it, a cell's size is mostly noise.
 LEAST_LIBRARY_SHARE = 0.2
 _shown: WeakKeyDictionary[Section, dict[str, "Transform"]] = WeakKeyDictionary()
@@ -20,7 +20,7 @@ _shown: WeakKeyDictionary[Section, dict[str, "Transform"]] = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class Transform:
-    """`name` is one of `LABELS`. `factors`, (n,), multiply each cell's values when it normalises."""
+    """`name` is one of `VALUE_LABELS`. `factors`, (n,), multiply each cell's values when it normalises."""
 
     name: str
     factors: np.ndarray | None = None
@@ -86,7 +86,7 @@ def shown_values(section: Section, gene: str, transform: str) -> tuple[np.ndarra
         known[transform] = choose_transform(
             section, transform, np.ones(len(section.xy), bool), np.zeros(0, int)
         )
-    return known[transform](section.columns([gene]))[:, 0], LABELS[known[transform].name]
+    return known[transform](section.columns([gene]))[:, 0], VALUE_LABELS[known[transform].name]
 
 
 def _some_rows(values: Any, training: np.ndarray) -> Any:

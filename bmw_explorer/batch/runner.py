@@ -17,9 +17,9 @@ from bmw_explorer.batch.folder import CONSENSUS, Batch, is_batch, read_batch
 from bmw_explorer.batch.jobs import Job, list_jobs
 from bmw_explorer.batch.manifest import FAILED, FINISHED, PENDING, Entry, Manifest, read_manifest, result_path
 from bmw_explorer.batch.staging import claimed
-from bmw_explorer.exports.tables import write_csv
+from bmw_explorer.exports.csv_files import write_csv
 from bmw_explorer.names import counted, listed
-from bmw_explorer.readers.shape_files import shapes_to_geojson
+from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes

@@ -58,28 +58,6 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     return Settings(**values)
 
 
-def fit_flags(settings: Settings) -> list[str]:
-    """The words of a command line that give `settings`. Candidate edges are taken to be in candidates.csv."""
-    words = []
-    for spec in fields(settings):
-        value = getattr(settings, spec.name)
-        if value == spec.default:
-            continue
-        if isinstance(value, bool):
-            words.append(flag(spec.name if value else f"no_{spec.name}"))
-            continue
-        if spec.name == "edges":
-            value = "candidates.csv"
-        elif isinstance(value, tuple):
-            # A trailing comma keeps a lone gene named 12 or "all" from being read as a count.
-            ending = "," if spec.name == "genes" and len(value) == 1 else ""
-            value = ",".join(name.replace(",", "\\,") for name in value) + ending
-        words += (
-            [f"{flag(spec.name)}={value}"] if str(value).startswith("-") else [flag(spec.name), str(value)]
-        )
-    return words
-
-
 def _split(text: str, option: str) -> tuple[str, ...]:
     """Names between commas. A comma inside a name is written with a backslash before it."""
     names = tuple(

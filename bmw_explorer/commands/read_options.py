@@ -6,7 +6,7 @@ import sys
 from dataclasses import fields
 
 from bmw_explorer.names import flag
-from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.readers.shapes.files import read_shapes
 from bmw_explorer.section import KINDS, READ_HELP, ReadOptions
 from bmw_explorer.shapes import Shapes
 
@@ -34,18 +34,6 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
 
 def read_options_from(arguments: argparse.Namespace) -> ReadOptions:
     return ReadOptions(**{spec.name: getattr(arguments, spec.name) for spec in fields(ReadOptions)})
-
-
-def read_flags(options: ReadOptions) -> list[str]:
-    """The words of a command line that give `options`."""
-    words = []
-    for spec in fields(options):
-        value = getattr(options, spec.name)
-        if value is True:
-            words.append(flag(spec.name))
-        elif isinstance(value, str):
-            words += [f"{flag(spec.name)}={value}"] if value.startswith("-") else [flag(spec.name), value]
-    return words
 
 
 def add_shape_options(parser: argparse.ArgumentParser) -> None:

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bmw_explorer.exports import charts, layers, result_tables
-from bmw_explorer.exports.link_checks import CHECKS, LinkCheck
+from bmw_explorer.exports import charts
 from bmw_explorer.exports.maps import MapLook, map_figure
 from bmw_explorer.exports.network_figures import check_chart, network_figure
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.exports.wording import LINK_MEANING, network_caveats, shown_summary
-from bmw_explorer.layer import Layer
-from bmw_explorer.raster import Span
+from bmw_explorer.presentation import result_layers
+from bmw_explorer.presentation.layer import Layer
+from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
+from bmw_explorer.presentation.raster import Span
+from bmw_explorer.presentation.wording import LINK_MEANING, network_caveats, shown_summary
+from bmw_explorer.results import tables
 from bmw_explorer.results.comparison import calibration
 from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
@@ -34,8 +36,8 @@ class Catalogue:
             f"Posterior maps of {gene}",
             "The posterior mean is the gene's pattern without measurement noise. Where it is hatched the "
             "fit saw no value, so it is a prediction.",
-            self._drawn(lambda: layers.posterior_layers(self.result, gene)),
-            lambda: result_tables.map_table(self.result, gene),
+            self._drawn(lambda: result_layers.posterior_layers(self.result, gene)),
+            lambda: tables.map_table(self.result, gene),
         )
 
     def spectrum(self, gene: str) -> Plot:
@@ -44,7 +46,7 @@ class Catalogue:
             f"Spectrum of {gene}",
             "Variance at each spatial scale. In a good fit the line follows the dots.",
             lambda table: charts.spectrum_chart(table, str(self.result.info["source"]["units"])),
-            lambda: result_tables.spectrum_table(self.result, gene),
+            lambda: tables.spectrum_table(self.result, gene),
         )
 
     def comparison(self, gene: str) -> Plot:
@@ -53,8 +55,8 @@ class Catalogue:
             f"Predictions of held-out {gene}",
             "The first map is the truth. In the others, the values inside the dashed outline are one "
             "method's predictions. All share one colour scale.",
-            self._drawn(lambda: layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
-            lambda: result_tables.prediction_table(self.result, gene),
+            self._drawn(lambda: result_layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
+            lambda: tables.prediction_table(self.result, gene),
         )
 
     def truth(self, gene: str) -> Plot:
@@ -63,7 +65,7 @@ class Catalogue:
             f"Predicted against true values of {gene}",
             "Each dot is a held-out cell. Perfect predictions would lie on the line.",
             charts.truth_chart,
-            lambda: result_tables.prediction_table(self.result, gene),
+            lambda: tables.prediction_table(self.result, gene),
         )
 
     def borrowed(self, gene: str) -> Plot:
@@ -72,7 +74,7 @@ class Catalogue:
             f"What {gene} borrowed from",
             "The genes that did most to predict it.",
             charts.borrowed_chart,
-            lambda: result_tables.borrowed_table(self.result, gene),
+            lambda: tables.borrowed_table(self.result, gene),
         )
 
     def reduction(self) -> Plot:
@@ -82,7 +84,7 @@ class Catalogue:
             "The fall in mean squared error against a fit of the gene alone; higher is better. Lines are 90% "
             "intervals from resampling spatial blocks.",
             charts.reduction_chart,
-            lambda: result_tables.ranking_table(self.result),
+            lambda: tables.ranking_table(self.result),
         )
 
     def calibration(self, gene: str | None = None) -> Plot:
@@ -116,7 +118,7 @@ class Catalogue:
             "Gene network",
             " ".join([LINK_MEANING, "Colours are modules of positively linked genes.", *caveats]),
             lambda _: network_figure(network, shown, view, footnote),
-            lambda: result_tables.edge_table(self.result).iloc[shown.links],
+            lambda: tables.edge_table(self.result).iloc[shown.links],
         )
 
     def check(self, check: LinkCheck) -> Plot:
@@ -130,7 +132,7 @@ class Catalogue:
         )
 
     def of_hold_out(self, genes: Sequence[str]) -> list[Plot]:
-        scored = result_tables.ranked_genes(self.result)
+        scored = tables.ranked_genes(self.result)
         plots = [self.reduction(), self.calibration()] if scored else []
         for gene in genes:
             if gene in scored:
@@ -161,6 +163,6 @@ class Catalogue:
 
 def featured_genes(result: Result) -> list[str]:
     """The best, middle and worst predicted held-out genes, or else the three strongest patterns."""
-    if ranked := result_tables.ranked_genes(result):
+    if ranked := tables.ranked_genes(result):
         return list(dict.fromkeys([ranked[0], ranked[len(ranked) // 2], ranked[-1]]))
     return list(result.genes[np.argsort(-result.adata.var["bmw_variance"].to_numpy(), kind="stable")[:3]])

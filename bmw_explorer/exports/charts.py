@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
-from bmw_explorer.exports.palette import METHOD_COLOURS, NEGATIVE, NEUTRAL, POSITIVE
-from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure, shortened
+from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure
+from bmw_explorer.names import shortened
+from bmw_explorer.presentation.chart_style import METHOD_COLOURS, NEGATIVE, NEUTRAL, POSITIVE
 from bmw_explorer.results.result import METHODS
 
 HALF_PAGE = PAGE_WIDTH / 2

@@ -6,13 +6,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bmw_engine.monitor import Monitor
-from bmw_explorer.exports import repeat, result_tables
+from bmw_explorer.atomic import write_bytes
+from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
+from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import file_stem
 from bmw_explorer.exports.report import report_html
-from bmw_explorer.exports.tables import csv_bytes, write_bytes
+from bmw_explorer.results import tables
 
 Files = Iterator[tuple[str, bytes]]
 
@@ -22,10 +24,10 @@ def exported_files(
 ) -> Files:
     """Each file's path within the folder, and its content. `genes` are the ones whose maps are drawn."""
     result = catalogue.result
-    yield "edges.csv", csv_bytes(result_tables.edge_table(result))
-    yield "genes.csv", csv_bytes(result_tables.gene_table(result))
+    yield "edges.csv", csv_bytes(tables.edge_table(result))
+    yield "genes.csv", csv_bytes(tables.gene_table(result))
     yield "scores.csv", csv_bytes(result.scores)
-    if len(filled := result_tables.filled_table(result)):
+    if len(filled := tables.filled_table(result)):
         yield "predicted_missing_values.csv", csv_bytes(filled)
     yield "graph.graphml", result_graphml(result)
     yield from repeat.input_files(result).items()

@@ -17,11 +17,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from bmw_explorer.colours import MISSING, SHAPE_COLOURS
-from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure, shortened
-from bmw_explorer.exports.result_tables import cell_table
-from bmw_explorer.layer import Layer, paths
-from bmw_explorer.raster import Pixels, Span, raster_of
+from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure
+from bmw_explorer.names import shortened
+from bmw_explorer.presentation.colours import MISSING, SHAPE_COLOURS
+from bmw_explorer.presentation.layer import Layer, paths, scale_bar
+from bmw_explorer.presentation.raster import Pixels, Span, raster_of
+from bmw_explorer.results.tables import cell_table
 from bmw_explorer.section import Histology, Section
 from bmw_explorer.shapes import Shapes
 
@@ -135,9 +136,7 @@ def _draw_shapes(axes: Axes, shapes: Shapes) -> None:
 def _draw_scale_bar(axes: Axes, x_range: Span, units: str) -> None:
     """Below the map, where it covers no cell."""
     width = x_range[1] - x_range[0]
-    decade = 10.0 ** math.floor(math.log10(width / 3))
-    length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= width / 3 * (1 + 1e-9))
-    text = f"{length:,.10g} {units or ('unit' if length == 1 else 'units')}"
+    length, text = scale_bar(width / 3, units)
     line: dict[str, Any] = {
         "color": "black",
         "linewidth": 1.6,

@@ -14,11 +14,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
 
-from bmw_explorer.colours import DIVERGING
-from bmw_explorer.exports import palette
-from bmw_explorer.exports.link_checks import LinkCheck
-from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure, shortened
-from bmw_explorer.raster import Span
+from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure
+from bmw_explorer.names import shortened
+from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation.colours import DIVERGING
+from bmw_explorer.presentation.link_checks import LinkCheck
+from bmw_explorer.presentation.raster import Span
 from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.results.network_layout import MOST_LABELS, place_labels, view_around
 
@@ -42,11 +43,11 @@ def network_figure(network: Network, shown: Shown, view: tuple[Span, Span] | Non
     points = (network.positions - low) / (high - low) * PICTURE
     lines = points[network.ends[shown.drawn]]
     axes.add_collection(
-        LineCollection(points[shown.moral], colors=palette.NEUTRAL, linewidths=0.5, linestyles=":")
+        LineCollection(points[shown.moral], colors=chart_style.NEUTRAL, linewidths=0.5, linestyles=":")
     )
     _draw_links(axes, network, shown.drawn[::-1], lines[::-1])
-    radius = palette.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
-    colours = palette.module_colours(network.modules[shown.genes])
+    radius = chart_style.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
+    colours = chart_style.module_colours(network.modules[shown.genes])
     axes.scatter(
         points[shown.genes, 0],
         points[shown.genes, 1],
@@ -67,10 +68,10 @@ def _draw_links(axes: Axes, network: Network, rows: np.ndarray, lines: np.ndarra
     axes.add_collection(
         LineCollection(
             list(lines),
-            colors=palette.sign_colours(strength),
-            linewidths=palette.link_widths(strength, network.strongest) * POINTS_PER_PIXEL,
+            colors=chart_style.sign_colours(strength),
+            linewidths=chart_style.link_widths(strength, network.strongest) * POINTS_PER_PIXEL,
             linestyles=["--" if disagree else "-" for disagree in network.disagree[rows]] or "-",
-            alpha=palette.link_opacity(len(rows)),
+            alpha=chart_style.link_opacity(len(rows)),
         )
     )
 
@@ -89,15 +90,17 @@ def _draw_labels(axes: Axes, genes: pd.Index, points: np.ndarray, radius: float,
 
 def _key(network: Network, shown: Shown) -> list[Artist]:
     key: list[Artist] = []
-    for strength in palette.key_strengths(network.strongest):
-        width = palette.link_widths(np.array(strength), network.strongest) * POINTS_PER_PIXEL
+    for strength in chart_style.key_strengths(network.strongest):
+        width = chart_style.link_widths(np.array(strength), network.strongest) * POINTS_PER_PIXEL
         label = f"{'Negative' if strength < 0 else 'Positive'}, strength {abs(strength):g}"
-        key.append(Line2D([], [], color=palette.sign_colours(np.array([strength]))[0], lw=width, label=label))
+        key.append(
+            Line2D([], [], color=chart_style.sign_colours(np.array([strength]))[0], lw=width, label=label)
+        )
     if network.disagree[shown.drawn].any():
-        key.append(Line2D([], [], color=palette.NEUTRAL, linestyle="--", label="The two runs disagree"))
+        key.append(Line2D([], [], color=chart_style.NEUTRAL, linestyle="--", label="The two runs disagree"))
     if len(shown.moral):
-        key.append(Line2D([], [], color=palette.NEUTRAL, linestyle=":", label="Moral graph only"))
-    for colour, label in palette.module_key(network, shown):
+        key.append(Line2D([], [], color=chart_style.NEUTRAL, linestyle=":", label="Moral graph only"))
+    for colour, label in chart_style.module_key(network, shown):
         key.append(Line2D([], [], color=colour, marker="o", ms=5, linestyle="", label=shortened(label, 30)))
     return key
 
@@ -105,8 +108,8 @@ def _key(network: Network, shown: Shown) -> list[Artist]:
 def check_chart(edges: pd.DataFrame, check: LinkCheck) -> Figure:
     figure = new_figure(PAGE_WIDTH / 2 + 0.8, 3)
     axes = figure.add_subplot(xlabel=check.x_label, ylabel=check.y_label)
-    axes.axhline(0.5, color=palette.NEUTRAL, linewidth=0.6, linestyle="--")
-    colours = palette.sign_colours(edges["strength"].to_numpy())
+    axes.axhline(0.5, color=chart_style.NEUTRAL, linewidth=0.6, linestyle="--")
+    colours = chart_style.sign_colours(edges["strength"].to_numpy())
     dots: dict[str, Any] = {"s": 7, "alpha": 0.6, "linewidths": 0, "rasterized": len(edges) > 4000}
     axes.scatter(edges[check.x], edges[check.y], c=colours, **dots)
     axes.set_ylim(-0.04, 1.04)
@@ -119,7 +122,7 @@ def heat_map(strength: pd.DataFrame, retained: pd.DataFrame) -> Figure:
     figure = new_figure(float(np.clip(3 + 0.22 * sections, 4, 2 * PAGE_WIDTH)), 2 + 0.125 * links)
     axes = figure.add_subplot()
     limit = float(np.nanmax(np.abs(strength.to_numpy()), initial=1e-3))
-    colours = colormaps[DIVERGING].with_extremes(bad=palette.NO_MODULE)
+    colours = colormaps[DIVERGING].with_extremes(bad=chart_style.NO_MODULE)
     image = axes.imshow(strength, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="none")
     row, column = np.nonzero(retained.to_numpy())
     dots = axes.scatter(column, row, s=5, c="black", edgecolors="white", linewidths=0.3, label="Retained")
@@ -129,6 +132,6 @@ def heat_map(strength: pd.DataFrame, retained: pd.DataFrame) -> Figure:
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     figure.colorbar(image, label="Strength", shrink=min(1, 20 / max(links, 1)))
-    key = [dots, Patch(color=palette.NO_MODULE, label="Not tested")]
+    key = [dots, Patch(color=chart_style.NO_MODULE, label="Not tested")]
     figure.legend(handles=key, loc="outside lower center", ncols=2)
     return figure

@@ -12,7 +12,8 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.exports.tables import csv_bytes
+from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.names import shortened
 
 FORMATS = ("png", "svg", "pdf")
 DPI_RANGE = (50, 1200)
@@ -84,9 +85,3 @@ def check_dpi(dpi: int) -> None:
 def file_stem(name: str) -> str:
     """A name that every file system accepts, and that cannot leave its folder."""
     return re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "result"
-
-
-def shortened(name: str, length: int = 24) -> str:
-    """A name on one line, without the control characters that XML forbids."""
-    name = "".join(letter if letter.isprintable() else " " for letter in name)
-    return name if len(name) <= length else name[: length - 1] + "…"

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from bmw_explorer.commands.fit_options import fit_flags
-from bmw_explorer.commands.read_options import read_flags
-from bmw_explorer.exports.tables import csv_bytes
+from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.names import flag
 from bmw_explorer.results.result import Result
+from bmw_explorer.section import ReadOptions
+from bmw_explorer.settings import Settings
 
 SHAPES_FILE, CANDIDATES_FILE = "shapes.geojson", "candidates.csv"
 # Stands in for the input of a fit that was made on an object in memory.
@@ -44,6 +45,40 @@ def python_lines(result: Result) -> str:
         + "".join(f"    {a},\n" for a in arguments)
         + ")\n"
     )
+
+
+def fit_flags(settings: Settings) -> list[str]:
+    """The words of a command line that give `settings`. Candidate edges are in `CANDIDATES_FILE`."""
+    words = []
+    for spec in fields(settings):
+        value = getattr(settings, spec.name)
+        if value == spec.default:
+            continue
+        if isinstance(value, bool):
+            words.append(flag(spec.name if value else f"no_{spec.name}"))
+            continue
+        if spec.name == "edges":
+            value = CANDIDATES_FILE
+        elif isinstance(value, tuple):
+            # A trailing comma keeps a lone gene named 12 or "all" from being read as a count.
+            ending = "," if spec.name == "genes" and len(value) == 1 else ""
+            value = ",".join(name.replace(",", "\\,") for name in value) + ending
+        words += (
+            [f"{flag(spec.name)}={value}"] if str(value).startswith("-") else [flag(spec.name), str(value)]
+        )
+    return words
+
+
+def read_flags(options: ReadOptions) -> list[str]:
+    """The words of a command line that give `options`."""
+    words = []
+    for spec in fields(options):
+        value = getattr(options, spec.name)
+        if value is True:
+            words.append(flag(spec.name))
+        elif isinstance(value, str):
+            words += [f"{flag(spec.name)}={value}"] if value.startswith("-") else [flag(spec.name), value]
+    return words
 
 
 def _input(result: Result) -> str:

@@ -13,13 +13,13 @@ from bmw_engine.monitor import Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
-from bmw_explorer.exports.palette import module_colours
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.exports.result_tables import ranking_table
-from bmw_explorer.exports.wording import link_table, network_caveats, percent, score_table
+from bmw_explorer.presentation.chart_style import module_colours
+from bmw_explorer.presentation.wording import link_table, network_caveats, percent, score_table
 from bmw_explorer.results.comparison import verdict
 from bmw_explorer.results.network import Network, network_of
 from bmw_explorer.results.result import METHODS, Result
+from bmw_explorer.results.tables import ranking_table
 
 DPI = 170
 LISTED_LINKS = 25

@@ -1,15 +1,11 @@
 """Scoring predictions of held-out values, and saying plainly who won."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bmw_engine.errors import BMWError
 from bmw_explorer.results.result import METHODS, Result
-from bmw_explorer.settings import Settings
-from bmw_explorer.shapes import Shapes
 
 RESAMPLES = 1000
 MOST_BLOCKS, FEWEST_CELLS_IN_BLOCK = 32, 10
@@ -116,12 +112,6 @@ def verdict(result: Result) -> str:
     if high < 0:
         return f"{name[0].upper()}{name[1:]} predicted best: against it, BMW's squared error was {figure}."
     return f"BMW and {name}, the strongest baseline, are too close to call: BMW's squared error was {figure}."
-
-
-def without_barriers(shapes: Shapes, settings: Settings) -> tuple[Shapes, Settings]:
-    """The same request with no barrier of either kind. The sampler, which predictions do not use, is off."""
-    kept = tuple(shape for shape in shapes if shape.role != "barrier")
-    return kept, replace(settings, barrier_column=None, barrier_labels=(), edge_probabilities=False)
 
 
 def barrier_effect(with_barriers: Result, without: Result) -> tuple[pd.DataFrame, str]:

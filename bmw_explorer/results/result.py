@@ -13,7 +13,7 @@ import pandas as pd
 from bmw_engine.errors import BMWError
 from bmw_explorer.atomic import atomic_path
 from bmw_explorer.names import positions_of
-from bmw_explorer.readers.shape_files import shapes_from_geojson
+from bmw_explorer.readers.shapes.files import shapes_from_geojson
 from bmw_explorer.section import Histology, ReadOptions, Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.atomic import atomic_path
-from bmw_explorer.readers.shape_files import shapes_from_geojson, shapes_to_geojson
+from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson
 from bmw_explorer.results.result import read_result
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings

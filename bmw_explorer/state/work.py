@@ -8,7 +8,7 @@ from typing import Any
 from bmw_explorer import bundled
 from bmw_explorer.batch.folder import is_batch
 from bmw_explorer.readers import read_section
-from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.readers.shapes.files import read_shapes
 from bmw_explorer.results.result import is_result, read_result
 from bmw_explorer.section import ReadOptions, Section
 from bmw_explorer.settings import Settings

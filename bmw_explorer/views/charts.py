@@ -8,7 +8,7 @@ import panel as pn
 from bokeh import models
 from bokeh.plotting import figure
 
-from bmw_explorer.exports.plot import shortened
+from bmw_explorer.names import shortened
 from bmw_explorer.views.parts import SHRINK, not_maths
 
 TABLE_STYLE = """

@@ -5,9 +5,9 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.analysis.preparation import shown_values
-from bmw_explorer.colours import category_colours
-from bmw_explorer.layer import Layer
+from bmw_explorer.analysis.transforms import shown_values
+from bmw_explorer.presentation.colours import category_colours
+from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.section import Section
 from bmw_explorer.views.parts import line
 

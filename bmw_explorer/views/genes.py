@@ -2,16 +2,15 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.models import FixedTicker, HoverTool, NumberFormatter, NumeralTickFormatter, ScientificFormatter
 
 from bmw_explorer.analysis.preparation import spatial_ranking
-from bmw_explorer.exports.layers import gene_layers
-from bmw_explorer.exports.result_tables import spectrum_table
-from bmw_explorer.exports.tables import csv_bytes
+from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.presentation.result_layers import gene_layers
 from bmw_explorer.results.result import Result
+from bmw_explorer.results.tables import signal_shares, spectrum_table
 from bmw_explorer.state.fits import in_effect
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.store import Store
@@ -191,13 +190,9 @@ def _gene_table() -> pn.widgets.Tabulator:
 
 
 def _parameters(result: Result) -> pd.DataFrame:
-    genes = result.adata.var
-    # V leaves out what a gene shares with its partners, so the share is taken from the noise instead.
-    observed = np.nanvar(result.adata.X[:: max(1, len(result.xy) // 20_000)], axis=0, dtype=float)
-    signal = np.clip(
-        1 - (result.info["scale"] * genes["bmw_sigma"]) ** 2 / np.maximum(observed, 1e-300), 0, 1
+    return _by_gene(
+        result.adata.var.assign(gene=result.genes, signal=signal_shares(result))[list(PARAMETERS)]
     )
-    return _by_gene(genes.assign(gene=result.genes, signal=signal)[list(PARAMETERS)])
 
 
 def _by_gene(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,8 +6,8 @@ import numpy as np
 import panel as pn
 import shapely
 
-from bmw_explorer.exports.layers import gene_layers, posterior_layers
-from bmw_explorer.layer import Layer
+from bmw_explorer.presentation.layer import Layer
+from bmw_explorer.presentation.result_layers import gene_layers, posterior_layers
 from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result
 from bmw_explorer.shapes import with_role

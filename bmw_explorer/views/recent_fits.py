@@ -8,8 +8,8 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_explorer.exports.layers import value_label
-from bmw_explorer.layer import Layer
+from bmw_explorer.presentation.layer import Layer
+from bmw_explorer.presentation.result_layers import value_label
 from bmw_explorer.state.fits import RECENT_FITS, Fit
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts

@@ -127,6 +127,11 @@ class Dashboard:
         """Pick an option of the drop-down list with this label."""
         self.page.get_by_role("combobox", name=label).filter(visible=True).last.click()
         self.page.locator("li.MuiMenuItem-root").filter(has_text=option, visible=True).first.click()
+        self.until_menus_close()
+
+    def until_menus_close(self):
+        """A menu loses its role at once, but its backdrop takes the mouse for as long as it fades."""
+        expect(self.page.locator(".MuiMenu-root").filter(visible=True)).to_have_count(0)
 
     def type(self, label, text):
         field = self.page.get_by_label(label).filter(visible=True).last

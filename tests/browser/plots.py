@@ -98,7 +98,7 @@ def from_menu(dashboard, item):
     dashboard.press("Download")
     with dashboard.page.expect_download() as started:
         dashboard.page.get_by_role("menuitem", name=item, exact=True).click()
-    dashboard.page.get_by_role("menu").wait_for(state="hidden")
+    dashboard.until_menus_close()
     return started.value.path().read_bytes()
 
 

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.readers.shapes.files import read_shapes
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
 from tests.exports.fitted import MISSING, awkward_fit

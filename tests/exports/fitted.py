@@ -8,7 +8,7 @@ import numpy as np
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.bundled import SAMPLE_SECTION, SAMPLE_SHAPES
 from bmw_explorer.readers import read_section
-from bmw_explorer.readers.shape_files import read_shapes
+from bmw_explorer.readers.shapes.files import read_shapes
 from bmw_explorer.settings import Settings
 
 MARKUP, MATHS, FORMULA = "<img src=x onerror=f()>", "$$\\frac{a$$ $^$", "=1+1/../x"

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from bmw_explorer.cli import main
 from bmw_explorer.readers import read_section
-from bmw_explorer.readers.shape_files import read_shapes, shapes_from_geojson, shapes_to_geojson
+from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson, shapes_to_geojson
 from tests.readers.made import read
 
 VENDORS = [

@@ -14,7 +14,8 @@ import pytest
 
 from bmw_engine.errors import BMWError
 from bmw_explorer.cli import main
-from bmw_explorer.commands.read_options import add_read_options, read_flags, read_options_from
+from bmw_explorer.commands.read_options import add_read_options, read_options_from
+from bmw_explorer.exports.repeat import read_flags
 from bmw_explorer.readers import limits, read_section
 from bmw_explorer.readers.formats import containers
 from bmw_explorer.section import READ_HELP, ReadOptions

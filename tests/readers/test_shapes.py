@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.readers import geojson
-from bmw_explorer.readers.shape_files import read_shapes, shapes_from_geojson, shapes_to_geojson
+from bmw_explorer.readers.shapes import geojson
+from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson, shapes_to_geojson
 from bmw_explorer.shapes import Shape, valid_area
 
 RING = [[0, 0], [9, 0], [9, 9], [0, 9], [0, 0]]
@@ -40,6 +40,15 @@ def test_shapes_of_every_role_come_back_equal(points, name):
     if not (area := valid_area(shapely.Polygon(points))).is_empty:
         shapes += [Shape(area, role, name) for role in ("barrier", "hold_out", "region")]
     assert shapes_from_geojson(shapes_to_geojson(tuple(shapes))) == tuple(shapes)
+
+
+def test_a_collections_own_members_come_back_beside_shapes_drawn_later(tmp_path):
+    members = {"name": "slide 4", "crs": {"type": "name", "properties": {"name": "pixels"}}}
+    read = from_file(tmp_path, {"type": "FeatureCollection", **members, "features": [feature(LINE)]})
+    shapes = (Shape(shapely.box(0, 0, 1, 1), "region"), *read)
+    again = shapes_from_geojson(shapes_to_geojson(shapes))
+    assert again == shapes
+    assert members.items() <= json.loads(shapes_to_geojson(again)).items()
 
 
 def test_no_shapes():

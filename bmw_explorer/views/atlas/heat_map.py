@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from bokeh import events, models
 
-from bmw_explorer import colours
-from bmw_explorer.exports.wording import decimal
+from bmw_explorer.presentation import colours
+from bmw_explorer.presentation.chart_style import PICKED
+from bmw_explorer.presentation.wording import decimal
 from bmw_explorer.views.charts import chart, empty_source, name_ticks
 
 MOST_NAMED_SECTIONS = 24
@@ -33,7 +34,7 @@ class HeatMap:
             "x", "y", source=self._dots, fill_color="#222222", line_color="white", name="retained"
         )
         self._row = models.BoxAnnotation(
-            fill_alpha=0, line_color="#f2c200", line_alpha=1, line_width=2.5, visible=False
+            fill_alpha=0, line_color=PICKED, line_alpha=1, line_width=2.5, visible=False
         )
         plot.add_layout(self._row)
         plot.add_layout(

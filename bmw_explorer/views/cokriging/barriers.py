@@ -1,17 +1,12 @@
-"""The same fit without its barriers, to see whether they helped."""
+"""The panel that compares a fit with the same one without its barriers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
-import pandas as pd
 import panel as pn
 
-from bmw_engine.monitor import Monitor
-from bmw_explorer.results.comparison import barrier_effect, without_barriers
+from bmw_explorer.analysis.barrier_check import BarrierCheck, refit_without_barriers
 from bmw_explorer.results.result import Result
-from bmw_explorer.section import Section
 from bmw_explorer.shapes import with_role
-from bmw_explorer.state.fits import Fit
 from bmw_explorer.state.jobs import Job, explain
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
@@ -25,28 +20,10 @@ INVITATION = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    result: Result
-    without: Result
-    effect: pd.DataFrame
-    sentence: str
-
-
-def compare(section: Section, fit: Fit, monitor: Monitor) -> Comparison:
-    from bmw_explorer.analysis.fitting import fit_section
-
-    shapes, settings = without_barriers(fit.shapes, fit.settings)
-    # The genes are fixed, since choosing them would depend on the barriers.
-    settings = replace(settings, genes=tuple(fit.result.genes))
-    without = fit_section(section, shapes, settings, monitor=monitor)
-    return Comparison(fit.result, without, *barrier_effect(fit.result, without))
-
-
 class BarrierPanel:
     def __init__(self, store: Store, on_gene: Callable[[str], None], on_done: Callable[[], None]) -> None:
         self._store, self._on_done = store, on_done
-        self._comparison: Comparison | None = None
+        self._comparison: BarrierCheck | None = None
         self._job: Job | None = None
         self._asked: Result | None = None
         self._failure = ""
@@ -61,7 +38,7 @@ class BarrierPanel:
         self.layout: pn.Row = charts.row(charts.column(self._words, self._cancel), self._picture)
 
     @property
-    def comparison(self) -> Comparison | None:
+    def comparison(self) -> BarrierCheck | None:
         """The comparison, if it is of the result on show."""
         return (
             self._comparison if self._comparison and self._comparison.result is self._store.result else None
@@ -78,7 +55,7 @@ class BarrierPanel:
             self._asked, self._failure = fit.result, ""
             self._job = self._store.run(
                 "barriers",
-                lambda monitor: compare(section, fit, monitor),
+                lambda monitor: refit_without_barriers(section, fit.result, fit.settings, monitor),
                 self._done,
                 on_error=self._failed,
                 heavy=True,
@@ -114,7 +91,7 @@ class BarrierPanel:
         text = f"Fitting again without the barriers. {progress.stage}: {progress.fraction:.0%} done."
         self._words.object = line(text, "info")
 
-    def _done(self, comparison: Comparison) -> None:
+    def _done(self, comparison: BarrierCheck) -> None:
         self._job, self._comparison = None, comparison
         effect = comparison.effect.dropna(subset="reduction").sort_values("reduction", ascending=False)
         self._chart.show(effect.assign(method="bmw", rank=range(1, len(effect) + 1)))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from bokeh import events, models
 
-from bmw_explorer.exports.palette import METHOD_COLOURS, NEUTRAL, sign_colours
-from bmw_explorer.exports.wording import percent, with_interval
+from bmw_explorer.presentation.chart_style import METHOD_COLOURS, NEUTRAL, PICKED, sign_colours
+from bmw_explorer.presentation.wording import percent, with_interval
 from bmw_explorer.results.result import METHODS
 from bmw_explorer.views.charts import chart, empty_source, name_ticks
 
@@ -35,7 +35,7 @@ class ReductionChart:
         self._on_gene = on_gene
         self._dots = empty_source("x", "y", "low", "high", "colour", "gene", "method", "text")
         self._band = models.BoxAnnotation(
-            left=0, right=0, fill_color="#f2c200", fill_alpha=0.16, line_alpha=0, level="underlay"
+            left=0, right=0, fill_color=PICKED, fill_alpha=0.16, line_alpha=0, level="underlay"
         )
         self._bars = plot.segment("x", "low", "x", "high", color="colour", source=self._dots)
         self._marks = plot.scatter("x", "y", color="colour", source=self._dots, name="dots")

@@ -7,11 +7,11 @@ import pandas as pd
 import panel as pn
 from bokeh.models import NumberFormatter
 
-from bmw_explorer.exports.palette import METHOD_COLOURS
-from bmw_explorer.exports.result_tables import borrowed_table, prediction_table, ranking_table
-from bmw_explorer.exports.wording import score_table
+from bmw_explorer.presentation.chart_style import METHOD_COLOURS
+from bmw_explorer.presentation.wording import score_table
 from bmw_explorer.results.comparison import calibration
 from bmw_explorer.results.result import METHODS, Result
+from bmw_explorer.results.tables import borrowed_table, prediction_table, ranking_table
 from bmw_explorer.views import charts
 from bmw_explorer.views.cokriging.charts import BorrowedChart, CalibrationChart, ReductionChart, TruthChart
 from bmw_explorer.views.parts import line, markup

@@ -16,14 +16,14 @@ from bmw_engine.errors import BMWError
 from bmw_engine.monitor import Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
+from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.exports.folder import exported_files, zipped
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import Plot, file_stem
 from bmw_explorer.exports.report import report_html
-from bmw_explorer.exports.result_tables import edge_table, filled_table, gene_table
-from bmw_explorer.exports.tables import csv_bytes
 from bmw_explorer.results.result import Result
+from bmw_explorer.results.tables import edge_table, filled_table, gene_table
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads

@@ -10,8 +10,8 @@ import panel as pn
 from bokeh import events
 from bokeh.core.property.descriptors import UnsetValueError
 
-from bmw_explorer.layer import Layer
-from bmw_explorer.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
+from bmw_explorer.presentation.layer import Layer, scale_bar
+from bmw_explorer.presentation.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps.outlines import outline_data
 from bmw_explorer.views.maps.single import BAR_ROOM, TITLE_ROOM, Shared, SingleMap, no_image
@@ -19,6 +19,7 @@ from bmw_explorer.views.maps.window import Window
 from bmw_explorer.views.parts import SHRINK
 from bmw_explorer.views.tab import Tab
 
+LONGEST_SCALE_BAR = 90  # pixels
 # A Column holds a hidden scroll button, which would take the first place in the grid.
 GRID = """
 :host { display: grid !important; gap: 2px 10px; grid-auto-rows: minmax(0, 1fr); }
@@ -219,8 +220,8 @@ class LinkedMaps:
         averaged = pixels.crowded and averaging_ready.is_set()
         if pixels.crowded and not averaged:
             self.store.run(f"averaging {id(self)}", lambda _: prepare_averaging(), lambda _: self._paint())
-        length = self.window.scale_bar()
-        units = (self.store.section and self.store.section.units) or ("unit" if length == 1 else "units")
+        units = self.store.section.units if self.store.section else ""
+        length, scale = scale_bar(LONGEST_SCALE_BAR * self.window.step, units)
         for single, layer in zip(self.maps, self.layers, strict=False):
             mean = averaged and not layer.categories
             image = pixels.image(layer.values) if mean else pixels.nearest(layer.values)
@@ -228,7 +229,7 @@ class LinkedMaps:
             single.paint(image, _marks(pixels, image, layer.predicted), part.placement(), reading)
             # On a small map, a thick outline would hide the band inside it.
             single.set_line_width(2 if min(self.window.width, self.window.height) > 350 else 1.2)
-            single.set_scale(length / self.window.step, f"{length:,.10g} {units}", self.store.dark)
+            single.set_scale(length / self.window.step, scale, self.store.dark)
         self._set_opacity()
 
 

@@ -5,8 +5,8 @@ from typing import Any
 from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
-from bmw_explorer.colours import SHAPE_COLOURS
-from bmw_explorer.layer import paths
+from bmw_explorer.presentation.colours import SHAPE_COLOURS
+from bmw_explorer.presentation.layer import paths
 from bmw_explorer.shapes import Shapes
 
 DASHES: dict[str, list[int]] = {"barrier": [], "hold_out": [7, 4], "region": [14, 4]}

@@ -6,8 +6,8 @@ import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
-from bmw_explorer.colours import MISSING, Limits
-from bmw_explorer.layer import Layer
+from bmw_explorer.presentation.colours import MISSING, Limits
+from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.views.maps.outlines import draw_outlines, outline_data
 from bmw_explorer.views.parts import SHRINK, not_maths
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmw_explorer.raster import Span, centres
+from bmw_explorer.presentation.raster import Span, centres
 from bmw_explorer.section import Histology
 
 MOST_PIXELS = 450_000
@@ -46,12 +46,6 @@ class Window:
         """Where Bokeh puts an image of this window."""
         size = {"dw": [self.step * self.width], "dh": [self.step * self.height]}
         return {"x": [self.x_range[0]], "y": [self.y_range[0]], **size}
-
-    def scale_bar(self) -> float:
-        """A round length, in the section's units, of at most 90 pixels."""
-        most = 90 * self.step
-        decade = 10.0 ** math.floor(math.log10(most))
-        return max(factor * decade for factor in (1, 2, 5) if factor * decade <= most * (1 + 1e-9))
 
     def histology(self, image: Histology) -> np.ndarray:
         """The image under this window, as (height, width) packed RGBA, clear beyond its edges."""

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from bokeh import models
 
-from bmw_explorer.exports import palette
-from bmw_explorer.exports.link_checks import LinkCheck
+from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation.link_checks import LinkCheck
 from bmw_explorer.results.network import Network
 from bmw_explorer.views.charts import chart, column, empty_source, in_pane
 from bmw_explorer.views.parts import line, markup
@@ -22,16 +22,16 @@ class ChecksChart:
         self._dots = empty_source("x", "y", "negative", "link")
         self._ring = empty_source("x", "y")
         self._plot = plot = chart("check", y_range=(-0.06, 1.06))
-        sign = models.LinearColorMapper(palette=[palette.POSITIVE, palette.NEGATIVE], low=0, high=1)
+        sign = models.LinearColorMapper(palette=[chart_style.POSITIVE, chart_style.NEGATIVE], low=0, high=1)
         colour = {"field": "negative", "transform": sign}
         dots = plot.scatter(
             "x", "y", source=self._dots, size=5, fill_color=colour, line_color=None, alpha=0.55
         )
         dots.nonselection_glyph = None
         plot.scatter(
-            "x", "y", source=self._ring, size=13, fill_color=None, line_color="#f2c200", line_width=3
+            "x", "y", source=self._ring, size=13, fill_color=None, line_color=chart_style.PICKED, line_width=3
         )
-        plot.add_layout(models.Span(location=0.5, line_color=palette.NEUTRAL, line_dash="dashed"))
+        plot.add_layout(models.Span(location=0.5, line_color=chart_style.NEUTRAL, line_dash="dashed"))
         self._hover = models.HoverTool(renderers=[dots], limit=1)
         plot.add_tools(self._hover, models.TapTool(renderers=[dots], mode="replace"))
         self._dots.selected.on_change("indices", self._tapped)

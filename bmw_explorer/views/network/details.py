@@ -5,9 +5,9 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.exports.palette import module_colours
-from bmw_explorer.exports.wording import decimal, found_in_halves, with_interval
 from bmw_explorer.names import counted
+from bmw_explorer.presentation.chart_style import module_colours
+from bmw_explorer.presentation.wording import decimal, found_in_halves, with_interval
 from bmw_explorer.results.network import Network
 from bmw_explorer.views.parts import line
 

@@ -9,8 +9,8 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_explorer.exports import palette
-from bmw_explorer.exports.wording import shown_summary
+from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation.wording import shown_summary
 from bmw_explorer.results.network import LinkFilter, Network, Shown
 from bmw_explorer.views.gene_search import gene_search, offer_genes
 from bmw_explorer.views.network.picture import NetworkPicture
@@ -146,11 +146,14 @@ class NetworkExplorer:
 
 
 def _lines_key(network: Network, shown: Shown) -> str:
-    entries = [(f"3px solid {palette.POSITIVE}", "Positive"), (f"3px solid {palette.NEGATIVE}", "Negative")]
+    entries = [
+        (f"3px solid {chart_style.POSITIVE}", "Positive"),
+        (f"3px solid {chart_style.NEGATIVE}", "Negative"),
+    ]
     if network.disagree[shown.drawn].any():
-        entries.append((f"2px dashed {palette.NEUTRAL}", "The two runs disagree"))
+        entries.append((f"2px dashed {chart_style.NEUTRAL}", "The two runs disagree"))
     if len(shown.moral):
-        entries.append((f"2px dotted {palette.NEUTRAL}", "Moral graph only"))
+        entries.append((f"2px dotted {chart_style.NEUTRAL}", "Moral graph only"))
     stroke = "display: inline-block; width: 20px; margin: 0 5px 3px 0; border-top:"
     key = "".join(
         f'<span style="margin-right: 12px"><i style="{stroke} {line}"></i>{name}</span>'

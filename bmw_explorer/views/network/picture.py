@@ -10,9 +10,9 @@ from bokeh import events, models
 from bokeh.core.properties import value
 from bokeh.plotting import figure
 
-from bmw_explorer.exports import palette
-from bmw_explorer.exports.plot import shortened
-from bmw_explorer.raster import Span
+from bmw_explorer.names import shortened
+from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation.raster import Span
 from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.results.network_layout import FRAME, from_lines, place_labels, view_around
 from bmw_explorer.views.charts import empty_source, in_pane
@@ -67,13 +67,18 @@ class NetworkPicture:
         self._moral = plot.segment(
             *ends,
             source=empty_source(*ends),
-            color=palette.NEUTRAL,
+            color=chart_style.NEUTRAL,
             line_dash="dotted",
             line_width=1.2,
             name="moral",
         )
         self._glow = plot.segment(
-            *ends, source=empty_source(*ends), color="#f2c200", alpha=0.55, line_width=10, name="glow"
+            *ends,
+            source=empty_source(*ends),
+            color=chart_style.PICKED,
+            alpha=0.55,
+            line_width=10,
+            name="glow",
         )
         look = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
         self._links = plot.segment(*ends, source=empty_source(*ends, *look.values()), name="links", **look)
@@ -147,12 +152,12 @@ class NetworkPicture:
         words = self._describe(network.edges.iloc[rows])
         self._links.data_source.data = {
             **_segments(network.positions[network.ends[rows]]),
-            "colour": palette.sign_colours(network.strength[rows]),
-            "width": palette.link_widths(network.strength[rows], network.strongest),
+            "colour": chart_style.sign_colours(network.strength[rows]),
+            "width": chart_style.link_widths(network.strength[rows], network.strongest),
             "dash": ["dashed" if disagree else "solid" for disagree in network.disagree[rows]],
             **{f"tip{place}": list(words[column]) for place, column in enumerate(words)},
         }
-        self._links.glyph.line_alpha = palette.link_opacity(len(rows))
+        self._links.glyph.line_alpha = chart_style.link_opacity(len(rows))
         self._link_tips.tooltips = [(column, f"@tip{place}") for place, column in enumerate(words)]
 
     def _draw_genes(self, network: Network, shown: Shown) -> None:
@@ -162,7 +167,7 @@ class NetworkPicture:
             "x": x,
             "y": y,
             "gene": list(network.genes[shown.genes]),
-            "colour": palette.module_colours(modules),
+            "colour": chart_style.module_colours(modules),
             "module": [str(module or "none") for module in modules],
             "links": np.bincount(network.ends[shown.drawn].ravel(), minlength=len(network.genes))[
                 shown.genes
@@ -170,7 +175,7 @@ class NetworkPicture:
         }
         ringed = network.genes[shown.genes].isin(self._picked)
         self._rings.data_source.data = {"x": x[ringed], "y": y[ringed]}
-        self._genes.glyph.size = 2 * palette.gene_radius(len(x))
+        self._genes.glyph.size = 2 * chart_style.gene_radius(len(x))
         self._rings.glyph.size = self._genes.glyph.size + 3
 
     def _pixels(self, points: np.ndarray) -> np.ndarray:
@@ -185,7 +190,9 @@ class NetworkPicture:
         sizes = np.array([(_text_width(name), FONT_SIZE + 1) for name in names]).reshape(-1, 2)
         pixels = self._pixels(network.positions)
         lines = pixels[network.ends[shown.drawn]]
-        offsets = place_labels(pixels[shown.genes], sizes, palette.gene_radius(len(names)), self._size, lines)
+        offsets = place_labels(
+            pixels[shown.genes], sizes, chart_style.gene_radius(len(names)), self._size, lines
+        )
         # A picked gene is named even in a crowd.
         offsets[np.isnan(offsets[:, 0]) & network.genes[shown.genes].isin(self._picked)] = 0, FONT_SIZE + 3
         kept = np.flatnonzero(np.isfinite(offsets[:, 0]))
@@ -211,7 +218,7 @@ class NetworkPicture:
         pixels = self._pixels(network.positions) - self._pixels(np.array([event.x, event.y]))
         to_genes = np.hypot(*pixels[shown.genes].T)
         to_links = np.hypot(*from_lines(np.zeros((1, 2)), pixels[network.ends[shown.drawn]])[0].T)
-        if to_genes.min(initial=np.inf) <= palette.gene_radius(len(to_genes)) + 2:
+        if to_genes.min(initial=np.inf) <= chart_style.gene_radius(len(to_genes)) + 2:
             self.on_gene(network.genes[shown.genes[to_genes.argmin()]])
         elif to_links.min(initial=np.inf) <= LINK_REACH:
             self.on_link(int(shown.drawn[to_links.argmin()]))

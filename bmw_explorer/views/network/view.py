@@ -8,10 +8,10 @@ from bokeh.models import NumberFormatter
 
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.graphml import shown_graphml
-from bmw_explorer.exports.layers import gene_layers, posterior_layers
-from bmw_explorer.exports.link_checks import CHECKS
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.exports.wording import LINK_MEANING, link_table, network_caveats
+from bmw_explorer.presentation.link_checks import CHECKS
+from bmw_explorer.presentation.result_layers import gene_layers, posterior_layers
+from bmw_explorer.presentation.wording import LINK_MEANING, link_table, network_caveats
 from bmw_explorer.results.network import Network, Shown, network_of
 from bmw_explorer.results.result import Result
 from bmw_explorer.state.store import Store

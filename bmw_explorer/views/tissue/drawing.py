@@ -7,7 +7,7 @@ import shapely
 from bokeh.models import ColumnDataSource, CustomJS
 
 from bmw_explorer import bundled
-from bmw_explorer.colours import SHAPE_COLOURS
+from bmw_explorer.presentation.colours import SHAPE_COLOURS
 from bmw_explorer.state.sketch import GRAB, MOST_HANDLES, Sketch
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.maps.outlines import outline_data

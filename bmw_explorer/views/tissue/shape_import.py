@@ -9,7 +9,7 @@ import shapely
 
 from bmw_engine.errors import BMWError
 from bmw_explorer.names import counted
-from bmw_explorer.readers.shape_files import moved, read_shapes
+from bmw_explorer.readers.shapes.files import moved, read_shapes
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import (

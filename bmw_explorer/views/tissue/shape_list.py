@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_explorer.readers.shape_files import shapes_to_geojson
+from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.state.sketch import ROLE_NAMES, Sketch
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import FIELD, button, line, markup, set_quietly, when_changed

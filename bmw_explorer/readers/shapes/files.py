@@ -11,10 +11,10 @@ from shapely.geometry import mapping
 
 from bmw_engine.errors import BMWError
 from bmw_explorer.readers.choices import Log
-from bmw_explorer.readers.geojson import parse_geojson
 from bmw_explorer.readers.limits import MAX_SHAPE_FILE_BYTES
 from bmw_explorer.readers.reading import Reading, failing
-from bmw_explorer.readers.selections import read_selections
+from bmw_explorer.readers.shapes.geojson import parse_geojson
+from bmw_explorer.readers.shapes.selections import read_selections
 from bmw_explorer.readers.signatures import content_of
 from bmw_explorer.readers.text.encodings import encoding_of, open_text
 from bmw_explorer.section import ReadOptions
@@ -80,7 +80,10 @@ def shapes_from_geojson(text: str) -> Shapes:
 
 def shapes_to_geojson(shapes: Shapes) -> str:
     """A FeatureCollection that reads back as equal shapes."""
-    return json.dumps({"type": "FeatureCollection", "features": [_feature(shape) for shape in shapes]})
+    members: dict[str, Any] = {"type": "FeatureCollection"}
+    for collection in dict.fromkeys(shape.collection for shape in shapes):
+        members |= json.loads(collection)
+    return json.dumps({**members, "features": [_feature(shape) for shape in shapes]})
 
 
 def _feature(shape: Shape) -> dict[str, Any]:

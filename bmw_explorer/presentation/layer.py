@@ -1,5 +1,6 @@
-"""What one map shows, and how it is coloured."""
+"""What one map shows: its values and their colours, its outlines and its scale bar."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -8,8 +9,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from bmw_explorer import colours
-from bmw_explorer.colours import Limits
+from bmw_explorer.presentation import colours
+from bmw_explorer.presentation.colours import Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +56,14 @@ def paths(geometry: BaseGeometry) -> Iterator[np.ndarray]:
         yield from map(shapely.get_coordinates, shapely.get_rings(geometry))
     else:
         yield shapely.get_coordinates(geometry)
+
+
+def scale_bar(longest: float, units: str) -> tuple[float, str]:
+    """The greatest round length up to `longest`, and its label.
+
+    >>> scale_bar(730.0, "µm")
+    (500.0, '500 µm')
+    """
+    decade = 10.0 ** math.floor(math.log10(longest))
+    length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= longest * (1 + 1e-9))
+    return length, f"{length:,.10g} {units or ('unit' if length == 1 else 'units')}"

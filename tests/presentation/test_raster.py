@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bmw_explorer.colours import robust_limits, with_chosen_ends
-from bmw_explorer.raster import CellRaster, raster_of
+from bmw_explorer.presentation.colours import robust_limits, with_chosen_ends
+from bmw_explorer.presentation.raster import CellRaster, raster_of
 
 
 def test_tissue_is_filled_but_its_holes_and_surroundings_are_not():

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -30,11 +31,13 @@ def parse_geojson(text: str, label: str, role: Role | None, log: Log) -> Shapes:
     """`role` is given to the shapes that state none and can take it."""
     shapes: list[Shape] = []
     vertices = 0
-    for number, feature in enumerate(_features(_documents(text, label), label), start=1):
+    documents = _documents(text, label)
+    collection = _beside_features(documents[0])
+    for number, feature in enumerate(_features(documents, label), start=1):
         for shape in _shapes(feature, number, label, role, log):
             vertices += int(shapely.get_num_coordinates(shape.geometry))
             check_vertices(vertices, label)
-            shapes.append(shape)
+            shapes.append(replace(shape, collection=collection))
     if markers := sum(shape.role == "marker" for shape in shapes):
         log.note(f"The points in {label} ({markers:,}) are kept for export, and play no part in a fit.")
     return tuple(shapes)
@@ -87,6 +90,13 @@ def _documents(text: str, label: str) -> list[Any]:
     if not documents:
         raise BMWError(f"{label} is empty. Export the shapes again as GeoJSON.")
     return documents
+
+
+def _beside_features(document: Any) -> str:
+    """JSON text of a collection's own members. Its `bbox` would go stale as shapes are drawn."""
+    members = _standard_keys(document, _MEMBERS) if isinstance(document, dict) else {}
+    own = {key: value for key, value in members.items() if key not in ("type", "features", "bbox")}
+    return json.dumps(own if "features" in members else {})
 
 
 def _features(node: Any, label: str) -> Iterator[dict[str, Any]]:

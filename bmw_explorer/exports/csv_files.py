@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bmw_explorer.atomic import atomic_path
+from bmw_explorer.atomic import write_bytes
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -22,11 +22,6 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     write_bytes(csv_bytes(table), path)
-
-
-def write_bytes(content: bytes, path: str | Path) -> None:
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(content)
 
 
 def as_text(value: object) -> object:

@@ -9,8 +9,8 @@ import shapely
 from bmw_engine.errors import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.geojson import check_vertices, checked_shape
 from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.shapes.geojson import check_vertices, checked_shape
 from bmw_explorer.readers.text.frames import column_names, numbers_of, read_columns, text_of
 from bmw_explorer.readers.text.numbers import NotANumber
 from bmw_explorer.readers.text.tables import open_table

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bmw_explorer.colours import robust_limits
-from bmw_explorer.layer import Layer
+from bmw_explorer.presentation.colours import robust_limits
+from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.results.result import METHODS, Result
-
-VALUE_LABELS = {"log1p": "log(1 + value)", "normalize-log1p": "log(1 + normalised count)"}
+from bmw_explorer.settings import VALUE_LABELS
 
 
 def value_label(result: Result) -> str:
-    return VALUE_LABELS.get(str(result.info["transform"]), "Expression")
+    return VALUE_LABELS[str(result.info["transform"])]
 
 
 def posterior_layers(result: Result, gene: str) -> list[Layer]:

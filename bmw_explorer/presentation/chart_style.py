@@ -12,6 +12,7 @@ MODULE_COLOURS = (
     *("#e8d93a", "#ee99aa", "#997700", "#99ddcc", "#0072b2", "#bbcc33"),
 )
 NO_MODULE = "#bbbbbb"
+PICKED = "#f2c200"
 MOST_KEYED = 22
 
 

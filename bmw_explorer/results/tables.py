@@ -85,3 +85,13 @@ def spectrum_table(result: Result, gene: str) -> pd.DataFrame:
         part: np.asarray(result.adata.varm[f"bmw_spectrum_{part}"])[row] for part in ("observed", "fitted")
     }
     return pd.DataFrame({"wavelength": result.info["wavelengths"], **parts})
+
+
+def signal_shares(result: Result) -> np.ndarray:
+    """(p,) the share of each gene's variance that is not its nugget's.
+
+    V would not do, since it leaves out what a gene shares with its partners.
+    """
+    observed = np.nanvar(result.adata.X[:: max(1, len(result.xy) // 20_000)], axis=0, dtype=float)
+    noise = (result.info["scale"] * result.adata.var["bmw_sigma"].to_numpy()) ** 2
+    return np.clip(1 - noise / np.maximum(observed, 1e-300), 0, 1)

@@ -1,0 +1,1 @@
+"""What the page and the exported figures share: maps, colours and wording. It draws nothing itself."""

@@ -1,0 +1,1 @@
+"""Shapes in and out: GeoJSON and the selections of Xenium Explorer."""
