@@ -16,8 +16,9 @@ MEMORY = 20
 # No coordinate moves further in one step.
 LONGEST_STEP = 1.0
 # Far from the optimum the curvature changes too fast for a memory of it to help, so the first iterations
-# are plain Fisher scoring. After them it is taken anew every `REFRESH_EVERY`-th.
-SCORING_ITERATIONS, REFRESH_EVERY = 7, 10
+# are plain Fisher scoring, which goes on while each gains more than `FAR` nats a coordinate. After them the
+# curvature is taken anew every `REFRESH_EVERY`-th.
+SCORING_ITERATIONS, FAR, REFRESH_EVERY = 7, 1.0, 10
 PENALTY_UPDATES = 8
 # Converged once `WINDOW` iterations gain less than this many nats for each coordinate. Being one standard
 # error from the optimum in every coordinate would cost 0.5.
@@ -73,11 +74,12 @@ def maximise(
     gains: deque[float] = deque([np.inf], maxlen=WINDOW)
     values = objective.statistics.cells * coordinates.graph.genes
     tolerance = max(TOLERANCE * coordinates.size, 1e-7 * values)
-    updates_left, converged, iteration = updates, False, 0
+    updates_left, converged, iteration, scoring = updates, False, 0, True
     for iteration in range(iterations):
+        scoring &= iteration < SCORING_ITERATIONS or gains[-1] > FAR * coordinates.size
         if point.at.moments.families.size:
             curvature = Curvature(objective, coordinates, point.vector, point.at)
-            if updates_left and (iteration >= SCORING_ITERATIONS or gains[-1] < tolerance):
+            if updates_left and (not scoring or gains[-1] < tolerance):
                 curvature.penalise(penalty, objective.statistics.information)
                 learned = penalty.learned(coordinates, point.vector, curvature.variances())
                 updates_left = updates_left - 1 if learned.distance(penalty) > 0.03 else 0
@@ -90,7 +92,7 @@ def maximise(
             history.clear()
             step = _bounded(coordinates, curvature.solve(slope), together=True)
         settled = gains[-1] < tolerance / WINDOW
-        refresh = iteration < SCORING_ITERATIONS or (iteration + 1) % REFRESH_EVERY == 0
+        refresh = scoring or (iteration + 1) % REFRESH_EVERY == 0
         for _ in range(12):
             trial = evaluate(point.vector + step, refresh or (settled and updates_left > 0))
             gain = trial.height(penalty) - point.height(penalty)
@@ -103,7 +105,7 @@ def maximise(
                 continue
             converged = bool(slope @ curvature.solve(slope) / 2 < tolerance)
             break
-        if iteration >= SCORING_ITERATIONS:
+        if not scoring:
             history.append((step, point.gradient - trial.gradient))
         point = trial
         gains.append(gain)
