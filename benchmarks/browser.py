@@ -99,18 +99,26 @@ def section(folder: Path, cells: int, genes: int) -> Path:
 
 
 def sample_rows(browser: Any, folder: Path) -> Iterator[Row]:
-    with launched(browser, folder) as (_, dashboard, _):
-        started = time.monotonic()
-        dashboard.press("Fit")
-        dashboard.maps(4)
-        yield "Sample: Fit to first maps", time.monotonic() - started, "2 s"
-        dashboard.see("Fit 1: finished")
-        yield "Sample: Fit to finished", time.monotonic() - started, "10 s"
+    first, finished = [], []
+    for _ in range(REPEATS):
+        with launched(browser, folder) as (_, dashboard, _):
+            started = time.monotonic()
+            dashboard.press("Fit")
+            dashboard.maps(4)
+            first.append(time.monotonic() - started)
+            dashboard.until(dashboard.page.get_by_text("Fit 1: finished").count)
+            finished.append(time.monotonic() - started)
+    yield "Sample: Fit to first maps", statistics.median(first), "2 s"
+    yield "Sample: Fit to finished", statistics.median(finished), "10 s"
 
 
 def typical_rows(browser: Any, folder: Path) -> Iterator[Row]:
-    with launched(browser, folder, section(folder, 20_000, 300)) as (server, dashboard, launch):
-        yield "20,000 cells: launch to first map", launch, "8 s"
+    path, launches = section(folder, 20_000, 300), []
+    for _ in range(REPEATS - 1):
+        with launched(browser, folder, path) as (_, _, launch):
+            launches.append(launch)
+    with launched(browser, folder, path) as (server, dashboard, launch):
+        yield "20,000 cells: launch to first map", statistics.median([*launches, launch]), "8 s"
         resting = gestures(dashboard)
         for (name, seconds), target in zip(resting.items(), ("0.5 s", "1 s", "0.5 s"), strict=True):
             yield f"20,000 cells: {name}", seconds, target

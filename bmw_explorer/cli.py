@@ -6,6 +6,7 @@ import sys
 
 from bmw_engine.errors import BMWError
 from bmw_explorer import __version__
+from bmw_explorer.commands import lasting_imports
 
 COMMANDS = {
     "fit": "fit one section and write the result",
@@ -29,7 +30,8 @@ def main(argv: list[str] | None = None) -> int:
         )
         parser.add_argument("--version", action="version", version=__version__)
     # Imported on demand, so that `fit` does not wait for the dashboard's libraries.
-    command = importlib.import_module(f"bmw_explorer.commands.{name or 'serve'}")
+    with lasting_imports():
+        command = importlib.import_module(f"bmw_explorer.commands.{name or 'serve'}")
     command.add_arguments(parser)
     arguments = parser.parse_args(words[1:] if name else words)
     try:

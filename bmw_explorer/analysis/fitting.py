@@ -40,8 +40,8 @@ def fit_section(
 ) -> Result:
     """Raises `BMWError` or `Cancelled`.
 
-    `on_preview` is given the variational result, and then the refined one while the sampler is still to run.
-    It does not change the final numbers.
+    `on_preview` is given the variational result, without scores, and then the refined one while the sampler
+    is still to run. It does not change the final numbers.
     """
     monitor = monitor or Monitor()
     estimate(section, shapes, settings).refuse_if_too_large()
@@ -67,7 +67,6 @@ class _Run:
         # In turn, the hidden cells leave the graph, so that the fit cannot see any of their values.
         self.fitted_cells = ~prepared.hidden if self.settings.in_turn else np.ones(len(prepared.hidden), bool)
         self.training = prepared.values[self.fitted_cells] if self.settings.in_turn else prepared.visible
-        self.baselines: dict[str, baselines.Prediction] = {}
 
     def finish(self, on_preview: Callable[[Result], None] | None) -> Result:
         settings, graph = self.settings, self.candidates.graph
@@ -76,7 +75,7 @@ class _Run:
 
         def preview(first: Fit) -> None:
             if on_preview is not None:
-                on_preview(self._result(first, "vi", fitting.quiet(), PREVIEW_EFFORT)[0])
+                on_preview(self._result(first, "vi", fitting.quiet(), first_look=True)[0])
 
         domain, refine = self.domain.among(self.fitted_cells), settings.stage == "refine"
         fitted = fit(
@@ -89,7 +88,7 @@ class _Run:
             on_first=preview,
         )
         result, summary, information = self._result(
-            fitted, settings.stage, fitting.part(0.7, 1, "Making maps"), 1.0
+            fitted, settings.stage, fitting.part(0.7, 1, "Making maps")
         )
         if samples:
             if on_preview is not None:
@@ -114,19 +113,19 @@ class _Run:
         return result
 
     def _result(
-        self, fitted: Fit, stage: str, monitor: Monitor, effort: float
+        self, fitted: Fit, stage: str, monitor: Monitor, first_look: bool = False
     ) -> tuple[Result, Summary, list[np.ndarray]]:
         prepared, parameters = self.prepared, fitted.parameters
         domain = self.domain.with_rule(fitted.domain.rule)
-        posterior = self._posterior(domain, parameters, monitor.part(0, 0.6), effort)
-        if len(prepared.held_out) and not self.baselines:
-            self._run_baselines(monitor.part(0.6, 1, "Running the baselines"))
+        posterior = self._posterior(
+            domain, parameters, monitor.part(0, 0.6), PREVIEW_EFFORT if first_look else 1
+        )
+        scored = len(prepared.held_out) and not first_look
+        rivals = self._baselines(monitor.part(0.6, 1, "Running the baselines")) if scored else {}
         summary = Summary.of(parameters, fitted.statistics, domain.graph.step)
         information = edge_information(Objective(fitted.statistics, monitor=monitor), parameters, self.tissue)
         table = edges.edge_table(prepared, self.candidates, summary, information, None)
-        result = assemble(
-            prepared, domain, fitted, stage, summary, posterior, self.baselines, table, self.notes
-        )
+        result = assemble(prepared, domain, fitted, stage, summary, posterior, rivals, table, self.notes)
         return result, summary, information
 
     def _posterior(
@@ -147,10 +146,10 @@ class _Run:
         together.mean[:, held_out], together.sd[:, held_out] = turns.mean, turns.sd
         return replace(together, draws=turns.draws, solved=together.solved and turns.solved)
 
-    def _run_baselines(self, monitor: Monitor) -> None:
+    def _baselines(self, monitor: Monitor) -> dict[str, baselines.Prediction]:
         prepared, in_turn = self.prepared, self.settings.in_turn
         data = (prepared.values if in_turn else prepared.visible, prepared.hidden, prepared.held_out)
-        self.baselines = {
+        return {
             "one_gene": baselines.one_gene(self.domain, *data, monitor.part(0, 0.8)),
             "ridge": baselines.ridge(*data, in_turn),
             "factor": baselines.factor_model(self.domain, *data, in_turn, self.settings.factor_rank, monitor),

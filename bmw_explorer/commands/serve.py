@@ -2,7 +2,6 @@
 
 import argparse
 import errno
-import gc
 import os
 import signal
 import socket
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
+from bmw_explorer.commands import lasting_imports
 from bmw_explorer.commands.read_options import (
     add_read_options,
     add_shape_options,
@@ -69,15 +69,12 @@ def run(arguments: argparse.Namespace) -> int:
         )
     port = _free_port(arguments.port)
 
-    # The libraries' objects live for good, and sweeping them would stall both the start and the page.
-    gc.disable()
-    from panel.io.server import get_server
+    with lasting_imports():
+        from panel.io.server import get_server
 
-    from bmw_explorer.state.workspaces import flush
-    from bmw_explorer.views.page import create_page
+        from bmw_explorer.state.workspaces import flush
+        from bmw_explorer.views.page import create_page
 
-    gc.freeze()
-    gc.enable()
     server = get_server(
         {"/": lambda: create_page(site)},
         address=ADDRESS,

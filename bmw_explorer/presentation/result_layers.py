@@ -15,17 +15,28 @@ def value_label(result: Result) -> str:
 
 
 def posterior_layers(result: Result, gene: str) -> list[Layer]:
-    label, predicted = value_label(result), result.layer("predicted", gene)
-    low, high = robust_limits(sd := result.layer("sd", gene))
+    parts = (result.layer(name, gene) for name in ("observed", "mean", "sd", "predicted"))
+    return _posterior(gene, value_label(result), *parts)
+
+
+def awaited_layers(observed: Layer) -> list[Layer]:
+    """The same four maps while the first fit runs: the observed values, and three that are still grey."""
+    unknown = np.full(len(observed.values), np.nan, np.float32)
+    return _posterior(observed.title, observed.label, observed.values, unknown, unknown)
+
+
+def _posterior(
+    gene: str, label: str, observed: np.ndarray, mean: np.ndarray, sd: np.ndarray,
+    predicted: np.ndarray | None = None,
+) -> list[Layer]:  # fmt: skip
+    low, high = robust_limits(sd)
     # Without a least span, the colours would make a pattern of differences in the fifth digit.
     span = (low, max(high, 1.3 * low))
     return [
-        Layer(f"{gene}: observed", result.layer("observed", gene), label, group="values"),
-        Layer(
-            f"{gene}: posterior mean", result.layer("mean", gene), label, group="values", predicted=predicted
-        ),
+        Layer(f"{gene}: observed", observed, label, group="values"),
+        Layer(f"{gene}: posterior mean", mean, label, group="values", predicted=predicted),
         Layer("Uncertainty", sd, "Posterior standard deviation", kind="uncertainty", limits=span),
-        Layer("Residual", result.layer("residual", gene), "Observed − posterior mean", kind="difference"),
+        Layer("Residual", observed - mean, "Observed − posterior mean", kind="difference"),
     ]
 
 

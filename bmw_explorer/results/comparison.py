@@ -63,7 +63,7 @@ class HeldOut:
 
 
 def score_table(result: Result) -> pd.DataFrame:
-    if not result.held_out_genes:
+    if not result.has_baselines:
         names = np.zeros(0, object)
         return pd.DataFrame({"gene": names, "method": names, **dict.fromkeys(SCORE_COLUMNS, np.zeros(0))})
     held, tables = HeldOut(result), []

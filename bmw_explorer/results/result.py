@@ -59,6 +59,11 @@ class Result:
         return [str(gene) for gene in self.info["held_out_genes"]]
 
     @property
+    def has_baselines(self) -> bool:
+        """False if nothing was held out, and for a running fit's first answer."""
+        return "bmw_one_gene_mean" in self.adata.obsm
+
+    @property
     def notes(self) -> list[str]:
         return [str(note) for note in self.info["notes"]]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bmw_explorer import bundled
+from bmw_explorer.analysis.transforms import shown_values
 from bmw_explorer.batch.folder import is_batch
 from bmw_explorer.readers import read_section
 from bmw_explorer.readers.shapes.files import read_shapes
@@ -66,7 +67,10 @@ def _read(path: Path, options: ReadOptions, within: tuple[Path, ...] | None) -> 
         return _open_result(path, within)
     section = read_section(path, options, within=within)
     if path != bundled.SAMPLE_SECTION:
-        return Work(section, view={"gene": first_gene(section)})
+        gene = first_gene(section)
+        # The cells' sizes are remembered, and are better worked out here than on the page's thread.
+        shown_values(section, gene, Settings().transform)
+        return Work(section, view={"gene": gene})
     return Work(section, read_shapes(bundled.SAMPLE_SHAPES), Settings(hold_out=section.suggested_hold_out))
 
 

@@ -23,7 +23,18 @@ class Banner:
                 button("Not now", self._decline, variant="text", margin=(6, 10, 0, 0)),
             ]
             self._row.extend(self._buttons)
-        watch_now(store, self._refresh, "fit", "stale", "save_problem", "tab", "work_id", "shapes", "running")
+        watch_now(
+            store,
+            self._refresh,
+            "result",
+            "fit",
+            "stale",
+            "save_problem",
+            "tab",
+            "work_id",
+            "shapes",
+            "running",
+        )
 
     def __panel__(self) -> pn.Row:
         return self._row
@@ -47,6 +58,8 @@ class Banner:
         # The Tissue tab shows no result, and its map must not shift while someone draws on it.
         if store.fit is not None and store.tab not in ("tissue", "atlas"):
             lines.append(self._about_result())
+        elif store.running is not None and store.tab == "maps":
+            lines.append(line("Fitting… The grey maps fill in as soon as there is a first answer.", "info"))
         self._text.object = "".join(lines)
         self._row.visible = any(lines)
         for each in self._buttons:

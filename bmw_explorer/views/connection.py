@@ -3,6 +3,7 @@
 import logging
 import re
 import secrets
+import sys
 import weakref
 from collections.abc import Callable
 from typing import Any
@@ -15,12 +16,14 @@ from tornado.websocket import WebSocketClosedError
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site, Visitor, is_shared
 from bmw_explorer.state.keeper import Keeper
-from bmw_explorer.views.warm_up import warm_up
+from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
 
+# The page waits this long for the interpreter each time that a running fit has taken it. The default is 5 ms.
+sys.setswitchinterval(0.001)
 # Without this flag, Panel handles a click that meets a pending change outside the document's lock, and fails.
 pn.reactive.Syncable._event_coroutine.lock = True  # type: ignore[attr-defined]
 # A tab that closes while a message is on its way is no error, and should put no traceback in the terminal.
@@ -79,6 +82,7 @@ def connect(keeper: Keeper) -> None:
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
+    document.add_next_tick_callback(wake_compiler)
 
 
 def _send_stranded(document: Any) -> None:

@@ -1,5 +1,7 @@
 """The whole page, made anew for each browser tab."""
 
+from base64 import b64encode
+
 import panel as pn
 import panel_material_ui as pmui
 from panel.util import edit_readonly
@@ -48,7 +50,8 @@ def create_page(site: Site) -> pmui.Page:
     rule = {"border-bottom": "1px solid #88888840"}
     top = pn.Row(tabs.menu, Display(store), sizing_mode="stretch_width", height=52, margin=0, styles=rule)
     banner = Banner(keeper, offer_last_work=requested_work() is None)
-    logo = bundled.ASSETS / "logo.svg"
+    # Given a path, Panel would import all of Matplotlib to find out what the file is.
+    logo = "data:image/svg+xml;base64," + b64encode((bundled.ASSETS / "logo.svg").read_bytes()).decode()
     page = pmui.Page(
         title="BMW Explorer",
         logo=logo,

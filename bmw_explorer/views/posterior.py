@@ -7,12 +7,13 @@ import panel as pn
 import shapely
 
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.presentation.result_layers import gene_layers, posterior_layers
+from bmw_explorer.presentation.result_layers import awaited_layers, gene_layers, posterior_layers
 from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result
 from bmw_explorer.shapes import with_role
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
+from bmw_explorer.views.colouring import gene_layer
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import Either, line, markup, switcher, unmodelled_note, when_changed
 from bmw_explorer.views.tab import Tab
@@ -38,8 +39,8 @@ class PosteriorView(Tab):
         self._either = Either(charts.column(top, self.maps))
         when_changed(self._mode, lambda _: self._draw())
         self.follow(self._forget_point, "section")
-        self.follow(lambda: self._either.needs_result(store), "result", "running", "opening")
-        self.follow(self._draw, "result", "gene")
+        self.follow(self._draw, "result", "gene", "running")
+        self.follow(self._advise, "result", "running", "opening")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -55,6 +56,8 @@ class PosteriorView(Tab):
     def _draw(self) -> None:
         store, result = self.store, self.store.result
         if result is None:
+            if store.running is not None:
+                self._await_result()
             return
         gene = store.result_gene
         if self._mode.value == "spread":
@@ -65,6 +68,20 @@ class PosteriorView(Tab):
             self.maps.show(result.xy, posterior_layers(result, gene), result.shapes)
             about = ABOUT + (HATCHED if result.layer("predicted", gene).any() else "")
         self._about.object = unmodelled_note(store) or line(about, "hint")
+
+    def _await_result(self) -> None:
+        """The browser lays the maps out while the engine works, and then has only to fill them."""
+        store = self.store
+        observed = gene_layer(store.section, store.gene, store.settings.transform)
+        self.maps.show(store.section.xy, awaited_layers(observed), store.shapes)
+        self._about.object = line(ABOUT, "hint")
+
+    def _advise(self) -> None:
+        self._mode.disabled = self.store.result is None
+        if self.store.running is None:
+            self._either.needs_result(self.store)
+        else:
+            self._either.show_content()
 
     def _spread(self, result: Result, gene: str) -> None:
         point = _telling_point(result) if self._point is None else self._point

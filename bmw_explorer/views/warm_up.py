@@ -3,8 +3,17 @@
 import importlib
 from functools import cache
 
+import numpy as np
+
+from bmw_engine.cell_graph import nearest_neighbours
 from bmw_engine.monitor import Monitor
 from bmw_explorer.state.jobs import Job
+
+
+@cache
+def wake_compiler() -> Job:
+    """Numba's first call holds the interpreter for half a second: best spent while the browser loads."""
+    return Job(lambda _: nearest_neighbours(np.eye(2)).islands)
 
 
 @cache

@@ -145,12 +145,16 @@ def _decode(element: Any) -> Any:
     """The value of a stored element. Anything already in memory passes through."""
     if not hasattr(element, "attrs") or isinstance(element, pd.DataFrame | pd.Series):
         return element
-    # Importing anndata takes longer than opening most sections, so the two commonest encodings do without.
+    # Importing anndata takes longer than opening most sections, so the commonest encodings do without.
     encoding = attribute(element, "encoding-type")
     if encoding in ("array", "numeric-scalar"):
         return element[()]
+    if encoding == "string":
+        return str(_plain(element[()]))
+    if encoding == "string-array" and len(element.shape) == 1:
+        return np.array([_plain(text) for text in element[:].tolist()], dtype=object)
     if encoding == "categorical" and attribute(element["categories"], "encoding-type") == "string-array":
-        categories = [_plain(name) for name in element["categories"][:].tolist()]
+        categories = _decode(element["categories"])
         ordered = attribute(element, "ordered").lower() in ("true", "1")
         return pd.Categorical.from_codes(element["codes"][:], pd.Index(categories, dtype=object), ordered)
     from anndata.io import read_elem

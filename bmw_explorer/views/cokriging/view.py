@@ -85,7 +85,9 @@ class CokrigingView(Tab):
             self._barriers.forget_others()
             self._verdict.object = line(verdict(result), "info") if self._genes else ""
             offer_genes(self._search, self._genes)
-        if result is not None and not self._genes:
+        if result is not None and result.held_out_genes and not result.has_baselines:
+            self._either.advise("Fitting…", "The test appears here when the exact fit is done.")
+        elif result is not None and not self._genes:
             self._either.advise("Nothing was held out", NO_HOLD_OUT)
         elif not self._either.needs_result(self.store):
             self._gene = next(

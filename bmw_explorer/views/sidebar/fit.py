@@ -12,7 +12,7 @@ from bmw_explorer.views.parts import button, line, markup, watch_now
 
 # Every change makes the browser lay the page out again, so progress is shown this often and no more.
 REFRESH_SECONDS = 0.5
-CURVE_AFTER_SECONDS = 2.0
+CURVE_AFTER_SECONDS = 2.5
 
 
 class FitStep:
@@ -66,7 +66,7 @@ class FitStep:
         self._refresh()
         running = self.store.running
         # Making the curve takes a moment, which a quick fit's first maps should not wait for.
-        ready = self._curve or running.preview or time.monotonic() - running.job.started > CURVE_AFTER_SECONDS
+        ready = self._curve or time.monotonic() - running.job.started > CURVE_AFTER_SECONDS
         if ready and running.job.reports:
             self._draw(list(running.job.reports))
 
