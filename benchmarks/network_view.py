@@ -26,7 +26,7 @@ GENES, PARENTS, MODULE = 1122, 18, 30
 REPEATS = 3
 # Notes the time of the last press, and of the frame after the named renderers' data last changed.
 STOPWATCH = """names => {
-    for (const type of ["mousedown", "keydown"])
+    for (const type of ["pointerdown", "keydown"])
         addEventListener(type, () => window.asked = performance.now(), true)
     const note = () => requestAnimationFrame(() => setTimeout(() => window.drawn = performance.now()))
     for (const view of Bokeh.index.all_views())

@@ -15,6 +15,7 @@ from tornado.websocket import WebSocketClosedError
 
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site, Visitor, is_shared
+from bmw_explorer.state.imports import take_turns_to_import
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
@@ -22,6 +23,7 @@ POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
 
+take_turns_to_import()
 # The page waits this long for the interpreter each time that a running fit has taken it. The default is 5 ms.
 sys.setswitchinterval(0.001)
 # Without this flag, Panel handles a click that meets a pending change outside the document's lock, and fails.

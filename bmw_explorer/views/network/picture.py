@@ -1,6 +1,7 @@
 """The picture of a network: one Bokeh figure that is kept, while its links and labels are replaced."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -230,6 +231,7 @@ def _segments(lines: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(("x0", "y0", "x1", "y1"), lines.reshape(-1, 4).T.copy(), strict=True))
 
 
+@lru_cache(maxsize=4096)
 def _text_width(text: str) -> float:
     widths = (LETTER_WIDTHS.get(c, 1.0 if not c.isascii() else 0.7 if c.isupper() else 0.57) for c in text)
     return FONT_SIZE * sum(widths) + 2
