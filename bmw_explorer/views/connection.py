@@ -89,8 +89,9 @@ def connect(keeper: Keeper) -> None:
 
 def _send_stranded(document: Any) -> None:
     """A change that Panel queues behind a large message can stay queued until the next change comes."""
-    if panel_document._WRITE_MSGS.get(document) and document not in panel_document._WRITE_BLOCK:
-        panel_document.schedule_write_events(document, [], [])
+    queues: Any = panel_document
+    if queues._WRITE_MSGS.get(document) and document not in queues._WRITE_BLOCK:
+        queues.schedule_write_events(document, [], [])
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:

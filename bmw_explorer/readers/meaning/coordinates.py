@@ -211,12 +211,12 @@ def _is_local(candidate: Candidate, found: list[Candidate], context: pd.DataFram
         name for name in vocabulary.names_in(reading.options.section_column, list(context)) if name in context
     ]
     placed = np.isfinite(candidate.xy).all(axis=1)
-    if not placed.any():
+    cells = int(placed.sum())
+    if not cells:
         return False
     codes = [labels_of(context[name]).codes[placed] for name in (fields[0], *sections)]
-    by_field, by_section = combined(codes, placed.sum()), combined(codes[1:], placed.sum())
-    extra_fields, cells = by_field.max() - by_section.max(), placed.sum()
-    if extra_fields == 0:
+    by_field, by_section = combined(codes, cells), combined(codes[1:], cells)
+    if by_field.max() == by_section.max():
         return False
     if candidate.rank == LOCAL:
         return True
