@@ -1,12 +1,10 @@
 """Background work. A worker writes plain fields on its job and touches nothing else; the page polls them."""
 
 import logging
-import os
-import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from typing import Any
 
 from bmw_engine.errors import BMWError
@@ -25,13 +23,6 @@ def explain(error: Exception) -> str:
         return "This computer ran out of memory. Model fewer genes, or draw a region and fit only that."
     log.error("Unexpected error", exc_info=error)
     return f"Something went wrong ({type(error).__name__}: {error}). The terminal has the details."
-
-
-def _give_way() -> None:
-    """Let the page go first. On Linux each thread has its own priority, which new threads inherit."""
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.nice(10)
 
 
 class Job:
@@ -63,8 +54,6 @@ class Job:
             self.reports.append(progress)
 
     def _run(self, work: Callable[[Monitor], Any], heavy: bool) -> None:
-        if heavy:
-            _give_way()
         try:
             with _fitting if heavy else nullcontext():
                 self.started = time.monotonic()

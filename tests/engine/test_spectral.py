@@ -21,7 +21,7 @@ def modes():
 def problem(request, monkeypatch, modes):
     if "share" in request.param:
         monkeypatch.setattr(operator_module, "MANY_CELLS", 300)
-        monkeypatch.setattr(operator_module, "ROWS_AT_ONCE", 500)
+        monkeypatch.setattr(operator_module, "ROWS_FOR_A_THREAD", 500)
     domain = domain_of(awkward_cells(1200))
     values = np.random.default_rng(0).standard_normal((1200, 45), np.float32)
     return domain, modes[0].clip(0), domain.operator.ordered(modes[1]), values
