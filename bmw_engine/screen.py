@@ -1,11 +1,15 @@
 """The partial-correlation screen that proposes candidate edges."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.threads import blocks, in_parallel
 
 RIDGE = 0.01
+# The thresholds to choose from, in standard errors of a partial correlation, and the share of the candidates
+# that chance may account for.
+STANDARD_ERRORS, BY_CHANCE = np.arange(1.25, 3.1, 0.25), 0.4
 
 
 def gram(values: np.ndarray) -> np.ndarray:
@@ -55,34 +59,49 @@ def candidates(partial: np.ndarray, order: np.ndarray, most_parents: int, thresh
 
 
 def stepwise_candidates(
-    covariances: np.ndarray, order: np.ndarray, most_parents: int, threshold: float
+    covariances: np.ndarray, order: np.ndarray, most_parents: int, threshold: float, cells: int | None = None
 ) -> GeneGraph:
     """Take each gene's parents one by one: the earlier gene most correlated with it, given those taken.
 
     A row of the model is a regression on earlier genes. Conditioning on all other genes instead hides a
-    group of near copies, each of which looks redundant beside the rest.
+    group of near copies, each of which looks redundant beside the rest. Given the number of `cells`, the
+    threshold is raised until chance accounts for few of the parents.
     """
     matrix = _ridged_correlations(covariances)[np.ix_(order, order)]
 
-    def parents_of(child: int) -> list[tuple[int, int]]:
+    def parents_of(child: int) -> list[tuple[int, int, float]]:
         factors, pairs = np.zeros((min(most_parents, child), child + 1)), []
         shared, left = matrix[child, : child + 1].copy(), matrix.diagonal()[:child].copy()
+        weakest = 1.0
         for taken, factor in enumerate(factors):
             squares = shared[:child] ** 2 / np.maximum(left, RIDGE / 2) / shared[child]
             parent = int(squares.argmax())
             if squares[parent] <= max(threshold**2, 1e-12):
                 break
+            weakest = min(weakest, np.sqrt(squares[parent]))
             factor[:] = (matrix[parent, : child + 1] - factors[:taken, parent] @ factors[:taken]) / np.sqrt(
                 left[parent]
             )
             shared -= factor * factor[child]
             left -= factor[:child] ** 2
-            pairs.append((order[parent], order[child]))
+            pairs.append((order[parent], order[child], weakest))
         return pairs
 
-    return GeneGraph.from_pairs(
-        len(order), [pair for child in range(1, len(order)) for pair in parents_of(child)]
-    )
+    taken = np.reshape([pair for child in range(1, len(order)) for pair in parents_of(child)], (-1, 3))
+    if cells is not None:
+        taken = taken[taken[:, 2] > _beyond_chance(taken[:, 2], len(order), cells)]
+    return GeneGraph.from_pairs(len(order), taken[:, :2].astype(int))
+
+
+def _beyond_chance(strengths: np.ndarray, genes: int, cells: int) -> float:
+    """The least threshold that independent genes would pass at most `BY_CHANCE` times as often as these do.
+
+    A parent taken by chance keeps its inflated coefficient, and adds noise to every prediction.
+    """
+    thresholds = STANDARD_ERRORS / np.sqrt(cells)
+    by_chance = genes * (genes - 1) * ndtr(-STANDARD_ERRORS)
+    enough = by_chance <= BY_CHANCE * (strengths > thresholds[:, None]).sum(axis=1)
+    return float(thresholds[enough.argmax() if enough.any() else -1])
 
 
 def _ridged_correlations(covariances: np.ndarray) -> np.ndarray:

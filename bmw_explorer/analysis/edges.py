@@ -17,10 +17,10 @@ from bmw_engine.summaries import Summary
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.analysis.preparation import Prepared
 
-# The most parents and the weakest partial correlation. The tissue model's is in standard errors, 1 / √n,
-# with a floor, so that a small section is not given parents that are plainly noise.
+# The most parents and the weakest partial correlation. The tissue model's is a floor, which its screen raises
+# in a small or noisy section.
 PAPER_PARENTS, PAPER_THRESHOLD = 3, 0.08
-TISSUE_PARENTS, TISSUE_STANDARD_ERRORS, TISSUE_FLOOR = 30, 1.25, 0.01
+TISSUE_PARENTS, TISSUE_THRESHOLD = 30, 0.01
 DISAGREEMENT = 0.2
 
 
@@ -70,10 +70,11 @@ def screened(
     paper = model == "paper"
     if parents is None:
         parents = PAPER_PARENTS if paper else TISSUE_PARENTS
-    if threshold is None:
-        threshold = PAPER_THRESHOLD if paper else max(TISSUE_STANDARD_ERRORS / cells**0.5, TISSUE_FLOOR)
     if paper:
-        return screen.candidates(screen.partial_correlations(covariances), order, parents, threshold)
+        least = PAPER_THRESHOLD if threshold is None else threshold
+        return screen.candidates(screen.partial_correlations(covariances), order, parents, least)
+    if threshold is None:
+        return screen.stepwise_candidates(covariances, order, parents, TISSUE_THRESHOLD, cells)
     return screen.stepwise_candidates(covariances, order, parents, threshold)
 
 

@@ -66,6 +66,16 @@ def test_the_screens_match_explicit_regressions(monkeypatch):
         assert set(stepwise.family(child)[:-1]) == set(taken)
 
 
+def test_the_stepwise_screen_keeps_real_parents_and_drops_most_chance_ones():
+    values = np.random.default_rng(0).standard_normal((600, 60)).astype(np.float32)
+    values[:, 30:] += 0.4 * values[:, :30]
+    covariances, order = screen.covariance(values), np.arange(60)
+    fixed = screen.stepwise_candidates(covariances, order, 30, 1.25 / np.sqrt(600))
+    raised = screen.stepwise_candidates(covariances, order, 30, 0.01, 600)
+    assert (raised.children - raised.parents == 30).sum() == 30
+    assert 30 < raised.edges < 60 < 300 < fixed.edges
+
+
 def test_covariance_survives_having_no_complete_cell():
     values = VALUES - VALUES.mean(axis=0)
     pairwise = screen.covariance(
