@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser.driver import MAPS
 from tests.browser.sections import simulated, written
 
 CURVE = "() => Bokeh.documents[0].get_model_by_name('objective')?.renderers[0].data_source.get_length()"
@@ -151,6 +152,8 @@ def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard,
     other.see("400 cells × 4 genes")
     other.press("Fit")
     other.see("Waiting for the engine")
+    other.see("The grey maps fill in")
+    other.until(lambda: [each["filled"] > 0 for each in other.page.evaluate(MAPS)] == [True] + 3 * [False])
     dashboard.press("Cancel")
     dashboard.see("The last finished fit is kept")
     dashboard.see("This result is stale")

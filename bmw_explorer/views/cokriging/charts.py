@@ -113,8 +113,8 @@ class TruthChart:
         margin = 0.04 * (high - low) or 0.5
         for span in (self.plot.x_range, self.plot.y_range):
             span.update(start=low - margin, end=high + margin)
-        part = f" ({len(rows):,} of {len(predictions):,} cells)" if len(rows) < len(predictions) else ""
-        self.plot.xaxis.axis_label = f"True value{part}"
+        part = f" ({len(rows):,} of {len(predictions):,})" if len(rows) < len(predictions) else ""
+        self.plot.xaxis.axis_label = f"True{part or ' value'}"
 
 
 class CalibrationChart:
