@@ -67,8 +67,9 @@ class Statistics:
 
 
 def collect(
-    domain: Domain, values: np.ndarray, graph: GeneGraph, monitor: Monitor, linked_only: bool = False
-) -> Statistics:
+    domain: Domain, values: np.ndarray, graph: GeneGraph, monitor: Monitor, linked_only: bool = False,
+    counts: np.ndarray | None = None,
+) -> Statistics:  # fmt: skip
     """Read the (n, p) float32 `values`, which are complete and in the operator's order."""
     wanted = [members for members in graph.components if len(members) > linked_only]
     spectra, unread = (
@@ -80,7 +81,8 @@ def collect(
         for members in graph.components
     ]
     flat = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.hstack(parts))
-    return Statistics(graph, domain.nodes, domain.density.counts, flat, np.ones(graph.genes))
+    counts = domain.density.counts if counts is None else counts
+    return Statistics(graph, domain.nodes, counts, flat, np.ones(graph.genes))
 
 
 def collect_among(
@@ -90,11 +92,13 @@ def collect_among(
     graph: GeneGraph,
     monitor: Monitor,
     linked_only: bool = False,
+    counts: np.ndarray | None = None,
 ) -> Statistics:
     """Read the `kept` cells, (n,), as a section of their own. `values` is in the cells' own order.
 
     With `linked_only`, genes without edges are not read: they may have NaN, and their S is left at zero.
+    `counts` stand in for the kept cells' own n_k.
     """
     part = domain.among(kept)
     ordered = np.take(values, np.flatnonzero(kept)[part.operator.order], axis=0)
-    return collect(part, ordered, graph, monitor, linked_only)
+    return collect(part, ordered, graph, monitor, linked_only, counts)

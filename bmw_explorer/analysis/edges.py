@@ -13,6 +13,7 @@ from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.statistics import Statistics, collect_among
 from bmw_engine.monitor import Monitor
 from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
+from bmw_engine.spectral.operator import MANY_CELLS
 from bmw_engine.summaries import Summary
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.analysis.preparation import Prepared
@@ -98,8 +99,8 @@ def sample(
         scaled = [matrix * (statistics.cells / fitted.statistics.cells) for matrix in information]
         return sample_edges(statistics.coarsened(rule), parameters, scaled, tissue, options, monitor)
 
-    def among(kept: np.ndarray) -> Statistics:
-        return collect_among(domain, values, kept, graph, monitor.quiet(), linked_only=True)
+    def among(kept: np.ndarray, counts: np.ndarray | None = None) -> Statistics:
+        return collect_among(domain, values, kept, graph, monitor.quiet(), linked_only=True, counts=counts)
 
     statistics, approximations = fitted.statistics, []
     if not complete.all() and domain.holds_together(complete):
@@ -130,7 +131,9 @@ def sample(
         for half, kept in enumerate([complete & first, complete & ~first]):
             part = monitor.part(0.7 + 0.15 * half, 0.85 + 0.15 * half, "Checking edges in each half")
             if kept.sum() >= 10:
-                halves[half] = run(among(kept), quick, part).probability
+                # In a large section the probes take long, and few of the cells lie along the cut.
+                counts = domain.counts_among(kept) if len(kept) > MANY_CELLS else None
+                halves[half] = run(among(kept, counts), quick, part).probability
     return Sampled(posterior, options.inclusion, halves, " ".join(approximations))
 
 

@@ -76,7 +76,7 @@ def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
     )
     algebra = 1e-7 * linked**3 + 1.5e-3 * edges
     sampler = settings.edge_probabilities * (
-        4e-5 * settings.sweeps * edges + cells * (1.5e-5 + linked * 4e-7)
+        4e-5 * settings.sweeps * edges + cells * (5e-6 + linked * 4e-7)
     )
     seconds = 2 + (passes + algebra + sampler) * 2 / min(thread_count(), 4)
     memory = (

@@ -1,3 +1,4 @@
+import json
 import threading
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from bmw_engine.model import Parameters
 from bmw_engine.monitor import Cancelled, Monitor
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.readers import section_from_anndata
+from bmw_explorer.readers.shapes.files import shapes_from_geojson
 from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result
 from bmw_explorer.settings import Settings
@@ -172,6 +174,14 @@ def test_previews_come_in_order_and_change_nothing():
     assert any(report.objective for report in reports)
     pd.testing.assert_frame_equal(watched.edges, fit_section(section, (), settings).edges)
     assert not watched.edges.equals(fit_section(section, (), replace(settings, seed=1)).edges)
+
+
+def test_only_the_first_preview_goes_without_scores():
+    shapes, previews = shapes_from_geojson(json.dumps(geojson(BAND))), []
+    settings = Settings(hold_out=("g0",), sweeps=20)
+    fit_section(section_from_anndata(SECTION), shapes, settings, on_preview=previews.append)
+    assert [(each.has_baselines, len(each.scores)) for each in previews] == [(False, 0), (True, 4)]
+    assert np.isfinite(previews[0].prediction("bmw", "g0")[0][IN_BAND]).all()
 
 
 @pytest.mark.parametrize("stage", ["Reading the cells", "Exact fit", "Making maps", "Edge probabilities"])

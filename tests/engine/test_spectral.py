@@ -35,6 +35,17 @@ def test_probes_give_the_trace_and_the_diagonal(problem):
     assert np.sqrt(np.mean((diagonal / (vectors**2 @ spectrum(eigenvalues)) - 1) ** 2)) < 0.02
 
 
+def test_a_parts_counts_come_from_the_whole_sections_probes():
+    # Strays have no neighbours and so another spectrum: a share of the whole's counts would not do.
+    cells = np.random.default_rng(0).random((900, 2))
+    strays = 5.0 + 3 * np.indices((20, 20)).reshape(2, -1).T
+    domain, kept = domain_of(np.vstack([cells, strays])), np.arange(1300) < 900
+    exact = np.log(spectrum(np.linalg.eigvalsh(domain.graph.among(kept).laplacian.toarray()).clip(0))).sum()
+    logs = np.log(spectrum(domain.nodes))
+    assert domain.counts_among(kept) @ logs == pytest.approx(exact, abs=2)
+    assert abs(domain.density.counts @ logs * kept.mean() - exact) > 10
+
+
 def test_statistics_match_the_eigenbasis(problem):
     domain, eigenvalues, vectors, values = problem
     groups = [np.arange(40)[::-1], np.array([44]), np.array([41, 43]), np.array([40])]
