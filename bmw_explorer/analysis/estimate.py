@@ -75,9 +75,7 @@ def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
         2.3e-5 + genes * (4e-7 + 5e-10 * linked) + min(held_out * 16 + 128 * bool(held_out), 2400) * 3e-7
     )
     algebra = 1e-7 * linked**3 + 1.5e-3 * edges
-    sampler = settings.edge_probabilities * (
-        4e-5 * settings.sweeps * edges + cells * (5e-6 + linked * 4e-7)
-    )
+    sampler = settings.edge_probabilities * (4e-5 * settings.sweeps * edges + cells * (5e-6 + linked * 4e-7))
     seconds = 2 + (passes + algebra + sampler) * 2 / min(thread_count(), 4)
     memory = (
         3e8 + cells * (2000 + genes * 40 + held_out * 80) + 1300 * linked**2 + 40 * genes**2 + 3e4 * edges

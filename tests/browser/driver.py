@@ -157,6 +157,17 @@ class Dashboard:
         frame = self.maps()[0]
         return frame["left"] + across * frame["width"], frame["top"] + down * frame["height"]
 
+    def hover(self, x, y, text):
+        """Point there until the tooltip shows. Any redraw clears it, and only a move brings it back."""
+
+        def shown():
+            self.page.mouse.move(x + 1, y)
+            self.page.mouse.move(x, y)
+            self.page.wait_for_timeout(200)
+            return self.page.get_by_text(text).filter(visible=True).count()
+
+        self.until(shown, f"a tooltip with '{text}'")
+
     def drag(self, *places):
         start, *rest = (self.spot(*place) for place in places)
         self.page.mouse.move(*start)
@@ -190,6 +201,12 @@ class Dashboard:
     def close_dialog(self, button="close"):
         self.press(button)
         expect(self.page.locator(".MuiDialog-root")).to_have_count(0)
+
+    def set_sweeps(self, sweeps):
+        self.press("Settings")
+        self.press("Gene links")
+        self.type("Sweeps of the sampler", sweeps)
+        self.close_dialog("Done")
 
     def download(self, name):
         """Press a button, and return the path of the file that it gives, under its suggested name."""

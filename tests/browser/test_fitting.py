@@ -26,13 +26,6 @@ def dashboard(server, visit_once):
     return visit_once(server.url)
 
 
-def set_sweeps(dashboard, sweeps):
-    dashboard.press("Settings")
-    dashboard.press("Gene links")
-    dashboard.type("Sweeps of the sampler", sweeps)
-    dashboard.close_dialog("Done")
-
-
 def listed_genes(dashboard):
     return dashboard.page.locator('.tabulator-cell[tabulator-field="gene"]').all_inner_texts()
 
@@ -75,7 +68,7 @@ def test_bad_settings_are_named_and_not_taken(dashboard, tmp_path):
 
 
 def test_a_fit_gives_four_linked_maps_with_missing_values_marked(dashboard):
-    set_sweeps(dashboard, 20)
+    dashboard.set_sweeps(20)
     dashboard.press("Fit")
     dashboard.see("Fit 1: finished")
     observed, mean, sd, residual = dashboard.maps(4, "Gamma")
@@ -140,7 +133,7 @@ def test_new_shapes_make_it_stale_and_fits_can_be_compared(dashboard):
 
 def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard, server, visit):
     dashboard.tab("Maps")
-    set_sweeps(dashboard, 100_000)
+    dashboard.set_sweeps(100_000)
     dashboard.press("Fit")
     dashboard.see("The probabilities of gene links are still to come")
     dashboard.page.reload()

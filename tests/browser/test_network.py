@@ -105,10 +105,8 @@ def test_sliders_filter_while_the_layout_holds_still(page, network):
 
 def test_hover_describes_genes_and_links(page):
     drawn = plot(page, "network")
-    page.page.mouse.move(*link_spot(drawn, lone_link(drawn)))
-    page.see(drawn["links"]["tip1"][lone_link(drawn)])
-    page.page.mouse.move(*gene_spot(drawn, "simWaveB"))
-    page.see("Links shown")
+    page.hover(*link_spot(drawn, lone_link(drawn)), drawn["links"]["tip1"][lone_link(drawn)])
+    page.hover(*gene_spot(drawn, "simWaveB"), "Links shown")
     expect(page.page.get_by_text("With half the prior").filter(visible=True)).to_have_count(0)
 
 
@@ -157,12 +155,16 @@ def test_the_table_sorts_and_picks_a_link(page, network):
     rows = network.show(network.opening).links
     one, other = network.genes[network.ends[rows[network.strength[rows].argmin()]]]
     page.page.locator(".tabulator-col-title", has_text="Strength").filter(visible=True).click()
-    # After a sort the table goes back to where an earlier pick had scrolled it.
-    page.page.wait_for_timeout(1500)
     page.page.locator(".tabulator-tableholder").filter(visible=True).hover()
-    page.page.mouse.wheel(0, -2000)
-    expect(table_rows(page).first).to_contain_text(one + other)
-    table_rows(page).first.locator(".tabulator-cell", has_text=one).click()
+
+    def weakest_first():
+        # After a sort the table goes back to where an earlier pick had scrolled it.
+        page.page.mouse.wheel(0, -2000)
+        page.page.wait_for_timeout(1000)
+        return one + other in table_rows(page).first.text_content()
+
+    page.until(weakest_first, "the weakest link to come first")
+    table_rows(page).filter(has_text=one + other).locator(".tabulator-cell", has_text=one).click()
     page.see(f"{one} and {other}: negative association")
     plot(page, "network", lambda drawn: len(drawn["glow"]["x0"]) == 1)
 

@@ -61,6 +61,7 @@ def test_work_comes_back_after_a_crash_and_ctrl_c_stops_a_fit(start, visit, tmp_
     dashboard.see("Your last work is saved: waves, 1 shape, 1 fit")
     dashboard.press("Continue")
     dashboard.maps(4, "Gamma")
+    dashboard.set_sweeps(100_000)
     dashboard.press("Fit")
     expect(dashboard.button("Cancel")).to_be_visible()
     server.process.send_signal(signal.SIGINT)

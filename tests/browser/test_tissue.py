@@ -44,8 +44,7 @@ def test_a_gene_is_found_by_typing_and_hover_reads_its_value(sample):
     before = sample.maps()[0]
     sample.type(re.compile("^Gene$"), "simlayerb")
     assert sample.maps(title="simLayerB")[0]["mean"] != before["mean"]
-    sample.page.mouse.move(*sample.spot(0.6, 0.5))
-    sample.see("Value:")
+    sample.hover(*sample.spot(0.6, 0.5), "Value:")
     sample.click((0.6, 0.5))
     sample.see(re.compile(r"^Cell .* · lobe: "))
 
