@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.atomic import atomic_path
+from bmw_explorer.atomic import write_bytes
 
 FORMAT_VERSION = 1
 MANIFEST = "batch.json"
@@ -39,9 +39,8 @@ class Manifest:
     gene_choice: dict[str, Any] = field(default_factory=dict)
 
     def write(self, folder: Path) -> None:
-        with atomic_path(folder / MANIFEST) as scratch:
-            text = json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1)
-            scratch.write_text(text, encoding="utf-8")
+        text = json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1)
+        write_bytes(text.encode(), folder / MANIFEST)
 
 
 def result_path(folder: Path, name: str) -> Path:

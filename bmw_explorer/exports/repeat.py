@@ -63,9 +63,7 @@ def fit_flags(settings: Settings) -> list[str]:
             # A trailing comma keeps a lone gene named 12 or "all" from being read as a count.
             ending = "," if spec.name == "genes" and len(value) == 1 else ""
             value = ",".join(name.replace(",", "\\,") for name in value) + ending
-        words += (
-            [f"{flag(spec.name)}={value}"] if str(value).startswith("-") else [flag(spec.name), str(value)]
-        )
+        words += _flag_with(spec.name, str(value))
     return words
 
 
@@ -77,8 +75,13 @@ def read_flags(options: ReadOptions) -> list[str]:
         if value is True:
             words.append(flag(spec.name))
         elif isinstance(value, str):
-            words += [f"{flag(spec.name)}={value}"] if value.startswith("-") else [flag(spec.name), value]
+            words += _flag_with(spec.name, value)
     return words
+
+
+def _flag_with(option: str, value: str) -> list[str]:
+    """A value that starts with a dash would be taken for a flag, unless it is joined to its own."""
+    return [f"{flag(option)}={value}"] if value.startswith("-") else [flag(option), value]
 
 
 def _input(result: Result) -> str:

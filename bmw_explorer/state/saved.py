@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
-from bmw_explorer.atomic import atomic_path
+from bmw_explorer.atomic import atomic_path, write_bytes
 from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson
 from bmw_explorer.results.result import read_result
 from bmw_explorer.section import ReadOptions
@@ -190,8 +190,7 @@ def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
         "view": dict(work.view),
         "edited": work.edited,
     }
-    with atomic_path(folder / "work.json") as scratch:
-        scratch.write_text(json.dumps(record), encoding="utf-8")
+    write_bytes(json.dumps(record).encode(), folder / "work.json")
     for upload in uploads_of(work):
         with suppress(OSError):
             os.utime(upload)

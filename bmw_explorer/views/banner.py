@@ -23,18 +23,7 @@ class Banner:
                 button("Not now", self._decline, variant="text", margin=(6, 10, 0, 0)),
             ]
             self._row.extend(self._buttons)
-        watch_now(
-            store,
-            self._refresh,
-            "result",
-            "fit",
-            "stale",
-            "save_problem",
-            "tab",
-            "work_id",
-            "shapes",
-            "running",
-        )
+        watch_now(store, self._refresh, "fit", "stale", "save_problem", "tab", "work_id", "shapes", "running")
 
     def __panel__(self) -> pn.Row:
         return self._row

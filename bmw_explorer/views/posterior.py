@@ -39,8 +39,8 @@ class PosteriorView(Tab):
         self._either = Either(charts.column(top, self.maps))
         when_changed(self._mode, lambda _: self._draw())
         self.follow(self._forget_point, "section")
-        self.follow(self._draw, "result", "gene", "running")
-        self.follow(self._advise, "result", "running", "opening")
+        self.follow(self._draw, "result", "gene")
+        self.follow(self._await_result, "result", "running", "opening", "gene")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -56,8 +56,6 @@ class PosteriorView(Tab):
     def _draw(self) -> None:
         store, result = self.store, self.store.result
         if result is None:
-            if store.running is not None:
-                self._await_result()
             return
         gene = store.result_gene
         if self._mode.value == "spread":
@@ -70,18 +68,16 @@ class PosteriorView(Tab):
         self._about.object = unmodelled_note(store) or line(about, "hint")
 
     def _await_result(self) -> None:
-        """The browser lays the maps out while the engine works, and then has only to fill them."""
+        """During a first fit the browser lays the maps out, and then has only to fill them."""
         store = self.store
+        self._mode.disabled = store.result is None
+        if store.result is not None or store.running is None:
+            self._either.needs_result(store)
+            return
         observed = gene_layer(store.section, store.gene, store.settings.transform)
         self.maps.show(store.section.xy, awaited_layers(observed), store.shapes)
         self._about.object = line(ABOUT, "hint")
-
-    def _advise(self) -> None:
-        self._mode.disabled = self.store.result is None
-        if self.store.running is None:
-            self._either.needs_result(self.store)
-        else:
-            self._either.show_content()
+        self._either.show_content()
 
     def _spread(self, result: Result, gene: str) -> None:
         point = _telling_point(result) if self._point is None else self._point
