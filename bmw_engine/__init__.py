@@ -1,1 +1,6 @@
-"""The bigraphical Matérn–Whittle process of Dey, Manna and Geoga, on plain arrays."""
+"""Bigraphical Matérn–Whittle processes on any graph."""
+
+from bmw_engine.errors import BMWError
+from bmw_engine.monitor import Cancelled, Monitor, Progress
+
+__all__ = ["BMWError", "Cancelled", "Monitor", "Progress"]

@@ -6,7 +6,7 @@ The public names are `fit` and `BMWError`. Every other module, and all of `bmw_e
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 
 if TYPE_CHECKING:
     from bmw_explorer.api import fit

@@ -9,7 +9,7 @@ from typing import Any
 import anndata as ad
 import pandas as pd
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers import read_section, section_from_anndata

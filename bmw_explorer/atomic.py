@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import argparse
 import importlib
 import sys
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import __version__
 from bmw_explorer.commands import lasting_imports
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 
 
 def positions_of(names: Sequence[str], known: pd.Index, noun: str) -> np.ndarray:

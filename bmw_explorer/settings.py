@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 
 CHOICES = {
     "transform": ("auto", "none", "log1p", "normalize-log1p"),
@@ -14,6 +14,9 @@ CHOICES = {
     "stage": ("refine", "vi"),
     "order": ("variance", "given"),
 }
+# Each is None, "all", a count or names.
+GENE_CHOICES = ("genes", "map_genes")
+NAME_LISTS = ("hold_out", "barrier_labels", "add_genes", "adjust_for")
 # What each transform, once `auto` has been settled, makes of the values.
 VALUE_LABELS = {
     "none": "Expression",
@@ -36,6 +39,10 @@ RANGES: dict[str, tuple[type, float, float]] = {
 HELP = {
     "transform": "How values are prepared. Auto normalises and logs counts, and leaves other values alone.",
     "genes": "Which genes to model: all of a small panel, or the most spatially variable of a large one.",
+    "add_genes": "Genes to model as well as those.",
+    "map_genes": "Further genes that get maps from the fitted ones, and change nothing in the fit.",
+    "adjust_for": "Annotations, of labels or numbers, whose effect is taken out before links are sought.",
+    "compare_by": "An annotation in whose groups each link is measured. 'regions' takes the drawn regions.",
     "hold_out": "Genes to hide inside the hold-out shapes, so that their prediction can be tested there.",
     "in_turn": "Learn from the cells outside the hold-out shapes, then predict each gene from the others.",
     "model": "Tissue lets genes depend on each other within a cell too. Paper is the published model.",
@@ -61,8 +68,8 @@ HELP = {
 class Settings:
     """`HELP` explains each field. None means a default that depends on the section or the model.
 
-    `genes` is None, "all", a count or names. `edges` holds (parent, child) pairs; an empty tuple means
-    independent genes. With `in_turn` and no `hold_out`, every modelled gene takes a turn.
+    `edges` holds (parent, child) pairs; an empty tuple means independent genes.
+    With `in_turn` and no `hold_out`, every modelled gene takes a turn.
     """
 
     transform: str = "auto"
@@ -85,6 +92,10 @@ class Settings:
     slab_sd: float = 0.25
     sweeps: int = 250
     factor_rank: int = 10
+    add_genes: tuple[str, ...] = ()
+    map_genes: str | int | tuple[str, ...] | None = None
+    adjust_for: tuple[str, ...] = ()
+    compare_by: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
@@ -94,12 +105,14 @@ class Settings:
             value = getattr(self, spec.name)
             if spec.name in RANGES and not (value is None and spec.default is None):
                 self._set(spec.name, _number(spec.name, value, *RANGES[spec.name]))
-        if isinstance(self.genes, Integral):
-            self._set("genes", _number("genes", self.genes, int, 1, math.inf))
-        elif self.genes is not None and not (isinstance(self.genes, str) and self.genes == "all"):
-            self._set("genes", _names(self.genes))
-        self._set("hold_out", _names(self.hold_out))
-        self._set("barrier_labels", _names(self.barrier_labels))
+        for name in GENE_CHOICES:
+            value = getattr(self, name)
+            if isinstance(value, Integral):
+                self._set(name, _number(name, value, int, 1, math.inf))
+            elif value is not None and not (isinstance(value, str) and value == "all"):
+                self._set(name, _names(value))
+        for name in NAME_LISTS:
+            self._set(name, _names(getattr(self, name)))
         if self.edges is not None:
             self._set("edges", tuple((str(parent), str(child)) for parent, child in self.edges))
 

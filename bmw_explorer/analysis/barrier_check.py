@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from bmw_engine.monitor import Monitor
+from bmw_engine import Monitor
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.results.comparison import barrier_effect
 from bmw_explorer.results.result import Result

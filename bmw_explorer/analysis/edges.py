@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bmw_engine import screen
+from bmw_engine import Monitor, screen
 from bmw_engine.estimation.rule_check import leanest_rule
 from bmw_engine.estimation.stages import Fit
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.statistics import Statistics, collect_among
-from bmw_engine.monitor import Monitor
 from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
 from bmw_engine.spectral.operator import MANY_CELLS
 from bmw_engine.summaries import Summary

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import psutil
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_engine.spectral.operator import MANY_CELLS
 from bmw_engine.threads import thread_count
 from bmw_explorer.analysis.genes import FROM_LARGE_PANEL, SMALL_PANEL

@@ -7,12 +7,12 @@ from dataclasses import replace
 import anndata as ad
 import numpy as np
 
+from bmw_engine import Monitor
 from bmw_engine.domain import Domain
 from bmw_engine.estimation.stages import Fit, fit
 from bmw_engine.likelihood.information import edge_information
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.model import Parameters
-from bmw_engine.monitor import Monitor
 from bmw_engine.prediction import baselines
 from bmw_engine.prediction.posterior import Posterior, condition, condition_in_turn
 from bmw_engine.summaries import Summary

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_engine.threads import blocks
 from bmw_explorer.analysis.neighbourhood import Neighbourhood
 from bmw_explorer.analysis.transforms import choose_transform

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from bmw_engine import BMWError
 from bmw_engine.cell_graph import CellGraph, crossing, nearest_neighbours
-from bmw_engine.errors import BMWError
 from bmw_explorer.names import positions_of
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.analysis import genes as gene_choice
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood
 from bmw_explorer.analysis.transforms import choose_transform

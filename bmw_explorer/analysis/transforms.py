@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_engine.threads import blocks
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.section import KINDS, Section

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from bmw_engine.monitor import Monitor
+from bmw_engine import Monitor
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings

@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_engine.threads import thread_count
 
 _BYTES_FOR_A_WORKER = 4e9

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 
 
 def on_one_panel(panels: dict[str, tuple[str, ...]]) -> list[str]:

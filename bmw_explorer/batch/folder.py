@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.batch.consensus import EDGE_COLUMNS, consensus, section_edges
 from bmw_explorer.batch.manifest import FAILED, FINISHED, MANIFEST, PENDING, read_manifest, result_path
 from bmw_explorer.readers.formats.containers import open_hdf5

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers import ChoiceNeeded
 from bmw_explorer.readers.formats.recognise import name_of
 from bmw_explorer.readers.locating import ALL_SECTIONS, Catalogue, Located

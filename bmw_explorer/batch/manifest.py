@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.atomic import write_bytes
 
 FORMAT_VERSION = 1

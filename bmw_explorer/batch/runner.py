@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import __version__
 from bmw_explorer.batch import common_genes, tasks
 from bmw_explorer.batch.cluster import Cluster, Failure, connect, default_workers, require_dask

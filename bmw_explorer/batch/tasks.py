@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.batch.jobs import Job
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.batch.folder import CONSENSUS
 from bmw_explorer.commands.fit_options import add_fit_options, settings_from
 from bmw_explorer.commands.read_options import (

@@ -4,8 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
-from bmw_engine.monitor import Monitor, Progress
+from bmw_engine import BMWError, Monitor, Progress
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
 from bmw_explorer.exports.folder import exported_files, write_folder
 from bmw_explorer.exports.maps import MapLook

@@ -6,8 +6,7 @@ import sys
 import time
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
-from bmw_engine.monitor import Monitor, Progress
+from bmw_engine import BMWError, Monitor, Progress
 from bmw_explorer.analysis.estimate import estimate
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.commands.fit_options import add_fit_options, settings_from

@@ -3,19 +3,18 @@
 import argparse
 from dataclasses import fields
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import flag
 from bmw_explorer.readers.edge_lists import read_edges
-from bmw_explorer.settings import CHOICES, HELP, RANGES, Settings
+from bmw_explorer.settings import CHOICES, GENE_CHOICES, HELP, NAME_LISTS, RANGES, Settings
 
 _PLACEHOLDERS = {
-    "genes": "all|N|A,B,C",
-    "hold_out": "A,B",
-    "barrier_labels": "A,B",
+    **dict.fromkeys(GENE_CHOICES, "all|N|A,B,C"),
+    **dict.fromkeys(NAME_LISTS, "A,B"),
     "edges": "FILE.csv",
     "barrier_column": "NAME",
+    "compare_by": "NAME",
 }
-_LISTS = ("genes", "hold_out", "barrier_labels")
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +44,11 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     values = {spec.name: getattr(arguments, spec.name) for spec in fields(Settings)}
-    for name in _LISTS:
+    for name in (*GENE_CHOICES, *NAME_LISTS):
         text = values.pop(name)
-        if name == "genes" and text is not None and text.strip().lower() == "all":
+        if name in GENE_CHOICES and text is not None and text.strip().lower() == "all":
             values[name] = "all"
-        elif name == "genes" and text is not None and text.strip().removeprefix("-").isdecimal():
+        elif name in GENE_CHOICES and text is not None and text.strip().removeprefix("-").isdecimal():
             values[name] = int(text)
         elif text is not None:
             values[name] = _split(text, flag(name))

@@ -10,7 +10,7 @@ import webbrowser
 from collections.abc import Callable
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.commands import lasting_imports
 from bmw_explorer.commands.read_options import (

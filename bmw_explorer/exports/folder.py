@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from bmw_engine.monitor import Monitor
+from bmw_engine import Monitor
 from bmw_explorer.atomic import write_bytes
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue

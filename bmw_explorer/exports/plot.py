@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.names import shortened
 

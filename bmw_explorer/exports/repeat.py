@@ -10,7 +10,7 @@ from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.names import flag
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import ReadOptions
-from bmw_explorer.settings import Settings
+from bmw_explorer.settings import GENE_CHOICES, Settings
 
 SHAPES_FILE, CANDIDATES_FILE = "shapes.geojson", "candidates.csv"
 # Stands in for the input of a fit that was made on an object in memory.
@@ -61,7 +61,7 @@ def fit_flags(settings: Settings) -> list[str]:
             value = CANDIDATES_FILE
         elif isinstance(value, tuple):
             # A trailing comma keeps a lone gene named 12 or "all" from being read as a count.
-            ending = "," if spec.name == "genes" and len(value) == 1 else ""
+            ending = "," if spec.name in GENE_CHOICES and len(value) == 1 else ""
             value = ",".join(name.replace(",", "\\,") for name in value) + ending
         words += _flag_with(spec.name, str(value))
     return words

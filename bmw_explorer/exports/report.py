@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from bmw_engine.monitor import Monitor
+from bmw_engine import Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.methods import CITATION, methods_paragraph

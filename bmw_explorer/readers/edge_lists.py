@@ -4,7 +4,7 @@ import io
 import re
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.text.tables import Table, open_table, text_table

@@ -2,7 +2,7 @@
 
 import psutil
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 
 MAX_UPLOAD_BYTES = 2 * 1024**3
 MAX_UNPACKED_BYTES = 50 * 1024**3

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.limits import check_memory
 
 Values: TypeAlias = np.ndarray | sparse.csr_array | sparse.csc_array

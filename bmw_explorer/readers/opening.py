@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.formats.anndata_stores import memory_source
 from bmw_explorer.readers.formats.recognise import open_source
 from bmw_explorer.readers.locating import Catalogue, Located, catalogue

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, cast
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.choices import Log
 from bmw_explorer.section import ReadOptions
 

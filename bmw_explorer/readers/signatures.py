@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.reading import open_bytes
 
 _FROM_R = "an R data file. In R, save it as .h5ad with anndataR or zellkonverter"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.results.result import METHODS, Result
 
 RESAMPLES = 1000

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.atomic import atomic_path
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers.shapes.files import shapes_from_geojson

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import platformdirs
 import psutil
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.section import PATH_OPTIONS, ReadOptions
 from bmw_explorer.shapes import Shapes

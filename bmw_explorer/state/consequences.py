@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any
 
-from bmw_engine.monitor import Monitor
+from bmw_engine import Monitor
 from bmw_explorer.analysis.estimate import Estimate, estimate
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood
 from bmw_explorer.analysis.preparation import check_request

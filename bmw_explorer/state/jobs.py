@@ -7,8 +7,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
-from bmw_engine.errors import BMWError
-from bmw_engine.monitor import Cancelled, Monitor, Progress
+from bmw_engine import BMWError, Cancelled, Monitor, Progress
 
 log = logging.getLogger(__name__)
 # A fit uses every core and much memory, so the whole process runs one at a time.

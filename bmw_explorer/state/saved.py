@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.atomic import atomic_path, write_bytes
 from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson

@@ -8,8 +8,7 @@ from typing import Any
 
 import param
 
-from bmw_engine.errors import BMWError
-from bmw_engine.monitor import Monitor
+from bmw_engine import BMWError, Monitor
 from bmw_explorer.readers import ChoiceNeeded
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings

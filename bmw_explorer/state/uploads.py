@@ -5,7 +5,7 @@ import shutil
 import uuid
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.limits import MAX_UPLOAD_BYTES
 from bmw_explorer.state.access import Visitor
 

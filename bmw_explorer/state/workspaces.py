@@ -4,7 +4,7 @@ import threading
 import time
 import uuid
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.state import saved
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.work import Work

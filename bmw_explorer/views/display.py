@@ -3,7 +3,7 @@
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.presentation.colours import COLOUR_MAPS
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.gene_search import gene_search, offer_genes

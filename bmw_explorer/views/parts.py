@@ -11,7 +11,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.state.store import Store
 

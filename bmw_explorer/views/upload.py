@@ -6,7 +6,7 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.limits import MAX_UPLOAD_BYTES
 from bmw_explorer.state.store import Store
 from bmw_explorer.state.uploads import Arrival

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from bmw_engine import Monitor
 from bmw_engine.cell_graph import nearest_neighbours
-from bmw_engine.monitor import Monitor
 from bmw_explorer.state.jobs import Job
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.formats.images import RESOLUTIONS, histology
 from bmw_explorer.readers.matrices import Loaded, Matrix, StoredDense, StoredSparse

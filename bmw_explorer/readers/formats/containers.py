@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.formats.anndata_stores import attribute, memory_source, stored_source

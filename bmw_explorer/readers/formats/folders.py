@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers.formats.containers import ZARR_MARKS
 from bmw_explorer.readers.reading import Reading

@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.formats.cell_tables import is_cell_header, read_genes, read_positions

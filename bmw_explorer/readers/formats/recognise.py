@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers.formats import containers, folders
 from bmw_explorer.readers.formats.cell_tables import table_source

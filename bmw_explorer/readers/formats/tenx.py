@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.formats.anndata_stores import stored_names
 from bmw_explorer.readers.formats.cell_tables import read_positions

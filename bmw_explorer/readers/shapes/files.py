@@ -9,7 +9,7 @@ from typing import Any
 import shapely
 from shapely.geometry import mapping
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.choices import Log
 from bmw_explorer.readers.limits import MAX_SHAPE_FILE_BYTES
 from bmw_explorer.readers.reading import Reading, failing

@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry import shape as to_geometry
 from shapely.geometry.base import BaseGeometry
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.choices import Log
 from bmw_explorer.readers.limits import MAX_VERTICES
 from bmw_explorer.readers.reading import cause_of

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.reading import Reading

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import IO
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.reading import Reading, open_bytes
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.limits import check_memory
 from bmw_explorer.readers.matrices import Values, is_worth_sparse, stored_bytes

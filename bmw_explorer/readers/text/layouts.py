@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.text.numbers import BLANKS, looks_numeric
 
 # In order of preference: a comma or a space is the likeliest to occur inside a value.

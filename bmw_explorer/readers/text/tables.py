@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.signatures import content_of
 from bmw_explorer.readers.text.encodings import encoding_of, open_text

@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.names import counted
 from bmw_explorer.readers.limits import MAX_CELLS, MAX_GENES, MAX_UPLOAD_BYTES

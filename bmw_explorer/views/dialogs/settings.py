@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.names import counted, positions_of
 from bmw_explorer.readers.edge_lists import edges_from_text, read_edges

@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine.monitor import Monitor
+from bmw_engine import Monitor
 from bmw_explorer.exports.plot import FORMATS, Plot
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.parts import button

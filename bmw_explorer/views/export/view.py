@@ -12,8 +12,7 @@ import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine.errors import BMWError
-from bmw_engine.monitor import Monitor
+from bmw_engine import BMWError, Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
 from bmw_explorer.exports.csv_files import csv_bytes

@@ -7,7 +7,7 @@ import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
 
-from bmw_engine.monitor import Progress
+from bmw_engine import Progress
 
 MOST_POINTS = 200
 # Without a graphics card, WebGL makes every update take seconds.

@@ -7,7 +7,7 @@ import panel as pn
 import panel_material_ui as pmui
 import shapely
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.names import counted
 from bmw_explorer.readers.shapes.files import moved, read_shapes
 from bmw_explorer.shapes import Shapes
