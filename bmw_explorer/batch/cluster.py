@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import psutil
+import joblib
 
 from bmw_engine import BMWError
-from bmw_engine.threads import thread_count
+from bmw_explorer.memory import available_bytes
 
 _BYTES_FOR_A_WORKER = 4e9
 _POLL_SECONDS, _CONNECT_SECONDS, _REMINDER_SECONDS = 0.05, 15, 30
@@ -95,7 +95,13 @@ def require_dask() -> None:
 
 
 def default_workers(sections: int) -> int:
-    return max(1, min(sections, thread_count(), int(psutil.virtual_memory().available / _BYTES_FOR_A_WORKER)))
+    return max(1, min(sections, _cores(), int(available_bytes() / _BYTES_FOR_A_WORKER)))
+
+
+def _cores() -> int:
+    """`BMW_THREADS` if it is set, else the cores that affinity and control groups leave to this process."""
+    asked = os.environ.get("BMW_THREADS", "")
+    return int(asked) if asked.isdecimal() and int(asked) > 0 else joblib.cpu_count()
 
 
 @contextmanager
@@ -140,5 +146,5 @@ def _local_cluster(workers: int) -> Any:
         # A fit checks its own memory, and has nothing that Dask could spill to disk.
         memory_limit=0,
         silence_logs=logging.CRITICAL,
-        env={"BMW_THREADS": os.environ.get("BMW_THREADS") or str(max(1, thread_count() // workers))},
+        env={"BMW_THREADS": os.environ.get("BMW_THREADS") or str(max(1, _cores() // workers))},
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError
 from bmw_explorer.batch import common_genes
 from bmw_explorer.batch.folder import is_batch, read_batch
 from bmw_explorer.batch.jobs import list_jobs
