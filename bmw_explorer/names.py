@@ -1,6 +1,7 @@
 """Looking up names that a user typed, and putting names into messages."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
@@ -10,25 +11,48 @@ import pandas as pd
 
 from bmw_engine import BMWError
 
+_VERSION = re.compile(r"^(ens[a-z]*\d{5,})\.\d+$")
 
-def positions_of(names: Sequence[str], known: pd.Index, noun: str) -> np.ndarray:
-    """Where each name stands in `known`. Letter case is forgiven when that leaves one match."""
+
+def positions_of(names: Sequence[str], known: pd.Index, noun: str, ids: pd.Index | None = None) -> np.ndarray:
+    """Where each name stands in `known`, or else in `ids`, which has a second name for each of them.
+
+    Letter case, and the version of an Ensembl identifier, are forgiven when that leaves one match.
+    """
     positions = known.get_indexer(pd.Index(list(names), dtype=object))
     if (positions >= 0).all():
         return positions
-    folded: dict[str, list[int]] = {}
-    for position, name in enumerate(known):
-        folded.setdefault(name.casefold(), []).append(position)
+    folded = folded_positions(known, ids)
     for unknown in np.flatnonzero(positions < 0).tolist():
-        typed = names[unknown].strip().casefold()
+        typed = fold(names[unknown])
         if len(folded.get(typed, [])) != 1:
             close = [known[i] for match in difflib.get_close_matches(typed, folded) for i in folded[match]]
             hint = (
-                f"Did you mean {' or '.join(close)}?" if close else f"Names look like {', '.join(known[:5])}."
+                f"Did you mean {' or '.join(dict.fromkeys(close))}?"
+                if close
+                else f"Names look like {', '.join(known[:5])}."
             )
             raise BMWError(f"There is no {noun} named '{names[unknown]}'. {hint}")
         positions[unknown] = folded[typed][0]
     return positions
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, or its version: ENSG00000141510.17 gives ensg00000141510."""
+    folded = name.strip().casefold()
+    return _VERSION.sub(r"\1", folded) if folded.startswith("ens") else folded
+
+
+def folded_positions(known: pd.Index, ids: pd.Index | None = None) -> dict[str, list[int]]:
+    """The positions that each folded name may stand for. A name in `known` hides the same one in `ids`."""
+    found: dict[str, list[int]] = {}
+    for names in (known,) if ids is None else (ids, known):
+        own: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            if isinstance(name, str) and name:
+                own.setdefault(fold(name), []).append(position)
+        found |= own
+    return found
 
 
 def listed(names: Iterable[Any], most: int = 6) -> str:

@@ -1,5 +1,6 @@
 """One tissue section, as every reader returns it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
@@ -23,7 +24,8 @@ READ_HELP = {
     "section": "Which section to open when the file holds several, or 'all' to open them as one.",
     "layer": "Which values to use: X, raw, or the name of a layer.",
     "kind": "What the values are: counts, linear (normalised but not logged), logged or scaled.",
-    "coordinates": "Where the positions are: an entry of obsm, or two columns written as x,y.",
+    "coordinates": "Where the positions are: an entry of obsm, or two columns written as x,y. "
+    "Three columns, x,y,z, give a graph in three dimensions.",
     "coordinates_file": "A separate table of cell identifiers and positions.",
     "id_column": "The column that identifies cells in the table of positions.",
     "gene_names": "The column of gene names to show, or 'index' for the file's own identifiers.",
@@ -100,6 +102,9 @@ class Section:
     `values` are as in the file, dense or sparse, with NaN for a missing value. They are never written to.
     `kind` is one of `KINDS` if the user or the file states it, and otherwise None: use `detect_kind`.
     `y_down` says that the section looks right with y pointing down, as in an image.
+    `z` is (n,) and finite, in the unit of `xy`, if the user asked for three dimensions.
+    `gene_ids` has each gene's other name if the file has two: its identifier, or its symbol where the user
+    chose to see identifiers. These may repeat, and are empty for a gene that has none.
     """
 
     name: str
@@ -118,8 +123,14 @@ class Section:
     guesses: tuple[Guess, ...] = ()
     y_down: bool = False
     suggested_hold_out: tuple[str, ...] = ()
+    z: np.ndarray | None = None
+    gene_ids: pd.Index | None = None
+
+    def gene_positions(self, names: Sequence[str]) -> np.ndarray:
+        """The column of each gene, named by symbol or identifier in any letter case."""
+        return positions_of(names, self.genes, "gene", self.gene_ids)
 
     def columns(self, genes: list[str] | tuple[str, ...]) -> np.ndarray:
         """A dense (n, len(genes)) float32 copy of the named genes' values."""
-        block = self.values[:, positions_of(genes, self.genes, "gene")]
+        block = self.values[:, self.gene_positions(genes)]
         return np.asarray(block if isinstance(block, np.ndarray) else block.toarray(), dtype=np.float32)

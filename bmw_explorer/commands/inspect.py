@@ -44,8 +44,10 @@ def summarise(section: Section) -> dict[str, Any]:
         "first_cell": section.cells[0],
         "first_xy": section.xy[0].tolist(),
         "extent": [*section.xy.min(axis=0).tolist(), *section.xy.max(axis=0).tolist()],
+        "depth": None if section.z is None else [float(section.z.min()), float(section.z.max())],
         "units": section.units,
         "gene_names": list(section.genes),
+        "gene_ids": None if section.gene_ids is None else list(section.gene_ids),
         "annotations": list(section.annotations.columns),
         "image": section.image is not None,
         "simulated": section.simulated,
@@ -58,12 +60,13 @@ def summarise(section: Section) -> dict[str, Any]:
 
 def _prose(summary: dict[str, Any]) -> str:
     left, low, right, high = summary["extent"]
+    depth = ", z {:g} to {:g}".format(*summary["depth"]) if summary["depth"] else ""
     lines = [
-        summary["name"] + " (simulated)" * summary["simulated"],
+        f"{summary['name']} (simulated)" if summary["simulated"] else summary["name"],
         f"  cells        {summary['cells']:,}, starting with {summary['first_cell']}",
         f"  genes        {summary['genes']:,}: {listed(summary['gene_names'], 8)}",
         f"  values       {summary['kind']}, adding up to {summary['total']:,.10g}",
-        f"  positions    x {left:g} to {right:g}, y {low:g} to {high:g} {summary['units']}".rstrip(),
+        f"  positions    x {left:g} to {right:g}, y {low:g} to {high:g}{depth} {summary['units']}".rstrip(),
         f"  annotations  {listed(summary['annotations'], 12)}",
         f"  histology    {'yes' if summary['image'] else 'none'}",
         "Notes",
@@ -75,5 +78,6 @@ def _prose(summary: dict[str, Any]) -> str:
         if isinstance(guess["value"], bool):
             lines.append(f"  {flag(option)} is {'on' if guess['value'] else 'off'}")
         else:
-            lines.append(f"  {flag(option)} {guess['value']}" + f" (or {listed(others)})" * bool(others))
+            alternatives = f" (or {listed(others)})" if others else ""
+            lines.append(f"  {flag(option)} {guess['value']}{alternatives}")
     return "\n".join(lines)

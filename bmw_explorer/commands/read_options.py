@@ -11,7 +11,7 @@ from bmw_explorer.section import KINDS, READ_HELP, ReadOptions
 from bmw_explorer.shapes import Shapes
 
 _PLACEHOLDERS = {
-    "coordinates": "KEY|X,Y",
+    "coordinates": "KEY|X,Y[,Z]",
     "coordinates_file": "FILE",
     "annotation_columns": "A,B",
     "gene_columns": "A,B",

@@ -49,6 +49,7 @@ class Located:
     in_pixels: bool
     options: ReadOptions
     log: Log
+    z: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +79,15 @@ class Catalogue:
         options = replace(self.reading.options, section=wanted)
         reading = replace(self.reading, options=options, log=deepcopy(self.reading.log))
         label, places = self._select(wanted, reading.log)
-        xy = plane_of(self.candidate, self.values[places], reading)
+        xy = plane_of(self.candidate, self.values[places], reading, "result" in self.source.facts)
         if options.crop:
             inside = _inside_crop(xy, options.crop, reading.log)
             places, xy = places[inside], xy[inside]
         check_cells(len(places), self.source.name)
-        if shared := len(xy) - len(pd.unique(xy[:, 0] + 1j * xy[:, 1])):
+        z = self.values[places, 2] if self.candidate.solid else None
+        if z is not None and np.ptp(z) == 0:
+            reading.log.note(f"Every cell has the same {self.candidate.axes[2]}, so the graph is flat.")
+        if shared := _coinciding(xy, z):
             doubt = " These may be several sections on one grid." * (shared > len(xy) / 3)
             reading.log.note(f"Kept {counted(shared, 'cell')} at exactly the position of another.{doubt}")
         rows = self.rows[places]
@@ -95,7 +99,7 @@ class Catalogue:
         units, y_down, in_pixels = self._frame_of_reference()
         total = len(self.cells.frame)
         return Located(
-            label, rows, total, names, xy, annotations, units, y_down, in_pixels, options, reading.log
+            label, rows, total, names, xy, annotations, units, y_down, in_pixels, options, reading.log, z
         )
 
     def _select(self, wanted: str | None, log: Log) -> tuple[str | None, np.ndarray]:
@@ -162,7 +166,7 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     absent = _absent(source, positions.name if positions else source.name, searched, arrays)
     candidate = choose_coordinates(searched, arrays, frame, absent, reading)
     keep = _foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
-    placed = np.isfinite(candidate.xy).all(axis=1)
+    placed = np.isfinite(candidate.values if candidate.solid else candidate.xy).all(axis=1)
     if unplaced := int((keep & ~placed).sum()):
         reading.log.note(f"Left out {counted(unplaced, 'cell')} whose position is missing.")
     keep &= placed
@@ -178,6 +182,14 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     return Catalogue(source, reading, cells, rows, frame, candidate, values, *(found or ("", None)))
 
 
+def _coinciding(xy: np.ndarray, z: np.ndarray | None) -> int:
+    """How many cells are at exactly the position of an earlier one."""
+    places = xy[:, 0] + 1j * xy[:, 1]
+    if z is not None:
+        places = pd.factorize(places)[0] + 1j * z
+    return len(xy) - len(pd.unique(places))
+
+
 def _evidence(
     source: Source, cells: Cells, frame: pd.DataFrame, candidate: Candidate, values: np.ndarray
 ) -> Evidence:
@@ -185,6 +197,8 @@ def _evidence(
         frame, without=[name for pair in vocabulary.axis_pairs(frame) for name in pair[:2] if name]
     )
     hints = {cells.sections: vocabulary.SPECIMEN} if cells.sections else {}
+    if candidate.solid:
+        return Evidence(frame, values[:, :2], hints, tuple(source.images), values[:, 2])
     if values.shape[1] == 3:
         depth = "z" if candidate.array else candidate.axes[2]
         frame = frame if depth in frame else frame.assign(z=values[:, 2])

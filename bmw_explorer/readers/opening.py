@@ -69,7 +69,7 @@ def _absolute(path: str | Path) -> Path:
 
 def _load(source: Source, located: Located, reading: Reading, path: Path | None) -> Section:
     reading = replace(reading, options=located.options, log=deepcopy(located.log))
-    genes, values, kind = read_values(source, located.rows, located.matrix_rows, reading)
+    genes, gene_ids, values, kind = read_values(source, located.rows, located.matrix_rows, reading)
     image = _image(source, located, reading) if located.in_pixels or source.facts.get("result") else None
     label = located.label
     return Section(
@@ -91,6 +91,8 @@ def _load(source: Source, located: Located, reading: Reading, path: Path | None)
         options=located.options,
         kind=kind,
         guesses=tuple(reading.log.guesses.values()),
+        z=located.z,
+        gene_ids=gene_ids,
         y_down=located.y_down or image is not None,
         suggested_hold_out=tuple(
             gene for gene in source.facts.get("suggested_hold_out", ()) if gene in genes

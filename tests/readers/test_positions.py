@@ -157,8 +157,42 @@ def test_a_volume_is_not_flattened_unasked():
     volume = np.column_stack([XY, positions(60, seed=4)[:, 0]])
     adata = tissue()
     adata.obsm["spatial"] = volume
-    assert list(question(adata).choices) == ["spatial:0,1", "spatial:0,2", "spatial:1,2"]
+    assert list(question(adata).choices) == ["spatial:0,1", "spatial:0,2", "spatial:1,2", "spatial:0,1,2"]
     np.testing.assert_array_equal(opened(adata, coordinates="spatial:1,2").xy, volume[:, 1:])
+
+
+DEPTH = np.arange(60) % 3 * 400.0
+
+
+@pytest.mark.parametrize(
+    ("spatial", "columns", "offered"),
+    [
+        (None, {"x": XY[:, 0], "y": XY[:, 1], "z": DEPTH}, "x,y,z"),
+        (np.column_stack([XY, DEPTH]), {}, "spatial:0,1,2"),
+        (XY, {"z": DEPTH}, "spatial,z"),
+    ],
+)
+def test_depth_is_used_only_when_asked_and_then_divides_no_sections(spatial, columns, offered):
+    adata = tissue(spatial=False, slice=np.arange(60) % 3, **columns)
+    if spatial is not None:
+        adata.obsm["spatial"] = spatial
+    flat = opened(adata, section="all")
+    assert flat.z is None
+    assert "three dimensions" in guess(flat, "coordinates").choices[offered]
+    for key in (offered, "x,y,z"):
+        section = opened(adata, coordinates=key)
+        np.testing.assert_array_equal(section.xy, XY)
+        np.testing.assert_array_equal(section.z, DEPTH)
+
+
+def test_depth_follows_its_cells_and_two_specimens_are_still_a_question():
+    depth = np.where(np.arange(60) == 4, np.nan, DEPTH)
+    adata = tissue(animal=np.repeat([1, 2], 30), bregma=depth)
+    assert list(question(adata, coordinates="spatial,bregma").choices) == ["1", "2", "all"]
+    section = opened(adata, coordinates="spatial,bregma", section="1", crop="0,0,700,1000")
+    kept = (np.arange(60) < 30) & (XY[:, 0] <= 700) & np.isfinite(depth)
+    np.testing.assert_array_equal(section.z, depth[kept])
+    assert "is not a set of positions" in str(question(adata, coordinates="x,y,height"))
 
 
 def test_crop():

@@ -1,8 +1,9 @@
 """Finding the cells' positions, by name and by value."""
 
 import re
+import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,13 +35,17 @@ _Arrays = dict[str, pd.DataFrame | None]
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Two or three columns of a frame. `array` names the entry of obsm that the frame is, if any."""
+    """Two or three columns of a frame. `array` names the entry of obsm that the frame is, if any.
+
+    `solid` says that the user asked for the third axis to be used.
+    """
 
     frame: pd.DataFrame
     axes: tuple[str, ...]
     rank: int
     array: str = ""
     key: str = ""
+    solid: bool = False
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -50,7 +55,7 @@ class Candidate:
             try:
                 columns.append(numbers_of(self.frame[axis]))
             except NotANumber as bad:
-                if len(columns) < 2:
+                if len(columns) < 2 or self.solid:
                     raise BMWError(
                         f"The positions in {self.label} have '{bad.text[:40]}' in row {bad.position + 1:,}, "
                         "which is not a number. Correct it, or choose others with --coordinates."
@@ -63,15 +68,20 @@ class Candidate:
 
     @property
     def label(self) -> str:
+        if self.solid:
+            axes = f"{self.axes[0]}, {self.axes[1]} and {self.axes[2]}"
+            source = f"obsm['{self.array}'] ({axes})" if self.array else f"the columns {axes}"
+            return f"{source}, in three dimensions"
         return f"obsm['{self.array}']" if self.array else f"the columns {self.axes[0]} and {self.axes[1]}"
 
     @property
     def units(self) -> str:
         return vocabulary.units_in(self.axes[0]) or vocabulary.units_in(self.array)
 
-    def key_for(self, first: int, second: int) -> str:
-        """The value of the `coordinates` option that selects two of the axes."""
-        return f"{self.array}{':' * bool(self.array)}{self.axes[first]},{self.axes[second]}"
+    def key_for(self, *places: int) -> str:
+        """The value of the `coordinates` option that selects these axes."""
+        axes = ",".join(self.axes[place] for place in places)
+        return f"{self.array}:{axes}" if self.array else axes
 
 
 def choose_coordinates(
@@ -90,8 +100,11 @@ def choose_coordinates(
             )
             absent = f"{spoiled} {absent}"
     offered = {candidate.key: candidate.label for candidate in found if candidate.rank < EMBEDDING}
+    rivals = len(offered)
+    solids = [solid for flat in found if flat.rank < LOCAL and (solid := _with_depth(flat, context))]
+    offered |= {solid.key: solid.label for solid in solids}
     if given := reading.options.coordinates:
-        chosen = _given(given, found, context, arrays, offered)
+        chosen = _given(given, found + solids, context, arrays, offered)
         if chosen.rank == EMBEDDING:
             reading.log.note(
                 f"{chosen.label} looks like an embedding: distances in it are not those in tissue."
@@ -99,9 +112,28 @@ def choose_coordinates(
     else:
         chosen = _best(found, context, absent, reading)
     reading.log.guess("coordinates", chosen.key, {**offered, chosen.key: chosen.label})
-    if chosen.key != "spatial" or len(offered) > 1:
+    if chosen.key != "spatial" or rivals > 1:
         reading.log.note(f"Positions come from {chosen.label}.")
     return chosen
+
+
+def _with_depth(flat: Candidate, context: pd.DataFrame) -> Candidate | None:
+    """The same positions in three dimensions, if they have a third axis that varies or there is a z."""
+    if len(flat.axes) == 3:
+        solid = replace(flat, key=flat.key_for(0, 1, 2), solid=True)
+    elif flat.array and (depth := vocabulary.match("z", context)):
+        solid = _beside(flat, context[depth])
+    else:
+        return None
+    sample = solid.frame[solid.axes[2]].iloc[:: max(1, len(solid.frame) // 500)]
+    return solid if pd.to_numeric(sample.astype(object), errors="coerce").nunique() > 1 else None
+
+
+def _beside(flat: Candidate, depth: pd.Series) -> Candidate:
+    """An entry of obsm for the plane, with an annotation for the depth."""
+    name = str(depth.name)
+    frame = flat.frame[list(flat.axes[:2])].assign(**{name: depth.array})
+    return Candidate(frame, (*flat.axes[:2], name), flat.rank, flat.array, f"{flat.key},{name}", solid=True)
 
 
 def has_coordinates(frame: pd.DataFrame, arrays: _Arrays) -> bool:
@@ -193,12 +225,18 @@ def _given(
     array, _, columns = key.partition(":") if key.partition(":")[0] in arrays else ("", "", key)
     holder = arrays[array] if array else frame
     axes = [] if holder is None else vocabulary.names_in(columns, list(holder))
-    if holder is None or len(axes) != 2 or not set(axes) <= set(holder):
-        there = listed([*arrays, *(name for name in frame if frame[name].dtype.kind in "iuf")], 12)
-        raise ChoiceNeeded(
-            f"'{key}' is not a set of positions. The input has {there}.", "coordinates", offered
-        )
-    return Candidate(holder, tuple(axes), _rank(array or axes[0]), array, key)
+    if holder is not None and len(axes) in (2, 3) and len(set(axes) & set(holder)) == len(axes):
+        return Candidate(holder, tuple(axes), _rank(array or axes[0]), array, key, solid=len(axes) == 3)
+    plane, _, last = key.rpartition(",")
+    for flat in found:
+        if flat.array and flat.key == plane and (depth := vocabulary.match(last.strip(), frame)):
+            return _beside(flat, frame[depth])
+    # An array's axes have no names, and people call them x, y and z all the same.
+    solids = sorted((candidate for candidate in found if candidate.solid), key=lambda solid: solid.rank)
+    if vocabulary.words(key) == "x y z" and solids and all(s.rank > solids[0].rank for s in solids[1:]):
+        return solids[0]
+    there = listed([*arrays, *(name for name in frame if frame[name].dtype.kind in "iuf")], 12)
+    raise ChoiceNeeded(f"'{key}' is not a set of positions. The input has {there}.", "coordinates", offered)
 
 
 def _is_local(candidate: Candidate, found: list[Candidate], context: pd.DataFrame, reading: Reading) -> bool:
@@ -251,9 +289,12 @@ def _same_layout(one: np.ndarray, other: np.ndarray) -> bool:
     return bool(agreement >= 0.9999 * np.linalg.norm(first) * np.linalg.norm(second))
 
 
-def plane_of(candidate: Candidate, values: np.ndarray, reading: Reading) -> np.ndarray:
-    """One section's (n, 2) positions out of its rows of `candidate.values`, which may have a third axis."""
-    if values.shape[1] == 2 or not np.isfinite(values[:, 2]).any():
+def plane_of(candidate: Candidate, values: np.ndarray, reading: Reading, settled: bool) -> np.ndarray:
+    """One section's (n, 2) positions out of its rows of `candidate.values`, which may have a third axis.
+
+    `settled` says that the first two axes are known to be the plane.
+    """
+    if settled or candidate.solid or values.shape[1] == 2 or not np.isfinite(values[:, 2]).any():
         return np.ascontiguousarray(values[:, :2])
     spreads = np.nanstd(values, axis=0)
     if spreads[:2].min() == 0 < np.median(spreads):
@@ -265,13 +306,18 @@ def plane_of(candidate: Candidate, values: np.ndarray, reading: Reading) -> np.n
     )
     if thick and not reading.options.coordinates:
         planes = {candidate.key_for(*pair): candidate.key_for(*pair) for pair in ((0, 1), (0, 2), (1, 2))}
+        planes[candidate.key_for(0, 1, 2)] = "All three: a graph in three dimensions, seen from above"
         raise ChoiceNeeded(
             f"The positions in {candidate.label} have three axes, and the first two are not clearly the "
             "plane of the section. They may be in an atlas's space, as in ccf_coordinates.csv, where "
-            "cell_metadata.csv is the table to use. Otherwise, which two are the plane?",
+            "cell_metadata.csv is the table to use. Otherwise, which two are the plane, or are all three "
+            "to be used?",
             "coordinates",
             planes,
         )
     if spreads[2] > 1e-9 * spreads.max():
-        reading.log.note(f"The third axis of the positions ({candidate.axes[2]}) is ignored.")
+        reading.log.note(
+            f"The third axis of the positions ({candidate.axes[2]}) is ignored. For a graph in three "
+            f"dimensions, give --coordinates {shlex.quote(candidate.key_for(0, 1, 2))}."
+        )
     return np.ascontiguousarray(values[:, :2])

@@ -21,12 +21,16 @@ _MOST_SECTIONS, _MOST_UNNAMED = 5000, 200
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is known of n ≥ 1 cells. `hints` gives the tier of columns that the format itself vouches for."""
+    """What is known of n ≥ 1 cells. `hints` gives the tier of columns that the format itself vouches for.
+
+    `depth` is given when the graph is to have three dimensions.
+    """
 
     frame: pd.DataFrame
     xy: np.ndarray
     hints: dict[str, int]
     libraries: tuple[str, ...] = ()
+    depth: np.ndarray | None = None
 
     @cached_property
     def columns(self) -> dict[str, pd.Categorical]:
@@ -66,9 +70,20 @@ class Evidence:
         labels = self.columns[name]
         return int(np.count_nonzero(np.diff(labels.codes))) <= len(labels.categories)
 
+    def is_stack(self, name: str) -> bool:
+        """Whether the groups are the layers of the volume that the user asked for: each has its own depth."""
+        if self.depth is None:
+            return False
+        ranges = pd.Series(self.depth).groupby(self.columns[name].codes).agg(["min", "max"])
+        return len(ranges.drop_duplicates()) > 1 and bool(
+            (ranges["max"] - ranges["min"]).sum() <= np.ptp(self.depth)
+        )
+
     def splits(self, name: str) -> bool:
         """The vaguer the name, the more the values must show. Cell types overlap in space too."""
         tier = self.tier(name)
+        if self.is_stack(name):
+            return False
         if tier <= SPECIMEN:
             return tier == SECTION or self.is_stacked(name) or self.overlaps(name, 0.25)
         if vocabulary.words(name).split()[-1:] == ["z"] or name in self.hints:

@@ -13,7 +13,8 @@ from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import BLOCK_VALUES, StoredSparse, Values
-from bmw_explorer.readers.meaning.genes import are_accessions, choose_genes
+from bmw_explorer.readers.meaning.genes import choose_genes
+from bmw_explorer.readers.meaning.symbols import are_accessions
 from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.source import Layer, Source
 from bmw_explorer.readers.text.frames import read_columns, text_of
@@ -25,8 +26,8 @@ _GLANCE_VALUES = 200_000
 
 def read_values(
     source: Source, rows: np.ndarray, cells: int, reading: Reading
-) -> tuple[pd.Index, Values, str | None]:
-    """The genes, their values at `rows` of the matrix's `cells`, and their kind if that is stated."""
+) -> tuple[pd.Index, pd.Index | None, Values, str | None]:
+    """The genes, their other names, their values at `rows` of the matrix's `cells`, and any stated kind."""
     if source.facts.get("result"):
         # The other layers of a result are masks and uncertainties, not expression.
         source = replace(source, layers={k: v for k, v in source.layers.items() if k in ("X", "bmw_mean")})
@@ -37,7 +38,7 @@ def read_values(
             f"{name} in {source.name} is {layer.matrix.shape[0]:,} × {layer.matrix.shape[1]:,}, but the file "
             f"names {cells:,} cells and {len(layer.genes):,} genes. Save it again."
         )
-    columns, genes = choose_genes(_described(layer, source, reading), reading)
+    columns, genes, ids = choose_genes(_described(layer, source, reading), reading)
     check_genes(len(genes), source.name)
     with failing(f"{name} in {source.name}"):
         values = _without_infinities(layer.matrix.take(rows, columns), reading)
@@ -52,7 +53,7 @@ def read_values(
         )
         reading.log.note(f"Values come from {name}. The file also has {'; '.join(others)}.")
     reading.log.note(f"The values {'are' if stated else 'seem to be'} {KINDS[kind]}.")
-    return genes, values, stated
+    return genes, ids, values, stated
 
 
 def _choose_layer(source: Source, rows: np.ndarray, reading: Reading) -> str:

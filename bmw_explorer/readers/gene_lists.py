@@ -1,0 +1,167 @@
+"""The genes in a list that was pasted from a spreadsheet, a paper, R or Python, or given as a file."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bmw_engine import BMWError
+from bmw_explorer.names import fold, folded_positions
+from bmw_explorer.readers.date_names import current_symbol, symbols_behind
+from bmw_explorer.readers.reading import failing
+
+_WORD = re.compile(r"[^\s,;|\"“”„«»`()\[\]{}，、]+")
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | dict.fromkeys("\u200b\ufeff\xad"))
+_CODE = re.compile(
+    r"^\s*(##\s*)?\[+\d+,?\]+|^\s*(>\s*)?[\w.$]+\s*(<-|=)|(?<!\w)(c|list|Index|array)\(|dtype=\S+"
+    r"|^\s*Levels:.*|^\s*\d+[.)]\s|^\s*[-*•·]\s"
+)
+_FILLER = re.compile(
+    r"and|or|and/or|&|\W+|na|nan|x|(gene|marker|feature)s?([ _.]?(name|symbol|id|list)s?)?:?|symbols?|names?"
+    r"|[-+]?\d*\.\d+(e[-+]?\d+)?|\d+e-\d+"
+)
+_LONGEST_NAME, _MOST_SUGGESTED = 12, 200
+
+
+@dataclass(frozen=True)
+class GeneMatches:
+    """`found` are the section's own names, each once, in the order of the list.
+
+    `missing` has up to three suggestions for each name that matches no gene, or more than one.
+    `read_as` has the gene for each name that differs from it by more than letter case.
+    """
+
+    found: tuple[str, ...]
+    missing: dict[str, tuple[str, ...]]
+    read_as: dict[str, str]
+
+
+def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None) -> GeneMatches:
+    """Sort pasted text, or a text file's or workbook's bytes, into the `genes` that it names and the rest.
+
+    `ids` is `Section.gene_ids`. In a table with a header, columns without any gene are passed over.
+    """
+    lookup = _Lookup(genes, ids)
+    text = given if isinstance(given, str) else _text_of_file(given)
+    text = unicodedata.normalize("NFC", text).translate(_DASHES)
+    found, missing, read_as = {}, {}, {}
+    for field in _fields(text, lookup):
+        for typed, positions in lookup.scan(field):
+            if len(positions) == 1:
+                found[gene := genes[positions[0]]] = None
+                if typed.casefold() != gene.casefold():
+                    read_as[typed] = gene
+            elif positions:
+                missing[typed] = tuple(genes[positions[:3]])
+            elif typed not in missing:
+                missing[typed] = lookup.suggest(typed) if len(missing) < _MOST_SUGGESTED else ()
+    return GeneMatches(tuple(found), missing, read_as)
+
+
+class _Lookup:
+    def __init__(self, genes: pd.Index, ids: pd.Index | None) -> None:
+        self.genes = genes
+        self.folded = folded_positions(genes, ids)
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        """The genes by their names without spelling, and by the symbols that those stand for today."""
+        found: dict[str, list[int]] = {}
+        for position, gene in enumerate(self.genes):
+            name = fold(gene)
+            dated = symbols_behind(name) if name[:1].isdigit() or "-" in name else ()
+            for key in {_loosened(name), *dated}:
+                found.setdefault(key, []).append(position)
+        return found
+
+    def find(self, typed: str) -> list[int]:
+        if typed in self.genes:
+            return [self.genes.get_loc(typed)]
+        name = fold(typed)
+        if name in self.folded:
+            return self.folded[name]
+        # R puts an X before a name that starts with a digit.
+        keys = symbols_behind(name) or {_loosened(name), _loosened(re.sub(r"^x(?=\d)", "", name))}
+        return sorted({position for key in keys for position in self._loose.get(key, [])})
+
+    def scan(self, field: str) -> Iterator[tuple[str, list[int]]]:
+        """Each name in the text with the genes that it may be. The longest run of words that is one wins."""
+        words, start = list(_WORD.finditer(field)), 0
+        while start < len(words):
+            for stop in range(min(len(words), start + _LONGEST_NAME), start, -1):
+                typed = field[words[start].start() : words[stop - 1].end()]
+                if typed.count("(") > typed.count(")") and field[words[stop - 1].end() :].startswith(")"):
+                    typed += ")"
+                if not (positions := self.find(typed)):
+                    typed = typed.strip("'‘’*_").rstrip(".:").strip("'‘’*_")
+                    positions = self.find(typed)
+                if positions:
+                    break
+            if positions or (typed and not _FILLER.fullmatch(typed.casefold())):
+                yield typed, positions
+            start = stop
+
+    def has_gene(self, field: str) -> bool:
+        return any(positions for _, positions in self.scan(field))
+
+    def suggest(self, typed: str) -> tuple[str, ...]:
+        from rapidfuzz import fuzz, process
+
+        close = process.extract(fold(typed), self._spellings, scorer=fuzz.ratio, limit=3, score_cutoff=65)
+        return tuple(dict.fromkeys(self.genes[self.folded[name][0]] for name, _, _ in close))
+
+    @cached_property
+    def _spellings(self) -> list[str]:
+        # An identifier that is one digit away belongs to an unrelated gene.
+        return [name for name in self.folded if not re.fullmatch(r"[a-z]*\d{6,}|\d+", name)]
+
+
+def _loosened(folded: str) -> str:
+    """HLA.DRA gives hla-dra and IL-6 gives il6, but Krt1-5 stays apart from Krt15."""
+    return current_symbol(re.sub(r"(?<=[a-z])-(?=\d)", "", re.sub(r"(?<=\w)[._](?=\w)", "-", folded)))
+
+
+def _fields(text: str, lookup: _Lookup) -> Iterator[str]:
+    """The pieces of the text that no name reaches across."""
+    lines = [line for line in text.splitlines() if line.strip()]
+    for line in _gene_cells(lines, lookup) or lines:
+        yield from re.split(r'[\t"“”]', line if lookup.find(line) else _CODE.sub(" ", line))
+
+
+def _gene_cells(lines: list[str], lookup: _Lookup) -> list[str]:
+    """If the lines are a table below a header, the cells of the columns that name genes."""
+    separator = next((mark for mark in "\t;," if len(lines) > 1 and mark in lines[0]), None)
+    if separator is None or lookup.has_gene(lines[0]) or max(map(len, lines)) > csv.field_size_limit():
+        return []
+    header, *rows = csv.reader(lines, delimiter=separator)
+    widths = {len(row) for row in rows}
+    if len(widths) != 1 or widths.pop() - len(header) not in (0, 1):
+        return []
+    columns = [column for column in zip(*rows, strict=True) if any(map(lookup.has_gene, column[:200]))]
+    # Row numbers and counts would pass for Entrez identifiers or for dates.
+    worded = [column for column in columns if not all(cell.strip().isdigit() for cell in column)]
+    return [cell for column in worded or columns for cell in column]
+
+
+def _text_of_file(content: bytes) -> str:
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from python_calamine import CalamineWorkbook
+
+        with failing("the workbook"), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
+            rows = next(filter(None, sheets), [])
+        return "\n".join("\t".join(str(cell).removesuffix(".0") for cell in row) for row in rows)
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    if b"\0" in content:
+        raise BMWError("The file is neither text nor a workbook. Save the genes as a list, one on each line.")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeError:
+        return content.decode("cp1252", "replace")
