@@ -1,34 +1,48 @@
-PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: run test lint browser
+NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name $(NEW_ENOUGH) && echo $$name && exit; done; echo python3)
+# An environment that is absent, half made, or made with too old a Python is made afresh.
+RENEW := $(shell test -x $(BIN)/uv && $(BIN)/python $(NEW_ENOUGH) || echo environment)
+
+.PHONY: run check test lint kernels browser environment
 
 run: $(VENV)/.installed
 	$(BIN)/bmw-explorer $(ARGS)
 
-test: lint browser
-	$(BIN)/python -m bmw_explorer.analysis.warm_up
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+check: lint kernels
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test: lint kernels browser
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+kernels: $(VENV)/.installed-test
+	$(BIN)/python -m bmw_explorer.analysis.warm_up
+
 browser: $(VENV)/.installed-test
 	@sh tests/browser/provide_chromium.sh $(BIN)/python
 
-$(BIN)/uv:
-	$(PYTHON) -m venv $(VENV)
+environment:
+	@$(PYTHON) $(NEW_ENOUGH) || { \
+		echo "BMW Explorer needs Python 3.11 or newer, and $(PYTHON) gives: $$($(PYTHON) --version 2>&1)" >&2; \
+		echo "Install a newer one, or name it: make run PYTHON=/path/to/python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(if $(wildcard $(VENV)/pyvenv.cfg),--clear) $(VENV)
 	$(BIN)/python -m pip install --quiet uv
 
-$(VENV)/.installed: pyproject.toml | $(BIN)/uv
+$(VENV)/.installed: pyproject.toml $(RENEW)
 	$(INSTALL) --editable ".[batch]"
 	$(BIN)/python -m bmw_explorer.analysis.warm_up
 	touch $@
 
-$(VENV)/.installed-test: pyproject.toml | $(BIN)/uv
+$(VENV)/.installed-test: pyproject.toml $(RENEW)
 	$(INSTALL) --editable ".[test]"
 	touch $@

@@ -3,6 +3,17 @@ from pathlib import Path
 
 import pytest
 
+TESTS = Path(__file__).parent
+# What starts a browser, a cluster or a kernel. Any other test can be marked `slow` where it stands.
+SLOW = [TESTS / place for place in ("browser", "notebook", "batch/test_running.py")]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "real_data" in getattr(item, "fixturenames", ()) or any(map(item.path.is_relative_to, SLOW)):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def real_data():

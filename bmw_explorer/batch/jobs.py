@@ -1,5 +1,6 @@
 """The sections that a batch's inputs hold, each under a name that is safe as a file name."""
 
+import glob
 import os
 import re
 from collections import Counter
@@ -15,6 +16,8 @@ from bmw_explorer.readers.opening import open_catalogue, read_located, read_sect
 from bmw_explorer.section import ReadOptions, Section
 
 _LONGEST_NAME_BYTES = 200
+# Windows takes these for devices, whatever the letter case and whatever follows a dot.
+_DEVICE = re.compile(r"^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +41,18 @@ class Job:
 
 def list_jobs(inputs: Sequence[str | Path], options: ReadOptions) -> dict[str, Job]:
     """Every section of every input, by name. No expression values are kept."""
-    paths = dict.fromkeys(Path(os.path.abspath(os.path.expanduser(path))) for path in inputs)
+    paths = dict.fromkeys(Path(os.path.abspath(path)) for given in inputs for path in _matches(given))
     jobs = [job for path in paths for job in _jobs_of(path, options)]
     return dict(zip(_names(jobs), jobs, strict=True))
+
+
+def _matches(given: str | Path) -> list[str]:
+    """Windows' shells leave wildcards to the program. A name that exists or matches nothing is kept."""
+    path = os.path.expanduser(given)
+    if os.path.lexists(path):
+        return [path]
+    # Brackets are more often part of a folder's name than a pattern.
+    return sorted(glob.glob(path.replace("[", "[[]")) or glob.glob(path)) or [path]
 
 
 def _jobs_of(path: Path, options: ReadOptions) -> list[Job]:
@@ -95,4 +107,5 @@ def _name_parts(job: Job) -> list[str]:
 
 def _safe(name: str) -> str:
     name = re.sub(r'[<>:"/\\|?*;\x00-\x1f]|^\.', "_", name.strip())
+    name = _DEVICE.sub(r"\1_", name)
     return name.encode(errors="replace")[:_LONGEST_NAME_BYTES].decode(errors="ignore") or "section"

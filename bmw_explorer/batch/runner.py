@@ -11,6 +11,7 @@ from typing import Any
 
 from bmw_engine import BMWError
 from bmw_explorer import __version__
+from bmw_explorer.atomic import move_into_place
 from bmw_explorer.batch import common_genes, tasks
 from bmw_explorer.batch.cluster import Cluster, Failure, connect, default_workers, require_dask
 from bmw_explorer.batch.folder import CONSENSUS, Batch, is_batch, read_batch
@@ -158,7 +159,7 @@ class _Run:
         # Recorded first, so that a kill at any point leaves no result that the next run would not know.
         self.manifest.fitted[name] = record
         self.manifest.write(self.folder)
-        staged.replace(result_path(self.folder, name))
+        move_into_place(staged, result_path(self.folder, name))
         self.manifest.sections[name].status = FINISHED
         self.manifest.write(self.folder)
 

@@ -2,14 +2,15 @@
 
 import os
 import shutil
-import tempfile
+import sys
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bmw_engine import BMWError
 
-_STAGING = ".unfinished-"
+_STAGING, _LOCK = ".unfinished-", ".batch.lock"
 
 
 @contextmanager
@@ -25,11 +26,14 @@ def claimed(folder: Path) -> Iterator[Path]:
         with _locked(folder):
             for abandoned in folder.glob(f"{_STAGING}*"):
                 shutil.rmtree(abandoned, ignore_errors=True)
-            with tempfile.TemporaryDirectory(
-                prefix=_STAGING, dir=folder, ignore_cleanup_errors=True
-            ) as staging:
+            # Not by `tempfile`: on Windows, files made in its private folders stay private when moved out.
+            staging = folder / f"{_STAGING}{uuid.uuid4().hex[:12]}"
+            staging.mkdir()
+            try:
                 shutil.copymode(folder, staging)
-                yield Path(staging)
+                yield staging
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
     except OSError as error:
         raise BMWError(
             f"Could not write in {folder}: {error.strerror or error}. Choose another --out."
@@ -40,23 +44,42 @@ def claimed(folder: Path) -> Iterator[Path]:
                 folder.rmdir()
 
 
+def _busy(folder: Path) -> BMWError:
+    return BMWError(f"Another batch is writing in {folder}. Wait for it, or choose another --out.")
+
+
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if os.name != "posix":
-        yield
-        return
+def _locked_by_file(folder: Path) -> Iterator[None]:
+    """Windows locks only files. It deletes none that is open, so tidying up cannot free another's lock."""
+    import filelock
+
+    try:
+        held = filelock.FileLock(folder / _LOCK).acquire(timeout=0)
+    except filelock.Timeout:
+        raise _busy(folder) from None
+    try:
+        with held:
+            yield
+    finally:
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+
+
+if sys.platform == "win32":
+    _locked = _locked_by_file
+else:
     import fcntl
 
-    handle = os.open(folder, os.O_RDONLY)
-    try:
+    @contextmanager
+    def _locked(folder: Path) -> Iterator[None]:
+        handle = os.open(folder, os.O_RDONLY)
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BMWError(
-                f"Another batch is writing in {folder}. Wait for it, or choose another --out."
-            ) from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-        yield
-    finally:
-        os.close(handle)
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise _busy(folder) from None
+            except OSError:
+                pass  # Some network file systems have no locks.
+            yield
+        finally:
+            os.close(handle)
