@@ -41,6 +41,9 @@ def shown_graphml(network: Network, shown: Shown, without: Sequence[str] = ()) -
 
 
 def _graphml(graph: nx.Graph) -> bytes:
-    buffer = io.BytesIO()
-    nx.write_graphml_xml(graph, buffer)
+    writer, buffer = nx.GraphMLWriter(graph), io.BytesIO()
+    # networkx puts the graph's own attributes last, and Cytoscape then gives them to the last edge.
+    for element in writer.xml.findall("graph"):
+        element[:] = sorted(element, key=lambda child: child.tag != "data")
+    writer.dump(buffer)
     return FORBIDDEN_IN_XML.sub("\ufffd".encode(), buffer.getvalue())

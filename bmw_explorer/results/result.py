@@ -14,6 +14,7 @@ from bmw_engine import BMWError
 from bmw_explorer.atomic import atomic_path
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers.shapes.files import shapes_from_geojson
+from bmw_explorer.results.encodings import widely_readable
 from bmw_explorer.section import Histology, ReadOptions, Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 METHODS = {"bmw": "BMW", "one_gene": "One-gene fit", "ridge": "Ridge regression", "factor": "Factor model"}
+# A link's two measures. Each has a 90% interval in the columns that end in _low and _high.
+MEASURES = {"in_cell": "In a cell", "across_cells": "Across cells"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +39,83 @@ class Result:
 
     @property
     def genes(self) -> pd.Index:
+        """Every gene that has maps: the modelled ones, and after them the mapped ones."""
         return self.adata.var_names
 
+    @cached_property
+    def modelled_genes(self) -> pd.Index:
+        return self.genes[~self._flag("bmw_mapped")]
+
+    @cached_property
+    def mapped_genes(self) -> pd.Index:
+        """Genes whose maps come from the modelled ones. They have no parameters, links or module."""
+        return self.genes[self._flag("bmw_mapped")]
+
+    @cached_property
+    def too_sparse_genes(self) -> pd.Index:
+        """Mapped genes that were seen too seldom for their maps to mean much."""
+        return self.genes[self._flag("bmw_too_sparse")]
+
+    def _flag(self, column: str) -> np.ndarray:
+        if column not in self.adata.var:
+            return np.zeros(len(self.genes), bool)
+        return self.adata.var[column].to_numpy(bool)
+
+    @cached_property
+    def gene_ids(self) -> pd.Index | None:
+        """An identifier for each of `genes`, if the section had them beside its symbols."""
+        if "gene_id" not in self.adata.var:
+            return None
+        return pd.Index(self.adata.var["gene_id"].to_numpy(object), dtype=object)
+
     @property
+    def model(self) -> str:
+        """The model that was used, which is never `auto`."""
+        return str(self.info.get("model") or self.settings.model)
+
+    @property
+    def adjusted_for(self) -> list[str]:
+        return [str(name) for name in self.info.get("adjusted_for", ())]
+
+    @cached_property
     def xy(self) -> np.ndarray:
-        return np.asarray(self.adata.obsm["spatial"])
+        """(n, 2): a section with depth is seen from above."""
+        return np.ascontiguousarray(np.asarray(self.adata.obsm["spatial"])[:, :2])
+
+    @property
+    def z(self) -> np.ndarray | None:
+        points = np.asarray(self.adata.obsm["spatial"])
+        return points[:, 2] if points.shape[1] > 2 else None
 
     @property
     def edges(self) -> pd.DataFrame:
         return self.info["edges"]
+
+    @property
+    def links_from_edges(self) -> bool:
+        """True for a file without a table of links, whose `links` stand on the edges' strengths."""
+        return "links" not in self.info
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """One row for each unordered candidate pair, in the order of `edges`.
+
+        With `links_from_edges`, `in_cell` is the edge's strength, which depends on the order of the genes,
+        and `across_cells` is NaN.
+        """
+        table = edges_as_links(self.edges) if self.links_from_edges else self.info["links"]
+        return table.reset_index(drop=True)
+
+    @cached_property
+    def link_ends(self) -> np.ndarray:
+        """(m, 2) the positions in `genes` of each link's `gene_a` and `gene_b`."""
+        return np.column_stack([self.genes.get_indexer(self.links[end]) for end in ("gene_a", "gene_b")])
+
+    def partners(self, gene: str) -> pd.DataFrame:
+        """A mapped gene's closest modelled genes, closest first: `partner` and `strength`."""
+        table = self.info.get("partners", pd.DataFrame({"gene": [], "partner": [], "strength": []}))
+        own = table.loc[table["gene"] == gene, ["partner", "strength"]]
+        return own.sort_values("strength", key=np.abs, ascending=False).reset_index(drop=True)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -76,10 +147,10 @@ class Result:
         return shapes_from_geojson(self.info["shapes"])
 
     def position(self, gene: str) -> int:
-        return int(positions_of([gene], self.genes, "modelled gene")[0])
+        return int(positions_of([gene], self.genes, "modelled gene", self.gene_ids)[0])
 
     def layer(self, name: str, gene: str) -> np.ndarray:
-        """One gene's (n,) map: observed, mean, sd, residual, held_out or predicted."""
+        """One gene's (n,) map: observed, mean, sd, residual, held_out, predicted or, for counts, rate."""
         if name == "residual":
             return self.layer("observed", gene) - self.layer("mean", gene)
         matrix = self.adata.X if name == "observed" else self.adata.layers[f"bmw_{name}"]
@@ -108,6 +179,8 @@ class Result:
             cells=self.adata.obs_names,
             genes=self.genes,
             xy=self.xy,
+            z=self.z,
+            gene_ids=self.gene_ids,
             values=self.adata.X,
             annotations=self.adata.obs,
             units=str(source["units"]),
@@ -120,11 +193,35 @@ class Result:
         )
 
     def write(self, path: str | Path) -> None:
-        import anndata as ad
+        with atomic_path(path) as scratch:
+            widely_readable(self.adata).write_h5ad(scratch, convert_strings_to_categoricals=False)
 
-        # pandas 3 holds all text in nullable arrays, which anndata writes only on request.
-        with atomic_path(path) as scratch, ad.settings.override(allow_write_nullable_strings=True):
-            self.adata.write_h5ad(scratch, convert_strings_to_categoricals=False)
+
+def edges_as_links(edges: pd.DataFrame) -> pd.DataFrame:
+    """A table of links for a file that has none: `in_cell` is the edge's strength, and `across_cells` NaN."""
+    ends = ("", "_low", "_high")
+    return pd.DataFrame(
+        {
+            "gene_a": edges["parent"],
+            "gene_b": edges["child"],
+            "probability": edges["probability"],
+            **{f"in_cell{end}": edges[f"strength{end}"] for end in ends},
+            **{f"across_cells{end}": np.nan for end in ends},
+            "runs_disagree": edges["runs_disagree"],
+        }
+    )
+
+
+def clear_of_zero(links: pd.DataFrame, measure: str) -> np.ndarray:
+    """(m,) true where the measure's 90% interval leaves zero out."""
+    return links[f"{measure}_low"].to_numpy(float) * links[f"{measure}_high"].to_numpy(float) > 0
+
+
+def believed(links: pd.DataFrame) -> np.ndarray:
+    """(m,) true for a probability of at least a half or, without one, for an interval clear of zero."""
+    probability = links["probability"].to_numpy(float)
+    clear = clear_of_zero(links, "in_cell") | clear_of_zero(links, "across_cells")
+    return np.where(np.isnan(probability), clear, probability >= 0.5)
 
 
 def is_result(path: str | Path) -> bool:
