@@ -1,0 +1,158 @@
+"""Each link in each group of cells, with intervals from a jackknife over spatial blocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bmw_explorer.results.groups import FEWEST_CELLS, Groups
+from bmw_explorer.results.link_maps import across_terms
+from bmw_explorer.results.residuals import MOST_CELLS_AT_ONCE, correlation, residuals_of
+from bmw_explorer.results.result import Result
+
+FALSE_DISCOVERY_RATE = 0.05
+FEWEST_BLOCKS, MOST_BLOCKS, CELLS_IN_BLOCK = 5, 32, 25
+# A correlation that rests on fewer cells with the gene says more of those cells than of the group.
+FEWEST_EXPRESSING = 10
+
+
+@dataclass(frozen=True, eq=False)
+class GroupLinks:
+    """All arrays are (G, m), for G groups and m links, and NaN where a group has too little to go on.
+
+    `z` is Fisher's transform of the correlation, `jackknife` its variance over `blocks` blocks of `cells`.
+    """
+
+    groups: Groups
+    z: np.ndarray
+    jackknife: np.ndarray
+    cells: np.ndarray
+    blocks: np.ndarray
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The jackknife's, but no less than the textbook's times the link's usual excess over it.
+
+        A group's own few blocks can look alike by chance, and thousands of links are tried.
+        """
+        textbook, freedom = 1 / (self.cells - 5), self.blocks - 1
+        excess = np.nansum(freedom * self.jackknife / textbook, axis=0) / np.nansum(freedom, axis=0).clip(1)
+        return np.maximum(self.jackknife, textbook * excess.clip(1))
+
+    @cached_property
+    def estimates(self) -> np.ndarray:
+        """(3, G, m): the correlation, and the ends of its 90% interval."""
+        quantiles = special.stdtrit(np.arange(MOST_BLOCKS + 1) - 1, 0.95)
+        reach = quantiles[np.nan_to_num(self.blocks).astype(int)] * np.sqrt(self.variance)
+        return np.tanh([self.z, self.z - reach, self.z + reach])
+
+    @cached_property
+    def p_values(self) -> np.ndarray:
+        """(m,) Welch's test that a link is the same in all groups. NaN if fewer than two could measure it."""
+        count = (~np.isnan(self.z)).sum(axis=0)
+        tested = count > 1
+        z, weights, freedom, k = (
+            part[..., tested] for part in (self.z, 1 / self.variance, self.blocks - 1, count)
+        )
+        shares = weights / np.nansum(weights, axis=0)
+        spread = np.nansum(weights * (z - np.nansum(shares * z, axis=0)) ** 2, axis=0) / (k - 1)
+        doubt = np.nansum((1 - shares) ** 2 / freedom, axis=0) / (k**2 - 1)
+        p_values = np.full(len(count), np.nan)
+        p_values[tested] = special.fdtrc(k - 1, 1 / (3 * doubt), spread / (1 + 2 * (k - 2) * doubt))
+        return p_values
+
+    @cached_property
+    def q_values(self) -> np.ndarray:
+        """(m,) Benjamini and Hochberg's, over the links that were tested."""
+        from scipy.stats import false_discovery_control
+
+        q_values, tested = self.p_values.copy(), ~np.isnan(self.p_values)
+        if tested.any():
+            q_values[tested] = false_discovery_control(self.p_values[tested])
+        return q_values
+
+    @property
+    def differs(self) -> np.ndarray:
+        return self.q_values <= FALSE_DISCOVERY_RATE
+
+    def table(self, links: pd.DataFrame, rows: np.ndarray | None = None) -> pd.DataFrame:
+        """A row for each group of each of the given `rows` of `links`, by default all."""
+        rows = np.arange(len(links)) if rows is None else rows
+        link, group = (part.ravel() for part in np.meshgrid(rows, np.arange(len(self.z)), indexing="ij"))
+        value, low, high = self.estimates[:, group, link]
+        return pd.DataFrame(
+            {
+                **{end: links[end].to_numpy(object)[link] for end in ("gene_a", "gene_b")},
+                "group": np.array(self.groups.labels, object)[group],
+                "in_cell": value,
+                "in_cell_low": low,
+                "in_cell_high": high,
+                "differs": self.differs[link],
+                "q_value": self.q_values[link],
+                "cells": np.bincount(self.groups.codes + 1)[1:][group],
+            }
+        )
+
+
+def links_in_groups(result: Result, groups: Groups, rows: np.ndarray | slice = slice(None)) -> GroupLinks:
+    """`in_cell` in each group, as `residuals` defines it, for the given `rows` of the result's links."""
+    residuals, ends, estimates = residuals_of(result), result.link_ends[rows], []
+    for code in range(len(groups.labels)):
+        cells = np.flatnonzero(groups.codes == code)
+        measured = _expressed(result, cells)[ends].all(axis=1)
+        estimate = np.full((4, len(ends)), np.nan)
+        if measured.any():
+            sums = residuals.block_sums(ends[measured], spatial_blocks(result.xy, cells))
+            estimate[:, measured] = _jackknife(sums, correlation)
+        estimates.append(estimate)
+    return GroupLinks(groups, *np.stack(estimates, axis=1))
+
+
+def across_in_groups(result: Result, groups: Groups, row: int) -> GroupLinks:
+    """One link's `across_cells` in each group of the cells at the centre, whatever their neighbours are."""
+    terms, estimates = across_terms(result, row), []
+    terms = np.nan_to_num(np.column_stack([~np.isnan(terms[:, 0]), terms]))
+    for code in range(len(groups.labels)):
+        cells = np.flatnonzero(groups.codes == code)
+        sums = np.stack([terms[block].sum(axis=0) for block in spatial_blocks(result.xy, cells)], axis=1)
+        estimate = _jackknife(sums[..., None], lambda sums: sums[1] / np.sqrt(sums[2] * sums[3]).clip(1e-30))
+        estimates.append(np.where(_expressed(result, cells)[result.link_ends[row]].any(), estimate, np.nan))
+    return GroupLinks(groups, *np.stack(estimates, axis=1))
+
+
+def spatial_blocks(xy: np.ndarray, cells: np.ndarray, count: int | None = None) -> list[np.ndarray]:
+    """`cells` in compact blocks of nearly equal size, by cutting across the longer side again and again.
+
+    Each group is cut by itself, so a compact region and a scattered cell type get as many blocks.
+    """
+    count = count or int(np.clip(len(cells) // CELLS_IN_BLOCK, FEWEST_BLOCKS, MOST_BLOCKS))
+    if count < 2:
+        return [cells]
+    ordered = cells[np.argsort(xy[cells, np.ptp(xy[cells], axis=0).argmax()], kind="stable")]
+    half = count // 2
+    cut = len(cells) * half // count
+    return spatial_blocks(xy, ordered[:cut], half) + spatial_blocks(xy, ordered[cut:], count - half)
+
+
+def _jackknife(sums: np.ndarray, correlation: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """(4, m), the fields of `GroupLinks`, from (k, B, m) `sums` over B blocks, of which the first counts."""
+    total, filled = sums.sum(axis=1), sums[0] > 0
+    z, without = (
+        np.arctanh(correlation(part).clip(-0.999, 0.999)) for part in (total, total[:, None] - sums)
+    )
+    blocks = filled.sum(axis=0)
+    count = blocks.clip(1).astype(sums.dtype)
+    shifts = (without - z) * filled
+    variance = (count - 1) / count * ((shifts**2).sum(axis=0) - shifts.sum(axis=0) ** 2 / count)
+    enough = (total[0] >= FEWEST_CELLS) & (blocks >= FEWEST_BLOCKS)
+    return np.where(enough, [z, variance, total[0], blocks], np.nan)
+
+
+def _expressed(result: Result, cells: np.ndarray) -> np.ndarray:
+    """(p,) whether enough of `cells` were seen to have more of the gene than the least of them has."""
+    some = cells[:: 1 + len(cells) // MOST_CELLS_AT_ONCE], slice(len(result.modelled_genes))
+    values = np.where(result.adata.layers["bmw_predicted"][some], np.float32("nan"), result.adata.X[some])
+    return (values > np.fmin.reduce(values, axis=0)).sum(axis=0) >= FEWEST_EXPRESSING

@@ -1,0 +1,88 @@
+"""The groups of cells in which links are compared: the labels of an annotation, or drawn regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from bmw_engine import BMWError
+from bmw_explorer.names import counted, listed, positions_of
+from bmw_explorer.shapes import Shapes, with_role
+
+REGIONS = "regions"
+ELSEWHERE = "Elsewhere"
+# Five blocks of ten cells: with fewer, the jackknife has too little to go on.
+FEWEST_CELLS = 50
+MOST_GROUPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """`codes`, (n,), are positions in `labels`, or −1. The labels in `left_out` had too few cells."""
+
+    name: str
+    labels: tuple[str, ...]
+    codes: np.ndarray
+    left_out: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, labels: pd.Series | pd.Categorical) -> "Groups":
+        """Raises `BMWError` unless at least two labels have enough cells."""
+        labels = pd.Categorical(labels).remove_unused_categories()
+        names = np.array([str(label) for label in labels.categories], object)
+        sizes = np.bincount(labels.codes[labels.codes >= 0], minlength=len(names))
+        largest = np.argsort(-sizes, kind="stable")[:MOST_GROUPS]
+        kept = np.sort(largest[sizes[largest] >= FEWEST_CELLS])
+        if len(kept) < 2:
+            raise BMWError(
+                f"Links cannot be compared by '{name}': that takes two groups of at least {FEWEST_CELLS} "
+                f"fitted cells, and it has {len(kept)} among its {counted(len(names), 'label')}. "
+                "Choose an annotation of labels with larger groups, such as cell types, or draw regions."
+            )
+        codes = np.full(len(names) + 1, -1)
+        codes[kept] = np.arange(len(kept))
+        return cls(name, tuple(names[kept]), codes[labels.codes], tuple(np.delete(names, kept)))
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.left_out:
+            return []
+        cause = f"fewer than {FEWEST_CELLS} cells"
+        if len(self.labels) == MOST_GROUPS:
+            cause = f"fewer cells than the {MOST_GROUPS} largest"
+        return [f"Links were not measured in groups of '{self.name}' with {cause}: {listed(self.left_out)}."]
+
+
+def groups_by(name: str, annotations: pd.DataFrame, xy: np.ndarray, shapes: Shapes) -> Groups:
+    """The groups among the cells at `xy`, (n, 2). Drawn regions come before an annotation named `regions`."""
+    columns = annotations.columns.astype(str)
+    if name.strip().casefold() == REGIONS:
+        labels = region_labels(shapes, xy)
+        if len(labels.categories):
+            return Groups.of(
+                REGIONS,
+                labels.set_categories(labels.categories.union([ELSEWHERE], sort=False)).fillna(ELSEWHERE),
+            )
+        if REGIONS not in columns.str.casefold():
+            raise BMWError(
+                "Links are to be compared by regions, but there are none. Draw two or more, or give --shapes "
+                "a file whose polygons have the role 'region'."
+            )
+    if not len(columns):
+        raise BMWError(
+            f"Links are to be compared by '{name}', but the section has no annotations. Compare by "
+            f"'{REGIONS}', and draw some."
+        )
+    position = positions_of([name], columns, "annotation")[0]
+    return Groups.of(columns[position], annotations.iloc[:, position])
+
+
+def region_labels(shapes: Shapes, xy: np.ndarray) -> pd.Categorical:
+    """Each cell's region, or NaN. Shapes of one name are one region, and a later shape covers an earlier."""
+    regions = with_role(shapes, "region")
+    names = [shape.name or f"Region {number}" for number, shape in enumerate(regions, 1)]
+    labels = np.full(len(xy), None, object)
+    for name, shape in zip(names, regions, strict=True):
+        labels[shapely.intersects_xy(shape.geometry, xy[:, 0], xy[:, 1])] = name
+    return pd.Categorical(labels, list(dict.fromkeys(names)))
