@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from bmw_engine import Monitor
+from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
@@ -64,9 +65,6 @@ class RunningFit:
             self.preview = Fit(result, shapes, settings, number, provisional=True)
 
         def work(monitor: Monitor) -> None:
-            # Imported here, so that the first map does not wait for the engine.
-            from bmw_explorer.analysis.fitting import fit_section
-
             started = time.monotonic()
             result = fit_section(section, shapes, settings, monitor=monitor, on_preview=keep_preview)
             monitor.check()

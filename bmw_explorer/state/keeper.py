@@ -1,14 +1,18 @@
 """Saves a store as it changes, and brings saved work back into it."""
 
 from dataclasses import replace
-from typing import Any
 
 from bmw_explorer.state import saved, workspaces
-from bmw_explorer.state.store import VIEW, Store
+from bmw_explorer.state.store import Store
+from bmw_explorer.state.view import SAVED
 from bmw_explorer.state.work import Work, open_input
 from bmw_explorer.state.workspaces import Workspace
 
-EDITS = ("shapes", "settings", "running")
+KEPT = (
+    *("source.section", "source.batch", "plan.shapes", "plan.settings"),
+    *("fitting.fit", "fitting.fits", "fitting.running"),
+    *(f"view.{name}" for name in SAVED),
+)
 
 
 class Keeper:
@@ -20,10 +24,10 @@ class Keeper:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.workspace: Workspace | None = None
-        self._section: object = None
-        store.param.watch(self._changed, ["section", "batch", "fit", "fits", *EDITS, *VIEW])
-        store.param.watch(self._fit_started, "running")
-        store.every_poll.append(self._report_saving)
+        self._last = Work()
+        store.watch(self._changed, *KEPT)
+        store.watch(self._fit_started, "fitting.running")
+        store.background.every_poll.append(self._report_saving)
 
     def start(self, work_id: str | None) -> None:
         """Come back to the work that the address names, or else open the site's input."""
@@ -37,7 +41,7 @@ class Keeper:
             work = open_input(site.input, site.options, visitor)
             return replace(work, shapes=site.shapes) if site.shapes else work
 
-        self.store.read(site.input.name, read, self.store.show, source=(site.input, site.options))
+        self.store.source.read(site.input.name, read, self.store.show, attempt=(site.input, site.options))
 
     def resume(self, work_id: str, *, or_start_anew: bool = False) -> None:
         visitor = self.store.visitor
@@ -54,17 +58,19 @@ class Keeper:
             self.store.show(work.settled())
             self._fit_started()
             for warning in warnings:
-                self.store.notify(warning, "warning")
+                self.store.notices.notify(warning, "warning")
 
         def start_anew(error: Exception) -> None:
-            self.store.report(error)
+            self.store.notices.report(error)
             self.start(None)
 
-        self.store.read("your saved work", read, take_over, on_error=start_anew if or_start_anew else None)
+        self.store.source.read(
+            "your saved work", read, take_over, on_error=start_anew if or_start_anew else None
+        )
 
     def _report_saving(self) -> None:
         if self.workspace is not None:
-            self.store.save_problem = self.workspace.problem
+            self.store.saving.problem = self.workspace.problem
 
     def close(self) -> None:
         if self.workspace is not None:
@@ -74,24 +80,23 @@ class Keeper:
         if workspace is not self.workspace:
             self.close()
         workspace.holder, workspace.work = self, work
-        self.workspace, self._section = workspace, work.section
-        self.store.work_id = workspace.id
+        self.workspace, self._last = workspace, work
+        self.store.saving.work_id = workspace.id
 
-    def _changed(self, *events: Any) -> None:
-        names = {event.name for event in events}
-        work = self.store.snapshot()
+    def _changed(self) -> None:
+        last, work = self._last, self.store.snapshot()
         if work.section is None and work.batch is None:
             return
-        if self.workspace is None or work.section is not self._section:
+        self._last = work
+        if self.workspace is None or work.section is not last.section:
             self._hold(Workspace(self.store.visitor.owner), work)
         elif self.workspace.holder is not self:
-            started = "running" in names and work.running is not None
-            if not (started or names & {"shapes", "settings"}):
+            if not work.edited_since(last):
                 return
             self._hold(Workspace(self.store.visitor.owner), work)
         assert self.workspace is not None
         self.workspace.keep(work)
 
-    def _fit_started(self, *_: Any) -> None:
-        if self.store.running is not None and self.workspace is not None:
-            self.store.running.on_end = self.workspace.save_soon
+    def _fit_started(self) -> None:
+        if self.store.fitting.running is not None and self.workspace is not None:
+            self.store.fitting.running.on_end = self.workspace.save_soon

@@ -28,12 +28,12 @@ class Sketch(param.Parameterized):
     def __init__(self, store: Store) -> None:
         super().__init__()
         self.store = store
-        store.param.watch(lambda _: self.param.update(tool="move", corners=(), selected=None), "section")
-        store.param.watch(self._keep_selection, "shapes")
+        store.watch(lambda: self.param.update(tool="move", corners=(), selected=None), "source.section")
+        store.plan.param.watch(self._keep_selection, "shapes")
 
     @property
     def shape(self) -> Shape | None:
-        shapes = self.store.shapes
+        shapes = self.store.plan.shapes
         return shapes[self.selected] if self.selected is not None and self.selected < len(shapes) else None
 
     def take(self, tool: str) -> None:
@@ -84,18 +84,18 @@ class Sketch(param.Parameterized):
         if self.corners:
             self.corners = self.corners[:-1]
         else:
-            self.store.undo()
+            self.store.plan.undo()
 
     def change(self, **changes: object) -> None:
         """Change fields of the selected shape."""
-        shapes = list(self.store.shapes)
+        shapes = list(self.store.plan.shapes)
         if self.selected is not None:
             shapes[self.selected] = replace(shapes[self.selected], **changes)
-            self.store.set_shapes(tuple(shapes))
+            self.store.plan.set_shapes(tuple(shapes))
 
     def delete(self) -> None:
-        self.store.set_shapes(
-            tuple(shape for at, shape in enumerate(self.store.shapes) if at != self.selected)
+        self.store.plan.set_shapes(
+            tuple(shape for at, shape in enumerate(self.store.plan.shapes) if at != self.selected)
         )
 
     def _keep_selection(self, event: param.parameterized.Event) -> None:
@@ -105,18 +105,18 @@ class Sketch(param.Parameterized):
     def _add(self, geometry: shapely.Geometry, role: Role) -> None:
         store = self.store
         if geometry.is_empty:
-            store.notify("That outline encloses nothing. Draw around the cells to hide.", "warning")
+            store.notices.notify("That outline encloses nothing. Draw around the cells to hide.", "warning")
             return
-        taken = {shape.name for shape in store.shapes}
+        taken = {shape.name for shape in store.plan.shapes}
         name = next(name for number in count(1) if (name := f"{ROLE_NAMES[role]} {number}") not in taken)
-        with param.parameterized.batch_call_watchers(store):
-            if role == "hold_out" and not (store.settings.hold_out or store.settings.in_turn):
-                store.change_settings(hold_out=(store.gene,))
-            store.set_shapes((*store.shapes, Shape(geometry, role, name)))
+        with param.parameterized.batch_call_watchers(store.plan):
+            if role == "hold_out" and not (store.plan.settings.hold_out or store.plan.settings.in_turn):
+                store.plan.change_settings(hold_out=(store.view.gene,))
+            store.plan.set_shapes((*store.plan.shapes, Shape(geometry, role, name)))
 
     def _shape_at(self, x: float, y: float, pixel: float) -> int | None:
         """Of the shapes under a point, the one whose outline is nearest."""
-        point, shapes = shapely.Point(x, y), self.store.shapes
+        point, shapes = shapely.Point(x, y), self.store.plan.shapes
         under = [at for at, shape in enumerate(shapes) if _reaches(shape, x, y, pixel)]
         return min(under, key=lambda at: _outline(shapes[at].geometry).distance(point), default=None)
 

@@ -27,7 +27,7 @@ class Work:
     """A snapshot of the store. A batch folder has no section until one is picked.
 
     `shown` is the number of the fit on show, or None for the newest. `view` holds display choices by their
-    names in the store. `edited` says that there is more to it than opening the input again would give.
+    names in `View`. `edited` says that there is more to it than opening the input again would give.
     `stamp` is the input file's size and time of change, as it was read.
     """
 
@@ -43,6 +43,11 @@ class Work:
     future: tuple[Shapes, ...] = ()
     edited: bool = False
     stamp: str | None = None
+
+    def edited_since(self, earlier: "Work") -> bool:
+        """Whether the user has done more than look."""
+        started = self.running is not None and self.running is not earlier.running
+        return started or self.shapes != earlier.shapes or self.settings != earlier.settings
 
     def settled(self) -> "Work":
         """This work, with a fit that ended since the snapshot counted among the finished ones."""

@@ -23,7 +23,17 @@ class Banner:
                 button("Not now", self._decline, variant="text", margin=(6, 10, 0, 0)),
             ]
             self._row.extend(self._buttons)
-        watch_now(store, self._refresh, "fit", "stale", "save_problem", "tab", "work_id", "shapes", "running")
+        watch_now(
+            store,
+            self._refresh,
+            "fitting.fit",
+            "fitting.stale",
+            "saving.problem",
+            "view.tab",
+            "saving.work_id",
+            "plan.shapes",
+            "fitting.running",
+        )
 
     def __panel__(self) -> pn.Row:
         return self._row
@@ -34,20 +44,20 @@ class Banner:
 
     def _refresh(self) -> None:
         store = self.store
-        self._first_work = self._first_work or store.work_id
-        if store.edited or store.work_id != self._first_work:
+        self._first_work = self._first_work or store.saving.work_id
+        if store.plan.edited or store.saving.work_id != self._first_work:
             self._offer = None
         lines = []
-        if store.save_problem:
-            lines.append(line(f"Your work is not being saved. {store.save_problem}", "error"))
+        if store.saving.problem:
+            lines.append(line(f"Your work is not being saved. {store.saving.problem}", "error"))
         if self._offer is not None:
             lines.append(
                 line(f"Your last work is saved: {self._offer.name}, {describe_saved(self._offer)}.", "info")
             )
         # The Tissue tab shows no result, and its map must not shift while someone draws on it.
-        if store.fit is not None and store.tab not in ("tissue", "atlas"):
+        if store.fitting.fit is not None and store.view.tab not in ("tissue", "atlas"):
             lines.append(self._about_result())
-        elif store.running is not None and store.tab == "maps":
+        elif store.fitting.running is not None and store.view.tab == "maps":
             lines.append(line("Fitting… The grey maps fill in as soon as there is a first answer.", "info"))
         self._text.object = "".join(lines)
         self._row.visible = any(lines)
@@ -56,15 +66,15 @@ class Banner:
 
     def _about_result(self) -> str:
         store = self.store
-        quick = store.result.info["stage"] == "vi"
-        if store.stale:
+        quick = store.fitting.result.info["stage"] == "vi"
+        if store.fitting.stale:
             advice = (
                 "A new fit is running."
-                if store.running and not store.fit.provisional
+                if store.fitting.running and not store.fitting.fit.provisional
                 else "Press Fit to update it."
             )
             return line(f"This result is stale: what it was fitted on has changed since. {advice}", "warning")
-        if store.fit.provisional:
+        if store.fitting.fit.provisional:
             if quick:
                 return line(
                     "This is a first, approximate answer (VI). The exact fit will replace it.", "info"
@@ -72,7 +82,7 @@ class Banner:
             return line(
                 "These are the exact maps. The probabilities of gene links are still to come.", "info"
             )
-        if not store.result.info["diagnostics"]["converged"]:
+        if not store.fitting.result.info["diagnostics"]["converged"]:
             return line(
                 "The fit stopped before it converged, so treat its numbers as approximate.", "warning"
             )

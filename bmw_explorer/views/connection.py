@@ -15,7 +15,6 @@ from tornado.websocket import WebSocketClosedError
 
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site, Visitor, is_shared
-from bmw_explorer.state.imports import take_turns_to_import
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
@@ -23,7 +22,6 @@ POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
 
-take_turns_to_import()
 # The page waits this long for the interpreter each time that a running fit has taken it. The default is 5 ms.
 sys.setswitchinterval(0.001)
 # Without this flag, Panel handles a click that meets a pending change outside the document's lock, and fails.
@@ -61,7 +59,7 @@ def connect(keeper: Keeper) -> None:
 
     def loaded() -> None:
         # Changes made before the page has connected would be dropped.
-        document.add_periodic_callback(_weakly(store.poll), POLL_MILLISECONDS)
+        document.add_periodic_callback(_weakly(store.background.poll), POLL_MILLISECONDS)
 
     def show_notice(event: Any) -> None:
         level, text = event.new.level, event.new.text
@@ -70,16 +68,16 @@ def connect(keeper: Keeper) -> None:
         )
 
     def closed(_: Any) -> None:
-        store.close()
+        store.background.close()
         keeper.close()
 
     # Panel 1.9 has this queue; later releases send their messages another way.
     if hasattr(panel_document, "_WRITE_MSGS"):
-        store.every_poll.append(lambda: _send_stranded(document))
-    pn.config.exception_handler = _weakly(store.report)
-    store.param.watch(show_notice, "notice")
-    store.param.watch(lambda event: location.update_query(work=event.new), "work_id")
-    store.param.watch(lambda event: warm_up() if event.new else None, "estimate")
+        store.background.every_poll.append(lambda: _send_stranded(document))
+    pn.config.exception_handler = _weakly(store.notices.report)
+    store.notices.param.watch(show_notice, "newest")
+    store.saving.param.watch(lambda event: location.update_query(work=event.new), "work_id")
+    store.outlook.param.watch(lambda event: warm_up() if event.new else None, "estimate")
     for name in ("document_ready", "connection_lost"):
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
     document.on_session_destroyed(closed)

@@ -27,19 +27,21 @@ class Display:
         colours = button("Colours", self._open, "palette", margin=(8, 10, 0, 4))
         self._row = pn.Row(self._gene, colours, margin=0, styles={"flex": "none"})
         watch_now(
-            store, lambda: offer_genes(self._gene, store.section.genes if store.section else ()), "section"
+            store,
+            lambda: offer_genes(self._gene, store.source.section.genes if store.source.section else ()),
+            "source.section",
         )
-        watch_now(store, self._show_gene, "gene", "section", "annotation", "tab")
+        watch_now(store, self._show_gene, "view.gene", "source.section", "view.annotation", "view.tab")
 
     def __panel__(self) -> pn.Row:
         return self._row
 
     def _show_gene(self) -> None:
-        annotated = self.store.annotation and self.store.tab == "tissue"
-        set_quietly(self._gene, value=None if annotated else self.store.gene or None)
+        annotated = self.store.view.annotation and self.store.view.tab == "tissue"
+        set_quietly(self._gene, value=None if annotated else self.store.view.gene or None)
 
     def _pick(self, gene: str) -> None:
-        self.store.param.update(gene=gene, annotation="")
+        self.store.view.show_gene(gene)
 
     def _open(self) -> None:
         if self._popup is None:
@@ -69,19 +71,19 @@ class Display:
             pmui.TextInput(label=label, placeholder="automatic", **FIELD) for label in ("Lowest", "Highest")
         ]
         for name, control in plain.items():
-            when_changed(control, lambda value, name=name: setattr(store, name, value))  # type: ignore[misc]
+            when_changed(control, lambda value, name=name: setattr(store.view, name, value))  # type: ignore[misc]
         for end in ends:
             when_changed(end, lambda _: self._set_range(ends[0].value, ends[1].value))
 
         def refresh() -> None:
             for name, control in plain.items():
-                set_quietly(control, value=getattr(store, name))
-            for end, value in zip(ends, store.colour_range, strict=True):
+                set_quietly(control, value=getattr(store.view, name))
+            for end, value in zip(ends, store.view.colour_range, strict=True):
                 set_quietly(end, value="" if value is None else f"{value:g}")
-            has_image = store.section is not None and store.section.image is not None
+            has_image = store.source.section is not None and store.source.section.image is not None
             plain["histology"].visible = plain["opacity"].visible = has_image
 
-        watch_now(store, refresh, *plain, "colour_range", "section")
+        watch_now(store, refresh, *(f"view.{name}" for name in plain), "view.colour_range", "source.section")
         about = "The ends of the expression scale, for every gene. Left empty, they follow the gene on show."
         colour_map, *rest = plain.values()
         return pn.Column(
@@ -94,4 +96,4 @@ class Display:
             raise BMWError(
                 f"The lowest colour is at {low:g} and the highest at {high:g}. Put the lowest below."
             )
-        self.store.colour_range = low, high
+        self.store.view.colour_range = low, high

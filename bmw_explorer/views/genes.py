@@ -71,14 +71,21 @@ class GenesView(Tab):
         right = charts.column(charts.column(self.maps, share=1.4), self._spectrum.layout)
         self._either = Either(charts.column(top, charts.row(charts.column(self._table, share=1.7), right)))
         when_changed(self._mode, lambda _: self._fill())
-        self.follow(self._refresh, "section", "opening", "result", "shapes", "settings")
-        self.follow(self._show_gene, "gene")
+        self.follow(
+            self._refresh,
+            "source.section",
+            "source.opening",
+            "fitting.result",
+            "plan.shapes",
+            "plan.settings",
+        )
+        self.follow(self._show_gene, "view.gene")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
 
     def _pick(self, event: Any) -> None:
-        self.store.param.update(gene=str(self._table.value["gene"].iloc[event.row]), annotation="")
+        self.store.view.show_gene(str(self._table.value["gene"].iloc[event.row]))
 
     def _csv(self) -> tuple[str, Any]:
         table = self._table.value
@@ -87,13 +94,13 @@ class GenesView(Tab):
     def _refresh(self) -> None:
         if self._either.needs_section(self.store):
             return
-        if (self.store.result is not None) != self._had_result:
+        if (self.store.fitting.result is not None) != self._had_result:
             self._had_result = not self._had_result
             set_quietly(self._mode, value="parameters" if self._had_result else "ranking")
         self._fill()
 
     def _fill(self) -> None:
-        mode, result = self._mode.value, self.store.result
+        mode, result = self._mode.value, self.store.fitting.result
         table, about = (
             self._ranking_now() if mode == "ranking" else result and _parameters(result),
             ABOUT[mode],
@@ -108,7 +115,7 @@ class GenesView(Tab):
 
     def _ranking_now(self) -> pd.DataFrame | None:
         store = self.store
-        inputs = store.section, store.shapes, in_effect(store.shapes, store.settings)
+        inputs = store.source.section, store.plan.shapes, in_effect(store.plan.shapes, store.plan.settings)
 
         def done(ranking: pd.DataFrame) -> None:
             self._ranking = _by_gene(ranking[list(RANKING)])
@@ -119,24 +126,26 @@ class GenesView(Tab):
 
         if inputs != self._ranked:
             self._ranked, self._ranking = inputs, None
-            store.run("ranking", lambda _: spatial_ranking(*inputs), done, on_error=failed)
+            store.background.run("ranking", lambda _: spatial_ranking(*inputs), done, on_error=failed)
         return self._ranking
 
     def _show_gene(self) -> None:
-        store, section, result = self.store, self.store.section, self.store.result
+        store, section, result = self.store, self.store.source.section, self.store.fitting.result
         if section is None:
             return
-        modelled = result is not None and store.gene in result.genes
+        modelled = result is not None and store.view.gene in result.genes
         if modelled and self._mode.value == "parameters":
-            self.maps.show(result.xy, gene_layers(result, [store.gene]), result.shapes)
+            self.maps.show(result.xy, gene_layers(result, [store.view.gene]), result.shapes)
         else:
             self.maps.show(
-                section.xy, [gene_layer(section, store.gene, store.settings.transform)], store.shapes
+                section.xy,
+                [gene_layer(section, store.view.gene, store.plan.settings.transform)],
+                store.plan.shapes,
             )
         self._spectrum.layout.visible = modelled
         if modelled:
-            self._spectrum.show(spectrum_table(result, store.gene), section.units)
-        charts.select_row(self._table, store.gene)
+            self._spectrum.show(spectrum_table(result, store.view.gene), section.units)
+        charts.select_row(self._table, store.view.gene)
 
 
 class Spectrum:

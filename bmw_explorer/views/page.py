@@ -8,7 +8,6 @@ from panel.util import edit_readonly
 
 from bmw_explorer import bundled
 from bmw_explorer.state.access import Site
-from bmw_explorer.state.consequences import Consequences
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.banner import Banner
@@ -43,7 +42,6 @@ def create_page(site: Site) -> pmui.Page:
     pn.extension("tabulator", notifications=True)
     store = Store(identify(site))
     keeper = Keeper(store)
-    Consequences(store)
     connect(keeper)
     keeper.start(requested_work())
     tabs = Tabs(store)
@@ -72,6 +70,6 @@ def create_page(site: Site) -> pmui.Page:
     # Panel walks through every model of every page each time that this flag changes, twice for each click.
     with edit_readonly(page):
         page.busy = False
-    page.param.watch(lambda event: setattr(store, "dark", event.new), "dark_theme")
-    store.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
+    page.param.watch(lambda event: setattr(store.view, "dark", event.new), "dark_theme")
+    store.view.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
     return page

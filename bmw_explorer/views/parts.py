@@ -88,14 +88,14 @@ def set_quietly(widget: Any, **values: Any) -> None:
         _quiet.discard(widget)
 
 
-def watch_now(store: Store, refresh: Callable[[], None], *names: str) -> None:
+def watch_now(store: Store, refresh: Callable[[], None], *paths: str) -> None:
     """As `Tab.follow`, for a part of the page that is always on show."""
 
-    def changed(*_: Any) -> None:
-        with store.reporting():
+    def changed() -> None:
+        with store.notices.reporting():
             refresh()
 
-    store.param.watch(changed, list(names))
+    store.watch(changed, *paths)
     changed()
 
 
@@ -114,24 +114,24 @@ class Either:
         self._content.visible = False
 
     def needs_section(self, store: Store) -> bool:
-        if store.section is not None:
+        if store.source.section is not None:
             self.show_content()
-        elif store.opening:
-            self.advise(f"Opening {store.opening}…", "A large file can take a minute.")
+        elif store.source.opening:
+            self.advise(f"Opening {store.source.opening}…", "A large file can take a minute.")
         else:
             self.advise("No section is open", "Press Open, on the left, to pick a file or the sample.")
-        return store.section is None
+        return store.source.section is None
 
     def needs_result(self, store: Store) -> bool:
-        if store.result is not None:
+        if store.fitting.result is not None:
             self.show_content()
-        elif store.running is not None:
+        elif store.fitting.running is not None:
             self.advise("Fitting…", "A first, approximate answer appears here as soon as there is one.")
-        elif store.section is not None:
+        elif store.source.section is not None:
             self.advise("No fit yet", "Press Fit, on the left. Barriers and hold-outs are optional.")
         else:
             self.needs_section(store)
-        return store.result is None
+        return store.fitting.result is None
 
 
 def number_from(text: str, what: str) -> float | None:
@@ -171,11 +171,3 @@ def switcher(options: dict[str, Any], **layout: Any) -> pmui.RadioButtonGroup:
     }
     layout = {"margin": (4, 10), "align": "center", **layout}
     return pmui.RadioButtonGroup(options=options, size="small", variant="outlined", sx=look, **layout)
-
-
-def unmodelled_note(store: Store) -> str:
-    """Says so, if a tab has to show another gene than the chosen one."""
-    if store.gene == store.result_gene:
-        return ""
-    advice = "Hold it out, or name it under Settings, and fit again."
-    return line(f"{store.gene} is not in this fit, so {store.result_gene} is shown. {advice}", "warning")

@@ -14,8 +14,9 @@ from bmw_explorer.shapes import with_role
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.colouring import gene_layer
+from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.parts import Either, line, markup, switcher, unmodelled_note, when_changed
+from bmw_explorer.views.parts import Either, line, markup, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 ABOUT = "The posterior mean is the expression with its noise taken out. Residuals should look like noise."
@@ -36,11 +37,11 @@ class PosteriorView(Tab):
         self._mode = switcher({"Posterior": "posterior", "Spread from a cell": "spread"})
         self._about = markup(align="center")
         top = pn.Row(self._mode, self._about, sizing_mode="stretch_width", min_height=46, margin=0)
-        self._either = Either(charts.column(top, self.maps))
+        self._either = Either(charts.column(top, GeneNote(self), self.maps))
         when_changed(self._mode, lambda _: self._draw())
-        self.follow(self._forget_point, "section")
-        self.follow(self._draw, "result", "gene")
-        self.follow(self._await_result, "result", "running", "opening", "gene")
+        self.follow(self._forget_point, "source.section")
+        self.follow(self._draw, "fitting.result", "view.gene")
+        self.follow(self._await_result, "fitting.result", "fitting.running", "source.opening", "view.gene")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -54,10 +55,12 @@ class PosteriorView(Tab):
             self._draw()
 
     def _draw(self) -> None:
-        store, result = self.store, self.store.result
+        store, result, gene = self.store, self.store.chosen.result, self.store.view.gene
         if result is None:
+            if store.fitting.result is not None:
+                observed = gene_layer(store.source.section, gene, store.plan.settings.transform)
+                self.maps.show(store.source.section.xy, awaited_layers(observed), store.plan.shapes)
             return
-        gene = store.result_gene
         if self._mode.value == "spread":
             self._spread(result, gene)
             about = ABOUT_SPREAD
@@ -65,17 +68,17 @@ class PosteriorView(Tab):
             self.maps.mark(None)
             self.maps.show(result.xy, posterior_layers(result, gene), result.shapes)
             about = ABOUT + (HATCHED if result.layer("predicted", gene).any() else "")
-        self._about.object = unmodelled_note(store) or line(about, "hint")
+        self._about.object = line(about, "hint")
 
     def _await_result(self) -> None:
         """During a first fit the browser lays the maps out, and then has only to fill them."""
         store = self.store
-        self._mode.disabled = store.result is None
-        if store.result is not None or store.running is None:
+        self._mode.disabled = store.fitting.result is None
+        if store.fitting.result is not None or store.fitting.running is None:
             self._either.needs_result(store)
             return
-        observed = gene_layer(store.section, store.gene, store.settings.transform)
-        self.maps.show(store.section.xy, awaited_layers(observed), store.shapes)
+        observed = gene_layer(store.source.section, store.view.gene, store.plan.settings.transform)
+        self.maps.show(store.source.section.xy, awaited_layers(observed), store.plan.shapes)
         self._about.object = line(ABOUT, "hint")
         self._either.show_content()
 
@@ -84,13 +87,13 @@ class PosteriorView(Tab):
         cell = int(np.argmin(np.square(result.xy - point).sum(axis=1)))
 
         def show(values: Any) -> None:
-            if self.store.result is result and self._mode.value == "spread":
+            if self.store.fitting.result is result and self._mode.value == "spread":
                 title = f"Correlation with {result.adata.obs_names[cell]}"
                 spread = Layer(title, values, "Correlation under the model", kind="quantity", limits=(0, 1))
                 self.maps.mark(result.xy[cell])
                 self.maps.show(result.xy, [*gene_layers(result, [gene]), spread], result.shapes)
 
-        self.store.run("spread", lambda _: correlation_from(result, gene, cell), show)
+        self.store.background.run("spread", lambda _: correlation_from(result, gene, cell), show)
 
 
 def _telling_point(result: Result) -> np.ndarray:

@@ -40,7 +40,7 @@ class RecentFitsView(Tab):
             pmui.Select(label="Fit on show", **size),
             pmui.Select(label="Compare with", **size),
         )
-        when_changed(self._shown, lambda number: setattr(store, "fit", self._numbered(number)))
+        when_changed(self._shown, lambda number: store.fitting.show(self._numbered(number)))
         when_changed(self._other, lambda _: self._draw())
         self._restore = button("Go back to its shapes and settings", self._go_back, "history")
         self._table, self._about, self._notes = markup(margin=(8, 10)), markup(align="center"), markup()
@@ -48,39 +48,47 @@ class RecentFitsView(Tab):
         self.maps = LinkedMaps(self, room=(1040, 330))
         controls = charts.controls(self._shown, self._other, self._restore, self._about)
         self._either = Either(charts.column(self._table, self._notes, controls, self.maps))
-        self.follow(self._refresh, "fits", "fit", "stale", "running", "opening", "gene")
+        self.follow(
+            self._refresh,
+            "fitting.fits",
+            "fitting.fit",
+            "fitting.stale",
+            "fitting.running",
+            "source.opening",
+            "view.gene",
+        )
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
 
     def _numbered(self, number: int | None) -> Fit | None:
-        return next((fit for fit in self.store.fits if fit.number == number), None)
+        return next((fit for fit in self.store.fitting.fits if fit.number == number), None)
 
     def _go_back(self) -> None:
-        fit = self.store.fit
-        self.store.set_shapes(fit.shapes)
-        self.store.change_settings(**vars(fit.settings))
+        fit = self.store.fitting.fit
+        self.store.plan.set_shapes(fit.shapes)
+        self.store.plan.change_settings(**vars(fit.settings))
 
     def _refresh(self) -> None:
-        store, fits = self.store, self.store.fits
+        store, fits = self.store, self.store.fitting.fits
         if self._either.needs_result(store):
             return
         if not fits:
             self._either.advise("Fitting…", "Finished fits are listed here, so that you can compare them.")
             return
-        shown = store.fit if store.fit in fits else fits[-1]
+        shown = store.fitting.fit if store.fitting.fit in fits else fits[-1]
         set_quietly(
             self._shown,
             options={fit.name: fit.number for fit in fits},
             value=shown.number,
-            disabled=store.running is not None,
+            disabled=store.fitting.running is not None,
         )
         others = {fit.name: fit.number for fit in reversed(fits) if fit is not shown} or {
             "No other fit yet": -1
         }
         chosen = self._other.value if self._other.value in others.values() else next(iter(others.values()))
         set_quietly(self._other, options=others, value=chosen, disabled=len(fits) < 2)
-        self._restore.disabled = not store.stale or store.running is not None
+        self._restore.disabled = not store.fitting.stale or store.fitting.running is not None
         self._table.object = _table(fits, shown) + line(ABOUT, "hint")
         notes = shown.result.notes
         self._notes.object = line(f"Notes on {shown.name}", "heading") + bullets(notes) if notes else ""
@@ -91,7 +99,7 @@ class RecentFitsView(Tab):
         if shown is None:
             return
         result = shown.result
-        gene = self.store.gene if self.store.gene in result.genes else str(result.genes[0])
+        gene = self.store.view.gene if self.store.view.gene in result.genes else str(result.genes[0])
         layers = [
             Layer(f"{gene}: {shown.name}", result.layer("mean", gene), value_label(result), group="means")
         ]

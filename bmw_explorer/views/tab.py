@@ -6,10 +6,22 @@ from typing import Any
 import panel as pn
 
 from bmw_explorer.state.store import Store
+from bmw_explorer.views.parts import set_quietly, when_changed
+
+TITLES = {
+    "tissue": "Tissue",
+    "maps": "Maps",
+    "cokriging": "Co-kriging",
+    "network": "Network",
+    "genes": "Genes",
+    "fits": "Fits",
+    "export": "Export",
+    "atlas": "Atlas",
+}
 
 
 class Tab(pn.viewable.Viewer):
-    """Built when first shown. `key` is the value of `store.tab` that brings it to the front."""
+    """Built when first shown. `key` is the value of `view.tab` that brings it to the front."""
 
     key = ""
 
@@ -19,22 +31,53 @@ class Tab(pn.viewable.Viewer):
 
     @property
     def in_front(self) -> bool:
-        return self.store.tab == self.key
+        return self.store.view.tab == self.key
 
-    def follow(self, refresh: Callable[[], object], *names: str) -> None:
-        """Call `refresh()` now and whenever a named parameter of the store changes.
+    def follow(self, refresh: Callable[[], object], *paths: str) -> None:
+        """Call `refresh()` now and whenever a named parameter, such as "fitting.result", changes.
 
         Changes made while the tab is hidden lead to one call when it comes back. Errors show in the page.
         """
         due = True
 
-        def changed(*events: Any) -> None:
+        def catch_up() -> None:
             nonlocal due
-            due = due or any(event.name != "tab" for event in events)
             if due and self.in_front:
                 due = False
-                with self.store.reporting():
+                with self.store.notices.reporting():
                     refresh()
 
-        self.store.param.watch(changed, [*names, "tab"])
-        changed()
+        def changed() -> None:
+            nonlocal due
+            due = True
+            catch_up()
+
+        self.store.watch(changed, *paths)
+        self.store.watch(catch_up, "view.tab")
+        catch_up()
+
+    def keep(self, control: Any, name: str, on_change: Callable[[], object]) -> None:
+        """Save a control's value, which must be plain JSON, with the work, and bring it back with the work.
+
+        `on_change()` follows every later change, the user's or a restored one. Where a saved value is not
+        among the control's options, the control keeps the value that it was made with.
+        """
+        key, usual, view = f"{self.key}.{name}", control.value, self.store.view
+
+        def restore() -> bool:
+            value = view.choices.get(key, usual)
+            options = getattr(control, "values", None)
+            if options is not None and not isinstance(value, list) and value not in options:
+                value = usual
+            differs = value != control.value
+            if differs:
+                set_quietly(control, value=value)
+            return differs
+
+        def changed(value: Any) -> None:
+            view.remember(key, value)
+            on_change()
+
+        restore()
+        when_changed(control, changed)
+        self.follow(lambda: on_change() if restore() else None, "view.choices")

@@ -1,27 +1,39 @@
 """The row of tabs, and the tab in front."""
 
-import importlib
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.state.store import Store
+from bmw_explorer.views.atlas import AtlasView
+from bmw_explorer.views.cokriging import CokrigingView
+from bmw_explorer.views.export import ExportView
+from bmw_explorer.views.genes import GenesView
+from bmw_explorer.views.network import NetworkView
+from bmw_explorer.views.posterior import PosteriorView
+from bmw_explorer.views.recent_fits import RecentFitsView
+from bmw_explorer.views.tab import TITLES, Tab
+from bmw_explorer.views.tissue import TissueView
 
-# Each key names a module of this package; a tab is imported and built when it is first shown.
-TABS = {
-    "tissue": ("Tissue", "tissue.TissueView"),
-    "maps": ("Maps", "posterior.PosteriorView"),
-    "cokriging": ("Co-kriging", "cokriging.CokrigingView"),
-    "network": ("Network", "network.NetworkView"),
-    "genes": ("Genes", "genes.GenesView"),
-    "fits": ("Fits", "recent_fits.RecentFitsView"),
-    "export": ("Export", "export.ExportView"),
-    "atlas": ("Atlas", "atlas.AtlasView"),
+VIEWS: dict[str, type[Tab]] = {
+    view.key: view
+    for view in (
+        TissueView,
+        PosteriorView,
+        CokrigingView,
+        NetworkView,
+        GenesView,
+        RecentFitsView,
+        ExportView,
+        AtlasView,
+    )
 }
 
 
 class Tabs:
+    """A tab is built when it is first shown."""
+
     def __init__(self, store: Store) -> None:
         self.store = store
         self.menu = pmui.TabMenu(
@@ -34,24 +46,23 @@ class Tabs:
         self.body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
         self._built: dict[str, pn.Column] = {}
         self.menu.param.watch(self._picked, "active")
-        store.param.watch(self._refresh, ["tab", "batch"])
+        store.watch(self._refresh, "view.tab", "source.batch")
         self._refresh()
 
     def _picked(self, event: Any) -> None:
-        self.store.tab = list(TABS)[event.new]
+        self.store.view.tab = list(TITLES)[event.new]
 
-    def _refresh(self, *_: Any) -> None:
-        key = self.store.tab
-        shown = key == "atlas" or self.store.batch
-        items = [{"label": label} for name, (label, _) in TABS.items() if name != "atlas" or shown]
+    def _refresh(self) -> None:
+        key = self.store.view.tab
+        shown = key == "atlas" or self.store.source.batch
+        items = [{"label": label} for name, label in TITLES.items() if name != "atlas" or shown]
         self.menu.items = items
-        self.menu.active = list(TABS).index(key)
+        self.menu.active = list(TITLES).index(key)
         for name, holder in self._built.items():
             holder.visible = name == key
         if key not in self._built:
-            with self.store.reporting():
-                module, name = TABS[key][1].split(".")
-                view = getattr(importlib.import_module(f"bmw_explorer.views.{module}"), name)(self.store)
+            with self.store.notices.reporting():
+                view = VIEWS[key](self.store)
                 scrolling = {"min-height": "0", "overflow-y": "auto", "overflow-x": "hidden"}
                 self._built[key] = pn.Column(view, sizing_mode="stretch_both", margin=0, styles=scrolling)
                 self.body.append(self._built[key])

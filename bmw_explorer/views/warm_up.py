@@ -1,12 +1,11 @@
-"""Gets the engine and the plotting libraries ready while the user looks at the first map."""
+"""Gets the engine ready while the user looks at the first map."""
 
-import importlib
 from functools import cache
 
 import numpy as np
 
-from bmw_engine import Monitor
 from bmw_engine.cell_graph import nearest_neighbours
+from bmw_explorer.analysis.warm_up import warm_up as load_kernels
 from bmw_explorer.state.jobs import Job
 
 
@@ -19,12 +18,4 @@ def wake_compiler() -> Job:
 @cache
 def warm_up() -> Job:
     """Once for the process. The kernels are loaded, or on a new installation compiled."""
-
-    def work(monitor: Monitor) -> None:
-        from bmw_explorer.analysis.warm_up import warm_up as load_kernels
-
-        load_kernels(monitor)
-        for module in ("posterior", "sidebar.objective"):
-            importlib.import_module(f"bmw_explorer.views.{module}")
-
-    return Job(work, heavy=True)
+    return Job(load_kernels, heavy=True)

@@ -45,7 +45,7 @@ def _visits(chromium):
 
 @pytest.fixture
 def visit(chromium):
-    """`visit(url)` is a new visitor's Dashboard. A script error or an outside request fails the test."""
+    """`visit(url)` is a new visitor's Dashboard. A console error or an outside request fails the test."""
     yield from _visits(chromium)
 
 

@@ -33,6 +33,7 @@ MAPS = """() => [...(window.Bokeh?.index?.all_views() ?? [])]
             left: box.left + frame.left, top: box.top + frame.top, width: frame.width, height: frame.height,
         }
     })"""
+LOST_CONNECTION = re.compile("ERR_CONNECTION_|websocket|Lost ", re.IGNORECASE)
 TOOL = "() => Bokeh.documents[0].get_model_by_name('tool').data.tool[0]"
 
 
@@ -74,17 +75,23 @@ class Server:
 
 
 class Dashboard:
-    """One browser tab. `page` is Playwright's; `problems` lists script errors and requests to other hosts."""
+    """One browser tab. `page` is Playwright's; `problems` lists its errors and its requests to other hosts."""
 
     def __init__(self, context, url):
         self.page = page = context.new_page()
         self.problems = []
+        self.server_is_down = False
         origin = re.match(r"http://[^/]+", url)[0]
         page.set_default_timeout(PATIENCE)
         page.on("pageerror", lambda error: self.problems.append(f"script error: {error.stack or error}"))
+        page.on("console", self._note_console)
         page.on("request", lambda request: self._note_request(request.url, origin))
         page.goto(url)
         expect(page.get_by_role("tab", name="Tissue")).to_be_visible()
+
+    def _note_console(self, message):
+        if message.type == "error" and not (self.server_is_down and LOST_CONNECTION.search(message.text)):
+            self.problems.append(f"console error: {message.text} at {message.location['url']}")
 
     def _note_request(self, url, origin):
         if not url.startswith((origin, "data:", "blob:")):

@@ -48,6 +48,7 @@ def test_work_comes_back_after_a_crash_and_ctrl_c_stops_a_fit(start, visit, tmp_
     dashboard.see("Fit 1: finished")
     before = dashboard.maps(4, "Gamma")[1]
     dashboard.until(lambda: any("fit-1" in path.read_text() for path in server.home.rglob("work.json")))
+    dashboard.server_is_down = True
     server.stop()
     dashboard.see("The connection to BMW Explorer was lost")
 

@@ -25,7 +25,7 @@ def until():
         while not check():
             assert time.monotonic() < deadline
             time.sleep(0.005)
-            store.poll()
+            store.background.poll()
 
     return until
 
@@ -37,7 +37,7 @@ def new_tab(until):
     def new_tab(work_id=None, visitor=None):
         keeper = Keeper(Store(visitor))
         keeper.start(work_id)
-        until(keeper.store, lambda: not keeper.store.opening)
+        until(keeper.store, lambda: not keeper.store.source.opening)
         return keeper
 
     return new_tab
@@ -47,7 +47,7 @@ def new_tab(until):
 def store(until):
     store = Store()
     store.open(bundled.SAMPLE_SECTION)
-    until(store, lambda: store.section)
+    until(store, lambda: store.source.section)
     return store
 
 
@@ -67,7 +67,7 @@ def engine(monkeypatch, small_result):
             raise Engine.error
         return small_result
 
-    monkeypatch.setattr("bmw_explorer.analysis.fitting.fit_section", fit_section)
+    monkeypatch.setattr("bmw_explorer.state.fits.fit_section", fit_section)
     Engine.go.set()
     yield Engine
     Engine.go.set()

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ ARCHIVED = Path(__file__).with_name("saved_work_v1.json")
 DIES_WHILE_SAVING = """
 import os, signal, sys
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from bmw_explorer.state import access, saved
 work = saved.load(Path(sys.argv[1]), access.Visitor()).work
@@ -32,47 +34,51 @@ saved.save(Path(sys.argv[1]), replace(work, fits=(*work.fits, replace(work.fits[
 def close(keeper, until):
     """Close the tab, and wait until its work has left memory."""
     keeper.close()
-    until(keeper.store, lambda: workspaces.find(keeper.store.visitor.owner, keeper.store.work_id) is None)
-    return keeper.store.work_id
+    until(
+        keeper.store, lambda: workspaces.find(keeper.store.visitor.owner, keeper.store.saving.work_id) is None
+    )
+    return keeper.store.saving.work_id
 
 
 def fitted(keeper, until):
-    keeper.store.start_fit()
-    until(keeper.store, lambda: keeper.store.running is None)
+    keeper.store.fitting.start()
+    until(keeper.store, lambda: keeper.store.fitting.running is None)
     return keeper
 
 
 def test_everything_comes_back_from_disk(new_tab, until, engine):
     keeper = fitted(new_tab(), until)
     before = keeper.store
-    before.set_shapes(before.shapes[:1])
-    before.change_settings(seed=7)
-    before.param.update(gene="simLayerA", colour_map="magma", colour_range=(None, 3.0), tab="genes")
+    before.plan.set_shapes(before.plan.shapes[:1])
+    before.plan.change_settings(seed=7)
+    before.view.param.update(gene="simLayerA", colour_map="magma", colour_range=(None, 3.0), tab="genes")
+    before.view.remember("genes.columns", "parameters")
     after = new_tab(close(keeper, until)).store
-    for name in ("shapes", "settings", "gene", "colour_map", "colour_range", "tab", "stale"):
-        assert getattr(after, name) == getattr(before, name)
+    for name in ("plan.shapes", "plan.settings", "fitting.stale"):
+        assert attrgetter(name)(after) == attrgetter(name)(before)
+    assert after.view.snapshot() == before.view.snapshot()
     np.testing.assert_array_equal(
-        after.result.adata.layers["bmw_mean"], before.result.adata.layers["bmw_mean"]
+        after.fitting.result.adata.layers["bmw_mean"], before.fitting.result.adata.layers["bmw_mean"]
     )
 
 
 def test_a_fit_whose_tab_has_closed_is_still_saved(new_tab, until, engine):
     engine.go.clear()
     keeper = new_tab()
-    keeper.store.start_fit()
+    keeper.store.fitting.start()
     keeper.close()
     engine.go.set()
-    keeper.store.running.job.finished.wait()
+    keeper.store.fitting.running.job.finished.wait()
     workspaces.flush(30)
     assert [summary.fits for summary in saved.recent("local")] == [1]
 
 
 def test_two_tabs_on_one_work_do_not_overwrite_each_other(new_tab):
     earlier = new_tab().store
-    later = new_tab(earlier.work_id).store
-    later.change_settings(seed=1)
-    earlier.change_settings(seed=2)
-    assert [new_tab(store.work_id).store.settings.seed for store in (later, earlier)] == [1, 2]
+    later = new_tab(earlier.saving.work_id).store
+    later.plan.change_settings(seed=1)
+    earlier.plan.change_settings(seed=2)
+    assert [new_tab(store.saving.work_id).store.plan.settings.seed for store in (later, earlier)] == [1, 2]
 
 
 def test_a_kill_during_a_save_leaves_the_work_before_it(new_tab, until, engine):
@@ -80,7 +86,7 @@ def test_a_kill_during_a_save_leaves_the_work_before_it(new_tab, until, engine):
     work_id, folder = close(keeper, until), keeper.workspace.folder
     assert subprocess.run([sys.executable, "-c", DIES_WHILE_SAVING, folder], check=False).returncode == -9
     assert list(folder.glob(".*.partial"))
-    assert [fit.number for fit in new_tab(work_id).store.fits] == [1]
+    assert [fit.number for fit in new_tab(work_id).store.fitting.fits] == [1]
     workspaces.flush(30)
     assert not list(folder.glob(".*.partial"))
 
@@ -95,23 +101,23 @@ def test_a_full_disk_is_reported_and_spoils_nothing(new_tab, until, monkeypatch)
     whole = record.read_text()
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
-        store.change_settings(seed=5)
-        until(store, lambda: "No space left" in store.save_problem)
+        store.plan.change_settings(seed=5)
+        until(store, lambda: "No space left" in store.saving.problem)
         assert record.read_text() == whole
-    store.change_settings(seed=6)
-    until(store, lambda: not store.save_problem)
-    assert new_tab(close(keeper, until)).store.settings.seed == 6
+    store.plan.change_settings(seed=6)
+    until(store, lambda: not store.saving.problem)
+    assert new_tab(close(keeper, until)).store.plan.settings.seed == 6
 
 
 def test_the_store_is_bounded_and_drops_mere_visits_first(new_tab, until, monkeypatch, home):
     monkeypatch.setattr(saved, "MOST_FOLDERS", 3)
     edited = new_tab()
-    edited.store.change_settings(seed=1)
+    edited.store.plan.change_settings(seed=1)
     kept = close(edited, until)
     visits = [close(new_tab(), until) for _ in range(4)]
     assert {path.name for path in home.glob("work/*/*")} == {kept, *visits[2:]}
     monkeypatch.setattr(saved, "MOST_BYTES", 1)
-    in_use = new_tab().store.work_id
+    in_use = new_tab().store.saving.work_id
     workspaces.flush(30)
     assert [path.name for path in home.glob("work/*/*")] == [in_use]
 
@@ -119,8 +125,8 @@ def test_the_store_is_bounded_and_drops_mere_visits_first(new_tab, until, monkey
 def test_a_result_beyond_the_bound_is_reported(new_tab, until, engine, monkeypatch):
     monkeypatch.setattr(saved, "MOST_BYTES", 10_000)
     store = fitted(new_tab(), until).store
-    until(store, lambda: "too large to keep" in store.save_problem)
-    assert store.result is not None
+    until(store, lambda: "too large to keep" in store.saving.problem)
+    assert store.fitting.result is not None
 
 
 @pytest.mark.parametrize(
@@ -131,8 +137,8 @@ def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, chan
     work_id = close(fitted(new_tab(visitor=Visitor(Site(path))), until), until)
     change(path)
     store = new_tab(work_id).store
-    assert warning in store.notice.text
-    assert (store.result is not None, store.stale) == (True, path.exists())
+    assert warning in store.notices.newest.text
+    assert (store.fitting.result is not None, store.fitting.stale) == (True, path.exists())
     workspaces.flush(30)
     assert [summary.fits for summary in saved.recent("local") if summary.id == work_id] == [1]
 
@@ -145,5 +151,9 @@ def test_format_1_opens_and_a_newer_one_is_refused(new_tab, version, seed):
         json.dumps({**json.loads(ARCHIVED.read_text()), "format_version": version})
     )
     store = new_tab(folder.name).store
-    assert store.settings.seed == seed
-    assert store.shapes[0].name == "Cut" if version == 1 else "newer BMW Explorer" in store.notice.text
+    assert store.plan.settings.seed == seed
+    assert (
+        store.plan.shapes[0].name == "Cut"
+        if version == 1
+        else "newer BMW Explorer" in store.notices.newest.text
+    )

@@ -6,7 +6,7 @@ from bmw_explorer.state.sketch import Sketch
 
 @pytest.fixture
 def sketch(store):
-    store.param.update(shapes=())
+    store.plan.param.update(shapes=())
     return Sketch(store)
 
 
@@ -21,9 +21,9 @@ def test_a_second_click_ends_a_line_and_a_click_on_its_start_closes_it(sketch, l
     sketch.take("barrier")
     for point in [(0, 0), (0, 1), (100, 0), (100, 100), last]:
         sketch.click(*point, 1)
-    (shape,) = sketch.store.shapes
+    (shape,) = sketch.store.plan.shapes
     assert (len(shape.geometry.coords), shape.geometry.is_closed) == (corners, corners == 4)
-    assert len(sketch.store.past) == 1
+    assert len(sketch.store.plan.past) == 1
 
 
 def test_undo_takes_back_a_corner_first_and_a_new_tool_keeps_the_line(sketch):
@@ -32,24 +32,24 @@ def test_undo_takes_back_a_corner_first_and_a_new_tool_keeps_the_line(sketch):
         sketch.click(x, 0, 1)
     sketch.undo()
     sketch.take("move")
-    assert sketch.store.shapes[0].geometry.length == 50
+    assert sketch.store.plan.shapes[0].geometry.length == 50
 
 
 def test_a_lasso_that_crosses_itself_encloses_both_loops(sketch):
     draw(sketch, "lasso", (0, 0), (100, 100), (100, 0), (0, 100))
-    assert sketch.store.shapes[0].geometry.area == pytest.approx(5000)
+    assert sketch.store.plan.shapes[0].geometry.area == pytest.approx(5000)
 
 
 @pytest.mark.parametrize("tool", ["box", "region", "lasso"])
 def test_a_drag_that_encloses_nothing_adds_nothing(sketch, tool):
     draw(sketch, tool, (0, 0), (50, 0), (100, 0))
-    assert sketch.store.shapes == ()
+    assert sketch.store.plan.shapes == ()
 
 
 def test_the_first_hold_out_hides_the_gene_on_show(sketch):
-    sketch.store.change_settings(hold_out=())
+    sketch.store.plan.change_settings(hold_out=())
     draw(sketch, "box", (0, 0), (50, 50))
-    assert sketch.store.settings.hold_out == (sketch.store.gene,)
+    assert sketch.store.plan.settings.hold_out == (sketch.store.view.gene,)
 
 
 def test_a_line_inside_a_box_can_be_picked_moved_and_deleted(sketch):
@@ -59,5 +59,5 @@ def test_a_line_inside_a_box_can_be_picked_moved_and_deleted(sketch):
     assert sketch.shape.geometry.bounds == (50, 130, 150, 130)
     sketch.delete()
     draw(sketch, "edit", (199, 1), (300, 0))
-    (shape,) = sketch.store.shapes
+    (shape,) = sketch.store.plan.shapes
     assert (shape.name, shape.geometry.area) == ("Hold-out 1", 50_000)

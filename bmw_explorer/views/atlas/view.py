@@ -51,7 +51,7 @@ class AtlasView(Tab):
             self._section, self._open, button("Read again", self._read, "refresh"), self._status
         )
         self._status.align = "center"
-        self.follow(self._read, "batch")
+        self.follow(self._read, "source.batch")
 
     def __panel__(self) -> pn.Column:
         return charts.column(self._top, self._either.layout)
@@ -69,14 +69,14 @@ class AtlasView(Tab):
             atlas.network.positions  # noqa: B018 (laid out here, off the page's thread)
             return atlas
 
-        folder, self._top.visible = self.store.batch, self.store.batch is not None
+        folder, self._top.visible = self.store.source.batch, self.store.source.batch is not None
         if folder is None:
             self._either.advise(
                 "No atlas is open", "Fit many sections with `bmw-explorer batch`, then open its folder here."
             )
             return
         self._either.advise("Reading the sections …", "")
-        self.store.run(
+        self.store.background.run(
             "atlas",
             work,
             self._show,

@@ -41,19 +41,21 @@ class BarrierPanel:
     def comparison(self) -> BarrierCheck | None:
         """The comparison, if it is of the result on show."""
         return (
-            self._comparison if self._comparison and self._comparison.result is self._store.result else None
+            self._comparison
+            if self._comparison and self._comparison.result is self._store.fitting.result
+            else None
         )
 
     @property
     def possible(self) -> bool:
-        fit = self._store.fit
+        fit = self._store.fitting.fit
         return fit is not None and bool(with_role(fit.shapes, "barrier") or fit.settings.barrier_column)
 
     def start(self) -> None:
-        section, fit = self._store.section, self._store.fit
+        section, fit = self._store.source.section, self._store.fitting.fit
         if self.possible and self.comparison is None and self._job is None:
             self._asked, self._failure = fit.result, ""
-            self._job = self._store.run(
+            self._job = self._store.background.run(
                 "barriers",
                 lambda monitor: refit_without_barriers(section, fit.result, fit.settings, monitor),
                 self._done,
@@ -65,7 +67,7 @@ class BarrierPanel:
 
     def forget_others(self) -> None:
         """Drop what belongs to a result that is no longer on show."""
-        if self._asked is not self._store.result:
+        if self._asked is not self._store.fitting.result:
             if self._job is not None:
                 self._job.cancel()
             self._job, self._comparison, self._asked, self._failure = None, None, None, ""

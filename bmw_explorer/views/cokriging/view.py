@@ -44,8 +44,8 @@ class CokrigingView(Tab):
         self._panels = (self._this_gene.layout, self._ranking.layout, self._barriers.layout)
         maps, self._deck = charts.column(self._maps, share=1.4), charts.column()
         self._either = Either(charts.column(self._verdict, self._controls(), maps, self._switch, self._deck))
-        store.plots_on_show[self.key] = self._plots
-        self.follow(self._refresh, "result", "gene", "running", "section")
+        store.on_show.plots[self.key] = self._plots
+        self.follow(self._refresh, "fitting.result", "view.gene", "fitting.running", "source.section")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -65,7 +65,7 @@ class CokrigingView(Tab):
         return charts.controls(self._search, self._baseline, self._compare, self._hint)
 
     def _pick(self, gene: str) -> None:
-        self.store.gene = gene
+        self.store.view.gene = gene
 
     def _chose_baseline(self, _: Any) -> None:
         if self._switch.value == "Barriers" and self._barriers.comparison:
@@ -79,7 +79,7 @@ class CokrigingView(Tab):
         self._draw()
 
     def _refresh(self) -> None:
-        result = self.store.result
+        result = self.store.fitting.result
         if result is not self._result:
             self._result, self._genes = result, ranked_genes(result) if result else []
             self._barriers.forget_others()
@@ -91,19 +91,19 @@ class CokrigingView(Tab):
             self._either.advise("Nothing was held out", NO_HOLD_OUT)
         elif not self._either.needs_result(self.store):
             self._gene = next(
-                gene for gene in (self.store.gene, self._gene, self._genes[0]) if gene in self._genes
+                gene for gene in (self.store.view.gene, self._gene, self._genes[0]) if gene in self._genes
             )
             set_quietly(self._search, value=self._gene)
-            other = f"{self.store.gene} was not held out, so {self._gene} is shown."
-            self._hint.object = line(ABOUT_MAPS if self._gene == self.store.gene else other, "hint")
-            self._compare.disabled = self.store.fit.provisional
+            other = f"{self.store.view.gene} was not held out, so {self._gene} is shown."
+            self._hint.object = line(ABOUT_MAPS if self._gene == self.store.view.gene else other, "hint")
+            self._compare.disabled = self.store.fitting.fit.provisional
             self._draw()
 
     def _draw(self, *_: Any) -> None:
         result, gene, panel = self._result, self._gene, self._switch.value
         if result is None or not self._genes:
             return
-        with self.store.reporting(), pn.io.hold():
+        with self.store.notices.reporting(), pn.io.hold():
             layers = comparison_layers(result, gene, [self._baseline.value])
             if panel == "This gene":
                 self._this_gene.show(result, gene, self._baseline.value)

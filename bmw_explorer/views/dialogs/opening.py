@@ -15,7 +15,7 @@ from bmw_explorer.readers.limits import MAX_CELLS, MAX_GENES, MAX_UPLOAD_BYTES
 from bmw_explorer.section import PATH_OPTIONS, READ_HELP
 from bmw_explorer.state import saved
 from bmw_explorer.state.keeper import Keeper
-from bmw_explorer.state.store import Question
+from bmw_explorer.state.source import Question
 from bmw_explorer.views.dialogs.base import Dialog
 from bmw_explorer.views.dialogs.reading import ReadOptionsForm, labelled, title_of
 from bmw_explorer.views.parts import FIELD, button, line, markup, watch_now
@@ -44,10 +44,12 @@ class OpenDialog(Dialog):
     def __init__(self, keeper: Keeper) -> None:
         super().__init__()
         self.keeper, self.store = keeper, keeper.store
-        self.store.param.watch(self._attend, ["question", "open_problem", "opening"])
+        self.store.watch(self._attend, "source.question", "source.problem", "source.opening")
 
     def prepare(self) -> None:
-        works = [work for work in saved.recent(self.store.visitor.owner) if work.id != self.store.work_id]
+        works = [
+            work for work in saved.recent(self.store.visitor.owner) if work.id != self.store.saving.work_id
+        ]
         self._recent.items = [
             {"label": work.name, "secondary": describe_saved(work), "icon": "history", "work": work.id}
             for work in works[:MOST_RECENT]
@@ -63,14 +65,14 @@ class OpenDialog(Dialog):
             self._path, button("Open path", self._open_path, variant="contained", margin=(4, 10, 4, 0))
         )
         by_path.visible = not visitor.confined or visitor.site.data_folder is not None
-        upload = Upload(store, store.open, self._refuse, "Upload a file", margin=(4, 4, 4, 10))
+        upload = Upload(store, store.open, self.store.source.refuse, "Upload a file", margin=(4, 4, 4, 10))
         sample = button("Open the simulated sample", partial(store.open, bundled.SAMPLE_SECTION), "science")
         self._status = pn.Column(sizing_mode="stretch_width", margin=0)
         self._recent_title = markup(line("Recent work", "heading"), margin=(12, 10, 0, 10))
         scrolling = {"max-height": "190px", "overflow-y": "auto"}
         self._recent = pmui.MenuList(highlight=False, sizing_mode="stretch_width", margin=0, styles=scrolling)
         self._recent.on_click(lambda item: self.keeper.resume(item["work"]))
-        watch_now(store, self._show_status, "question", "open_problem", "opening")
+        watch_now(store, self._show_status, "source.question", "source.problem", "source.opening")
         ways = pn.Row(upload, sample, margin=0)
         return [
             self._status,
@@ -83,39 +85,35 @@ class OpenDialog(Dialog):
         ]
 
     def _attend(self, *_: Any) -> None:
-        if self.store.question or self.store.open_problem:
+        if self.store.source.question or self.store.source.problem:
             self.open()
-        elif not self.store.opening:
+        elif not self.store.source.opening:
             self.close()
 
     def _open_path(self) -> None:
         try:
             self.store.open(self.store.visitor.locate(self._path.value_input or self._path.value))
         except BMWError as error:
-            self._refuse(error)
-
-    def _refuse(self, error: BMWError) -> None:
-        self.store.attempt = None
-        self.store.param.update(question=None, open_problem=str(error))
+            self.store.source.refuse(error)
 
     def _show_status(self) -> None:
         store = self.store
-        if store.question is not None:
-            self._status.objects = self._ask(store.question)
-        elif store.open_problem:
-            kept = f" {store.section.name} is still open." if store.section else ""
-            self._status.objects = [markup(line(store.open_problem + kept, "error")), *self._retry()]
+        if store.source.question is not None:
+            self._status.objects = self._ask(store.source.question)
+        elif store.source.problem:
+            kept = f" {store.source.section.name} is still open." if store.source.section else ""
+            self._status.objects = [markup(line(store.source.problem + kept, "error")), *self._retry()]
         else:
             self._status.objects = (
-                [markup(line(f"Opening {store.opening}…", "info"))] if store.opening else []
+                [markup(line(f"Opening {store.source.opening}…", "info"))] if store.source.opening else []
             )
 
     def _retry(self) -> list[Any]:
         """An input that cannot be read with the usual guesses may be readable with others."""
-        if self.store.attempt is None:
+        if self.store.source.attempt is None:
             return []
         form = ReadOptionsForm(self.store, "Try again with other reading options")
-        form.show(*self.store.attempt)
+        form.show(*self.store.source.attempt)
         return [form]
 
     def _ask(self, question: Question) -> list[Any]:
@@ -137,5 +135,5 @@ class OpenDialog(Dialog):
         row = pn.Row(
             control, button("Continue", go_on, variant="contained", align="start", margin=(11, 10, 4, 0))
         )
-        upload = [Upload(store, answer, store.report, "Upload the table")] if is_path else []
+        upload = [Upload(store, answer, store.notices.report, "Upload the table")] if is_path else []
         return [markup(line(question.choice.question, "warning")), row, *upload, pmui.Divider(margin=10)]

@@ -80,16 +80,16 @@ class ReadingDialog(Dialog):
         self._notes = markup()
         self._guesses = pn.Column(sizing_mode="stretch_width", margin=0)
         self._more = ReadOptionsForm(self.store, "All reading options")
-        watch_now(self.store, self._refresh, "section", "opening")
-        self.store.param.watch(
-            lambda event: self.close() if event.new else None, ["question", "open_problem"]
+        watch_now(self.store, self._refresh, "source.section", "source.opening")
+        self.store.source.param.watch(
+            lambda event: self.close() if event.new else None, ["question", "problem"]
         )
         return [self._notes, self._guesses, self._more]
 
     def _refresh(self) -> None:
-        section = self.store.section
-        self._guesses.loading = bool(self.store.opening)
-        if section is None or self.store.opening:
+        section = self.store.source.section
+        self._guesses.loading = bool(self.store.source.opening)
+        if section is None or self.store.source.opening:
             return
         self._notes.object = (
             bullets(section.notes) if section.notes else line("Nothing was dropped or renamed.")
@@ -116,6 +116,6 @@ class ReadingDialog(Dialog):
         return control
 
     def _override(self, option: str, value: Any) -> None:
-        section = self.store.section
+        section = self.store.source.section
         changes: dict[str, Any] = {"section": None} if option in ("section_column", "table") else {}
         self.store.open(section.path, replace(section.options, **changes, **{option: value}))

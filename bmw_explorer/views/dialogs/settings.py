@@ -92,7 +92,7 @@ class SettingsDialog(Dialog):
         when_changed(menu, turn_to)
         turn_to(menu.value)
         self._problem = markup()
-        watch_now(self.store, self._refresh, "settings")
+        watch_now(self.store, self._refresh, "plan.settings")
         reset = button("Back to the defaults", self._reset, variant="text")
         done = button("Done", self.close, variant="contained", margin=(4, 10))
         return [menu, *pages.values(), self._problem, pn.Row(reset, pn.HSpacer(), done)]
@@ -124,9 +124,11 @@ class SettingsDialog(Dialog):
             "Use these pairs", lambda: self._set_pairs(self._pairs.value_input or ""), variant="contained"
         )
         upload = Upload(self.store, self._set_pairs, self._refuse, "Upload a table of pairs", margin=4)
-        independent = button("No links at all", lambda: self.store.change_settings(edges=()), variant="text")
+        independent = button(
+            "No links at all", lambda: self.store.plan.change_settings(edges=()), variant="text"
+        )
         automatic = button(
-            "Screen automatically", lambda: self.store.change_settings(edges=None), variant="text"
+            "Screen automatically", lambda: self.store.plan.change_settings(edges=None), variant="text"
         )
         about = f"{HELP['edges']} Put the regulator first. The pairs must not form a cycle."
         buttons = pn.Row(typed, upload, independent, automatic, margin=(0, 6))
@@ -134,7 +136,7 @@ class SettingsDialog(Dialog):
 
     def _set(self, name: str, label: str, value: Any) -> None:
         try:
-            self.store.change_settings(
+            self.store.plan.change_settings(
                 **{name: value if name in OPTIONS else self._parse(name, label, value)}
             )
         except BMWError as error:
@@ -163,9 +165,9 @@ class SettingsDialog(Dialog):
         )
 
     def _known(self, names: list[str]) -> tuple[str, ...]:
-        if self.store.section is None:
+        if self.store.source.section is None:
             raise BMWError("Open a section before naming its genes.")
-        genes = self.store.section.genes
+        genes = self.store.source.section.genes
         return tuple(genes[positions_of(names, genes, "gene")])
 
     def _set_pairs(self, source: Path | str) -> None:
@@ -173,8 +175,8 @@ class SettingsDialog(Dialog):
             pairs = read_edges(source) if isinstance(source, Path) else edges_from_text(source)
             names = self._known([name for pair in pairs for name in pair])
             edges = tuple(zip(names[::2], names[1::2], strict=True))
-            given_edges(self.store.section, Settings(edges=edges))
-            self.store.change_settings(edges=edges)
+            given_edges(self.store.source.section, Settings(edges=edges))
+            self.store.plan.change_settings(edges=edges)
             self._problem.object = ""
         except BMWError as error:
             self._refuse(error)
@@ -183,11 +185,11 @@ class SettingsDialog(Dialog):
         self._problem.object = line(str(error), "error")
 
     def _reset(self) -> None:
-        own = {name: getattr(self.store.settings, name) for name in SET_ELSEWHERE}
-        self.store.change_settings(**vars(Settings(**own)))
+        own = {name: getattr(self.store.plan.settings, name) for name in SET_ELSEWHERE}
+        self.store.plan.change_settings(**vars(Settings(**own)))
 
     def _refresh(self) -> None:
-        settings = self.store.settings
+        settings = self.store.plan.settings
         self._problem.object = ""
         for name, control in self._controls.items():
             value = getattr(settings, name)

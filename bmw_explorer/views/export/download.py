@@ -16,7 +16,8 @@ from bmw_explorer.views.parts import button
 Download = tuple[str, Callable[[Monitor], bytes]]
 
 
-class _Saver(pn.custom.JSComponent):
+# Bokeh tells the browser of no model whose name starts with an underscore.
+class Saver(pn.custom.JSComponent):
     """Unlike Panel's FileDownload, it leaves no copy of the file in the page's state."""
 
     _esm = """
@@ -41,9 +42,9 @@ class Downloader(pn.viewable.Viewer):
     def __init__(self, store: Store) -> None:
         super().__init__()
         self.store = store
-        self._saver = _Saver(width=0, height=0, margin=0)
+        self._saver = Saver(width=0, height=0, margin=0)
 
-    def __panel__(self) -> _Saver:
+    def __panel__(self) -> Saver:
         return self._saver
 
     def button(self, label: str, download: Callable[[], Download], **look: Any) -> pmui.Button:
@@ -65,12 +66,12 @@ class Downloader(pn.viewable.Viewer):
 
         def failed(error: Exception) -> None:
             control.loading = False
-            self.store.report(error)
+            self.store.notices.report(error)
 
-        with self.store.reporting():
+        with self.store.notices.reporting():
             name, work = download()
             control.loading = True
-            self.store.run(f"download {id(control)}", work, done, on_error=failed)
+            self.store.background.run(f"download {id(control)}", work, done, on_error=failed)
 
 
 def plot_downloads(

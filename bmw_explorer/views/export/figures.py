@@ -9,34 +9,46 @@ from bmw_explorer.exports.maps import MapLook, layer_table, map_figure
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.tabs import TABS
+from bmw_explorer.views.tab import TITLES
 
 
 def page_look(store: Store) -> MapLook:
-    section = store.section
-    image = section.image if store.histology else None
-    return MapLook(store.colour_map, store.colour_range, store.flip, section.units, image, store.opacity)
+    section = store.source.section
+    image = section.image if store.view.histology else None
+    return MapLook(
+        store.view.colour_map,
+        store.view.colour_range,
+        store.view.flip,
+        section.units,
+        image,
+        store.view.opacity,
+    )
 
 
 def offered_plots(store: Store) -> dict[str, Plot]:
     """By the label under which each is offered."""
     plots: list[Plot] = []
-    if store.result is not None:
-        catalogue, genes = Catalogue(store.result, page_look(store)), [store.result_gene]
+    if store.fitting.result is not None:
+        catalogue = Catalogue(store.fitting.result, page_look(store))
+        genes = [store.view.gene] if store.view.gene in store.fitting.result.genes else []
         plots += [*catalogue.of_genes(genes), *catalogue.of_hold_out(genes), *catalogue.of_network()]
     # A tab's own version of a plot, with its filters and zoom, takes the place of the standard one.
     by_name = {plot.name: plot for plot in plots}
-    by_name |= {plot.name: plot for offer in store.plots_on_show.values() for plot in offer()}
+    by_name |= {plot.name: plot for offer in store.on_show.plots.values() for plot in offer()}
     offered = {plot.title: plot for plot in by_name.values()}
-    for key, maps in store.maps_on_show.items():
+    for key, maps in store.on_show.maps.items():
         if plot := _as_on_screen(store, key, maps):
-            offered[f"Maps as in the {TABS[key][0]} tab"] = plot
+            offered[f"Maps as in the {TITLES[key]} tab"] = plot
     return offered
 
 
 def _as_on_screen(store: Store, key: str, maps: LinkedMaps) -> Plot | None:
     # A fit of a region has fewer cells than its section.
-    source = store.section if key == "tissue" or store.result is None else store.result.section
+    source = (
+        store.source.section
+        if key == "tissue" or store.fitting.result is None
+        else store.fitting.result.section
+    )
     if maps.raster is None or not maps.layers or not np.array_equal(maps.raster.xy, source.xy):
         return None
     xy, layers, shapes = maps.raster.xy, maps.layers, maps.shapes
@@ -47,7 +59,7 @@ def _as_on_screen(store: Store, key: str, maps: LinkedMaps) -> Plot | None:
     return Plot(
         f"{key}_maps",
         source.name,
-        f"With the colours and the zoom of the {TABS[key][0]} tab.",
+        f"With the colours and the zoom of the {TITLES[key]} tab.",
         lambda dpi: map_figure(xy, layers, shapes, look, dpi),
         lambda: layer_table(source.cells, xy, layers),
         "simulated data" if source.simulated else "",

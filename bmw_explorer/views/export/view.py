@@ -79,10 +79,10 @@ class ExportView(Tab):
         self._either = Either(charts.row(self._figure_side(), self._file_side()))
         for pane in (self._preview, self._about):
             pane.stylesheets = [*pane.stylesheets, STYLE]
-        self.follow(self._describe_fit, "result")
+        self.follow(self._describe_fit, "fitting.result")
         # What the other tabs show may have changed in any way while this one was hidden.
-        look = ["colour_map", "colour_range", "flip", "histology", "opacity"]
-        store.param.watch(self._offer, ["tab", "section", "result", "gene", *look])
+        look = ["view.colour_map", "view.colour_range", "view.flip", "view.histology", "view.opacity"]
+        store.watch(self._offer, "view.tab", "source.section", "fitting.result", "view.gene", *look)
         self._offer()
 
     def __panel__(self) -> pn.Column:
@@ -121,7 +121,7 @@ class ExportView(Tab):
         return side
 
     def _describe_fit(self) -> None:
-        result = self.store.result
+        result = self.store.fitting.result
         for control in self._buttons.values():
             control.disabled = result is None
         if result is None:
@@ -145,7 +145,7 @@ class ExportView(Tab):
     def _offer(self, *_: Any) -> None:
         if not self.in_front:
             return
-        with self.store.reporting():
+        with self.store.notices.reporting():
             before = self._plots.get(self._figure.value)
             self._plots = offered_plots(self.store)
             if self._plots:
@@ -174,21 +174,22 @@ class ExportView(Tab):
             self._preview.object = image + line(plot.caption, "hint")
 
         self._preview.object = line("Drawing …", "hint")
-        self.store.run("preview", lambda _: plot.content("png", PREVIEW_DPI), show)
+        self.store.background.run("preview", lambda _: plot.content("png", PREVIEW_DPI), show)
 
     def _named(self, ending: str) -> str:
-        return f"{file_stem(Path(self.store.section.name).stem)}_{ending}"
+        return f"{file_stem(Path(self.store.source.section.name).stem)}_{ending}"
 
     def _single_file(self, ending: str, content: Callable[[Result], bytes]) -> Callable[[], Download]:
         def download() -> Download:
-            result = self.store.result
+            result = self.store.fitting.result
             return self._named(ending), lambda _: content(result)
 
         return download
 
     def _chosen(self) -> tuple[Catalogue, list[str]]:
-        result = self.store.result
-        genes = list(dict.fromkeys([*featured_genes(result), self.store.result_gene]))
+        result = self.store.fitting.result
+        chosen = [self.store.view.gene] if self.store.view.gene in result.genes else []
+        genes = list(dict.fromkeys([*featured_genes(result), *chosen]))
         return Catalogue(result, page_look(self.store)), genes
 
     def _report(self) -> Download:

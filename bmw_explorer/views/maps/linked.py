@@ -63,9 +63,9 @@ class LinkedMaps:
         layout = {"sizing_mode": "stretch_both", "margin": (0, 6), **layout}
         layout["styles"] = {**SHRINK, **layout.get("styles", {})}
         self._grid = pn.Column(*self._panes, stylesheets=[GRID], **layout)
-        tab.follow(self._colour, "colour_map", "colour_range")
-        tab.follow(self._look, "flip", "dark", "histology")
-        tab.follow(self._set_opacity, "opacity")
+        tab.follow(self._colour, "view.colour_map", "view.colour_range")
+        tab.follow(self._look, "view.flip", "view.dark", "view.histology")
+        tab.follow(self._set_opacity, "view.opacity")
 
     def __panel__(self) -> pn.Column:
         return self._grid
@@ -75,7 +75,7 @@ class LinkedMaps:
         raster = self.raster if xy is self.xy else raster_of(xy)
         moved, rearranged = raster is not self.raster, len(layers) != len(self.layers)
         self.xy, self.raster, self.layers = xy, raster, layers
-        self.store.maps_on_show[self._tab_key] = self
+        self.store.on_show.maps[self._tab_key] = self
         if moved or rearranged:
             self._arrange()
         # One message, so that no frame shows the new title over the old picture.
@@ -176,7 +176,7 @@ class LinkedMaps:
             self.window = Window.around(*self.raster.bounds, *self._size, margin=1.01)
         (left, right), (bottom, top) = (
             self.window.x_range,
-            self.window.y_range[:: -1 if self.store.flip else 1],
+            self.window.y_range[:: -1 if self.store.view.flip else 1],
         )
         with pn.io.hold():
             self._shared.x_range.update(start=left, end=right)
@@ -194,7 +194,11 @@ class LinkedMaps:
         self.on_view()
 
     def _paint_histology(self, window: Window) -> None:
-        image = self.store.section.image if self.store.section and self.store.histology else None
+        image = (
+            self.store.source.section.image
+            if self.store.source.section and self.store.view.histology
+            else None
+        )
         if image is not None:
             height, width = np.divide(image.pixels.shape[:2], image.scale)
             part = window.part_within((0, width), (0, height))
@@ -205,13 +209,13 @@ class LinkedMaps:
     def _set_opacity(self) -> None:
         for single in self.maps:
             single.cells.glyph.global_alpha = (
-                self.store.opacity if self._shared.histology.data["image"] else 1.0
+                self.store.view.opacity if self._shared.histology.data["image"] else 1.0
             )
 
     def _colour(self) -> None:
         for single, layer in zip(self.maps, self.layers, strict=False):
-            limits = layer.limits_among(self.layers, self.store.colour_range)
-            single.describe(layer, layer.palette(self.store.colour_map), limits, self._bar_side)
+            limits = layer.limits_among(self.layers, self.store.view.colour_range)
+            single.describe(layer, layer.palette(self.store.view.colour_map), limits, self._bar_side)
 
     def _paint(self) -> None:
         if self._drawn is None or self.window is None or self._drawn[1].raster is not self.raster:
@@ -219,8 +223,10 @@ class LinkedMaps:
         part, pixels = self._drawn
         averaged = pixels.crowded and averaging_ready.is_set()
         if pixels.crowded and not averaged:
-            self.store.run(f"averaging {id(self)}", lambda _: prepare_averaging(), lambda _: self._paint())
-        units = self.store.section.units if self.store.section else ""
+            self.store.background.run(
+                f"averaging {id(self)}", lambda _: prepare_averaging(), lambda _: self._paint()
+            )
+        units = self.store.source.section.units if self.store.source.section else ""
         length, scale = scale_bar(LONGEST_SCALE_BAR * self.window.step, units)
         for single, layer in zip(self.maps, self.layers, strict=False):
             mean = averaged and not layer.categories
@@ -229,7 +235,7 @@ class LinkedMaps:
             single.paint(image, _marks(pixels, image, layer.predicted), part.placement(), reading)
             # On a small map, a thick outline would hide the band inside it.
             single.set_line_width(2 if min(self.window.width, self.window.height) > 350 else 1.2)
-            single.set_scale(length / self.window.step, scale, self.store.dark)
+            single.set_scale(length / self.window.step, scale, self.store.view.dark)
         self._set_opacity()
 
 

@@ -37,7 +37,7 @@ class NetworkExplorer:
         # Of fixed height, so that a longer summary does not squeeze the picture.
         self.key = markup(margin=(0, 10), height=55, styles={"overflow-y": "auto"})
         self._make_controls()
-        tab.follow(lambda: self.picture.set_theme(tab.store.dark), "dark")
+        tab.follow(lambda: self.picture.set_theme(tab.store.view.dark), "view.dark")
 
     def _make_controls(self) -> None:
         self.search = gene_search(
@@ -135,7 +135,7 @@ class NetworkExplorer:
         if self.network is None:
             return
         # Held, so that the browser gets one message and paints once.
-        with self._store.reporting(), pn.io.hold():
+        with self._store.notices.reporting(), pn.io.hold():
             shown = self.network.show(self.choice)
             self.picture.show(self.network, shown, self.picked, self.link)
             summary = shown_summary(self.network, self.choice, shown, self._measure)

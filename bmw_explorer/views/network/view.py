@@ -50,9 +50,9 @@ class NetworkView(Tab):
         meaning = markup(line(LINK_MEANING, "hint"), margin=(0, 10, 2, 10))
         picture = charts.column(explorer.picture, meaning, self._caveats, explorer.key, share=1.75)
         self._either = Either(charts.column(controls, charts.row(picture, self._side())))
-        store.plots_on_show[self.key] = self._plots
-        self.follow(self._refresh, "result", "running", "section")
-        store.param.watch(self._gene_chosen, "gene")
+        store.on_show.plots[self.key] = self._plots
+        self.follow(self._refresh, "fitting.result", "fitting.running", "source.section")
+        store.view.param.watch(self._gene_chosen, "gene")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -74,15 +74,15 @@ class NetworkView(Tab):
         return charts.column(self._about, self._maps, self._switch, self._deck)
 
     def _refresh(self) -> None:
-        if self.result is not None and self.result is self.store.result:
+        if self.result is not None and self.result is self.store.fitting.result:
             return
         self.result = None
         if self._either.needs_result(self.store):
             return
-        if self.store.result.edges.empty:
+        if self.store.fitting.result.edges.empty:
             self._either.advise("No candidate links", NO_LINKS)
             return
-        self.result = result = self.store.result
+        self.result = result = self.store.fitting.result
         network = network_of(result)
         self._listed = self._mapped = None
         self._caveats.object = line(" ".join(network_caveats(result)), "warning")
@@ -91,8 +91,8 @@ class NetworkView(Tab):
 
     def _gene_chosen(self, event: Any) -> None:
         """The page's own gene box finds a gene too."""
-        current = self.in_front and self.result is not None and self.result is self.store.result
-        if current and event.new in self.store.result.genes and self.explorer.picked != (event.new,):
+        current = self.in_front and self.result is not None and self.result is self.store.fitting.result
+        if current and event.new in self.store.fitting.result.genes and self.explorer.picked != (event.new,):
             self.explorer.pick_gene(event.new)
 
     def _explored(self, network: Network, shown: Shown) -> None:
@@ -118,7 +118,7 @@ class NetworkView(Tab):
         elif link is None:
             self._about.object = details.about_gene(network, picked[0])
             self._maps.show(result.xy, posterior_layers(result, picked[0])[:2], result.shapes)
-            self.store.gene = picked[0]
+            self.store.view.gene = picked[0]
         else:
             self._about.object = details.about_link(network, link)
             self._maps.show(result.xy, gene_layers(result, picked), result.shapes)
@@ -131,11 +131,11 @@ class NetworkView(Tab):
             self._checks.show(self.explorer.network, CHECKS[panel], self.explorer.link)
 
     def _plot(self) -> Plot:
-        return Catalogue(self.store.result).network(self.explorer.choice, self.explorer.picture.zoom)
+        return Catalogue(self.store.fitting.result).network(self.explorer.choice, self.explorer.picture.zoom)
 
     def _plots(self) -> list[Plot]:
-        return [self._plot()] if self.result is not None and self.result is self.store.result else []
+        return [self._plot()] if self.result is not None and self.result is self.store.fitting.result else []
 
     def _graphml(self) -> Download:
-        network, choice = network_of(self.store.result), self.explorer.choice
+        network, choice = network_of(self.store.fitting.result), self.explorer.choice
         return "network.graphml", lambda _: shown_graphml(network, network.show(choice))

@@ -9,6 +9,7 @@ import panel as pn
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
+from bmw_explorer.views.sidebar.objective import ObjectiveCurve
 
 # Every change makes the browser lay the page out again, so progress is shown this often and no more.
 REFRESH_SECONDS = 0.5
@@ -34,62 +35,71 @@ class FitStep:
         row = pn.Row(*buttons, sizing_mode="stretch_width", margin=(2, 6))
         self._column = pn.Column(row, self._status, sizing_mode="stretch_width", margin=0)
         watch_now(
-            store, self._refresh, "section", "running", "fit", "stale", "failure", "estimate", "obstacle"
+            store,
+            self._refresh,
+            "source.section",
+            "fitting.running",
+            "fitting.fit",
+            "fitting.stale",
+            "fitting.failure",
+            "outlook.estimate",
+            "outlook.obstacle",
         )
-        store.param.watch(self._complete_curve, "running")
-        store.param.watch(lambda _: self._curve and self._curve.show([]), "section")
-        store.every_poll.append(self._tick)
+        store.fitting.param.watch(self._complete_curve, "running")
+        store.watch(lambda: self._curve and self._curve.show([]), "source.section")
+        store.background.every_poll.append(self._tick)
 
     def __panel__(self) -> pn.Column:
         return self._column
 
     def _start(self) -> None:
-        self.store.start_fit()
-        if self.store.tab == "tissue":
-            self.store.tab = "maps"
+        self.store.fitting.start()
+        if self.store.view.tab == "tissue":
+            self.store.view.tab = "maps"
 
     def _stop(self) -> None:
-        self.store.cancel_fit()
-        self.store.notify("Cancelled. The last finished fit is kept." if self.store.fits else "Cancelled.")
+        self.store.fitting.cancel()
+        self.store.notices.notify(
+            "Cancelled. The last finished fit is kept." if self.store.fitting.fits else "Cancelled."
+        )
 
     def _complete_curve(self, event: Any) -> None:
         """The curve stays after its fit has finished, until another starts or another section opens."""
-        ended = event.old if event.old is not None and event.old.final in self.store.fits[-1:] else None
+        ended = (
+            event.old if event.old is not None and event.old.final in self.store.fitting.fits[-1:] else None
+        )
         if event.new is None and ended is not None:
             self._draw(list(ended.job.reports))
         elif self._curve is not None:
             self._curve.show([])
 
     def _tick(self) -> None:
-        if self.store.running is None or time.monotonic() - self._refreshed < REFRESH_SECONDS:
+        if self.store.fitting.running is None or time.monotonic() - self._refreshed < REFRESH_SECONDS:
             return
         self._refresh()
-        running = self.store.running
+        running = self.store.fitting.running
         # Making the curve takes a moment, which a quick fit's first maps should not wait for.
         ready = self._curve or time.monotonic() - running.job.started > CURVE_AFTER_SECONDS
         if ready and running.job.reports:
             self._draw(list(running.job.reports))
 
     def _draw(self, reports: list[Any]) -> None:
-        if self._curve is not None:
+        if self._curve is None:
+            self._curve = ObjectiveCurve()
             self._curve.show(reports)
-        elif not self.store.is_running("objective"):
-            self.store.run("objective", lambda _: _curve_class(), lambda made: self._add_curve(made, reports))
-
-    def _add_curve(self, curve_class: Any, reports: list[Any]) -> None:
-        self._curve = curve_class()
-        self._curve.show(reports)
-        self._column.append(self._curve)
+            self._column.append(self._curve)
+        else:
+            self._curve.show(reports)
 
     def _refresh(self) -> None:
         store = self.store
         self._refreshed = time.monotonic()
-        self._fit.param.update(visible=store.running is None, disabled=store.section is None)
-        self._cancel.visible = store.running is not None
-        self._status.object = self._progress() if store.running else self._outcome()
+        self._fit.param.update(visible=store.fitting.running is None, disabled=store.source.section is None)
+        self._cancel.visible = store.fitting.running is not None
+        self._status.object = self._progress() if store.fitting.running else self._outcome()
 
     def _progress(self) -> str:
-        job = self.store.running.job
+        job = self.store.fitting.running.job
         progress, seconds = job.progress, time.monotonic() - job.started
         bar = f'<div class="bar" role="progressbar"><div style="width: {progress.fraction:.0%}"></div></div>'
         figures = f'<span class="hint">{progress.fraction:.0%}, {seconds:.0f} s</span>'
@@ -97,20 +107,17 @@ class FitStep:
 
     def _outcome(self) -> str:
         store = self.store
-        if store.failure:
-            return line(f"The fit failed. {store.failure}", "error")
-        if store.obstacle:
-            return line(store.obstacle, "warning")
-        if store.fit is not None and not store.stale:
-            took = f"finished in {store.fit.seconds:,.1f} s" if store.fit.seconds else "no refit was needed"
-            advice = " See Co-kriging for the test." if store.result.held_out_genes else ""
-            return line(f"{store.fit.name}: {took}.{advice}", "success")
-        stale = line("The result is stale. Fit again to update it.", "warning") if store.stale else ""
-        return stale + (line(store.estimate.sentence, "hint") if store.estimate else "")
-
-
-def _curve_class() -> Any:
-    """HoloViews takes a second to import, which neither the first map nor a running page should wait for."""
-    from bmw_explorer.views.sidebar.objective import ObjectiveCurve
-
-    return ObjectiveCurve
+        if store.fitting.failure:
+            return line(f"The fit failed. {store.fitting.failure}", "error")
+        if store.outlook.obstacle:
+            return line(store.outlook.obstacle, "warning")
+        if store.fitting.fit is not None and not store.fitting.stale:
+            took = (
+                f"finished in {store.fitting.fit.seconds:,.1f} s"
+                if store.fitting.fit.seconds
+                else "no refit was needed"
+            )
+            advice = " See Co-kriging for the test." if store.fitting.result.held_out_genes else ""
+            return line(f"{store.fitting.fit.name}: {took}.{advice}", "success")
+        stale = line("The result is stale. Fit again to update it.", "warning") if store.fitting.stale else ""
+        return stale + (line(store.outlook.estimate.sentence, "hint") if store.outlook.estimate else "")

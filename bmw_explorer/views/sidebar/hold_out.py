@@ -25,11 +25,13 @@ class HoldOutStep:
         )
         self._about = markup()
         self._shown: tuple[str, ...] = ()
-        when_changed(self._mode, lambda in_turn: store.change_settings(in_turn=in_turn))
+        when_changed(self._mode, lambda in_turn: store.plan.change_settings(in_turn=in_turn))
         watch_now(
-            store, lambda: offer_genes(self._search, store.section.genes if store.section else ()), "section"
+            store,
+            lambda: offer_genes(self._search, store.source.section.genes if store.source.section else ()),
+            "source.section",
         )
-        watch_now(store, self._refresh, "settings", "shapes")
+        watch_now(store, self._refresh, "plan.settings", "plan.shapes")
 
     def __panel__(self) -> pn.Column:
         return pn.Column(
@@ -37,11 +39,13 @@ class HoldOutStep:
         )
 
     def _add(self, gene: str) -> None:
-        self.store.change_settings(hold_out=(*self.store.settings.hold_out, gene))
+        self.store.plan.change_settings(hold_out=(*self.store.plan.settings.hold_out, gene))
         set_quietly(self._search, value=None)
 
     def _remove(self, *genes: str) -> None:
-        self.store.change_settings(hold_out=tuple(g for g in self.store.settings.hold_out if g not in genes))
+        self.store.plan.change_settings(
+            hold_out=tuple(g for g in self.store.plan.settings.hold_out if g not in genes)
+        )
 
     def _chip(self, label: str, *genes: str) -> pmui.Button:
         look = {
@@ -54,14 +58,14 @@ class HoldOutStep:
         return button(label, partial(self._remove, *genes), end_icon="close", margin=2, padding=0, sx=look)
 
     def _refresh(self) -> None:
-        settings = self.store.settings
+        settings = self.store.plan.settings
         genes = settings.hold_out
         if genes != self._shown:
             self._shown, rest = genes, genes[MOST_CHIPS:]
             chips = [self._chip(gene, gene) for gene in genes[:MOST_CHIPS]]
             self._chips.objects = [*chips, *([self._chip(f"{len(rest)} more", *rest)] if rest else [])]
         set_quietly(self._mode, value=settings.in_turn)
-        if not with_role(self.store.shapes, "hold_out"):
+        if not with_role(self.store.plan.shapes, "hold_out"):
             about = "Nothing is hidden until you draw a hold-out on the Tissue tab."
         elif settings.in_turn:
             which = "Each of these genes" if genes else "Every modelled gene"

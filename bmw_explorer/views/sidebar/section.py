@@ -21,13 +21,13 @@ class SectionStep:
             button("Open…", opening.open, "folder_open"), self._notes, opening, reading, margin=(0, 6)
         )
         self._column = pn.Column(self._summary, buttons, sizing_mode="stretch_width", margin=0)
-        watch_now(self.store, self._refresh, "section", "opening")
+        watch_now(self.store, self._refresh, "source.section", "source.opening")
 
     def __panel__(self) -> pn.Column:
         return self._column
 
     def _refresh(self) -> None:
-        section, opening = self.store.section, self.store.opening
+        section, opening = self.store.source.section, self.store.source.opening
         self._notes.visible = section is not None
         if opening or section is None:
             self._summary.object = line(f"Opening {opening}…" if opening else "Nothing is open yet.", "hint")

@@ -19,24 +19,24 @@ def shapes_step(store: Store) -> pn.pane.HTML:
     pane = markup()
 
     def refresh() -> None:
-        found = store.neighbourhood
-        counts = [found and int(found.cut.sum()), store.islands, found and int(found.held_out.sum())]
+        found = store.outlook.neighbourhood
+        counts = [found and int(found.cut.sum()), store.outlook.islands, found and int(found.held_out.sum())]
         tiles = "".join(
             f'<div title="{about}"><b>{"…" if count is None else f"{count:,}"}</b> '
             f"{noun}{'' if count == 1 else 's'}</div>"
             for count, (noun, about) in zip(counts, TILES.items(), strict=True)
         )
         pane.object = line(ABOUT, "hint") + (
-            f'<div class="counts">{tiles}</div>{_remarks(store)}' if store.section else ""
+            f'<div class="counts">{tiles}</div>{_remarks(store)}' if store.source.section else ""
         )
 
-    watch_now(store, refresh, "neighbourhood", "islands", "section")
+    watch_now(store, refresh, "outlook.neighbourhood", "outlook.islands", "source.section")
     return pane
 
 
 def _remarks(store: Store) -> str:
-    found, remarks = store.neighbourhood, ""
-    if found is not None and with_role(store.shapes, "region"):
+    found, remarks = store.outlook.neighbourhood, ""
+    if found is not None and with_role(store.plan.shapes, "region"):
         remarks += line(f"Only the region's {int(found.in_region.sum()):,} cells will be fitted.", "info")
     if found is not None and found.idle:
         names = listed([shape.name or "an unnamed shape" for shape in found.idle], 3)

@@ -56,12 +56,12 @@ class Drawing:
         sketch.param.watch(self._take_tool, "tool")
         sketch.param.watch(self._show_corners, "corners")
         sketch.param.watch(self._show_selection, "selected")
-        sketch.store.param.watch(self._show_selection, "shapes")
+        sketch.store.plan.param.watch(self._show_selection, "shapes")
 
     def _receive(self, attr: str, old: Any, new: dict[str, list]) -> None:
         sketch, kind = self.sketch, new["kind"][0]
         points = np.asarray(new["points"][0], dtype=float).reshape(-1, 2)
-        if self.maps.window is None or sketch.store.section is None or not np.isfinite(points).all():
+        if self.maps.window is None or sketch.store.source.section is None or not np.isfinite(points).all():
             return
         pixel = self.maps.window.step
         actions = {
@@ -72,9 +72,9 @@ class Drawing:
             "finish": sketch.finish,
             "delete": sketch.delete,
             "undo": sketch.undo,
-            "redo": sketch.store.redo,
+            "redo": sketch.store.plan.redo,
         }
-        with sketch.store.reporting():
+        with sketch.store.notices.reporting():
             actions[kind]()
 
     def _take_tool(self, *_: Any) -> None:

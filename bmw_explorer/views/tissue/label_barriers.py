@@ -31,19 +31,21 @@ class LabelBarriersDialog(Dialog):
         self._labels.styles = {"max-height": "260px", "overflow-y": "auto"}
         self._effect = markup()
         when_changed(self._column, self._choose)
-        when_changed(self._labels, lambda labels: self.store.change_settings(barrier_labels=tuple(labels)))
-        watch_now(self.store, self._refresh, "section", "settings")
-        watch_now(self.store, self._show_effect, "neighbourhood", "islands")
+        when_changed(
+            self._labels, lambda labels: self.store.plan.change_settings(barrier_labels=tuple(labels))
+        )
+        watch_now(self.store, self._refresh, "source.section", "plan.settings")
+        watch_now(self.store, self._show_effect, "outlook.neighbourhood", "outlook.islands")
         about = markup(line(HELP["barrier_labels"], "hint"))
         done = pn.Row(pn.HSpacer(), button("Done", self.close, variant="contained", margin=(4, 10)))
         return [markup(line(ABOUT)), self._column, self._labels, about, self._effect, done]
 
     def _choose(self, name: str) -> None:
-        self.store.change_settings(barrier_column=name or None, barrier_labels=())
-        self.store.annotation = name
+        self.store.plan.change_settings(barrier_column=name or None, barrier_labels=())
+        self.store.view.annotation = name
 
     def _refresh(self) -> None:
-        section, settings = self.store.section, self.store.settings
+        section, settings = self.store.source.section, self.store.plan.settings
         if section is None:
             return
         chosen = settings.barrier_column
@@ -58,7 +60,7 @@ class LabelBarriersDialog(Dialog):
         set_quietly(self._labels, options=options, value=list(settings.barrier_labels), disabled=not chosen)
 
     def _show_effect(self) -> None:
-        found, islands = self.store.neighbourhood, self.store.islands
+        found, islands = self.store.outlook.neighbourhood, self.store.outlook.islands
         if found is not None and islands is not None:
             self._effect.object = line(
                 f"Edges cut in all: {int(found.cut.sum()):,}. Islands: {islands:,}.", "info"

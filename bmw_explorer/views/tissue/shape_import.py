@@ -38,7 +38,7 @@ class ShapeImport:
         self._notes: list[str] = []
         box = {"border": "1px solid #88888850", "border-radius": "6px"}
         self._column = pn.Column(sizing_mode="stretch_width", margin=4, styles=box, visible=False)
-        self.store.param.watch(lambda _: self.close(), "section")
+        self.store.watch(self.close, "source.section")
 
     def __panel__(self) -> pn.Column:
         return self._column
@@ -52,7 +52,7 @@ class ShapeImport:
     def close(self) -> None:
         self._read = self._placed = ()
         self._column.visible = False
-        self.maps.show_shapes(self.store.shapes)
+        self.maps.show_shapes(self.store.plan.shapes)
 
     def _build(self) -> list[Any]:
         tight = {**FIELD, "margin": (6, 6)}
@@ -101,12 +101,12 @@ class ShapeImport:
         except BMWError as error:
             self._refuse(error)
             return
-        self.maps.show_shapes((*self.store.shapes, *self._placed))
+        self.maps.show_shapes((*self.store.plan.shapes, *self._placed))
         self._status.object = self._verdict() + (bullets(self._notes) if self._notes else "")
         self._add.disabled = not self._placed
 
     def _verdict(self) -> str:
-        geometries, xy = [shape.geometry for shape in self._placed], self.store.section.xy
+        geometries, xy = [shape.geometry for shape in self._placed], self.store.source.section.xy
         if not geometries:
             return line("The file has no shapes.", "warning")
         frame = shapely.box(*xy.min(axis=0), *xy.max(axis=0))
@@ -118,10 +118,10 @@ class ShapeImport:
 
     def _refuse(self, error: BMWError) -> None:
         self._status.object, self._add.disabled = line(str(error), "error"), True
-        self.maps.show_shapes(self.store.shapes)
+        self.maps.show_shapes(self.store.plan.shapes)
 
     def _accept(self) -> None:
-        self.store.set_shapes((*self.store.shapes, *self._placed))
+        self.store.plan.set_shapes((*self.store.plan.shapes, *self._placed))
         self.close()
 
 

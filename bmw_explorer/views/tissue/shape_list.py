@@ -37,7 +37,7 @@ class ShapeList:
         small = {"variant": "text", "size": "small", "margin": (0, 2)}
         self._export = pmui.FileDownload(label="Export", filename="shapes.geojson", callback=self._geojson)
         self._export.param.update(**small)
-        self._clear = button("Clear", lambda: self.store.set_shapes(()), "clear_all", **small)
+        self._clear = button("Clear", lambda: self.store.plan.set_shapes(()), "clear_all", **small)
         files = pn.Row(
             button("Import", importer.open, "file_upload", **small),
             self._export,
@@ -63,21 +63,21 @@ class ShapeList:
             sizing_mode="stretch_width",
             margin=0,
         )
-        tab.follow(self._refresh, "shapes", "settings")
+        tab.follow(self._refresh, "plan.shapes", "plan.settings")
         sketch.param.watch(lambda _: self._show_selection(), "selected")
 
     def __panel__(self) -> pn.Column:
         return self._column
 
     def _geojson(self) -> io.BytesIO:
-        return io.BytesIO(shapes_to_geojson(self.store.shapes).encode())
+        return io.BytesIO(shapes_to_geojson(self.store.plan.shapes).encode())
 
     def _select(self, item: dict[str, Any]) -> None:
         self.sketch.take("edit")
         self.sketch.selected = item["position"]
 
     def _refresh(self) -> None:
-        shapes, column = self.store.shapes, self.store.settings.barrier_column
+        shapes, column = self.store.plan.shapes, self.store.plan.settings.barrier_column
         about = "" if shapes else "None yet. Pick a tool above the map, and draw."
         if len(shapes) > MOST_LISTED:
             about = f"The first {MOST_LISTED} of {len(shapes):,}. Pick the others on the map, with Edit."

@@ -79,9 +79,11 @@ class TissueView(Tab):
         self.maps.on_click = self._identify
         sketch.param.watch(lambda *_: self._show_tool(), ["tool", "corners"])
         sketch.param.watch(lambda *_: self._draw_graph(), "tool")
-        self.follow(self._refresh, "section", "opening", "gene", "annotation", "settings")
-        self.follow(self._show_shapes, "shapes")
-        self.follow(self._draw_graph, "neighbourhood")
+        self.follow(
+            self._refresh, "source.section", "source.opening", "view.gene", "view.annotation", "plan.settings"
+        )
+        self.follow(self._show_shapes, "plan.shapes")
+        self.follow(self._draw_graph, "outlook.neighbourhood")
         self._show_tool()
 
     def __panel__(self) -> pn.Column:
@@ -93,7 +95,7 @@ class TissueView(Tab):
         )
         when_changed(self._tools, self.sketch.take)
         self._undo = button("Undo", self.sketch.undo, "undo", variant="text")
-        self._redo = button("Redo", self.store.redo, "redo", variant="text")
+        self._redo = button("Redo", self.store.plan.redo, "redo", variant="text")
         whole = button("Whole section", self.maps.reset, "zoom_out_map", variant="text")
         return pn.FlexBox(
             self._tools, self._undo, self._redo, whole, sizing_mode="stretch_width", margin=(4, 2, 0, 2)
@@ -108,7 +110,7 @@ class TissueView(Tab):
 
     def _side_panel(self) -> pn.Column:
         self._colour_by = pmui.Select(label="Colour by", options={THE_GENE: ""}, **FIELD)
-        when_changed(self._colour_by, lambda name: setattr(self.store, "annotation", name))
+        when_changed(self._colour_by, lambda name: setattr(self.store.view, "annotation", name))
         self._legend = markup(styles={"max-height": "34vh", "overflow-y": "auto"}, margin=(0, 10))
         self._show_graph = pmui.Switch(label="Neighbourhood graph", size="small", margin=(4, 14))
         when_changed(self._show_graph, lambda _: self._draw_graph())
@@ -126,24 +128,24 @@ class TissueView(Tab):
         )
 
     def _refresh(self) -> None:
-        store, section = self.store, self.store.section
+        store, section = self.store, self.store.source.section
         if self._either.needs_section(store):
             return
-        wanted = section, store.annotation or None, store.gene, store.settings.transform
+        wanted = section, store.view.annotation or None, store.view.gene, store.plan.settings.transform
         if wanted == self._drawn:
             return
         self._drawn = wanted
         options = {THE_GENE: "", **{name: name for name in section.annotations}}
-        set_quietly(self._colour_by, options=options, value=store.annotation)
-        if store.annotation:
-            layer = annotation_layer(section, store.annotation)
+        set_quietly(self._colour_by, options=options, value=store.view.annotation)
+        if store.view.annotation:
+            layer = annotation_layer(section, store.view.annotation)
         else:
-            layer = gene_layer(section, store.gene, store.settings.transform)
+            layer = gene_layer(section, store.view.gene, store.plan.settings.transform)
         self._legend.object = legend(layer)
-        self.maps.show(section.xy, [layer], store.shapes)
+        self.maps.show(section.xy, [layer], store.plan.shapes)
 
     def _show_shapes(self) -> None:
-        self.maps.show_shapes(self.store.shapes)
+        self.maps.show_shapes(self.store.plan.shapes)
         self._show_tool()
 
     def _show_tool(self) -> None:
@@ -151,12 +153,14 @@ class TissueView(Tab):
         set_quietly(self._tools, value=sketch.tool)
         self._hint.object = line(TOOLS[sketch.tool][2], "hint")
         self._finish.visible = bool(sketch.corners)
-        self._undo.disabled = not (self.store.past or sketch.corners)
-        self._redo.disabled = not self.store.future
+        self._undo.disabled = not (self.store.plan.past or sketch.corners)
+        self._redo.disabled = not self.store.plan.future
 
     def _draw_graph(self) -> None:
         shown = self._show_graph.value
-        thinning = self._graph.draw(self.store.neighbourhood, edges=shown, cuts=self.sketch.tool == "barrier")
+        thinning = self._graph.draw(
+            self.store.outlook.neighbourhood, edges=shown, cuts=self.sketch.tool == "barrier"
+        )
         about = "Grey edges join neighbouring cells. Pink ones are cut."
         thinned = f" One edge in {thinning:,} is drawn: zoom in to see all." if thinning > 1 else ""
         self._about_graph.object = line(about + thinned, "hint") if shown else ""
@@ -164,7 +168,7 @@ class TissueView(Tab):
     def _identify(self, x: float, y: float) -> None:
         if self.sketch.tool != "move" or self.maps.raster is None:
             return
-        cell, section = self.maps.raster.nearest(x, y), self.store.section
+        cell, section = self.maps.raster.nearest(x, y), self.store.source.section
         if cell is None:
             self._show_tool()
             return
