@@ -75,7 +75,7 @@ class Server:
 
 
 class Dashboard:
-    """One browser tab. `page` is Playwright's; `problems` lists its errors and its requests to other hosts."""
+    """One browser tab. `page` is Playwright's; `problems` lists errors and requests to other hosts."""
 
     def __init__(self, context, url):
         self.page = page = context.new_page()
