@@ -1,5 +1,5 @@
 // Runs when the page is ready, and again if its connection is lost.
-export default ({occasion}) => (occasion == "connection_lost" ? reloadWhenBack() : mendLibraries())
+export default ({occasion}) => (occasion == "connection_lost" ? reloadWhenBack() : closeListsOnEnter())
 
 // The address names the work, so a reload is all that coming back takes, even after a restart of the server.
 function reloadWhenBack() {
@@ -17,17 +17,8 @@ function reloadWhenBack() {
   setTimeout(attempt, 1000)
 }
 
-function mendLibraries() {
-  // Panel can measure the page between a plot's being added and its being laid out, which would throw.
-  const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
-  const measure = plot._measure_layout
-  plot._measure_layout = function () {
-    if (this.layout == null) this.update_layout()
-    measure.call(this)
-  }
-  // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
-  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 60000
-  // A search box keeps its list open over the page after Enter has picked from it.
+// A search box keeps its list open over the page after Enter has picked from it.
+function closeListsOnEnter() {
   document.addEventListener("keyup", event => {
     const [target] = event.composedPath()
     if (event.key == "Enter" && target.matches?.("input[role=combobox]")) target.blur()

@@ -1,10 +1,8 @@
 """`bmw-explorer [INPUT]`: serve the dashboard."""
 
 import argparse
-import errno
 import os
 import signal
-import socket
 import sys
 import webbrowser
 from collections.abc import Callable
@@ -21,9 +19,6 @@ from bmw_explorer.commands.read_options import (
 )
 from bmw_explorer.state.access import Site
 
-ADDRESS = "127.0.0.1"
-PORTS = range(5006, 5026)
-
 
 def add_site_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -35,13 +30,20 @@ def add_site_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data-folder", metavar="DIR", help="let the page open paths inside this folder only"
     )
+    parser.add_argument(
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="also answer to this host name, as behind a proxy (may be repeated)",
+    )
     add_read_options(parser)
     add_shape_options(parser)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site_arguments(parser)
-    parser.add_argument("--port", type=int, metavar="N", help=f"default: the first free port from {PORTS[0]}")
+    parser.add_argument("--port", type=int, metavar="N", help="default: the first free port from 5006")
     parser.add_argument(
         "--no-browser", action="store_true", help="print the address without opening a browser"
     )
@@ -53,6 +55,7 @@ def site_from(arguments: argparse.Namespace) -> Site:
         options=read_options_from(arguments),
         shapes=shapes_from(arguments),
         data_folder=Path(arguments.data_folder).expanduser().resolve() if arguments.data_folder else None,
+        hosts=tuple(arguments.allow_host),
     )
 
 
@@ -67,25 +70,16 @@ def run(arguments: argparse.Namespace) -> int:
         raise BMWError(
             f"--data-folder is {arguments.data_folder}, which is not a folder. Name one that exists."
         )
-    port = _free_port(arguments.port)
-
+    # Imported here, so that --help and a mistyped path do not wait for the page's libraries.
     with lasting_imports():
-        from panel.io.server import get_server
-
         from bmw_explorer.state.workspaces import flush
-        from bmw_explorer.views.page import create_page
+        from bmw_explorer.views.server import make_server, tune_process
 
-    server = get_server(
-        {"/": lambda: create_page(site)},
-        address=ADDRESS,
-        port=port,
-        websocket_origin=[f"{ADDRESS}:{port}", f"localhost:{port}"],
-        title="BMW Explorer",
-    )
+    tune_process()
+    server, url = make_server(site, arguments.port)
     server.start()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: _stop(flush))
-    url = f"http://{ADDRESS}:{port}/"
     print(f"BMW Explorer is at {url} (Ctrl-C stops it)", flush=True)
     if not arguments.no_browser:
         server.io_loop.run_in_executor(None, webbrowser.open, url)
@@ -98,17 +92,3 @@ def _stop(flush: Callable[[float], None]) -> None:
     print("\nBMW Explorer has stopped.", file=sys.stderr, flush=True)
     # A normal exit would wait for whatever kernel or compilation a fit is in.
     os._exit(0)
-
-
-def _free_port(wanted: int | None) -> int:
-    if wanted is not None and not 0 <= wanted <= 65535:
-        raise BMWError(f"--port is {wanted}. Give a number from 1024 to 65535.")
-    for port in PORTS if wanted is None else [wanted]:
-        try:
-            with socket.create_server((ADDRESS, port)) as probe:
-                return probe.getsockname()[1]
-        except OSError as error:
-            cause = (
-                "it is in use" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0).lower()
-            )
-    raise BMWError(f"Could not listen on port {port}: {cause}. Choose another with --port.")

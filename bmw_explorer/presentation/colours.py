@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+from colorcet import b_glasbey_category10 as GLASBEY
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
@@ -17,7 +18,14 @@ COLOUR_MAPS = {
 DIVERGING = "RdBu_r"
 UNCERTAINTY = "plasma"
 MISSING = "#9aa0a6"
-SHAPE_COLOURS = {"barrier": "#e8175d", "hold_out": "#ff9f1c", "region": "#00b4d8", "marker": MISSING}
+MUTED = "#8888882e"
+SHAPE_COLOURS = {
+    "barrier": "#e8175d",
+    "hold_out": "#ff9f1c",
+    "region": "#00b4d8",
+    "named_region": "#00b4d8",
+    "marker": MISSING,
+}
 # Okabe and Ito's set, with grey in place of black so that it also shows on a dark page.
 _DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#666666")
 
@@ -33,10 +41,7 @@ def palette(name: str) -> tuple[str, ...]:
 def category_colours(count: int) -> list[str]:
     if count <= len(_DISTINCT):
         return list(_DISTINCT[:count])
-    # Imported here, since it takes a noticeable part of the time to the first map.
-    from colorcet import b_glasbey_category10 as colours
-
-    return [colours[position % len(colours)] for position in range(count)]
+    return [GLASBEY[position % len(GLASBEY)] for position in range(count)]
 
 
 def robust_limits(*layers: np.ndarray, symmetric: bool = False) -> Limits:

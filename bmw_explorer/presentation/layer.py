@@ -1,7 +1,7 @@
 """What one map shows: its values and their colours, its outlines and its scale bar."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from bmw_explorer.presentation import colours
+from bmw_explorer.presentation import blend, colours
 from bmw_explorer.presentation.colours import Limits
 
 
@@ -19,7 +19,7 @@ class Layer:
 
     An expression takes the user's colour map and range; a difference is centred on zero. Layers with the
     same `group` share their limits. Cells in the (n,) mask `predicted` are hatched. With `categories`, the
-    values are positions in it.
+    values are positions in it, and those in `muted` are drawn faintly. With `channels`, see `blended`.
     """
 
     title: str
@@ -30,10 +30,26 @@ class Layer:
     limits: Limits | None = None
     predicted: np.ndarray | None = None
     categories: tuple[str, ...] = ()
+    muted: frozenset[int] = frozenset()
+    channels: tuple["Layer", ...] = ()
+
+    @property
+    def key(self) -> dict[str, str]:
+        """A blended layer's colours by their meaning."""
+        return blend.key([channel.title for channel in self.channels]) if self.channels else {}
+
+    def rgb(self, image_of: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+        """A blended layer's uint8 colours: (n, 3), or (h, w, 3) if `image_of` makes images of (n,) values."""
+        shares = []
+        for channel in self.channels:
+            low, high = channel.limits or colours.robust_limits(channel.values)
+            shares.append(np.nan_to_num((image_of(channel.values) - low) / (high - low)).clip(0, 1))
+        return blend.mix(np.stack(shares, axis=-1))
 
     def palette(self, colour_map: str) -> list[str]:
         if self.categories:
-            return colours.category_colours(len(self.categories))
+            own = colours.category_colours(len(self.categories))
+            return [colours.MUTED if place in self.muted else colour for place, colour in enumerate(own)]
         fixed = {"uncertainty": colours.UNCERTAINTY, "difference": colours.DIVERGING}
         return list(colours.palette(fixed.get(self.kind, colour_map)))
 
@@ -45,6 +61,23 @@ class Layer:
         ]
         limits = self.limits or colours.robust_limits(*peers, symmetric=self.kind == "difference")
         return colours.with_chosen_ends(limits, chosen) if self.kind == "expression" else limits
+
+
+def blended(title: str, channels: Sequence[Layer]) -> Layer:
+    """Two or three layers in one map, each on a scale of its own and named in the key by its title.
+
+    Its `values` are the first layer's, and NaN where any layer has none.
+    """
+    missing = np.isnan([channel.values for channel in channels]).any(axis=0)
+    masks = [channel.predicted for channel in channels if channel.predicted is not None]
+    return Layer(
+        title,
+        np.where(missing, np.nan, channels[0].values),
+        "Brighter is higher",
+        kind="quantity",
+        predicted=np.any(masks, axis=0) if masks else None,
+        channels=tuple(channels),
+    )
 
 
 def paths(geometry: BaseGeometry) -> Iterator[np.ndarray]:

@@ -5,8 +5,9 @@ import ipaddress
 import os
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 import platformdirs
@@ -17,7 +18,11 @@ from bmw_explorer import bundled
 from bmw_explorer.section import PATH_OPTIONS, ReadOptions
 from bmw_explorer.shapes import Shapes
 
+if TYPE_CHECKING:
+    from bmw_explorer.state.workspaces import Workspace
+
 LOCAL_USER = "local"
+REFUSAL = "This server does not answer to that host name. Its operator can allow it with --allow-host."
 PROXY_HEADERS = {"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"}
 
 
@@ -26,14 +31,27 @@ def home() -> Path:
     return Path(os.environ.get("BMW_EXPLORER_HOME") or platformdirs.user_data_dir("bmw-explorer")).absolute()
 
 
+@dataclass(eq=False)
+class Latest:
+    """The workspace that a tab last opened or changed. Any thread may read `workspace.work.settled()`."""
+
+    workspace: "Workspace | None" = None
+
+
 @dataclass(frozen=True)
 class Site:
-    """What the operator chose. A new tab opens `input`, with `options` and `shapes`."""
+    """What the operator chose. A new tab opens `input`, with `options` and `shapes`.
+
+    `hosts` are the names beside the loopback ones by which the server may be reached. With `latest`, a new
+    tab goes on with the work of the tab before it.
+    """
 
     input: Path = bundled.SAMPLE_SECTION
     options: ReadOptions = field(default_factory=ReadOptions)
     shapes: Shapes = ()
     data_folder: Path | None = None
+    hosts: tuple[str, ...] = ()
+    latest: Latest | None = None
 
 
 @dataclass(frozen=True)
@@ -92,10 +110,28 @@ class Visitor:
         return (*own, *shared, *([path.parent] if offered else []))
 
 
+def admits(site: Site, host: str) -> bool:
+    """Whether to answer a request with this Host header.
+
+    Any web site can point its own name at 127.0.0.1, and its pages could then read this server's.
+    """
+    name = _name_in(host)
+    return _is_loopback(name) or any(fnmatchcase(name, _name_in(allowed)) for allowed in site.hosts)
+
+
+def _name_in(host: str) -> str:
+    """Of name:port, the name in lower case. It is empty if the text is anything else."""
+    with suppress(ValueError):
+        parts = urlsplit(f"//{host}")
+        if parts.netloc == host and "@" not in host:
+            return parts.hostname or ""
+    return ""
+
+
 def is_shared(site: Site, headers: dict[str, Any]) -> bool:
     """Whether other people may be reaching this process: by its address, through a proxy, or by intent."""
     named = {name.lower(): value for name, value in headers.items()}
-    host = urlsplit(f"//{named.get('host', 'localhost')}").hostname or ""
+    host = _name_in(named.get("host", "localhost"))
     proxied = not _is_loopback(host) or bool(PROXY_HEADERS & named.keys())
     return site.data_folder is not None or proxied or not all(map(_is_loopback, _listening_addresses()))
 

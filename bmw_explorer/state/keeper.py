@@ -31,9 +31,15 @@ class Keeper:
 
     def start(self, work_id: str | None) -> None:
         """Come back to the work that the address names, or else open the site's input."""
+        latest = self.store.visitor.site.latest
+        if not work_id and latest is not None and latest.workspace is not None:
+            work_id = latest.workspace.id
         if work_id:
             self.resume(work_id, or_start_anew=True)
-            return
+        else:
+            self._open_input()
+
+    def _open_input(self) -> None:
         visitor = self.store.visitor
         site = visitor.site
 
@@ -62,7 +68,7 @@ class Keeper:
 
         def start_anew(error: Exception) -> None:
             self.store.notices.report(error)
-            self.start(None)
+            self._open_input()
 
         self.store.source.read(
             "your saved work", read, take_over, on_error=start_anew if or_start_anew else None
@@ -96,6 +102,8 @@ class Keeper:
             self._hold(Workspace(self.store.visitor.owner), work)
         assert self.workspace is not None
         self.workspace.keep(work)
+        if (latest := self.store.visitor.site.latest) is not None:
+            latest.workspace = self.workspace
 
     def _fit_started(self) -> None:
         if self.store.fitting.running is not None and self.workspace is not None:

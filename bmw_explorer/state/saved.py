@@ -123,7 +123,7 @@ def prune(in_use: Collection[Path]) -> None:
     entries = []
     for folder in [*home().glob("work/*/*"), *home().glob("uploads/*/*")]:
         with suppress(OSError):
-            size = sum(path.stat().st_size for path in folder.iterdir())
+            size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
             entries.append((_worth_keeping(folder), folder.stat().st_mtime, size, folder))
     count, total = len(entries), sum(entry[2] for entry in entries)
     for _, used_at, size, folder in sorted(entries):
@@ -138,7 +138,10 @@ def prune(in_use: Collection[Path]) -> None:
 def uploads_of(work: Work) -> list[Path]:
     """The upload folders that a work reads from."""
     paths = [work.section.path, work.section.options.coordinates_file] if work.section else []
-    return [Path(path).parent for path in paths if path and Path(path).is_relative_to(home() / "uploads")]
+    uploads = home() / "uploads"
+    inside = [Path(path) for path in (*paths, work.batch) if path and Path(path).is_relative_to(uploads)]
+    # Each upload's folder is uploads/owner/name.
+    return [uploads.joinpath(*path.relative_to(uploads).parts[:2]) for path in inside]
 
 
 def _worth_keeping(folder: Path) -> bool:

@@ -1,42 +1,50 @@
 """What ties a store to one browser tab: who is visiting, the address bar, and the tab's coming and going."""
 
-import logging
 import re
 import secrets
-import sys
 import weakref
 from collections.abc import Callable
 from typing import Any
 
 import panel as pn
 from bokeh.models import CustomJS
-from panel.io import document as panel_document
-from tornado.websocket import WebSocketClosedError
+from tornado.httputil import HTTPHeaders, ResponseStartLine
 
 from bmw_explorer import bundled
-from bmw_explorer.state.access import Site, Visitor, is_shared
+from bmw_explorer.state.access import REFUSAL, Site, Visitor, admits, is_shared
 from bmw_explorer.state.keeper import Keeper
+from bmw_explorer.views import private
 from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
+# Panel gives this name to everyone who has not logged in, where logging in is optional.
+GUEST = "guest"
 
-# The page waits this long for the interpreter each time that a running fit has taken it. The default is 5 ms.
-sys.setswitchinterval(0.001)
-# Without this flag, Panel handles a click that meets a pending change outside the document's lock, and fails.
-pn.reactive.Syncable._event_coroutine.lock = True  # type: ignore[attr-defined]
-# A tab that closes while a message is on its way is no error, and should put no traceback in the terminal.
-logging.getLogger("asyncio").addFilter(
-    lambda record: not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
-)
+
+def refuses_host(site: Site) -> bool:
+    """If the request came under a host name that is not allowed, answer it with 403, and say so.
+
+    Under `panel serve`, a script has no say in the reply other than through the connection itself.
+    """
+    request = _document().session_context.request
+    if admits(site, request.host):
+        return False
+    headers = HTTPHeaders({"Content-Type": "text/plain", "Content-Length": str(len(REFUSAL))})
+    request.connection.write_headers(
+        ResponseStartLine("HTTP/1.1", 403, "Forbidden"), headers, REFUSAL.encode()
+    )
+    request.connection.close()
+    return True
 
 
 def identify(site: Site) -> Visitor:
     """On a shared server a visitor is known by their login, or else by a cookie."""
-    if pn.state.user:
-        return Visitor.known_by(site, f"login {pn.state.user}")
-    if not is_shared(site, pn.state.headers):
+    user = pn.state.user
+    if user and user != GUEST:
+        return Visitor.known_by(site, f"login {user}")
+    if not user and not is_shared(site, pn.state.headers):
         return Visitor(site)
     token = pn.state.cookies.get(COOKIE, "")
     if not re.fullmatch(r"[0-9a-f]{32}", token):
@@ -71,25 +79,17 @@ def connect(keeper: Keeper) -> None:
         store.background.close()
         keeper.close()
 
-    # Panel 1.9 has this queue; later releases send their messages another way.
-    if hasattr(panel_document, "_WRITE_MSGS"):
-        store.background.every_poll.append(lambda: _send_stranded(document))
+    store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")
     store.saving.param.watch(lambda event: location.update_query(work=event.new), "work_id")
     store.outlook.param.watch(lambda event: warm_up() if event.new else None, "estimate")
     for name in ("document_ready", "connection_lost"):
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
+    document.js_on_event("document_ready", CustomJS.from_file(bundled.ASSETS / "private.mjs"))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
     document.add_next_tick_callback(wake_compiler)
-
-
-def _send_stranded(document: Any) -> None:
-    """A change that Panel queues behind a large message can stay queued until the next change comes."""
-    queues: Any = panel_document
-    if queues._WRITE_MSGS.get(document) and document not in queues._WRITE_BLOCK:
-        queues.schedule_write_events(document, [], [])
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:

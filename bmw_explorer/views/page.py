@@ -4,14 +4,14 @@ from base64 import b64encode
 
 import panel as pn
 import panel_material_ui as pmui
-from panel.util import edit_readonly
 
 from bmw_explorer import bundled
-from bmw_explorer.state.access import Site
+from bmw_explorer.state.access import REFUSAL, Site
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.store import Store
+from bmw_explorer.views import private
 from bmw_explorer.views.banner import Banner
-from bmw_explorer.views.connection import connect, identify, requested_work
+from bmw_explorer.views.connection import connect, identify, refuses_host, requested_work
 from bmw_explorer.views.display import Display
 from bmw_explorer.views.parts import SHRINK, markup
 from bmw_explorer.views.sidebar import sidebar
@@ -38,7 +38,10 @@ FRAME = {
 }
 
 
-def create_page(site: Site) -> pmui.Page:
+def create_page(site: Site) -> pn.viewable.Viewable:
+    if refuses_host(site):
+        return pn.pane.Str(REFUSAL)
+    private.lock_events()
     pn.extension("tabulator", notifications=True)
     store = Store(identify(site))
     keeper = Keeper(store)
@@ -67,9 +70,7 @@ def create_page(site: Site) -> pmui.Page:
         theme_config=THEME,
         sx=FRAME,
     )
-    # Panel walks through every model of every page each time that this flag changes, twice for each click.
-    with edit_readonly(page):
-        page.busy = False
+    private.ignore_busy(page)
     page.param.watch(lambda event: setattr(store.view, "dark", event.new), "dark_theme")
     store.view.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
     return page

@@ -37,6 +37,7 @@ class Tabs:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.menu = pmui.TabMenu(
+            items=[{"label": title} for title in TITLES.values()],
             variant="scrollable",
             sizing_mode="stretch_width",
             margin=(0, 6),
@@ -46,7 +47,7 @@ class Tabs:
         self.body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
         self._built: dict[str, pn.Column] = {}
         self.menu.param.watch(self._picked, "active")
-        store.watch(self._refresh, "view.tab", "source.batch")
+        store.watch(self._refresh, "view.tab")
         self._refresh()
 
     def _picked(self, event: Any) -> None:
@@ -54,9 +55,6 @@ class Tabs:
 
     def _refresh(self) -> None:
         key = self.store.view.tab
-        shown = key == "atlas" or self.store.source.batch
-        items = [{"label": label} for name, label in TITLES.items() if name != "atlas" or shown]
-        self.menu.items = items
         self.menu.active = list(TITLES).index(key)
         for name, holder in self._built.items():
             holder.visible = name == key

@@ -2,10 +2,12 @@
 
 import asyncio
 import gc
+import http.client
 import signal
 import socket
 import threading
 import weakref
+from contextlib import closing
 
 import psutil
 import pytest
@@ -33,6 +35,15 @@ def start(tmp_path):
     yield start
     for server in servers:
         server.stop()
+
+
+def status(server, route, host):
+    """The status with which the test's own server, on loopback, answers under this Host header."""
+    with closing(http.client.HTTPConnection("127.0.0.1", server.port)) as connection:
+        connection.request("GET", route, headers={"Host": host})
+        reply = connection.getresponse()
+        assert (b"does not answer to that host name" in reply.read()) == (reply.status == 403)
+        return reply.status
 
 
 def test_work_comes_back_after_a_crash_and_ctrl_c_stops_a_fit(start, visit, tmp_path):
@@ -77,8 +88,11 @@ def test_panel_serve_opens_a_result_file_and_then_a_batch_folder(start, visit, t
     script = f"{bmw_explorer.__path__[0]}/app.py"
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    command = ("panel", "serve", script, "--address", "127.0.0.1")
+    origins = [f"--allow-websocket-origin={name}:{port}" for name in ("localhost", "lab.example")]
+    command = ("panel", "serve", script, "--address", "127.0.0.1", *origins)
     server = start("--args", tmp_path / "batch" / "one.h5ad", command=command, port=port)
+    hosts = {"other.example": 403, f"lab.example:{port}": 200, "lab.example.other.example": 403}
+    assert {host: status(server, "/app", host) for host in hosts} == hosts
     dashboard = visit(server.url)
     assert dashboard.maps(4)[1]["hatched"]
     dashboard.see("no refit was needed")
@@ -91,7 +105,11 @@ def test_a_shared_server_confines_paths_and_keeps_visitors_apart(start, visit, t
     (tmp_path / "data").mkdir()
     written(simulated(), tmp_path / "data" / "offered.h5ad")
     written(simulated(), tmp_path / "private.h5ad")
-    first = visit(start("--data-folder", tmp_path / "data").url)
+    server = start("--data-folder", tmp_path / "data", "--allow-host", "lab.example")
+    for route in ("/", "/metadata", "/autoload.js?bokeh-autoload-element=a", "/static/js/bokeh.min.js"):
+        assert status(server, route, f"other.example:{server.port}") == 403
+    assert [status(server, "/metadata", host) for host in ("localhost:9", "lab.example")] == [200, 200]
+    first = visit(server.url)
     first.open_path("../private.h5ad")
     first.see("opens paths in its data folder only")
     first.type("Path", "offered.h5ad")

@@ -6,7 +6,7 @@ from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.state import access, uploads
-from bmw_explorer.state.access import Site, Visitor, is_shared
+from bmw_explorer.state.access import Site, Visitor, admits, is_shared
 from bmw_explorer.state.uploads import Arrival
 from bmw_explorer.state.work import open_input
 
@@ -30,6 +30,18 @@ def upload(visitor, name="mine.h5ad"):
 def test_a_server_knows_when_it_is_shared(monkeypatch, addresses, headers, shared):
     monkeypatch.setattr(access, "_listening_addresses", lambda: addresses)
     assert is_shared(Site(), headers) == shared
+
+
+@pytest.mark.parametrize("host", ["localhost:80", "127.0.0.1", "[::1]:5006", "LAB.example:1", "a.lab.test"])
+def test_loopback_and_allowed_names_are_admitted(host):
+    assert admits(Site(hosts=("lab.example:5006", "*.lab.test")), host)
+
+
+@pytest.mark.parametrize(
+    "host", ["", "[", "localhost.example", "x@localhost", "localhost/x", "lab.example.x"]
+)
+def test_other_host_names_are_not(host):
+    assert not admits(Site(hosts=("lab.example:5006", "*.lab.test")), host)
 
 
 def test_paths_stay_inside_the_data_folder(tmp_path):

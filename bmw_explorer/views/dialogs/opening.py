@@ -73,7 +73,8 @@ class OpenDialog(Dialog):
         self._recent = pmui.MenuList(highlight=False, sizing_mode="stretch_width", margin=0, styles=scrolling)
         self._recent.on_click(lambda item: self.keeper.resume(item["work"]))
         watch_now(store, self._show_status, "source.question", "source.problem", "source.opening")
-        ways = pn.Row(upload, sample, margin=0)
+        several = button("Several sections…", self._show_atlas, "collections")
+        ways = pn.Row(upload, sample, several, margin=0)
         return [
             self._status,
             markup(line(FORMATS)),
@@ -89,6 +90,10 @@ class OpenDialog(Dialog):
             self.open()
         elif not self.store.source.opening:
             self.close()
+
+    def _show_atlas(self) -> None:
+        self.close()
+        self.store.view.tab = "atlas"
 
     def _open_path(self) -> None:
         try:

@@ -11,6 +11,7 @@ from bmw_engine import Monitor
 from bmw_explorer.exports.plot import FORMATS, Plot
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.parts import button
+from bmw_explorer.views.private import send
 
 # A file's name, and the work that gives its content.
 Download = tuple[str, Callable[[Monitor], bytes]]
@@ -33,7 +34,7 @@ class Saver(pn.custom.JSComponent):
     """
 
     def hand_over(self, name: str, content: bytes) -> None:
-        self._send_msg({"name": name, "content": content})
+        send(self, {"name": name, "content": content})
 
 
 class Downloader(pn.viewable.Viewer):

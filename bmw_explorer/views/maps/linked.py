@@ -208,9 +208,7 @@ class LinkedMaps:
 
     def _set_opacity(self) -> None:
         for single in self.maps:
-            single.cells.glyph.global_alpha = (
-                self.store.view.opacity if self._shared.histology.data["image"] else 1.0
-            )
+            single.set_opacity(self.store.view.opacity if self._shared.histology.data["image"] else 1.0)
 
     def _colour(self) -> None:
         for single, layer in zip(self.maps, self.layers, strict=False):
@@ -230,8 +228,14 @@ class LinkedMaps:
         length, scale = scale_bar(LONGEST_SCALE_BAR * self.window.step, units)
         for single, layer in zip(self.maps, self.layers, strict=False):
             mean = averaged and not layer.categories
-            image = pixels.image(layer.values) if mean else pixels.nearest(layer.values)
+            image_of = pixels.image if mean else pixels.nearest
+            image = image_of(layer.values)
             reading = "Mean of the cells here" if mean else "Label" if layer.categories else "Value"
+            rgba = None
+            if layer.channels:
+                rgba = np.dstack([layer.rgb(image_of), np.where(np.isnan(image), 0, 255).astype(np.uint8)])
+                reading = layer.channels[0].title
+            single.paint_blend(rgba, part.placement())
             single.paint(image, _marks(pixels, image, layer.predicted), part.placement(), reading)
             # On a small map, a thick outline would hide the band inside it.
             single.set_line_width(2 if min(self.window.width, self.window.height) > 350 else 1.2)

@@ -9,7 +9,7 @@ from bmw_explorer.presentation.colours import SHAPE_COLOURS
 from bmw_explorer.presentation.layer import paths
 from bmw_explorer.shapes import Shapes
 
-DASHES: dict[str, list[int]] = {"barrier": [], "hold_out": [7, 4], "region": [14, 4]}
+DASHES: dict[str, list[int]] = {"barrier": [], "hold_out": [7, 4], "region": [14, 4], "named_region": [3, 3]}
 
 
 def outline_data(shapes: Shapes) -> dict[str, list]:

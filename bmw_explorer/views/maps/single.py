@@ -6,6 +6,7 @@ import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
+from bmw_explorer.names import shortened
 from bmw_explorer.presentation.colours import MISSING, Limits
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.views.maps.outlines import draw_outlines, outline_data
@@ -41,6 +42,7 @@ class Shared:
 class SingleMap:
     def __init__(self, shared: Shared) -> None:
         self.values = models.ColumnDataSource(no_image())
+        self.blend = models.ColumnDataSource(no_image())
         self.marks = models.ColumnDataSource(no_image())
         self.mapper = models.LinearColorMapper(palette=[MISSING], low=0, high=1, nan_color=CLEAR)
         self.pan, zoom = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
@@ -66,6 +68,7 @@ class SingleMap:
         self.cells = plot.image(
             "image", source=self.values, color_mapper=self.mapper, name="cells", level="image", **PLACE
         )
+        self.mixed = plot.image_rgba("image", source=self.blend, name="blend", level="image", **PLACE)
         marks = models.LinearColorMapper(palette=MARKS, low=-0.5, high=len(MARKS) - 0.5)
         plot.image("image", source=self.marks, color_mapper=marks, name="marks", level="image", **PLACE)
         self._outline, self._casing = draw_outlines(plot, shared.shapes)
@@ -78,6 +81,7 @@ class SingleMap:
 
     def _add_colour_bars(self) -> None:
         self.bars = {}
+        self._key: dict[str, str] = {}
         for side, thickness in (("below", "height"), ("right", "width")):
             ticker = models.BasicTicker(desired_num_ticks=4)
             bar = models.ColorBar(
@@ -118,12 +122,38 @@ class SingleMap:
         # Linked maps need frames of one size, whatever the width of their bars' figures.
         right, bottom = BAR_ROOM[bar_side]
         self.plot.update(min_border_right=right, min_border_bottom=bottom)
+        self._show_key(layer.key)
+        if layer.key:
+            palette, limits = list(layer.key.values()), (-0.5, len(layer.key) - 0.5)
         self.mapper.update(low=limits[0], high=limits[1])
         # Bokeh checks every colour, and looks through the whole page for models, even if nothing is new.
         if palette != self.mapper.palette:
             self.mapper.palette = palette
         if list(layer.categories) != self.names.args["names"]:
             self.names.args = {"names": list(layer.categories)}
+
+    def _show_key(self, key: dict[str, str]) -> None:
+        """A blended map's bar has a patch for each colour, with names in place of numbers."""
+        if key == self._key:
+            return
+        self._key = key
+        for side, bar in self.bars.items():
+            length = 8 if side == "right" else 14
+            names = {place: not_maths(shortened(name, length)) for place, name in enumerate(key)}
+            ticker = models.FixedTicker(ticks=list(names)) if key else models.BasicTicker(desired_num_ticks=4)
+            bar.update(ticker=ticker, major_label_overrides=names)
+
+    def paint_blend(self, rgba: np.ndarray | None, placement: dict[str, list]) -> None:
+        """Show (h, w, 4) uint8 colours in place of the values, or with None the values again."""
+        if rgba is not None:
+            self.blend.data = {"image": [rgba.view(np.uint32)[..., 0]], **placement}
+        elif self.blend.data["image"]:
+            self.blend.data = no_image()
+
+    def set_opacity(self, opacity: float) -> None:
+        # Under a blend, the values are there only for the tooltip.
+        self.cells.glyph.global_alpha = 0.0 if self.blend.data["image"] else opacity
+        self.mixed.glyph.global_alpha = opacity
 
     def paint(self, image: np.ndarray, marks: np.ndarray, placement: dict[str, list], reading: str) -> None:
         """`reading` says, in the tooltip, what a pixel's value is."""

@@ -10,8 +10,6 @@ import panel as pn
 from bmw_engine import Progress
 
 MOST_POINTS = 200
-# Without a graphics card, WebGL makes every update take seconds.
-hv.renderer("bokeh").webgl = False
 
 
 class ObjectiveCurve:
@@ -51,5 +49,6 @@ class ObjectiveCurve:
             xticks=4,
             yticks=2,
             padding=(0, 0.1),
-            backend_opts={"plot.name": "objective"},
+            # Without a graphics card, WebGL makes every update take seconds.
+            backend_opts={"plot.name": "objective", "plot.output_backend": "canvas"},
         )

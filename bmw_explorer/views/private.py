@@ -1,0 +1,53 @@
+"""Every use of a private part of Panel or panel-material-ui. None has a public counterpart.
+
+tests/browser/test_private.py fails when one of those parts changes. assets/private.mjs has BokehJS's.
+"""
+
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+from panel.io import document as panel_document
+from panel.util import edit_readonly
+
+
+def lock_events() -> None:
+    """Otherwise Panel handles a click that meets a pending change outside the document's lock, and fails."""
+    pn.reactive.Syncable._event_coroutine.lock = True  # type: ignore[attr-defined]
+
+
+def send_stranded(document: Any) -> None:
+    """A change that Panel queues behind a large message can stay queued until the next change comes."""
+    queues: Any = panel_document
+    # Releases after 1.9 send their messages another way.
+    if getattr(queues, "_WRITE_MSGS", {}).get(document) and document not in queues._WRITE_BLOCK:
+        queues.schedule_write_events(document, [], [])
+
+
+def ignore_busy(page: pmui.Page) -> None:
+    """Panel walks through every model of every page each time that this flag changes, twice for a click."""
+    with edit_readonly(page):
+        page.busy = False
+
+
+def send(component: pn.custom.ReactiveESM, message: Any) -> None:
+    """The component's script gets it by `model.on("msg:custom", ...)`."""
+    component._send_msg(message)
+
+
+class ChunkedInput(pmui.FileInput):
+    """Hands a file on as it arrives. The base class holds it in memory, several times over."""
+
+    def take_chunk(self, name: str, chunk: bytes, first: bool) -> None:
+        raise NotImplementedError
+
+    def end_file(self) -> None:
+        raise NotImplementedError
+
+    def _handle_msg(self, msg: Any) -> None:
+        # For an empty file, some releases send an empty chunk and others none.
+        if msg["status"] == "upload_event" and len(msg["data"]):
+            self.take_chunk(msg["name"], bytes(msg["data"]), msg["chunk"] == 1)
+        elif msg["status"] == "finished":
+            send(self, {"status": "finished"})
+            self.end_file()
