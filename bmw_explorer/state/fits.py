@@ -5,14 +5,34 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from bmw_engine import Monitor
+from bmw_explorer.analysis.derived_labels import REGIONS, named_in
 from bmw_explorer.analysis.fitting import fit_section
+from bmw_explorer.results import groups
+from bmw_explorer.results.encodings import rebuilt
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
-from bmw_explorer.shapes import Shapes, with_role
+from bmw_explorer.shapes import REGION_ROLES, Shapes, with_role
 from bmw_explorer.state.jobs import Job
 
 RECENT_FITS = 5
+ROLE_WORDS = {"barrier": "barriers", "hold_out": "hold-outs", "region": "regions", "named_region": "regions"}
+SETTING_WORDS = {
+    "hold_out": "held-out genes",
+    "edges": "gene pairs",
+    "add_genes": "added genes",
+    "map_genes": "mapped genes",
+    "adjust_for": "adjustment",
+    "compare_by": "comparison",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What a fit was asked, apart from its section."""
+
+    shapes: Shapes
+    settings: Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +40,7 @@ class Fit:
     """`number` counts the fits of one section, and is 0 for the one that an opened result file came with.
 
     A provisional fit is an early answer of one that is still running. An outdated one was made before
-    the input file last changed.
+    the input file last changed. One that was cut short lacks the probabilities that `settings` ask for.
     """
 
     result: Result
@@ -30,6 +50,7 @@ class Fit:
     seconds: float | None = None
     provisional: bool = False
     outdated: bool = False
+    cut_short: bool = False
     finished_at: float = field(default_factory=time.time)
 
     @property
@@ -37,41 +58,69 @@ class Fit:
         return f"Fit {self.number}" if self.number else "From the file"
 
     def answers(self, shapes: Shapes, settings: Settings) -> bool:
-        """Whether these inputs would give this result. A shape's name decides nothing."""
+        """Whether these inputs would give this result. A name counts only if the fit used it."""
         return not self.outdated and not self.changes_from(replace(self, shapes=shapes, settings=settings))
 
     def changes_from(self, other: "Fit") -> list[str]:
         """The inputs in which two fits differ, in words."""
-        roles = {role for role, _ in _outlines(self.shapes) ^ _outlines(other.shapes)}
+        named = _uses_regions(self.settings) and _uses_regions(other.settings)
+        roles = {role for role, *_ in _outlines(self.shapes, named) ^ _outlines(other.shapes, named)}
         ours, theirs = (vars(in_effect(fit.shapes, fit.settings)) for fit in (self, other))
         settings = [name for name, value in ours.items() if value != theirs[name]]
-        words = {"hold_out": "held-out genes", "edges": "gene pairs"}
-        shapes = [f"{role.replace('_', '-')}s" for role in sorted(roles)]
-        return [*shapes, *(words.get(name, name.replace("_", " ")) for name in settings)]
+        shapes = dict.fromkeys(ROLE_WORDS[role] for role in sorted(roles))
+        return [*shapes, *(SETTING_WORDS.get(name, name.replace("_", " ")) for name in settings)]
 
 
 class RunningFit:
     """A fit in the background. `preview` is its newest early answer, and `final` its last.
 
-    The worker calls `on_end` once `final` is set, whether or not any tab is still open.
+    The worker calls `on_end` once the fit has finished or failed, whether or not any tab is still open.
+    A fit that `completes` one that was cut short takes its number, and gives no previews.
     """
 
-    def __init__(self, section: Section, shapes: Shapes, settings: Settings, number: int) -> None:
+    def __init__(self, section: Section, request: Request, number: int, *, completes: bool = False) -> None:
+        self.request = request
         self.on_end: Callable[[], None] = lambda: None
         self.preview: Fit | None = None
         self.final: Fit | None = None
-
-        def keep_preview(result: Result) -> None:
-            self.preview = Fit(result, shapes, settings, number, provisional=True)
+        self.ended = False
+        shapes, settings = request.shapes, request.settings
 
         def work(monitor: Monitor) -> None:
             started = time.monotonic()
-            result = fit_section(section, shapes, settings, monitor=monitor, on_preview=keep_preview)
-            monitor.check()
-            self.final, self.preview = Fit(result, shapes, settings, number, time.monotonic() - started), None
-            self.on_end()
+
+            def keep_preview(result: Result) -> None:
+                if not completes:
+                    self.preview = Fit(result, shapes, settings, number, time.monotonic() - started, True)
+
+            try:
+                result = fit_section(section, shapes, settings, monitor=monitor, on_preview=keep_preview)
+                monitor.check()
+                self.final = Fit(result, shapes, settings, number, time.monotonic() - started)
+            finally:
+                self.preview, self.ended = None, True
+                self.on_end()
 
         self.job = Job(work, heavy=True)
+
+    def cancel(self) -> Fit | None:
+        """Stop, and give what is worth keeping: the whole fit, or all of it but the probabilities."""
+        preview = self.preview
+        self.job.cancel()
+        if self.final is not None or preview is None or not lacks_only_probabilities(preview):
+            return self.final
+        # The file must say what it holds, so that its methods and its command to repeat it are true.
+        done = replace(preview.result.settings, edge_probabilities=False)
+        adata = preview.result.adata
+        uns = {**adata.uns, "bmw": {**preview.result.info, "settings": done.to_json()}}
+        return replace(preview, result=Result(rebuilt(adata, uns=uns)), provisional=False, cut_short=True)
+
+
+def lacks_only_probabilities(preview: Fit) -> bool:
+    """Whether an early answer has the maps and scores that the finished fit will have."""
+    result = preview.result
+    scored = result.has_baselines or not result.held_out_genes
+    return scored and result.info["stage"] == preview.settings.stage
 
 
 def in_effect(shapes: Shapes, settings: Settings) -> Settings:
@@ -80,8 +129,17 @@ def in_effect(shapes: Shapes, settings: Settings) -> Settings:
 
 
 def with_fit(fits: tuple[Fit, ...], fit: Fit) -> tuple[Fit, ...]:
-    return (*(each for each in fits if each is not fit), fit)[-RECENT_FITS:]
+    return (*(each for each in fits if each.number != fit.number), fit)[-RECENT_FITS:]
 
 
-def _outlines(shapes: Shapes) -> set[tuple[str, bytes]]:
-    return {(shape.role, shape.geometry.wkb) for shape in shapes if shape.role != "marker"}
+def _uses_regions(settings: Settings) -> bool:
+    return REGIONS in named_in(settings) or settings.compare_by == groups.REGIONS
+
+
+def _outlines(shapes: Shapes, named: bool) -> set[tuple[str, bytes, str]]:
+    ignored = ("marker",) if named else ("marker", "named_region")
+    return {
+        (shape.role, shape.geometry.wkb, shape.name if named and shape.role in REGION_ROLES else "")
+        for shape in shapes
+        if shape.role not in ignored
+    }

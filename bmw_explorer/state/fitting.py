@@ -5,7 +5,7 @@ from typing import Any
 import param
 
 from bmw_engine import BMWError
-from bmw_explorer.state.fits import RunningFit, in_effect, with_fit
+from bmw_explorer.state.fits import Fit, Request, RunningFit, in_effect, with_fit
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.plan import Plan
 from bmw_explorer.state.source import Source
@@ -17,32 +17,45 @@ class Fitting(param.Parameterized):
     result = param.Parameter(doc="The Result of `fit`, or None.")
     stale = param.Boolean(doc="Whether the shapes or settings have changed since `result` was fitted.")
     running = param.Parameter(doc="The RunningFit, or None.")
-    failure = param.String(doc="Why the last fit did not finish.")
+    failure = param.String(doc="Why the last fit did not finish, until the plan changes.")
+    lost = param.Parameter(doc="The Request of a fit that was running when the server stopped, or None.")
 
     def __init__(self, source: Source, plan: Plan) -> None:
         super().__init__()
         self._source, self._plan = source, plan
-        plan.param.watch(lambda *_: self.show(self.fit), ["shapes", "settings"])
+        plan.param.watch(lambda *_: self.show(self.fit, failure=""), ["shapes", "settings"])
 
-    def show(self, fit: Any, **changes: Any) -> None:
+    def show(self, fit: Fit | None, **changes: Any) -> None:
         """Put a Fit, or None, on show. Its result and staleness change in the same step."""
         stale = fit is not None and not fit.answers(self._plan.shapes, self._plan.settings)
         self.param.update(fit=fit, result=fit and fit.result, stale=stale, **changes)
 
-    def start(self) -> None:
-        section, plan = self._source.section, self._plan
-        if section is None:
-            raise BMWError("There is nothing to fit yet. Open a section first.")
+    def start(self, request: Request | None = None) -> None:
+        """Fit as asked, or by default as the plan stands."""
+        plan = self._plan
+        request = request or Request(plan.shapes, in_effect(plan.shapes, plan.settings))
         self.cancel()
-        number = self.fits[-1].number + 1 if self.fits else 1
-        plan.edited = True
-        running = RunningFit(section, plan.shapes, in_effect(plan.shapes, plan.settings), number)
-        self.param.update(running=running, failure="")
+        self._run(request, max((fit.number for fit in self.fits), default=0) + 1)
 
-    def cancel(self) -> None:
-        if self.running is not None:
-            self.running.job.cancel()
-            self._end()
+    def complete(self, fit: Fit) -> None:
+        """Run a fit that was cut short again, to its end. It stays on show until then."""
+        self.cancel()
+        self._run(Request(fit.shapes, fit.settings), fit.number, completes=True)
+
+    def cancel(self) -> Fit | None:
+        """Returns the fit that was kept from the cancelled one, if it had come far enough."""
+        if self.running is None:
+            return None
+        kept = self.running.cancel()
+        self._end() if kept is None else self._finish(kept)
+        return kept
+
+    def _run(self, request: Request, number: int, completes: bool = False) -> None:
+        if self._source.section is None:
+            raise BMWError("There is nothing to fit yet. Open a section first.")
+        self._plan.edited = True
+        running = RunningFit(self._source.section, request, number, completes=completes)
+        self.param.update(running=running, failure="", lost=None)
 
     def poll(self) -> None:
         running = self.running
@@ -56,7 +69,10 @@ class Fitting(param.Parameterized):
         elif running.final is None:
             self._end()
         else:
-            self.show(running.final, fits=with_fit(self.fits, running.final), running=None)
+            self._finish(running.final)
+
+    def _finish(self, fit: Fit) -> None:
+        self.show(fit, fits=with_fit(self.fits, fit), running=None)
 
     def _end(self, failure: str = "") -> None:
         fit = self.fit

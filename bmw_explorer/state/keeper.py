@@ -9,8 +9,8 @@ from bmw_explorer.state.work import Work, open_input
 from bmw_explorer.state.workspaces import Workspace
 
 KEPT = (
-    *("source.section", "source.batch", "plan.shapes", "plan.settings"),
-    *("fitting.fit", "fitting.fits", "fitting.running"),
+    *("source.section", "source.batch", "plan.shapes", "plan.settings", "plan.gene_sets"),
+    *("fitting.fit", "fitting.fits", "fitting.running", "fitting.lost", "labels.clusters"),
     *(f"view.{name}" for name in SAVED),
 )
 

@@ -3,11 +3,13 @@
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 import param
 
 from bmw_engine import Monitor
+from bmw_explorer.analysis.derived_labels import named_in
 from bmw_explorer.analysis.estimate import Estimate, estimate
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood
 from bmw_explorer.analysis.preparation import check_request
@@ -38,13 +40,21 @@ class Outlook(param.Parameterized):
         settings = in_effect(shapes, self._plan.settings)
         if section is not self._section:
             self._section = section
-            self.param.update(neighbourhood=None, islands=None, estimate=None, obstacle="")
+            self.param.update(neighbourhood=None, islands=None, estimate=None)
+        self.obstacle = ""
         if section is None:
             return
 
         def vet() -> Estimate:
-            check_request(section, shapes, settings)
-            cost = estimate(section, shapes, settings)
+            # The clusters may not have been computed yet, and neither they nor regions change the cost much.
+            derived = named_in(settings)
+            plain = replace(
+                settings,
+                adjust_for=tuple(name for name in settings.adjust_for if name not in derived),
+                compare_by=None if settings.compare_by in derived else settings.compare_by,
+            )
+            check_request(section, shapes, plain)
+            cost = estimate(section, shapes, plain)
             cost.refuse_if_too_large()
             return cost
 

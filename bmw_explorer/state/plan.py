@@ -1,4 +1,4 @@
-"""What the user asks of the next fit."""
+"""What the user has drawn, set and listed."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,6 +16,9 @@ class Plan(param.Parameterized):
 
     shapes = param.Parameter((), doc="Change them with `set_shapes`, so that the change can be undone.")
     settings = param.Parameter(Settings())
+    gene_sets = param.Dict(
+        {}, doc="Tuples of genes by the name of their set. Change it with `set_gene_sets`."
+    )
 
     def __init__(self) -> None:
         super().__init__()
@@ -31,6 +34,11 @@ class Plan(param.Parameterized):
 
     def add_genes(self, *genes: str) -> None:
         self.change_settings(add_genes=(*self.settings.add_genes, *genes))
+
+    def set_gene_sets(self, gene_sets: dict[str, tuple[str, ...]]) -> None:
+        if gene_sets != self.gene_sets:
+            self.edited = True
+            self.gene_sets = gene_sets
 
     def set_shapes(self, shapes: Shapes) -> None:
         if shapes != self.shapes:

@@ -6,27 +6,35 @@ import re
 import shutil
 import time
 import uuid
+import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bmw_engine import BMWError
 from bmw_explorer import bundled
+from bmw_explorer.analysis.clusters import Clusters
 from bmw_explorer.atomic import atomic_path, write_bytes
 from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson
 from bmw_explorer.results.result import read_result
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 from bmw_explorer.state.access import Visitor, home
-from bmw_explorer.state.fits import Fit
+from bmw_explorer.state.fits import Fit, Request
 from bmw_explorer.state.work import Work, open_input
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# What a record of version 1 lacks.
+ADDED_IN_VERSION_2: dict[str, Any] = {"gene_sets": {}, "clusters": None, "unfinished": None}
 MOST_BYTES = 10 * 2**30
 MOST_FOLDERS = 200
-FIT_FACTS = ("number", "seconds", "finished_at", "outdated")
+FIT_FACTS = ("number", "seconds", "finished_at", "outdated", "cut_short")
 WORK_ID = re.compile(r"[0-9a-f]{32}")
 
 
@@ -77,7 +85,7 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
             fits.append(_read_fit(folder, entry))
         except BMWError:
             warnings.append(f"Fit {entry['number']} could not be read back. Fit again to replace it.")
-    work = Work()
+    work, unchanged = Work(), True
     if record["input"] is not None:
         path = Path(record["input"]) if record["input"] else bundled.SAMPLE_SECTION
         try:
@@ -87,9 +95,12 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
                 raise
             warning = f"The input could not be opened again, so this is its last result. {error}"
             return Loaded(_rescue(_file_of(folder, fits[-1]), visitor), [warning], stands_in=True)
-        if fits and record["stamp"] != work.stamp:
+        unchanged = record["stamp"] == work.stamp
+        if fits and not unchanged:
             warnings.append(f"{path.name} has changed since these fits were made. Fit again to update them.")
             fits = [replace(fit, outdated=True) for fit in fits]
+        if record["clusters"] and not unchanged:
+            warnings.append(f"{path.name} has changed since its cells were clustered. Cluster them again.")
     restored = replace(
         work,
         shapes=shapes_from_geojson(record["shapes"]),
@@ -99,6 +110,9 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
         batch=Path(record["batch"]) if record["batch"] else None,
         view={**record["view"], "colour_range": tuple(record["view"].get("colour_range", (None, None)))},
         edited=record["edited"],
+        gene_sets={name: tuple(genes) for name, genes in record["gene_sets"].items()},
+        clusters=_read_clusters(record["clusters"]) if record["clusters"] and unchanged else None,
+        lost=_read_request(record["unfinished"]) if record["unfinished"] else None,
     )
     return Loaded(restored, warnings)
 
@@ -163,7 +177,8 @@ def _fits_to_keep(fits: tuple[Fit, ...]) -> list[Fit]:
 
 
 def _file_of(folder: Path, fit: Fit) -> Path:
-    return folder / f"fit-{fit.number}-{int(fit.finished_at)}.h5ad"
+    ending = "-cut-short" if fit.cut_short else ""
+    return folder / f"fit-{fit.number}-{int(fit.finished_at)}{ending}.h5ad"
 
 
 def _rescue(result_file: Path, visitor: Visitor) -> Work:
@@ -177,6 +192,7 @@ def _rescue(result_file: Path, visitor: Visitor) -> Work:
 def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
     section = work.section
     path = section.path if section else None
+    unfinished = work.running.request if work.running and not work.running.ended else work.lost
     record = {
         "format_version": FORMAT_VERSION,
         "name": section.name if section else work.batch.name if work.batch else "",
@@ -192,11 +208,33 @@ def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
         "batch": str(work.batch or ""),
         "view": dict(work.view),
         "edited": work.edited,
+        "gene_sets": dict(work.gene_sets),
+        "clusters": _describe_clusters(work.clusters) if work.clusters else None,
+        "unfinished": _describe_request(unfinished) if unfinished else None,
     }
     write_bytes(json.dumps(record).encode(), folder / "work.json")
     for upload in uploads_of(work):
         with suppress(OSError):
             os.utime(upload)
+
+
+def _describe_request(request: Request) -> dict[str, str]:
+    return {"shapes": shapes_to_geojson(request.shapes), "settings": request.settings.to_json()}
+
+
+def _read_request(entry: dict[str, str]) -> Request:
+    return Request(shapes_from_geojson(entry["shapes"]), Settings.from_json(entry["settings"]))
+
+
+@lru_cache(maxsize=4)
+def _describe_clusters(clusters: Clusters) -> dict[str, str]:
+    """The codes are little-endian int16, deflated, in base 64. The record is written at every change."""
+    packed = zlib.compress(clusters.codes.astype("<i2").tobytes())
+    return {"blind_to": clusters.blind_to, "codes": b64encode(packed).decode()}
+
+
+def _read_clusters(entry: dict[str, str]) -> Clusters:
+    return Clusters(np.frombuffer(zlib.decompress(b64decode(entry["codes"])), "<i2"), entry["blind_to"])
 
 
 def _describe_fit(folder: Path, fit: Fit) -> dict[str, Any]:
@@ -206,7 +244,7 @@ def _describe_fit(folder: Path, fit: Fit) -> dict[str, Any]:
 
 def _read_fit(folder: Path, entry: dict[str, Any]) -> Fit:
     result, settings = read_result(folder / entry["file"]), Settings.from_json(entry["settings"])
-    return Fit(result, result.shapes, settings, **{name: entry[name] for name in FIT_FACTS})
+    return Fit(result, result.shapes, settings, **{name: entry[name] for name in FIT_FACTS if name in entry})
 
 
 def _read_record(folder: Path) -> dict[str, Any]:
@@ -217,4 +255,4 @@ def _read_record(folder: Path) -> dict[str, Any]:
         raise BMWError("That work is not saved here, or no longer is. Open its section again.") from error
     if version > FORMAT_VERSION:
         raise BMWError("That work was saved by a newer BMW Explorer. Upgrade to open it.")
-    return record
+    return ADDED_IN_VERSION_2 | record

@@ -9,12 +9,14 @@ from typing import Any
 
 import param
 
+from bmw_explorer.analysis.derived_labels import CLUSTERS, REGIONS
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.state.access import Visitor
 from bmw_explorer.state.background import Background
 from bmw_explorer.state.chosen import Chosen
 from bmw_explorer.state.fits import Fit
 from bmw_explorer.state.fitting import Fitting
+from bmw_explorer.state.labels import Labels
 from bmw_explorer.state.notices import Notices
 from bmw_explorer.state.outlook import Outlook
 from bmw_explorer.state.plan import Plan
@@ -46,6 +48,7 @@ class Store:
         self.source = Source(self.background)
         self.plan = Plan()
         self.view = View()
+        self.labels = Labels(self.source, self.plan, self.background)
         self.fitting = Fitting(self.source, self.plan)
         self.chosen = Chosen(self.fitting, self.view)
         self.outlook = Outlook(self.source, self.plan, self.background)
@@ -54,6 +57,7 @@ class Store:
         self.background.every_poll.append(self.fitting.poll)
         self.watch(self.chosen.update, "fitting.result", "view.gene")
         self.watch(self.outlook.update, "source.section", "plan.shapes", "plan.settings")
+        self.watch(self.labels.update, "plan.shapes", "plan.settings")
         self.watch(self._forget_maps, "source.section", "fitting.result")
 
     def watch(self, action: Callable[[], object], *paths: str) -> None:
@@ -78,7 +82,7 @@ class Store:
     def changing(self) -> Iterator[None]:
         """No watcher is called before the block has ended, so none sees half of a change."""
         with ExitStack() as stack:
-            for subject in (self.chosen, self.view, self.fitting, self.plan, self.source):
+            for subject in (self.chosen, self.view, self.fitting, self.labels, self.plan, self.source):
                 stack.enter_context(param.parameterized.batch_call_watchers(subject))
             yield
             self.chosen.update()
@@ -112,8 +116,9 @@ class Store:
             source.stamp = work.stamp
             source.param.update(section=work.section, batch=work.batch)
             plan.past, plan.future, plan.edited = list(work.past), list(work.future), work.edited
-            plan.param.update(shapes=work.shapes, settings=work.settings)
-            fitting.show(fit, fits=work.fits, running=work.running, failure="")
+            plan.param.update(shapes=work.shapes, settings=work.settings, gene_sets=dict(work.gene_sets))
+            self.labels.restore(work.clusters)
+            fitting.show(fit, fits=work.fits, running=work.running, failure="", lost=work.lost)
             self.view.restore(_opening_view(work, fit))
 
     def snapshot(self) -> Work:
@@ -131,6 +136,9 @@ class Store:
             future=tuple(plan.future),
             edited=plan.edited,
             stamp=source.stamp,
+            gene_sets=plan.gene_sets,
+            clusters=self.labels.clusters,
+            lost=fitting.lost,
         )
 
     def _forget_maps(self) -> None:
@@ -155,6 +163,11 @@ def _opening_view(work: Work, fit: Fit | None) -> dict[str, Any]:
         genes = work.settings.hold_out or section.genes
     usual = {"gene": str(genes[0]), "annotation": "", "colour_range": (None, None), "flip": section.y_down}
     view = {**usual, "tab": "maps" if fit else "tissue", "choices": {}, **work.view}
-    if view["gene"] not in section.genes or view["annotation"] not in ("", *section.annotations):
+    if view["gene"] not in section.genes or view["annotation"] not in (
+        "",
+        CLUSTERS,
+        REGIONS,
+        *section.annotations,
+    ):
         view |= usual
     return view

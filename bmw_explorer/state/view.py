@@ -19,7 +19,8 @@ class View(param.Parameterized):
     choices = param.Dict({}, doc="What single tabs remember, as JSON values. Change it with `remember`.")
 
     def show_gene(self, gene: str) -> None:
-        self.param.update(gene=gene, annotation="")
+        """For the user's own choice, which some tabs treat differently from the gene a section opens on."""
+        self.param.update(gene=gene, annotation="", choices={**self.choices, "gene_chosen": True})
 
     def remember(self, key: str, value: Any) -> None:
         if key not in self.choices or self.choices[key] != value:

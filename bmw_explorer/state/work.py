@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from bmw_explorer import bundled
+from bmw_explorer.analysis.clusters import Clusters
 from bmw_explorer.analysis.transforms import shown_values
 from bmw_explorer.batch.folder import is_batch
 from bmw_explorer.readers import read_section
@@ -16,7 +18,7 @@ from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.state.access import Visitor
 from bmw_explorer.state.first_gene import first_gene
-from bmw_explorer.state.fits import Fit, RunningFit, with_fit
+from bmw_explorer.state.fits import Fit, Request, RunningFit, with_fit
 
 # With any of these changed, the cells lie elsewhere and the old shapes mean nothing.
 PLACING_OPTIONS = ("section", "section_column", "coordinates", "coordinates_file", "table")
@@ -28,7 +30,8 @@ class Work:
 
     `shown` is the number of the fit on show, or None for the newest. `view` holds display choices by their
     names in `View`. `edited` says that there is more to it than opening the input again would give.
-    `stamp` is the input file's size and time of change, as it was read.
+    `stamp` is the input file's size and time of change, as it was read. `lost` is the fit that was running
+    when the server last stopped.
     """
 
     section: Section | None = None
@@ -43,11 +46,15 @@ class Work:
     future: tuple[Shapes, ...] = ()
     edited: bool = False
     stamp: str | None = None
+    gene_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    clusters: Clusters | None = None
+    lost: Request | None = None
 
     def edited_since(self, earlier: "Work") -> bool:
         """Whether the user has done more than look."""
         started = self.running is not None and self.running is not earlier.running
-        return started or self.shapes != earlier.shapes or self.settings != earlier.settings
+        edits = attrgetter("shapes", "settings", "gene_sets", "clusters")
+        return started or edits(self) != edits(earlier)
 
     def settled(self) -> "Work":
         """This work, with a fit that ended since the snapshot counted among the finished ones."""
@@ -86,9 +93,15 @@ def carried_over(old: Work, new: Work) -> Work:
         return new
     if any(getattr(before.options, name) != getattr(after.options, name) for name in PLACING_OPTIONS):
         return new
-    hold_out = tuple(gene for gene in old.settings.hold_out if gene in after.genes)
-    settings = replace(old.settings, hold_out=hold_out)
-    return replace(new, shapes=old.shapes, settings=settings, view=old.view, past=old.past, edited=old.edited)
+
+    def present(genes: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(gene for gene in genes if gene in after.genes)
+
+    settings = replace(
+        old.settings, hold_out=present(old.settings.hold_out), add_genes=present(old.settings.add_genes)
+    )
+    kept = {name: getattr(old, name) for name in ("shapes", "view", "past", "edited", "gene_sets")}
+    return replace(new, settings=settings, **kept)
 
 
 def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
@@ -99,5 +112,5 @@ def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
     note = "This is a result file: it holds the modelled genes only, with their values already prepared."
     section = replace(result.section, path=path, options=ReadOptions(), notes=(note,))
     # These settings repeat the fit on the result's own values, without transforming them twice.
-    settings = replace(result.settings, transform="none", genes="all")
+    settings = replace(result.settings, transform="none", genes="all", add_genes=())
     return Work(section, result.shapes, settings, (Fit(result, result.shapes, settings, number=0),))
