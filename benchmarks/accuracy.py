@@ -13,10 +13,11 @@ from scipy.special import ndtri
 from benchmarks import designs, horseshoe
 from benchmarks.designs import Data, chain
 from benchmarks.measuring import print_header, print_row
-from bmw_engine.estimation.stages import fit
+from bmw_engine.estimation.stages import estimate
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.model import Parameters
+from bmw_engine.models import Paper
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 from bmw_engine.prediction.posterior import condition
 from bmw_engine.summaries import Summary
 from bmw_engine.threads import serial_blas
@@ -70,7 +71,7 @@ def _mean(data: Data, parameters: Parameters | None, hidden: np.ndarray) -> np.n
 
 def _replicate(setting: Setting, random: np.random.Generator) -> list[float]:
     data = setting.make(random)
-    refit = partial(fit, data.domain, tissue=False, monitor=Monitor())
+    refit = partial(estimate, data.domain, model=Paper(), monitor=Monitor())
 
     def error(parameters: Parameters | None, hidden: np.ndarray) -> float:
         return float(np.mean((_mean(data, parameters, hidden) - data.values[hidden]) ** 2))
@@ -92,11 +93,9 @@ def _replicate(setting: Setting, random: np.random.Generator) -> list[float]:
         for parameters in (refit(visible, data.graph).parameters, data.truth)
     ]
     if data.truth is not None:
-        estimate, truth = (
-            Summary.of(parameters, fitted.statistics, 1.0) for parameters in (ours, data.truth)
-        )
-        pairs = [(ours.tau, data.truth.tau), (estimate.variance, truth.variance)]
-        pairs += [(estimate.microergodic, truth.microergodic), (ours.b, data.truth.b)]
+        found, truth = (Summary.of(parameters, fitted.statistics, 1.0) for parameters in (ours, data.truth))
+        pairs = [(ours.tau, data.truth.tau), (found.variance, truth.variance)]
+        pairs += [(found.microergodic, truth.microergodic), (ours.b, data.truth.b)]
         figures += [np.corrcoef(*pair)[0, 1] for pair in pairs]
     return figures
 

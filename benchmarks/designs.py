@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bmw_engine.cell_graph import nearest_neighbours
 from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.model import Parameters
+from bmw_engine.parameters import Parameters
 from bmw_engine.simulation import simulate
+from bmw_engine.spectral.domain import SpectralDomain
 
 STRONG, WEAK = (0.80, 0.98), (0.15, 0.35)
 SIGNAL_TO_NOISE = 10
@@ -20,7 +20,7 @@ class Data:
     """`truth` is None outside the model class. `covariance` is then that of the stacked genes' fields."""
 
     xy: np.ndarray
-    domain: Domain
+    domain: SpectralDomain
     values: np.ndarray
     sigma: float
     graph: GeneGraph
@@ -47,7 +47,7 @@ def from_model(
 ) -> Data:
     """Uniform cells in the unit square, with b = −ρ κ^α and σ a tenth of the fields' pooled sd."""
     xy, genes = random.random((cells, 2)), graph.genes
-    domain = Domain(nearest_neighbours(xy), seed=int(random.integers(2**31)))
+    domain = SpectralDomain(Domain.from_points(xy), seed=int(random.integers(2**31)))
     kappa, alpha = random.uniform(0.25, 0.45, genes), random.uniform(1.6, 2.8, genes)
     b = -random.uniform(*rho, graph.edges) * (kappa**alpha)[graph.children]
     truth = Parameters(graph, kappa, alpha, random.uniform(0.5, 2, genes), np.zeros(genes), b, 0 * b)
@@ -78,7 +78,7 @@ def from_mixture(cells: int, mixing: np.ndarray, graph: GeneGraph, random: np.ra
     if values.size <= 6000:
         products = mixing[:, None] * mixing[None]
         covariance = np.tensordot(products, kernels, 1).swapaxes(1, 2).reshape(values.size, values.size)
-    return Data(xy, Domain(nearest_neighbours(xy)), values, sigma, graph, covariance=covariance)
+    return Data(xy, SpectralDomain(Domain.from_points(xy)), values, sigma, graph, covariance=covariance)
 
 
 def euclidean(cells: int, graph: GeneGraph, random: np.random.Generator) -> Data:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from bmw_explorer.analysis.edges import screened
 from sklearn.covariance import graphical_lasso
 from sklearn.metrics import roc_auc_score
 
@@ -26,7 +27,6 @@ from bmw_engine.likelihood.objective import Objective
 from bmw_engine.monitor import Monitor
 from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
 from bmw_engine.threads import serial_blas
-from bmw_explorer.analysis.edges import screened
 
 REPLICATES = 3
 # The paper tunes G4's screen for recall but gives no constants. These are the most parents and the threshold.

@@ -6,11 +6,13 @@ from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from benchmarks.designs import SIGNAL_TO_NOISE, STRONG, chain, matern
-from bmw_engine.cell_graph import crossing, nearest_neighbours
 from bmw_engine.domain import Domain
-from bmw_engine.estimation.stages import fit
+from bmw_engine.estimation.stages import estimate
+from bmw_engine.models import Paper
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.posterior import condition
+from bmw_engine.spectral.domain import SpectralDomain
+from bmw_explorer.analysis.barriers import crossing
 
 CELLS, GENES = 800, 5
 # The arms' length, the radius of the centre line, half the slit, and where the tips begin.
@@ -34,10 +36,12 @@ def replicate(random: np.random.Generator) -> tuple[float, float]:
     tips = xy[:, 0] > TIP
     values -= values[~tips].mean(axis=0)
 
-    graph = nearest_neighbours(xy)
-    domain = Domain(graph.without(crossing(graph, xy, [shapely.LineString([(0, 0), (LENGTH + 1, 0)])])))
+    graph = Domain.from_points(xy)
+    domain = SpectralDomain(
+        graph.without(crossing(graph, xy, [shapely.LineString([(0, 0), (LENGTH + 1, 0)])]))
+    )
     hidden = np.where(tips[:, None], np.nan, values)
-    fitted = fit(domain, hidden, chain(GENES), tissue=False, monitor=Monitor())
+    fitted = estimate(domain, hidden, chain(GENES), Paper(), monitor=Monitor())
     ours = condition(fitted.domain, fitted.parameters, hidden, Monitor(), 0.01).mean[tips]
     theirs = _krige(cdist(xy, xy[~tips]), values, tips)
     return float(np.mean((ours - values[tips]) ** 2)), float(np.mean((theirs - values[tips]) ** 2))

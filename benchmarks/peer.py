@@ -9,22 +9,13 @@ from mofapy2.run.entry_point import entry_point
 
 from benchmarks import designs
 from benchmarks.measuring import print_header, print_row
-from bmw_engine.domain import Domain
-from bmw_engine.estimation.stages import fit
-from bmw_engine.monitor import Monitor
-from bmw_engine.prediction.posterior import condition
-from bmw_engine.screen import covariance
-from bmw_engine.threads import serial_blas
-from bmw_explorer.analysis.edges import screened
+from bmw_engine import Paper, fit
 from bmw_explorer.analysis.warm_up import warm_up
 
 
 def bmw(data: designs.Data, visible: np.ndarray) -> np.ndarray:
     """With screened candidates, since the peer is not told the true graph either."""
-    graph = screened(covariance(visible), np.arange(visible.shape[1]), len(visible), "paper")
-    with serial_blas():
-        fitted = fit(Domain(data.domain.graph), visible, graph, tissue=False, monitor=Monitor())
-        return condition(fitted.domain, fitted.parameters, visible, Monitor()).mean
+    return fit(data.domain.graph, visible, Paper()).posterior().mean
 
 
 def mefisto(data: designs.Data, visible: np.ndarray) -> np.ndarray:

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from bmw_explorer.analysis.edges import screened
 from scipy import sparse
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import RidgeCV
 
 from benchmarks.measuring import print_header, print_row, real_sections, run_command
-from bmw_engine.cell_graph import nearest_neighbours
 from bmw_engine.domain import Domain
 from bmw_engine.estimation.stages import fit
 from bmw_engine.likelihood.information import edge_information
@@ -23,8 +23,8 @@ from bmw_engine.likelihood.objective import Objective
 from bmw_engine.monitor import Monitor
 from bmw_engine.sampler.runs import Options, sample_edges
 from bmw_engine.screen import covariance
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.threads import serial_blas
-from bmw_explorer.analysis.edges import screened
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.preparation import choose_genes
 from bmw_explorer.readers import read_section
@@ -145,7 +145,7 @@ def approximation() -> None:
         graph = screened(covariance(values), np.arange(values.shape[1]), len(values), "tissue")
         with serial_blas():
             fitted = fit(
-                Domain(nearest_neighbours(section.xy)),
+                SpectralDomain(Domain.from_points(section.xy)),
                 values / values.std(),
                 graph,
                 tissue=True,

@@ -15,10 +15,10 @@ import pandas as pd
 
 from benchmarks import designs
 from benchmarks.measuring import Run, print_header, print_row, run_command
-from bmw_engine.cell_graph import nearest_neighbours
 from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.spectral import kernels
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_explorer import bundled
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.warm_up import warm_up
@@ -165,7 +165,7 @@ def kernel(folder: Path) -> None:
         2 * source.nbytes / min(timeit.repeat(lambda: np.copyto(target, source), number=1, repeat=5)) / 1e9
     )
     for cells in (PAPER_CELLS, 400_000):
-        operator = Domain(nearest_neighbours(np.random.default_rng(0).random((cells, 2)))).operator
+        operator = SpectralDomain(Domain.from_points(np.random.default_rng(0).random((cells, 2)))).operator
         tiles = kernels.empty_tiles(3, cells, 32)
         tiles[:] = 1
         step = timeit.Timer(lambda: kernels.chebyshev_step(*operator.matrix, *tiles, 0, cells))  # noqa: B023

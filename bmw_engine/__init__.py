@@ -1,6 +1,55 @@
-"""Bigraphical Matérn–Whittle processes on any graph."""
+"""The bigraphical Matérn–Whittle process of Dey, Manna and Geoga, on any graph. See docs/engine.md.
+
+The names in `__all__` are public. Every module may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from bmw_engine.errors import BMWError
 from bmw_engine.monitor import Cancelled, Monitor, Progress
 
-__all__ = ["BMWError", "Cancelled", "Monitor", "Progress"]
+if TYPE_CHECKING:
+    from bmw_engine.domain import Domain
+    from bmw_engine.fitted import Fitted
+    from bmw_engine.fitting import fit
+    from bmw_engine.hold_out import HoldOut
+    from bmw_engine.mapping import Mapper
+    from bmw_engine.models import Counts, Paper, Tissue
+    from bmw_engine.observation.posteriors import Posterior
+
+__all__ = [
+    "BMWError",
+    "Cancelled",
+    "Counts",
+    "Domain",
+    "Fitted",
+    "HoldOut",
+    "Mapper",
+    "Monitor",
+    "Paper",
+    "Posterior",
+    "Progress",
+    "Tissue",
+    "fit",
+]
+_MODULES = {
+    "Domain": "domain",
+    "Fitted": "fitted",
+    "HoldOut": "hold_out",
+    "Posterior": "observation.posteriors",
+    "fit": "fitting",
+    "Mapper": "mapping",
+    **dict.fromkeys(("Counts", "Paper", "Tissue"), "models"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that code which needs only the error type does not wait for numba.
+    if name in _MODULES:
+        return getattr(import_module(f"bmw_engine.{_MODULES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+
+from bmw_engine.errors import BMWError
 
 # Banded algebra beats BLAS on a component with at most this many genes, or a band at most this wide.
 SMALL, NARROW = 16, 4
@@ -30,6 +33,22 @@ class GeneGraph:
     def from_pairs(cls, genes: int, pairs: np.ndarray | list[tuple[int, int]]) -> "GeneGraph":
         child_first = np.unique(np.asarray(pairs, np.int64).reshape(-1, 2)[:, ::-1], axis=0)
         return cls(genes, child_first[:, 1].copy(), child_first[:, 0].copy())
+
+    @classmethod
+    def checked(cls, genes: int, pairs: Any) -> "GeneGraph":
+        """From a caller's (parent, child) pairs, which may be anything."""
+        ends = np.asarray(pairs)
+        if ends.size and (ends.ndim != 2 or ends.shape[1] != 2 or ends.dtype.kind not in "iu"):
+            raise BMWError(
+                "The edges are not pairs of whole numbers. Give (parent, child) positions of columns."
+            )
+        if ends.size and not 0 <= ends.min() <= ends.max() < genes:
+            raise BMWError(f"An edge names a column outside 0 to {genes - 1}.")
+        graph = cls.from_pairs(genes, ends)
+        joined = sparse.csr_array((np.ones(graph.edges), (graph.parents, graph.children)), (genes, genes))
+        if joined.diagonal().any() or connected_components(joined, connection="strong")[0] < genes:
+            raise BMWError("The edges form a cycle. Remove one of its edges.")
+        return graph
 
     @property
     def edges(self) -> int:

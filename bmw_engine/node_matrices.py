@@ -1,15 +1,15 @@
 """Forming and inverting M = Q + N⁻¹ for one component at one node."""
 
 import numpy as np
-from numba import njit
 
 from bmw_engine.blas import invert_lower
+from bmw_engine.compiling import kernel
 
 # An entry of M⁻¹ this far below the diagonal changes the likelihood by less than rounding does.
 NEGLIGIBLE = 1e-13
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def add_precision(
     matrix: np.ndarray, members: np.ndarray, starts: np.ndarray, places: np.ndarray,
     rows: np.ndarray, inverse_noise: np.ndarray,
@@ -30,7 +30,7 @@ def invert_dense(matrix: np.ndarray) -> float:
     return log_determinant
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _mirror(matrix: np.ndarray) -> None:
     """Copy the lower triangle to the upper, in squares that fit in cache."""
     for top in range(0, len(matrix), 16):
@@ -40,7 +40,7 @@ def _mirror(matrix: np.ndarray) -> None:
                     matrix[column, row] = matrix[row, column]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def invert_band(matrix: np.ndarray, size: int, band: int, inverse: np.ndarray) -> tuple[float, int]:
     """Fill zeros with M⁻¹, for M in the lower `band` of the first `size` rows of `matrix`, which it uses up.
 

@@ -1,8 +1,12 @@
 """The partial-correlation screen that proposes candidate edges."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from scipy.special import ndtr
 
+from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.threads import blocks, in_parallel
 
@@ -10,6 +14,30 @@ RIDGE = 0.01
 # The thresholds to choose from, in standard errors of a partial correlation, and the share of the candidates
 # that chance may account for.
 STANDARD_ERRORS, BY_CHANCE = np.arange(1.25, 3.1, 0.25), 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """The (n, p) centred `values` on a `domain`, with NaN for missing, and the pairs that they suggest."""
+
+    domain: Domain
+    values: np.ndarray
+
+    @cached_property
+    def covariances(self) -> np.ndarray:
+        return covariance(self.values)
+
+    @cached_property
+    def partial(self) -> np.ndarray:
+        return partial_correlations(self.covariances)
+
+    def strongest(self, order: np.ndarray, most_parents: int, threshold: float) -> GeneGraph:
+        return candidates(self.partial, order, most_parents, threshold)
+
+    def stepwise(self, order: np.ndarray, most_parents: int, threshold: float | None) -> GeneGraph:
+        if threshold is None:
+            return stepwise_candidates(self.covariances, order, most_parents, 0.01, len(self.values))
+        return stepwise_candidates(self.covariances, order, most_parents, threshold)
 
 
 def gram(values: np.ndarray) -> np.ndarray:

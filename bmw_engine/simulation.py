@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from bmw_engine.domain import Domain
-from bmw_engine.model import Parameters
+from bmw_engine.parameters import Parameters
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Block, Filter
 
 
 def simulate(
-    domain: Domain, parameters: Parameters, random: np.random.Generator
+    domain: SpectralDomain, parameters: Parameters, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The latent fields w = R(L)⁻¹ ξ and the measurements y = w + σ ε, each (n, p) float32."""
-    shape = (domain.graph.cells, parameters.graph.genes)
+    shape = (domain.graph.size, parameters.graph.genes)
     parts = []
     for members in parameters.graph.components:
         gains = parameters.responses(members, domain.nodes).swapaxes(1, 2)

@@ -1,12 +1,16 @@
 """Quantities that a reader can compare across genes, derived from a fit."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
+from bmw_engine.likelihood.information import alike
 from bmw_engine.likelihood.statistics import Statistics
-from bmw_engine.model import Parameters
+from bmw_engine.parameters import Parameters
+from bmw_engine.prediction.predictor import gains_from_others
+from bmw_engine.threads import run_all
 
 SPECTRUM_BANDS = 14
 
@@ -27,20 +31,22 @@ class Summary:
 
     @classmethod
     def of(cls, parameters: Parameters, statistics: Statistics, step: float) -> "Summary":
-        graph, noise = parameters.graph, parameters.sigma**2
-        latent, unshared = (
-            parameters.own_spectra(statistics.nodes),
-            np.empty((len(statistics.nodes), graph.edges)),
-        )
+        graph, noise, nodes = parameters.graph, parameters.sigma**2, statistics.nodes
+        latent, unshared = parameters.own_spectra(nodes), np.empty((len(nodes), graph.edges))
+        batches = [genes for genes in alike(graph) if len(graph.family(genes[0])) > 1]
+
+        def fill(covariances: np.ndarray, children: np.ndarray) -> None:
+            count = len(graph.family(children[0])) - 1
+            edges = graph.edge_starts[children, None] + np.arange(count)
+            places, own = graph.places[graph.parents[edges]], noise[graph.parents[edges]]
+            measured = covariances[:, places[:, :, None], places[:, None]] + own[..., None] * np.eye(count)
+            unshared[:, edges] = 1 / np.linalg.inv(measured).diagonal(axis1=2, axis2=3) - own
+
         for members in (members for members in graph.components if len(members) > 1):
-            responses = parameters.responses(members, statistics.nodes)
-            latent[:, members] = np.einsum("kij,kij->ki", responses, responses)
-            for child in members:
-                parents = graph.family(child)[:-1]
-                rows = responses[:, graph.places[parents]]
-                precisions = np.linalg.inv(rows @ rows.swapaxes(1, 2) + np.diag(noise[parents]))
-                left = 1 / precisions.diagonal(axis1=1, axis2=2) - noise[parents]
-                unshared[:, graph.edge_starts[child] : graph.edge_starts[child + 1]] = left
+            covariances = parameters.prior_covariances(members, nodes)
+            latent[:, members] = covariances.diagonal(axis1=1, axis2=2)
+            inside = [genes[np.isin(genes, members)] for genes in batches]
+            run_all(partial(fill, covariances), [genes for genes in inside if len(genes)])
         return cls(parameters, statistics, latent, unshared, step)
 
     def _over_modes(self, spectra: np.ndarray) -> np.ndarray:
@@ -141,21 +147,16 @@ class Summary:
         φ_gj Σ_jg, summed over the modes.
         """
         nodes, counts = self.statistics.nodes, self.statistics.counts
-        shares, gains = np.zeros((2, self.parameters.graph.genes, self.parameters.graph.genes), np.float32)
+        shares, gains = np.zeros((2, len(genes), self.parameters.graph.genes), np.float32)
+        row_of = np.full(self.parameters.graph.genes, -1)
+        row_of[genes] = np.arange(len(genes))
         for members in self.parameters.graph.components:
-            places = np.flatnonzero(np.isin(members, genes))
-            if len(members) == 1 or not len(places):
-                continue
-            cells = np.ix_(members[places], members)
-            for count, precision in zip(counts, self.parameters.precisions(members, nodes), strict=True):
-                if in_turn:
-                    weights = -precision[places] / precision.diagonal()[places, None]
-                    weights[np.arange(len(places)), places] = 0
-                else:
-                    weights = -np.linalg.solve(precision[np.ix_(places, places)], precision[places])
-                    weights[:, places] = 0
-                covariance = np.linalg.solve(precision, np.eye(len(members))[:, places])
-                shares[cells] += count * weights * covariance.T
-                gains[cells] += count * weights * np.abs(covariance.T)
+            places = np.flatnonzero(row_of[members] >= 0)
+            if len(members) > 1 and len(places):
+                weights = gains_from_others(self.parameters.precisions(members, nodes), places, in_turn)
+                covariances = self.parameters.prior_covariances(members, nodes, places)
+                entries = np.ix_(row_of[members[places]], members)
+                shares[entries] = np.tensordot(counts, weights * covariances, 1)
+                gains[entries] = np.tensordot(counts, weights * np.abs(covariances), 1)
         total = self.statistics.cells * (self.total_variance + self.parameters.sigma**2)
-        return shares[genes] / total[genes, None], np.sign(gains[genes])
+        return shares / total[genes, None], np.sign(gains)

@@ -5,13 +5,15 @@ so the numbers do not depend on it either. Numba's own threading layers are avoi
 the process when two threads enter it.
 """
 
+import ctypes
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks for libraries.
@@ -20,6 +22,9 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 R = TypeVar("R")
 _THREAD_NAME = "bmw-kernel"
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+# Accelerate's BLAS_THREADING_SINGLE_THREADED.
+_ONE_THREAD = 1
 
 
 @cache
@@ -34,7 +39,7 @@ def thread_count() -> int:
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process id, since a forked child inherits none of the threads."""
-    return ThreadPoolExecutor(thread_count(), thread_name_prefix=_THREAD_NAME)
+    return ThreadPoolExecutor(thread_count(), _THREAD_NAME, partial(_set_accelerate, _ONE_THREAD))
 
 
 def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
@@ -61,6 +66,22 @@ def run_all(work: Callable[[T], object], pieces: Iterable[T]) -> None:
 
 def blocks(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def _set_accelerate(threading_model: int) -> int:
+    """Set how Apple's Accelerate runs the calling thread's BLAS, and return how it did.
+
+    threadpoolctl does not know this library. The call exists from macOS 15; elsewhere nothing happens.
+    """
+    if sys.platform != "darwin":
+        return threading_model
+    try:
+        library = ctypes.CDLL(_ACCELERATE)
+        before = library.BLASGetThreading()
+        library.BLASSetThreading(threading_model)
+    except (OSError, AttributeError):
+        return threading_model
+    return before
 
 
 class _SerialBlas:
@@ -91,7 +112,9 @@ _serial_blas = cache(_SerialBlas)
 def serial_blas() -> Iterator[None]:
     """Keep BLAS to one thread a call, since the pool already fills the cores."""
     _serial_blas().acquire()
+    before = _set_accelerate(_ONE_THREAD)
     try:
         yield
     finally:
+        _set_accelerate(before)
         _serial_blas().release()

@@ -15,6 +15,7 @@ from bmw_explorer.names import positions_of
 from bmw_explorer.readers import read_section, section_from_anndata
 from bmw_explorer.readers.edge_lists import read_edges
 from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson
+from bmw_explorer.results.encodings import widely_readable
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 
@@ -55,4 +56,4 @@ def fit(
         section = section_from_anndata(data, read_options)
     else:
         section = read_section(os.fspath(data), read_options)
-    return fit_section(section, drawn, settings).adata
+    return widely_readable(fit_section(section, drawn, settings).adata)

@@ -10,7 +10,7 @@ from bmw_engine import BMWError
 
 CHOICES = {
     "transform": ("auto", "none", "log1p", "normalize-log1p"),
-    "model": ("tissue", "paper"),
+    "model": ("auto", "counts", "tissue", "paper"),
     "stage": ("refine", "vi"),
     "order": ("variance", "given"),
 }
@@ -35,17 +35,19 @@ RANGES: dict[str, tuple[type, float, float]] = {
     "slab_sd": (float, 1e-4, 100),
     "sweeps": (int, 20, 100_000),
     "factor_rank": (int, 1, 200),
+    "exact_limit": (int, 0, 500),
 }
 HELP = {
     "transform": "How values are prepared. Auto normalises and logs counts, and leaves other values alone.",
-    "genes": "Which genes to model: all of a small panel, or the most spatially variable of a large one.",
+    "genes": "Which genes to model: a whole panel of up to 500, or the 300 most spatially variable.",
     "add_genes": "Genes to model as well as those.",
     "map_genes": "Further genes that get maps from the fitted ones, and change nothing in the fit.",
     "adjust_for": "Annotations, of labels or numbers, whose effect is taken out before links are sought.",
     "compare_by": "An annotation in whose groups each link is measured. 'regions' takes the drawn regions.",
     "hold_out": "Genes to hide inside the hold-out shapes, so that their prediction can be tested there.",
     "in_turn": "Learn from the cells outside the hold-out shapes, then predict each gene from the others.",
-    "model": "Tissue lets genes depend on each other within a cell too. Paper is the published model.",
+    "model": "Counts allows for each cell's size, and auto picks it for counts. Tissue is for other values. "
+    "Paper is the published model.",
     "stage": "Refine goes on to the exact fit. VI stops at the quick approximation.",
     "edges": "Your own gene pairs to test, in place of the automatic screen.",
     "order": "The order in which the screen takes genes. It does not say which gene regulates which.",
@@ -60,6 +62,9 @@ HELP = {
     "edge_prior": "How probable any one link is beforehand. Unless given, it is learned from the data.",
     "slab_sd": "How large the coefficient of a real link is expected to be.",
     "sweeps": "More sweeps give steadier link probabilities and take longer.",
+    "exact_limit": "The most connected genes that get the exact sampler. More get a quicker, approximate "
+    "one.",
+    "refit": "Fit ranges and spreads again on the probable links, before the exact sampler runs.",
     "factor_rank": "How many shared patterns the factor baseline may use.",
 }
 
@@ -76,7 +81,7 @@ class Settings:
     genes: str | int | tuple[str, ...] | None = None
     hold_out: tuple[str, ...] = ()
     in_turn: bool = False
-    model: str = "tissue"
+    model: str = "auto"
     stage: str = "refine"
     edges: tuple[tuple[str, str], ...] | None = None
     order: str = "variance"
@@ -96,6 +101,8 @@ class Settings:
     map_genes: str | int | tuple[str, ...] | None = None
     adjust_for: tuple[str, ...] = ()
     compare_by: str | None = None
+    exact_limit: int = 170
+    refit: bool = False
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

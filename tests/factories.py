@@ -4,10 +4,11 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 
-from bmw_engine.cell_graph import nearest_neighbours
 from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.model import Parameters
+from bmw_engine.models import Paper, Tissue
+from bmw_engine.parameters import Parameters
+from bmw_engine.spectral.domain import SpectralDomain
 
 # A collider, a chain, an edge against the index order, and a lone gene.
 PAIRS = [(0, 2), (1, 2), (2, 3), (4, 3)]
@@ -22,7 +23,11 @@ def awkward_cells(cells=450, seed=0):
 
 
 def domain_of(xy, **options):
-    return Domain(nearest_neighbours(xy), **options)
+    return SpectralDomain(Domain.from_points(xy), **options)
+
+
+def model_of(tissue):
+    return Tissue() if tissue else Paper()
 
 
 def parameters_of(genes=6, pairs=PAIRS, tissue=False, seed=0):

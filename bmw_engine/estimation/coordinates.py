@@ -8,30 +8,30 @@ from scipy.special import expit, logit
 
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Evaluation, stiffness_slopes
-from bmw_engine.model import Parameters
+from bmw_engine.models import Model
+from bmw_engine.parameters import Parameters
 
 # What the spectral rules resolve. σ is in units of the gene's spread.
 KAPPA, ALPHA, SIGMA = (0.05, 3.0), (0.2, 6.0), (0.01, 1.5)
-# For the paper's model and the tissue model. On real tissue b acts mostly at long range, where D is small.
-ANCHOR = {False: 1.0, True: 0.0}
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """In order: p each for log κ, α and log τ; p for log σ, or 1 in the paper's model; E for b; E for c.
+    """In order: p each for log κ, α and log τ; p for log σ, or 1 if it is shared; E for b; E for any c.
 
     log κ, α and log σ pass through a logistic onto their bounds. τ, b and c are in units of the genes'
-    `spreads`, and b also in units of D_i at the eigenvalue `ANCHOR`, so that one penalty suits all genes.
+    `spreads`, and b also in units of D_i at the model's `anchor`, so that one penalty suits all genes.
     """
 
     graph: GeneGraph
-    tissue: bool
+    model: Model
     spreads: np.ndarray
 
     @cached_property
     def parts(self) -> dict[str, slice]:
         genes, edges = self.graph.genes, self.graph.edges
-        sizes = [genes, genes, genes, genes if self.tissue else 1, edges, edges if self.tissue else 0]
+        nuggets = genes if self.model.own_nuggets else 1
+        sizes = [genes, genes, genes, nuggets, edges, edges if self.model.same_cell else 0]
         ends = np.cumsum(sizes).tolist()
         names = ("kappa", "alpha", "tau", "sigma", "b", "c")
         return {name: slice(end - size, end) for name, size, end in zip(names, sizes, ends, strict=True)}
@@ -44,8 +44,8 @@ class Coordinates:
     def owners(self) -> np.ndarray:
         """The gene of each coordinate; p for the shared σ."""
         genes, children = np.arange(self.graph.genes), self.graph.children
-        rest = [genes, children, children] if self.tissue else [np.array([len(genes)]), children]
-        return np.concatenate([genes, genes, genes, *rest])
+        nuggets = genes if self.model.own_nuggets else np.array([len(genes)])
+        return np.concatenate([genes, genes, genes, nuggets, children, children])[: self.size]
 
     @cached_property
     def _bounds(self) -> np.ndarray:
@@ -53,16 +53,18 @@ class Coordinates:
 
     @cached_property
     def _noise_units(self) -> np.ndarray:
-        return self.spreads if self.tissue else np.full(self.graph.genes, np.sqrt(np.mean(self.spreads**2)))
+        if self.model.own_nuggets:
+            return self.spreads
+        return np.full(self.graph.genes, np.sqrt(np.mean(self.spreads**2)))
 
     @cached_property
     def _edge_units(self) -> np.ndarray:
         ratios = self.spreads[self.graph.children] / self.spreads[self.graph.parents]
-        return ratios if self.tissue else np.ones(self.graph.edges)
+        return ratios if self.model.own_nuggets else np.ones(self.graph.edges)
 
     @property
     def _anchor(self) -> np.ndarray:
-        return np.array([ANCHOR[self.tissue]])
+        return np.array([self.model.anchor])
 
     def _shares(self, vector: np.ndarray) -> np.ndarray:
         """(3, p) how far log κ, α and log σ are between their bounds."""
@@ -76,6 +78,7 @@ class Coordinates:
     def parameters(self, vector: np.ndarray) -> Parameters:
         log_kappa, alpha, log_sigma = self._bounds[:, :1] + np.diff(self._bounds) * self._shares(vector)
         kappa = np.exp(log_kappa)
+        c = vector[self.parts["c"]] if self.model.same_cell else np.zeros(self.graph.edges)
         return Parameters(
             self.graph,
             kappa,
@@ -83,7 +86,7 @@ class Coordinates:
             tau=np.exp(vector[self.parts["tau"]]) * self.spreads,
             sigma=np.exp(log_sigma) * self._noise_units,
             b=vector[self.parts["b"]] * self._b_units(kappa, alpha),
-            c=vector[self.parts["c"]] * self._edge_units if self.tissue else np.zeros(self.graph.edges),
+            c=c * self._edge_units,
         )
 
     def vector(self, parameters: Parameters) -> np.ndarray:
@@ -94,8 +97,9 @@ class Coordinates:
             np.clip((bounded - self._bounds[:, :1]) / np.diff(self._bounds), 1e-4, 1 - 1e-4)
         )
         b = parameters.b / self._b_units(parameters.kappa, parameters.alpha)
-        rest = [sigma, b, parameters.c / self._edge_units] if self.tissue else [sigma.mean(keepdims=True), b]
-        return np.concatenate([kappa, alpha, np.log(parameters.tau / self.spreads), *rest])
+        nuggets = sigma if self.model.own_nuggets else sigma.mean(keepdims=True)
+        tau, c = np.log(parameters.tau / self.spreads), parameters.c / self._edge_units
+        return np.concatenate([kappa, alpha, tau, nuggets, b, c])[: self.size]
 
     def _slopes(self, vector: np.ndarray, at: Parameters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Derivatives of the genes' parameters (4, p) and of b and c (2, E) in their own coordinates, and of
@@ -113,9 +117,8 @@ class Coordinates:
                 self.graph.children, carried[which] * at.edge_gradient[0], self.graph.genes
             )
         by_gene *= genes
-        by_b, by_c = at.edge_gradient * edges
-        rest = [by_gene[3], by_b, by_c] if self.tissue else [by_gene[3].sum(keepdims=True), by_b]
-        return np.concatenate([*by_gene[:3], *rest])
+        nuggets = by_gene[3] if self.model.own_nuggets else by_gene[3].sum(keepdims=True)
+        return np.concatenate([*by_gene[:3], nuggets, *(at.edge_gradient * edges)])[: self.size]
 
     def jacobians(
         self, vector: np.ndarray, at: Parameters, genes: np.ndarray
@@ -129,9 +132,10 @@ class Coordinates:
         jacobians[:, own, own] = np.hstack([by_gene.T[genes], *by_edge[:, edges]])
         for which in range(2):
             jacobians[:, 4 : 4 + parents, which] = carried[which, edges] * by_gene[which, genes, None]
-        offsets = [genes[:, None]] * 3 + [genes[:, None] * self.tissue, edges, edges]
+        nuggets = genes if self.model.own_nuggets else np.zeros_like(genes)
+        offsets = [genes[:, None]] * 3 + [nuggets[:, None], edges, edges]
         positions = np.hstack(
             [part.start + offset for part, offset in zip(self.parts.values(), offsets, strict=True)]
         )
-        kept = len(own) if self.tissue else 4 + parents
+        kept = 4 + parents * self.model.coefficients
         return positions[:, :kept], jacobians[:, :, :kept]

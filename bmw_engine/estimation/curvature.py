@@ -34,7 +34,7 @@ class Curvature:
         for positions, information in self.information:
             if observed is not None:
                 information = information * observed[positions[:, 0], None, None]
-            if not self.coordinates.tissue:
+            if not self.coordinates.model.own_nuggets:
                 own = np.delete(np.arange(positions.shape[1]), 3)
                 with_noise, noise = information[:, own, 3], information[:, 3, 3].sum()
                 positions, information = positions[:, own], information[:, own][:, :, own]
@@ -42,7 +42,7 @@ class Curvature:
                 information + penalty.precision[positions][..., None] * np.eye(positions.shape[1])
             )
             self.blocks.append((positions, inverse))
-            if not self.coordinates.tissue:
+            if not self.coordinates.model.own_nuggets:
                 self.border[positions], self.border[shared] = -np.matvec(inverse, with_noise), 1.0
                 self.border_precision += noise + np.sum(with_noise * self.border[positions])
 

@@ -9,8 +9,8 @@ from bmw_engine.estimation.coordinates import Coordinates
 from bmw_engine.estimation.curvature import Curvature
 from bmw_engine.estimation.penalty import Penalty
 from bmw_engine.likelihood.objective import Evaluation, Objective
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 
 MEMORY = 20
 # No coordinate moves further in one step.

@@ -13,12 +13,6 @@ from bmw_engine.estimation.coordinates import Coordinates
 # Each kind's first width, which later counts as `GUESS_WEIGHT` observations. τ's stays as it is.
 WIDTHS = {"kappa": 0.5, "alpha": 0.5, "tau": 4.0, "sigma": 1.0, "b": 0.2, "c": 0.2}
 GUESS_WEIGHT = 0.5
-# Of the Student t on b and c, in the paper's model and the tissue model. Most edges are weak, and the few
-# strong ones should not be shrunk.
-FREEDOM = {False: 3, True: 1}
-# Real tissue is neither Gaussian nor uniform, so the likelihood overstates how far genes differ in κ, α and
-# σ. A tissue model with edges predicts better with their learned precision multiplied by this.
-POOLING = 4
 # κ and α stand in for each other, so if both centres took their whole steps they would overshoot.
 CENTRE_PACE = 0.4
 
@@ -53,8 +47,8 @@ class Penalty:
         b and c stay centred on zero, and each has a width of its own that makes their prior a Student t.
         """
         centre, precision = self.centre.copy(), self.precision.copy()
-        freedom = FREEDOM[coordinates.tissue]
-        pooling = POOLING if coordinates.tissue and coordinates.graph.edges else 1
+        freedom = coordinates.model.freedom
+        pooling = coordinates.model.pooling if coordinates.graph.edges else 1
         determined = np.clip(1 - variances * self.precision, 0, 1)
         for name, part in coordinates.parts.items():
             if name == "tau" or part.stop == part.start:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmw_engine.likelihood.statistics import Statistics
-from bmw_engine.model import Parameters
+from bmw_engine.parameters import Parameters
 from bmw_engine.spectral.rule import Rule
 
 # In nats per value.
@@ -19,11 +19,7 @@ def rule_error(rule: Rule, counts: np.ndarray, parameters: Parameters) -> float:
     compared with their interpolants. Data from the model turn the differences into an error of
     ½ |ΔP / P − Δ log P| for each mode, which is weighted by the share of the modes near that node.
     """
-    precisions = np.empty((2 * rule.size - 1, parameters.graph.genes))
-    for members in parameters.graph.components:
-        for nodes, rows in ((rule.nodes, slice(rule.size)), (rule.between, slice(rule.size, None))):
-            precisions[rows, members] = parameters.precisions(members, nodes).diagonal(axis1=1, axis2=2)
-    at_nodes, between = np.split(np.maximum(precisions, 1e-300), [rule.size])
+    at_nodes, between = parameters.own_precisions(rule.nodes), parameters.own_precisions(rule.between, False)
     weights = rule.weights(rule.between)
     errors = weights @ at_nodes / between - 1 - (weights @ np.log(at_nodes) - np.log(between))
     shares = np.abs(counts[1:] + counts[:-1])

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bmw_engine.domain import Domain
 from bmw_engine.estimation.coordinates import Coordinates
 from bmw_engine.estimation.optimiser import Optimum, maximise
 from bmw_engine.estimation.rule_check import RULE_TOLERANCE, rule_error
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import Statistics, collect, collect_among
-from bmw_engine.model import Parameters
+from bmw_engine.models import Model, Tissue
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 from bmw_engine.prediction.completion import Completion
+from bmw_engine.spectral.domain import SpectralDomain
 
 STARTING_ITERATIONS, MOST_ITERATIONS, MOST_ROUNDS = 20, 400, 25
 # VI only has to give a first picture when refinement follows.
@@ -26,35 +27,37 @@ DRAW_BUDGET, FEWEST_DRAWS, MOST_DRAWS = 300_000, 3, 16
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Estimate:
     """`statistics` are those of the last step: expectations, if values were missing.
 
-    `log_likelihood` is None then. `rule_error` is in nats per value.
+    `log_likelihood` is None then. `rule_error` is in nats per value. A `provisional` estimate is the
+    variational one, given while the refinement is still to come.
     """
 
-    domain: Domain
+    domain: SpectralDomain
     parameters: Parameters
     statistics: Statistics
     log_likelihood: float | None
     converged: bool
     iterations: int
     rule_error: float
+    refined: bool
+    provisional: bool = False
 
 
-def fit(
-    domain: Domain,
+def estimate(
+    domain: SpectralDomain,
     values: np.ndarray,
     graph: GeneGraph,
+    model: Model,
     *,
-    tissue: bool,
     refine: bool = True,
     monitor: Monitor,
-    on_first: Callable[[Fit], None] | None = None,
-) -> Fit:
+    on_first: Callable[[Estimate], None] | None = None,
+) -> Estimate:
     """Fit (n, p) centred `values`, with NaN for missing, on the edges of `graph`.
 
-    `tissue` gives each gene a nugget and each edge a same-cell coefficient. `on_first` is given the
-    variational estimate while the refinement is still to come.
+    `on_first` is given the variational estimate while the refinement is still to come.
     """
     values = values.astype(np.float32, copy=False)
     complete = ~np.isnan(values).any(axis=1)
@@ -64,7 +67,7 @@ def fit(
     else:
         statistics = _first_expectation(domain, values, graph, reading)
 
-    coordinates = Coordinates(graph, tissue, statistics.spreads)
+    coordinates = Coordinates(graph, model, statistics.spreads)
     varying = monitor.part(0.2, 0.3 if refine else 1, "Quick approximate fit")
     start = _maximise_alone(statistics, coordinates, STARTING_ITERATIONS, varying.quiet()).vector
     start = np.pad(start, (0, coordinates.size - len(start)))
@@ -74,17 +77,8 @@ def fit(
     )
     if refine:
         if on_first is not None:
-            on_first(
-                Fit(
-                    domain,
-                    optimum.parameters,
-                    statistics,
-                    None,
-                    optimum.converged,
-                    optimum.iterations,
-                    np.nan,
-                )
-            )
+            progress = (optimum.converged, optimum.iterations)
+            on_first(Estimate(domain, optimum.parameters, statistics, None, *progress, np.nan, False, True))
         # The bound can drive σ to its floor, where its gradient vanishes, and κ, α and τ follow. So only the
         # edges carry over.
         edges = replace(coordinates.parameters(start), b=optimum.parameters.b, c=optimum.parameters.c)
@@ -102,21 +96,23 @@ def fit(
     if error > RULE_TOLERANCE and domain.rule != "fine":
         # Progress stands still meanwhile, rather than going back.
         again = monitor.part(1, 1)
-        return fit(domain.with_rule("fine"), values, graph, tissue=tissue, refine=refine, monitor=again)
+        return estimate(domain.with_rule("fine"), values, graph, model, refine=refine, monitor=again)
     likelihood = None
     if complete.all():
         likelihood = optimum.value if refine else Objective(statistics)(parameters).value
-    return Fit(domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error)
+    return Estimate(
+        domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error, refine
+    )
 
 
-def fit_alone(domain: Domain, values: np.ndarray, monitor: Monitor) -> Parameters:
+def fit_alone(domain: SpectralDomain, values: np.ndarray, monitor: Monitor) -> Parameters:
     """Each column of `values` as a process of its own, with its own nugget."""
     lone = GeneGraph.from_pairs(values.shape[1], [])
     if np.isnan(values).any():
-        return fit(domain, values, lone, tissue=True, monitor=monitor).parameters
+        return estimate(domain, values, lone, Tissue(), monitor=monitor).parameters
     statistics = collect_among(domain, values, np.ones(len(values), bool), lone, monitor)
     return _maximise_alone(
-        statistics, Coordinates(lone, True, statistics.spreads), MOST_ITERATIONS, monitor
+        statistics, Coordinates(lone, Tissue(), statistics.spreads), MOST_ITERATIONS, monitor
     ).parameters
 
 
@@ -135,7 +131,7 @@ def _maximise_alone(
     return maximise(Objective(lone, monitor=monitor), alone, guess, iterations=iterations, monitor=monitor)
 
 
-def _known_part(domain: Domain, ordered: np.ndarray, graph: GeneGraph) -> Statistics:
+def _known_part(domain: SpectralDomain, ordered: np.ndarray, graph: GeneGraph) -> Statistics:
     """S with the right entries between genes that have no gaps."""
     if np.isnan(ordered).any(axis=0).all():
         flat = np.zeros((len(domain.nodes), sum(len(members) ** 2 for members in graph.components)))
@@ -143,11 +139,13 @@ def _known_part(domain: Domain, ordered: np.ndarray, graph: GeneGraph) -> Statis
     return collect(domain, np.nan_to_num(ordered), graph, domain.monitor)
 
 
-def _first_expectation(domain: Domain, values: np.ndarray, graph: GeneGraph, monitor: Monitor) -> Statistics:
+def _first_expectation(
+    domain: SpectralDomain, values: np.ndarray, graph: GeneGraph, monitor: Monitor
+) -> Statistics:
     """S with each gene's gaps drawn from that gene alone, for sections with too few complete cells."""
     ordered, lone = domain.operator.ordered(values), GeneGraph.from_pairs(graph.genes, [])
     coordinates = Coordinates(
-        lone, True, np.maximum(np.sqrt(np.nanmean(values**2, axis=0)), 1e-6).astype(float)
+        lone, Tissue(), np.maximum(np.sqrt(np.nanmean(values**2, axis=0)), 1e-6).astype(float)
     )
     vector, quiet = coordinates.vector(_guess(lone, coordinates.spreads)), monitor.quiet()
     known = _known_part(domain, ordered, lone)
@@ -164,7 +162,7 @@ def _first_expectation(domain: Domain, values: np.ndarray, graph: GeneGraph, mon
 
 
 def _expect_and_maximise(
-    domain: Domain, values: np.ndarray, optimum: Optimum, monitor: Monitor
+    domain: SpectralDomain, values: np.ndarray, optimum: Optimum, monitor: Monitor
 ) -> tuple[Optimum, Statistics]:
     """EM with the missing values as the latent data, and the same random numbers in every round.
 

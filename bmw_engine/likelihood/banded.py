@@ -1,12 +1,12 @@
 """One node's matrices for components that are small or have a narrow band, such as long chains."""
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.node_matrices import add_precision, invert_band
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def solve_band(
     members: np.ndarray, band: int, starts: np.ndarray, places: np.ndarray, rows: np.ndarray,
     inverse_noise: np.ndarray, spectrum: np.ndarray, covariance: np.ndarray, second: np.ndarray,

@@ -4,7 +4,7 @@ import numpy as np
 
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Evaluation, Objective, stiffness_slopes
-from bmw_engine.model import Parameters
+from bmw_engine.parameters import Parameters
 from bmw_engine.threads import blocks, run_all
 
 
@@ -76,13 +76,13 @@ def alike(graph: GeneGraph) -> list[np.ndarray]:
     ]
 
 
-def edge_information(objective: Objective, parameters: Parameters, tissue: bool) -> list[np.ndarray]:
+def edge_information(objective: Objective, parameters: Parameters, coefficients: int) -> list[np.ndarray]:
     """Each gene's information among its coefficients, ordered b₁, c₁, b₂, c₂, … or, without c, b₁, b₂, …"""
     at, matrices = objective(parameters, families=True), [np.zeros((0, 0))] * parameters.graph.genes
 
     def fill(genes: np.ndarray) -> None:
         information = gene_information(objective, at, genes)
-        order = np.arange(4, information.shape[1]).reshape(2, -1)[: 1 + tissue].T.ravel()
+        order = np.arange(4, information.shape[1]).reshape(2, -1)[:coefficients].T.ravel()
         for gene, matrix in zip(genes, positive(information[:, order][:, :, order]), strict=True):
             matrices[gene] = matrix
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.likelihood.banded import solve_band
 from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.monitor import Monitor
@@ -119,7 +119,7 @@ def _solve_dense(
         _keep_families(members, covariance, smoothed @ smoother.T, pattern, rows, moments, node)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _keep_rows(
     members: np.ndarray, covariance: np.ndarray, smoother: np.ndarray, smoothed: np.ndarray,
     inverse_noise: np.ndarray, pattern: _Pattern, rows: np.ndarray, moments: Moments, node: int,
@@ -142,7 +142,7 @@ def _keep_rows(
             moments.second_rows[node, entry] = np.dot(smoothed[pattern.places[entry]], weighted)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _weigh(
     covariance: np.ndarray,
     spectrum: np.ndarray,
@@ -164,7 +164,7 @@ def _weigh(
     return fitted
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _solve_banded(
     components: np.ndarray, genes: np.ndarray, flat: np.ndarray, scratch: np.ndarray,
     pattern: _Pattern, rows: np.ndarray, inverse_noise: np.ndarray, moments: Moments, node: int,
@@ -186,7 +186,7 @@ def _solve_banded(
             covariance[row, max(row - reach, 0) : min(row + reach + 1, size)] = 0.0
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _keep_families(
     members: np.ndarray, covariance: np.ndarray, second: np.ndarray,
     pattern: _Pattern, rows: np.ndarray, moments: Moments, node: int,

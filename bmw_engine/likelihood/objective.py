@@ -6,8 +6,8 @@ import numpy as np
 
 from bmw_engine.likelihood.moments import Moments, MomentSolver
 from bmw_engine.likelihood.statistics import Statistics
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.monitor import Monitor
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.rule import Rule
 from bmw_engine.spectral.statistics import group_spectra
 
@@ -67,7 +67,7 @@ class Statistics:
 
 
 def collect(
-    domain: Domain, values: np.ndarray, graph: GeneGraph, monitor: Monitor, linked_only: bool = False,
+    domain: SpectralDomain, values: np.ndarray, graph: GeneGraph, monitor: Monitor, linked_only: bool = False,
     counts: np.ndarray | None = None,
 ) -> Statistics:  # fmt: skip
     """Read the (n, p) float32 `values`, which are complete and in the operator's order."""
@@ -86,7 +86,7 @@ def collect(
 
 
 def collect_among(
-    domain: Domain,
+    domain: SpectralDomain,
     values: np.ndarray,
     kept: np.ndarray,
     graph: GeneGraph,

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmw_engine.domain import Domain
 from bmw_engine.estimation.stages import fit_alone
+from bmw_engine.hold_out import Hidden
 from bmw_engine.monitor import Monitor
+from bmw_engine.observation.measurements import Measurements
+from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.prediction.posterior import condition_in_turn
 from bmw_engine.screen import covariance
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Block, Filter
 
 # The one-gene fit's sds serve only its coverage, which averages their noise away, so they get fewer draws.
@@ -27,8 +30,27 @@ class Prediction:
     sd: np.ndarray
 
 
+def all_baselines(
+    domain: SpectralDomain, measured: Measurements, hidden: Hidden, rank: int, monitor: Monitor
+) -> dict[str, Posterior]:
+    """Each on the scale of the values, with the covariates' trend put back. `sd` is a new measurement's."""
+    values = measured.residuals if hidden.in_turn else hidden.visible(measured.residuals)
+    data, scale = (values, hidden.cells, hidden.genes), measured.scale[hidden.genes]
+    predictions = {
+        "one_gene": one_gene(domain, *data, monitor.part(0, 0.8)),
+        "ridge": ridge(*data, hidden.in_turn),
+        "factor": factor_model(domain, *data, hidden.in_turn, rank, monitor),
+    }
+    return {
+        name: Posterior(
+            measured.restored(found.mean, hidden.genes, hidden.cells), found.sd * scale, 0 * scale
+        )
+        for name, found in predictions.items()
+    }
+
+
 def one_gene(
-    domain: Domain, values: np.ndarray, hidden: np.ndarray, genes: np.ndarray, monitor: Monitor
+    domain: SpectralDomain, values: np.ndarray, hidden: np.ndarray, genes: np.ndarray, monitor: Monitor
 ) -> Prediction:
     """The same process fitted to each gene alone, with its own nugget."""
     own = np.where(hidden[:, None], np.nan, values[:, genes])
@@ -79,7 +101,7 @@ def ridge(values: np.ndarray, hidden: np.ndarray, genes: np.ndarray, in_turn: bo
 
 
 def factor_model(
-    domain: Domain,
+    domain: SpectralDomain,
     values: np.ndarray,
     hidden: np.ndarray,
     genes: np.ndarray,

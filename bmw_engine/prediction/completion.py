@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bmw_engine.domain import Domain
 from bmw_engine.likelihood.statistics import Statistics
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 from bmw_engine.prediction.gaps import MEANS, Gaps
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Block, Filter
 from bmw_engine.spectral.statistics import cross_spectra, group_spectra
 
@@ -20,7 +20,9 @@ class Completion:
     places of its genes that have them, in the order of `genes`.
     """
 
-    def __init__(self, domain: Domain, parameters: Parameters, values: np.ndarray, monitor: Monitor) -> None:
+    def __init__(
+        self, domain: SpectralDomain, parameters: Parameters, values: np.ndarray, monitor: Monitor
+    ) -> None:
         self.domain, self.components = domain, parameters.graph.components
         missing = np.isnan(values)
         has_gaps = missing.any(axis=0)

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bmw_engine.domain import Domain
 from bmw_engine.monitor import Monitor
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Block, Filter
 from bmw_engine.threads import in_parallel
 
@@ -42,7 +42,7 @@ class Gaps:
     The columns come in independent groups, side by side, and `precisions` holds each group's (K, g, g) P.
     """
 
-    def __init__(self, domain: Domain, precisions: list[np.ndarray], missing: np.ndarray) -> None:
+    def __init__(self, domain: SpectralDomain, precisions: list[np.ndarray], missing: np.ndarray) -> None:
         self.domain, self.precisions, self.missing = domain, precisions, missing
         self.cells, self.columns = missing.shape
         self.sizes = np.array([precision.shape[1] for precision in precisions])
@@ -117,7 +117,7 @@ class Gaps:
         another's answer by even a rounding.
         """
         firsts, gaps = np.cumsum(self.sizes) - self.sizes, self.missing[self.rows, None]
-        scaling = (self.domain.graph.cells / (self.domain.density.counts @ self.own_precisions)).astype(
+        scaling = (self.domain.graph.size / (self.domain.density.counts @ self.own_precisions)).astype(
             np.float32
         )
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bmw_engine.domain import Domain
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 from bmw_engine.prediction.completion import Completion
 from bmw_engine.prediction.gap_variances import variances_in_gaps
 from bmw_engine.prediction.gaps import MEANS, Draws, Gaps
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Block, Filter, diagonal_blocks
 
 # The error allowed in a gain of the smoother V N⁻¹, whose gains are at most about 1.
@@ -19,7 +19,7 @@ PASSED_ON_BUDGET = 400_000
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Fields:
     """(n, p) float32, in the cells' own order. `draws` is 0 when no standard deviation needed simulation.
 
     `solved` is false if a solve for the missing values stopped short of its tolerance.
@@ -32,13 +32,13 @@ class Posterior:
 
 
 def condition(
-    domain: Domain, parameters: Parameters, values: np.ndarray, monitor: Monitor, effort: float = 1.0
-) -> Posterior:
+    domain: SpectralDomain, parameters: Parameters, values: np.ndarray, monitor: Monitor, effort: float = 1.0
+) -> Fields:
     """The fields given (n, p) `values`, with NaN for missing.
 
     Given all of y, the mean is V(L) N⁻¹ y and the variances are the diagonal of V(L). Missing values are
     replaced by their conditional means, and their uncertainty passes through the same smoother.
-    `effort` scales the number of draws behind that.
+    `effort` scales the number of draws behind that. At 0, `sd` is left empty.
     """
     operator, noise, genes = domain.operator, parameters.sigma**2, parameters.graph.genes
     values = operator.ordered(values.astype(np.float32, copy=False))
@@ -47,15 +47,19 @@ def condition(
     )
     spectra, smoothers = np.empty((len(domain.nodes), genes)), []
     for members in parameters.graph.components:
-        gains = parameters.covariances(members, domain.nodes)
-        spectra[:, members] = gains.diagonal(axis1=1, axis2=2)
-        gains /= noise[members, None]
-        smoothers.append(Block(members, members, gains, np.full(len(members), SMOOTHER_TOLERANCE)))
+        covariances = parameters.covariances(members, domain.nodes)
+        spectra[:, members] = covariances.diagonal(axis1=1, axis2=2)
+        # y less its mean is N P y, which must keep its digits where the nugget is small.
+        unsmoothed = (1 - spectra[:, members] / noise[members]).max(axis=0)
+        tolerance = np.clip(0.01 * unsmoothed, SMOOTHER_TOLERANCE / 100, SMOOTHER_TOLERANCE)
+        smoothers.append(Block(members, members, covariances / noise[members, None], tolerance))
     mean = operator.restored(Filter(operator, smoothers, genes)(completion.filled if completion else values))
     del values
+    if not effort:
+        return Fields(mean, np.empty(0), 0, completion is None or completion.gaps.solved)
     variances = domain.density.variances(spectra)
     if completion is None:
-        return Posterior(mean, operator.restored(np.sqrt(variances, out=variances)))
+        return Fields(mean, operator.restored(np.sqrt(variances, out=variances)))
 
     gaps, passed_on = completion.gaps, np.zeros(variances.shape, np.float32)
     from_gaps = Filter(
@@ -82,13 +86,13 @@ def condition(
     )
     variances += passed_on / passed
     variances[:, own] = np.where(gaps.missing, in_gaps, variances[:, own])
-    return Posterior(mean, operator.restored(np.sqrt(variances, out=variances)), draws, gaps.solved)
+    return Fields(mean, operator.restored(np.sqrt(variances, out=variances)), draws, gaps.solved)
 
 
 def condition_in_turn(
-    domain: Domain, parameters: Parameters, values: np.ndarray, missing: np.ndarray, genes: np.ndarray,
+    domain: SpectralDomain, parameters: Parameters, values: np.ndarray, missing: np.ndarray, genes: np.ndarray,
     monitor: Monitor, effort: float = 1.0,
-) -> Posterior:  # fmt: skip
+) -> Fields:  # fmt: skip
     """(n, h): each of h `genes` given its own values where not `missing`, (n, h), and all of the others'.
 
     `values`, (n, p), has no NaN. One row of P serves each gene. The gene's own column meets an exact zero, so
@@ -116,6 +120,8 @@ def condition_in_turn(
     filled = np.where(missing, 0, values[:, genes])
     filled += gaps.mean(-others - itself(filled), monitor.part(0.1, 0.4))
     mean = np.where(missing, filled, filled - noise.astype(np.float32) * (others + itself(filled)))
+    if not effort:
+        return Fields(operator.restored(mean), np.empty(0), 0, gaps.solved)
 
     spectra = np.maximum(noise - noise**2 * own, 1e-12 * noise)
     variances, passed_on = domain.density.variances(spectra), np.zeros(missing.shape, np.float32)
@@ -125,4 +131,4 @@ def condition_in_turn(
 
     in_gaps, draws = variances_in_gaps(gaps, variances, noise, effort, monitor.part(0.4, 1), pass_on)
     variances = np.where(missing, in_gaps, variances + passed_on * (noise**2 / draws).astype(np.float32))
-    return Posterior(operator.restored(mean), operator.restored(np.sqrt(variances)), draws, gaps.solved)
+    return Fields(operator.restored(mean), operator.restored(np.sqrt(variances)), draws, gaps.solved)

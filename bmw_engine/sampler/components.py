@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bmw_engine.likelihood.statistics import Statistics
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
 from bmw_engine.node_matrices import add_precision, invert_dense
+from bmw_engine.parameters import Parameters
 from bmw_engine.sampler.updates import without_row
 from bmw_engine.threads import in_parallel
 
@@ -39,8 +39,8 @@ class Component(NamedTuple):
 
 
 def lay_out(
-    statistics: Statistics, parameters: Parameters, index: int, information: list[np.ndarray], tissue: bool,
-    monitor: Monitor,
+    statistics: Statistics, parameters: Parameters, index: int, information: list[np.ndarray],
+    coefficients: int, monitor: Monitor,
 ) -> tuple[Component, np.ndarray]:  # fmt: skip
     """Component `index` of the graph, and the numbers of its edges in the kernels' order."""
     graph, members = parameters.graph, parameters.graph.components[index]
@@ -60,11 +60,11 @@ def lay_out(
         starts=np.append(0, np.cumsum(sizes)),
         columns=np.argsort(order)[graph.places[np.concatenate(families)]],
         counts=statistics.counts,
-        basis=np.ascontiguousarray(np.stack([own / stiffness, own][: 1 + tissue], axis=1)),
+        basis=np.ascontiguousarray(np.stack([own / stiffness, own][:coefficients], axis=1)),
         own=np.ascontiguousarray(own),
         inverse_noise=1 / noise,
         spectrum=np.ascontiguousarray(spectrum),
-        fitted=np.column_stack([parameters.b, parameters.c])[edges, : 1 + tissue].ravel(),
+        fitted=np.column_stack([parameters.b, parameters.c])[edges, :coefficients].ravel(),
         information=np.concatenate([information[gene].ravel() for gene in genes]),
         information_offsets=np.cumsum([0] + [information[gene].size for gene in genes]),
         at_fit=np.empty(offsets[-1]),

@@ -15,8 +15,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.sampler.vectors import LANES, add_product
 
 # The share of births drawn from the slab, as in the paper. They cover what the approximation misses.
@@ -44,7 +44,7 @@ class Prior(NamedTuple):
     slab_sd: float
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def fill_entries(entries: np.ndarray, row: Row, x: np.ndarray) -> None:
     """Fill the first m + 1 rows of `entries` with the row of R that the coefficients `x` give."""
     basis, edges, width = row.basis, row.moments.shape[1] - 1, len(row.basis)
@@ -56,7 +56,7 @@ def fill_entries(entries: np.ndarray, row: Row, x: np.ndarray) -> None:
         entries[edges, node] = row.own[node]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def log_likelihood(row: Row, x: np.ndarray, work: np.ndarray) -> float:
     """ℓ at the coefficients `x`. `work` is (m + 5, K) scratch."""
     moments, size, width, nodes = row.moments, row.moments.shape[1], len(row.basis), len(row.own)
@@ -81,7 +81,7 @@ def log_likelihood(row: Row, x: np.ndarray, work: np.ndarray) -> float:
     return -0.5 * total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def linear_term(row: Row) -> np.ndarray:
     """(m d,) h, for ℓ(x) ≈ hᵀx − ½ xᵀ I x, from the gradient of ℓ at the fit."""
     size, nodes, count, width = row.moments.shape[1], len(row.own), len(row.fitted), len(row.basis)
@@ -108,7 +108,7 @@ def linear_term(row: Row) -> np.ndarray:
     return linear
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _sweep(table: np.ndarray, pivot: int, sign: float) -> None:
     """The sweep operator (sign 1) or its inverse (sign −1) on the table. Its last row is scratch."""
     inverse, spare = 1 / table[pivot, pivot], len(table) - 1
@@ -124,7 +124,7 @@ def _sweep(table: np.ndarray, pivot: int, sign: float) -> None:
     table[pivot, pivot] = -inverse
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _toggle(
     table: np.ndarray, x: np.ndarray, edge: int, width: int, prior: Prior, random: np.random.Generator
 ) -> float:
@@ -154,7 +154,7 @@ def _toggle(
     return ratio if birth else -ratio
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _pick_pair(x: np.ndarray, width: int, random: np.random.Generator) -> tuple[int, int]:
     """An active edge and an inactive one, each uniform among its kind."""
     dying = born = active = 0
@@ -167,7 +167,7 @@ def _pick_pair(x: np.ndarray, width: int, random: np.random.Generator) -> tuple[
     return dying, born
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _walk(table: np.ndarray, x: np.ndarray, random: np.random.Generator) -> float:
     """Move all active coefficients by a step that is reversible under the approximation (Crank–Nicolson).
 
@@ -198,7 +198,7 @@ def _walk(table: np.ndarray, x: np.ndarray, random: np.random.Generator) -> floa
     return ratio
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _height(row: Row, x: np.ndarray, heat: float, prior: Prior, work: np.ndarray) -> float:
     height = heat * log_likelihood(row, x, work)
     for value in x:
@@ -206,7 +206,7 @@ def _height(row: Row, x: np.ndarray, heat: float, prior: Prior, work: np.ndarray
     return height
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def update(
     row: Row, linear: np.ndarray, x: np.ndarray, heat: float, prior: Prior,
     random: np.random.Generator, chances: np.ndarray,

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import logit
 
 from bmw_engine.likelihood.statistics import Statistics
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Monitor
+from bmw_engine.parameters import Parameters
 from bmw_engine.sampler.components import Component, lay_out, node_moments
 from bmw_engine.sampler.moves import Prior
 from bmw_engine.sampler.sweeps import TEMPERATURES, Chain, run_sweeps
@@ -54,7 +54,7 @@ class EdgePosterior:
 
 
 def sample_edges(
-    statistics: Statistics, parameters: Parameters, information: list[np.ndarray], tissue: bool,
+    statistics: Statistics, parameters: Parameters, information: list[np.ndarray], coefficients: int,
     options: Options, monitor: Monitor,
 ) -> EdgePosterior:  # fmt: skip
     """Sample which edges exist, and their coefficients, with κ, α, τ and σ held at `parameters`.
@@ -67,12 +67,12 @@ def sample_edges(
     draws, done, approximated = np.zeros((options.runs, kept, graph.edges, 2), np.float32), 0, 0
     for index, members in enumerate(graph.components):
         if len(members) > 1:
-            component, edges = lay_out(statistics, parameters, index, information, tissue, monitor)
+            component, edges = lay_out(statistics, parameters, index, information, coefficients, monitor)
             exact = len(members) <= options.exact_limit
             part = monitor.part(done / graph.edges, (done + len(edges)) / graph.edges)
             for run, chain in enumerate(_run(component, index, kept, exact, options, part)):
                 tallies[run][:, edges] = chain.tallies
-                draws[run][:, edges, : 1 + tissue] = chain.draws.reshape(kept, len(edges), -1)
+                draws[run][:, edges, :coefficients] = chain.draws.reshape(kept, len(edges), -1)
                 exchanges += chain.exchanges
             done += len(edges)
             approximated += 0 if exact else len(members)

@@ -8,8 +8,8 @@ thousands of coefficients, an exchange of whole graphs would never be accepted.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.sampler.components import Component
 from bmw_engine.sampler.moves import Prior, Row, fill_entries, linear_term, log_likelihood, update
 from bmw_engine.sampler.updates import change_rows, without_row
@@ -34,7 +34,7 @@ class Chain(NamedTuple):
     exchanges: np.ndarray
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _temper(
     cold: Row, hot: Row, chain: Chain, first: int, weight: float, prior: Prior, random: np.random.Generator
 ) -> None:
@@ -62,7 +62,7 @@ def _temper(
                 lower[index], upper[index] = upper[index], lower[index]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def run_sweeps(
     component: Component,
     chain: Chain,

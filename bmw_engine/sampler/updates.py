@@ -4,12 +4,12 @@ They are held as (2, c, c, K), with the nodes innermost, and only their lower tr
 """
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.sampler.vectors import add_product
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def change_rows(moments: np.ndarray, size: int, family: np.ndarray, rows: np.ndarray) -> None:
     """Take `rows[0]`, (f, K), out of M and put `rows[1]` in, if there is one, on the first `size` genes.
 
@@ -54,7 +54,7 @@ def change_rows(moments: np.ndarray, size: int, family: np.ndarray, rows: np.nda
                 add_product(moments, genes * genes + pair, weighted, first + gene, scaled, first + other)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def without_row(moments: np.ndarray, family: np.ndarray, row: np.ndarray) -> np.ndarray:
     """(2, f, f, K) V₀ and U₀ on a family: what they would be without its `row`, (1, f, K)."""
     size = len(family)

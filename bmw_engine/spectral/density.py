@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.spectral.operator import Operator
 from bmw_engine.threads import blocks, in_parallel
 
@@ -68,7 +68,7 @@ def probe(operator: Operator, seed: int = 0) -> Density:
     return Density(counts * cells / counts.sum(), diagonal)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _distant_colours(starts: np.ndarray, columns: np.ndarray, count: int) -> np.ndarray:
     """Give each cell in turn the colour that a breadth-first search from it meets last, or never."""
     cells = len(starts) - 1

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from bmw_engine.compiling import kernel
 
 WIDTHS = (4, 8, 32)
 
@@ -58,7 +60,7 @@ def _type_sparse_row(
 _sparse_row: Any = intrinsic(prefer_literal=True)(_type_sparse_row)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def chebyshev_step(
     starts: np.ndarray, columns: np.ndarray, weights: np.ndarray,
     current: np.ndarray, older: np.ndarray, out: np.ndarray, first: int, last: int,
@@ -75,7 +77,7 @@ def chebyshev_step(
             _sparse_row(4, columns, weights, starts[row], starts[row + 1], current, older, out, row)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def summing_step(
     starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, current: np.ndarray, older: np.ndarray,
     total: np.ndarray, gains: np.ndarray, first: int, last: int,
@@ -94,7 +96,7 @@ def summing_step(
             sums[i] += gains[i] * new[i]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def moment_step(
     starts: np.ndarray, columns: np.ndarray, weights: np.ndarray, current: np.ndarray, older: np.ndarray,
     first: int, last: int,
@@ -114,7 +116,7 @@ def moment_step(
     return sums.reshape(2, rows, width).sum(axis=1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def gather(values: np.ndarray, columns: np.ndarray, tile: np.ndarray) -> None:
     """Copy `values[:, columns]` into the first lanes of a tile."""
     for row in range(len(values)):
@@ -122,7 +124,7 @@ def gather(values: np.ndarray, columns: np.ndarray, tile: np.ndarray) -> None:
             tile[row, lane] = values[row, columns[lane]]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def scatter_add(values: np.ndarray, columns: np.ndarray, tile: np.ndarray) -> None:
     """Add the first lanes of a tile to `values[:, columns]`."""
     for row in range(len(values)):

@@ -1,64 +1,73 @@
 """Putting a fit into the AnnData object described in docs/result-file.md."""
 
 import json
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bmw_engine.domain import Domain
-from bmw_engine.estimation.rule_check import RULE_TOLERANCE
-from bmw_engine.estimation.stages import Fit
-from bmw_engine.prediction.baselines import Prediction
-from bmw_engine.prediction.posterior import Posterior
-from bmw_engine.summaries import Summary
+from bmw_engine import Monitor
 from bmw_explorer import __version__
+from bmw_explorer.analysis.maps import Maps
 from bmw_explorer.analysis.preparation import Prepared
 from bmw_explorer.names import listed
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.results.comparison import score_table
+from bmw_explorer.results.derived import with_link_summaries
+from bmw_explorer.results.encodings import rebuilt
 from bmw_explorer.results.result import FORMAT_VERSION, Result
 
-# The paper's threshold on n_eff for a nugget that the data identify.
-FEWEST_NUGGET_MODES = 5
-MOST_SOURCES = 10
+if TYPE_CHECKING:
+    from bmw_engine import Fitted, Posterior
 
 
 def assemble(
-    prepared: Prepared, domain: Domain, fitted: Fit, stage: str, summary: Summary, posterior: Posterior,
-    baselines: dict[str, Prediction], edges: pd.DataFrame, notes: list[str],
-) -> Result:  # fmt: skip
-    """Takes over the posterior's arrays, which it moves onto the scale of the values."""
-    section, operator, scale = prepared.section, domain.operator, np.float32(prepared.scale)
-    center = prepared.center.astype(np.float32)
-    mean, sd = (
-        np.multiply(posterior.mean, scale, out=posterior.mean),
-        np.multiply(posterior.sd, scale, out=posterior.sd),
-    )
-    mean += center
-    missing, held_out = np.isnan(prepared.observed), np.zeros(mean.shape, bool)
-    held_out[np.ix_(prepared.hidden, prepared.held_out)] = True
-    held_out &= ~missing
+    prepared: Prepared, fitted: "Fitted", notes: list[str], monitor: Monitor, scored: bool = True
+) -> Result:
+    """Without `scored`, the baselines are not run."""
+    section, names, spectra = prepared.section, prepared.names.to_numpy(object), fitted.spectra
+    posterior = fitted.posterior(monitor.part(0, 0.6))
+    maps = Maps.of(posterior, prepared.transform, ~prepared.hidden)
+    obsm = {"spatial": prepared.points, "bmw_node_diagonal": spectra["diagonal"]}
+    if len(prepared.held_out):
+        obsm |= _intervals(prepared, posterior)
+    if len(prepared.held_out) and scored:
+        running = monitor.part(0.6, 1, "Running the baselines")
+        for method, found in fitted.baselines(
+            prepared.observed, prepared.settings.factor_rank, running
+        ).items():
+            obsm[f"bmw_{method}_mean"], obsm[f"bmw_{method}_sd"] = (
+                _in_hold_out(prepared, part) for part in (found.mean, found.sd)
+            )
+    if prepared.model_name == "counts":
+        factors = prepared.transform.factors
+        obsm["bmw_factor"] = (np.ones(len(prepared.hidden), np.float32) if factors is None else factors)[
+            :, None
+        ]
+    columns = fitted.columns
+    diagnostics, warnings = _diagnose(prepared, fitted, list(names[~columns["nugget_identified"]]), posterior)
+    del posterior
 
-    obsm = {"spatial": prepared.xy, "bmw_node_diagonal": operator.restored(domain.density.diagonal)}
-    for method, prediction in baselines.items():
-        for part, values in (
-            ("mean", prediction.mean * scale + center[prepared.held_out]),
-            ("sd", prediction.sd * scale),
-        ):
-            obsm[f"bmw_{method}_{part}"] = np.full((len(mean), len(prepared.held_out)), np.nan, np.float32)
-            obsm[f"bmw_{method}_{part}"][prepared.hidden] = values
-    wavelengths, observed, modelled = summary.spectrum(operator.rule.positions(domain.nodes))
-    diagnostics, warnings = _diagnose(prepared, fitted, stage, summary, posterior)
+    # The result has one scale. Residuals of counts have none, so each gene's are given the unit in which its
+    # nugget is the noise of its transformed counts.
+    counted = prepared.model_name == "counts"
+    scale = 1.0 if counted else float(columns["scale"].iloc[0])
+    units = maps.noise / columns["sigma"].to_numpy() if counted else np.ones(len(names))
+    edges, links, sources = fitted.edges, fitted.links(), fitted.sources
+    edges[["b", "c"]] *= (units[edges["child"]] / units[edges["parent"]])[:, None]
+    ends = np.sort(names[links[["first", "second"]].to_numpy()], axis=1)
+    links = links.drop(columns=["first", "second"]).assign(runs_disagree=False)
     info: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
-        "scale": prepared.scale,
-        "transform": prepared.transform,
-        "stage": stage,
+        "model": prepared.model_name,
+        "adjusted_for": prepared.covariates.columns.to_numpy(object),
+        "scale": scale,
+        "transform": prepared.transform.name,
+        "stage": "refine" if fitted.diagnostics["refined"] else "vi",
         "settings": prepared.settings.to_json(),
         "shapes": shapes_to_geojson(prepared.shapes),
         "source": {
@@ -71,44 +80,91 @@ def assemble(
         },
         "notes": np.array([*notes, *warnings], object),
         "diagnostics": diagnostics,
-        "spectral_rule": asdict(operator.rule),
-        "wavelengths": wavelengths,
-        "held_out_genes": prepared.names.to_numpy(object)[prepared.held_out],
-        "edges": edges,
-        "borrowed": _borrowed(prepared, summary),
+        "spectral_rule": fitted.diagnostics["spectral_rule"],
+        "wavelengths": spectra["wavelengths"],
+        "held_out_genes": names[prepared.held_out],
+        "edges": edges.assign(parent=names[edges["parent"]], child=names[edges["child"]]),
+        "links": pd.DataFrame({"gene_a": ends[:, 0], "gene_b": ends[:, 1], "probability": np.nan}).join(
+            links
+        ),
+        "borrowed": pd.DataFrame({"gene": names[sources["column"]], "source": names[sources["source"]]}).join(
+            sources[["share", "sign"]]
+        ),
     }
-    if fitted.log_likelihood is not None and not prepared.hidden.any():
-        info["log_likelihood"] = fitted.log_likelihood
+    if fitted.log_likelihood is not None:
+        info["log_likelihood"] = fitted.log_likelihood - len(prepared.hidden) * float(np.log(units).sum())
+    missing, held_out = np.isnan(prepared.observed), np.zeros(prepared.observed.shape, bool)
+    held_out[np.ix_(prepared.hidden, prepared.held_out)] = True
+    held_out &= ~missing
+    surprise, precision = fitted.surprise()
     adata = ad.AnnData(
         prepared.observed,
         obs=_annotations(prepared),
-        var=_gene_table(prepared, summary),
+        var=_gene_table(prepared, columns, units),
         obsm=obsm,
         varm={
-            "bmw_spectrum_observed": observed,
-            "bmw_spectrum_fitted": modelled,
-            "bmw_node_spectrum": summary.latent.T,
+            f"bmw_{slot}": spectra[part] * units[:, None] ** 2
+            for slot, part in (
+                ("spectrum_observed", "observed"),
+                ("spectrum_fitted", "fitted"),
+                ("node_spectrum", "latent"),
+            )
         },
         layers={
-            "bmw_mean": mean,
-            "bmw_sd": sd,
+            **maps.layers,
             "bmw_held_out": held_out,
             "bmw_predicted": held_out | missing,
+            "bmw_surprise": surprise,
         },
-        obsp={"bmw_laplacian": sparse.csr_matrix(domain.graph.laplacian)},
+        obsp={"bmw_laplacian": sparse.csr_matrix(fitted.domain.laplacian)},
+        varp={"bmw_precision": precision},
         uns={"bmw": info},
     )
     if section.image is not None:
-        factors = {
+        sizes = {
             "tissue_hires_scalef": section.image.scale,
-            "spot_diameter_fullres": domain.graph.bandwidth / 3,
+            "spot_diameter_fullres": fitted.domain.bandwidth / 3,
         }
-        adata.uns["spatial"] = {
-            "section": {"images": {"hires": section.image.pixels}, "scalefactors": factors}
-        }
+        adata.uns["spatial"] = {"section": {"images": {"hires": section.image.pixels}, "scalefactors": sizes}}
     result = Result(adata)
     result.info["scores"] = score_table(result)
-    return result
+    return with_link_summaries(result)
+
+
+def with_probabilities(result: Result, sampled: pd.DataFrame) -> Result:
+    """A result that shares the arrays of `result`, which a page may still be showing."""
+    edges = result.edges.assign(
+        **{name: sampled[name] for name in sampled.columns.drop(["parent", "child", "b", "c"])}
+    )
+    links = result.links.assign(probability=edges["probability"], runs_disagree=edges["runs_disagree"])
+    edges.attrs, links.attrs, notes = {}, {}, result.notes
+    if sampled.attrs["approximation"]:
+        notes.append(f"Edge probabilities are approximate. {sampled.attrs['approximation']}")
+    info = result.info | {
+        "edges": edges,
+        "links": links,
+        "sampler": dict(sampled.attrs),
+        "notes": np.array(notes, object),
+    }
+    return with_link_summaries(Result(rebuilt(result.adata, uns={**result.adata.uns, "bmw": info})))
+
+
+def _in_hold_out(prepared: Prepared, values: np.ndarray) -> np.ndarray:
+    """(n, h), from the hidden cells' rows, with NaN in all others."""
+    whole = np.full((len(prepared.hidden), len(prepared.held_out)), np.nan, np.float32)
+    whole[prepared.hidden] = values
+    return whole
+
+
+def _intervals(prepared: Prepared, posterior: "Posterior") -> dict[str, np.ndarray]:
+    entries = np.ix_(prepared.hidden, prepared.held_out)
+    noise = None if posterior.noise is None else posterior.noise[prepared.held_out]
+    held = replace(posterior, mean=posterior.mean[entries], sd=posterior.sd[entries], noise=noise)
+    slots = dict(zip(("bmw_low", "bmw_high"), held.interval(0.9), strict=True))
+    if noise is None:
+        slots = {slot: prepared.transform(counts, prepared.hidden) for slot, counts in slots.items()}
+        slots["bmw_shape"] = (held.mean / held.sd) ** 2
+    return {slot: _in_hold_out(prepared, values) for slot, values in slots.items()}
 
 
 def _annotations(prepared: Prepared) -> pd.DataFrame:
@@ -122,54 +178,37 @@ def _annotations(prepared: Prepared) -> pd.DataFrame:
     return table
 
 
-def _gene_table(prepared: Prepared, summary: Summary) -> pd.DataFrame:
-    columns = {"center": prepared.center}
-    columns |= {name: getattr(summary.parameters, name) for name in ("kappa", "alpha", "tau", "sigma")}
-    columns |= {
-        name: getattr(summary, name)
-        for name in ("variance", "total_variance", "microergodic", "n_eff", "range")
-    }
-    return pd.DataFrame(columns, index=prepared.names.rename(None)).add_prefix("bmw_")
-
-
-def _borrowed(prepared: Prepared, summary: Summary) -> pd.DataFrame:
-    shares, signs = summary.borrowing(prepared.held_out, prepared.settings.in_turn)
-    best = np.argsort(-shares, axis=1, kind="stable")[:, :MOST_SOURCES]
-    rows, ranks = np.nonzero(np.take_along_axis(shares, best, axis=1) > 1e-4)
-    names, sources = prepared.names.to_numpy(object), best[rows, ranks]
-    return pd.DataFrame(
-        {
-            "gene": names[prepared.held_out[rows]],
-            "source": names[sources],
-            "share": shares[rows, sources].astype(float),
-            "sign": np.where(signs[rows, sources] < 0, -1, 1),
-        }
-    )
+def _gene_table(prepared: Prepared, columns: pd.DataFrame, units: np.ndarray) -> pd.DataFrame:
+    table = columns.drop(columns=["scale", "nugget_identified"])
+    table[["tau", "sigma"]] *= units[:, None]
+    table[["variance", "total_variance", "microergodic"]] *= units[:, None] ** 2
+    if prepared.model_name == "counts":
+        table["center"] = np.nanmean(prepared.observed[~prepared.hidden], axis=0, dtype=np.float64)
+        table["unit"] = units / columns["scale"]
+    table = table.add_prefix("bmw_").assign(bmw_mapped=False, bmw_too_sparse=False)
+    if prepared.section.gene_ids is not None:
+        table.insert(0, "gene_id", prepared.section.gene_ids[prepared.genes].to_numpy(object))
+    return table.set_axis(prepared.names.rename(None))
 
 
 def _diagnose(
-    prepared: Prepared, fitted: Fit, stage: str, summary: Summary, posterior: Posterior
+    prepared: Prepared, fitted: "Fitted", unidentified: list[str], posterior: "Posterior"
 ) -> tuple[dict[str, Any], list[str]]:
     """The diagnostics, and a note for each that a reader should know of."""
-    modes = (
-        summary.n_eff
-        if prepared.settings.model == "tissue"
-        else np.full(len(prepared.genes), summary.n_eff.sum())
-    )
-    unidentified, notes = list(prepared.names[modes < FEWEST_NUGGET_MODES]), []
-    if stage == "vi":
+    found, notes = fitted.diagnostics, []
+    if not found["refined"]:
         notes.append("This is the variational stage: an approximation, with biased parameters.")
     else:
-        if not fitted.converged:
-            notes.append(f"The fit had not converged after {fitted.iterations} iterations.")
+        if not found["converged"]:
+            notes.append(f"The fit had not converged after {found['iterations']} iterations.")
         if unidentified:
             notes.append(
                 f"The data cannot tell the nugget from zero (n_eff below 5) for: {listed(unidentified)}."
             )
-    if fitted.rule_error > RULE_TOLERANCE:
+    if not found["rule_passed"]:
         notes.append(
-            f"Even the fine spectral rule is off by about {fitted.rule_error:.0e} nats per "
-            "value for this fit."
+            f"Even the fine spectral rule is off by about {found['rule_error']:.0e} nats per value for this "
+            "fit."
         )
     if not posterior.solved:
         notes.append(
@@ -182,10 +221,8 @@ def _diagnose(
             f"{posterior.draws} random draws."
         )
     return {
-        "converged": bool(fitted.converged and posterior.solved),
-        "iterations": fitted.iterations,
-        "rule": fitted.domain.rule,
-        "rule_error": fitted.rule_error,
+        "converged": bool(found["converged"] and posterior.solved),
+        **{name: found[name] for name in ("iterations", "rule", "rule_error")},
         "nugget_identified": not unidentified,
         "draws": posterior.draws,
         "cut_edges": int(prepared.cells.cut.sum()),

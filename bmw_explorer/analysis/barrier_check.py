@@ -27,7 +27,13 @@ def refit_without_barriers(
     shapes = tuple(shape for shape in result.shapes if shape.role != "barrier")
     # The genes are fixed, since choosing them would depend on the barriers.
     settings = replace(
-        settings, genes=tuple(result.genes), barrier_column=None, barrier_labels=(), edge_probabilities=False
+        settings,
+        genes=tuple(result.modelled_genes),
+        map_genes=None,
+        compare_by=None,
+        barrier_column=None,
+        barrier_labels=(),
+        edge_probabilities=False,
     )
     without = fit_section(section, shapes, settings, monitor=monitor)
     return BarrierCheck(result, without, *barrier_effect(result, without))

@@ -1,15 +1,14 @@
 """How long a fit will take and how much memory it needs, before it starts."""
 
+import os
 from dataclasses import dataclass, replace
 
 import numpy as np
-import psutil
 
 from bmw_engine import BMWError
-from bmw_engine.spectral.operator import MANY_CELLS
-from bmw_engine.threads import thread_count
 from bmw_explorer.analysis.genes import FROM_LARGE_PANEL, SMALL_PANEL
 from bmw_explorer.analysis.neighbourhood import enclosed
+from bmw_explorer.memory import available_bytes
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
@@ -34,7 +33,7 @@ class Estimate:
         )
 
     def refuse_if_too_large(self) -> None:
-        available = psutil.virtual_memory().available
+        available = available_bytes()
         if self.bytes > available:
             raise BMWError(
                 f"A fit of {self.cells:,} cells × {self.genes:,} genes needs about "
@@ -76,10 +75,10 @@ def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
     )
     algebra = 1e-7 * linked**3 + 1.5e-3 * edges
     sampler = settings.edge_probabilities * (4e-5 * settings.sweeps * edges + cells * (5e-6 + linked * 4e-7))
-    seconds = 2 + (passes + algebra + sampler) * 2 / min(thread_count(), 4)
+    seconds = 2 + (passes + algebra + sampler) * 2 / min(os.cpu_count() or 1, 4)
     memory = (
         3e8 + cells * (2000 + genes * 40 + held_out * 80) + 1300 * linked**2 + 40 * genes**2 + 3e4 * edges
     )
     # Tiles are wide, and take much of the memory, until the section is very large.
-    memory += 3500 * min(cells, 3 * MANY_CELLS)
+    memory += 3500 * min(cells, 450_000)
     return Estimate(cells, genes, seconds, memory)

@@ -9,15 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from bmw_engine import BMWError
-from bmw_engine.threads import blocks
 from bmw_explorer.analysis.neighbourhood import Neighbourhood
 from bmw_explorer.analysis.transforms import choose_transform
-from bmw_explorer.names import listed, positions_of
+from bmw_explorer.names import listed
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 
 # By default a panel of up to SMALL_PANEL genes is modelled whole, and a larger one gives its best.
-SMALL_PANEL, FROM_LARGE_PANEL = 160, 150
+SMALL_PANEL, FROM_LARGE_PANEL = 500, 300
 
 
 def training_cells(cells: Neighbourhood, settings: Settings) -> np.ndarray:
@@ -28,7 +27,7 @@ def training_cells(cells: Neighbourhood, settings: Settings) -> np.ndarray:
 def given_edges(section: Section, settings: Settings) -> np.ndarray:
     """(E, 2) the positions in the section of the user's (parent, child) pairs."""
     names = [name for pair in settings.edges or () for name in pair]
-    pairs = positions_of(names, section.genes, "gene").reshape(-1, 2)
+    pairs = section.gene_positions(names).reshape(-1, 2)
     graph = nx.DiGraph(pairs.tolist())
     if not nx.is_directed_acyclic_graph(graph):
         cycle = [section.genes[parent] for parent, _ in nx.find_cycle(graph)]
@@ -42,11 +41,11 @@ def select(section: Section, cells: Neighbourhood, settings: Settings) -> tuple[
     """The modelled genes' positions, in the order given or else the section's, and notes on the choice."""
     training, notes = training_cells(cells, settings), []
     needed = np.concatenate(
-        [positions_of(settings.hold_out, section.genes, "gene"), given_edges(section, settings).ravel()]
+        [section.gene_positions(settings.hold_out), given_edges(section, settings).ravel()]
     )
     asked = settings.genes
     if isinstance(asked, tuple):
-        named = positions_of(asked, section.genes, "gene")
+        named = section.gene_positions(asked)
         genes = pd.unique(np.concatenate([named, needed]))
         if added := [section.genes[gene] for gene in np.setdiff1d(needed, named)]:
             notes.append(f"Also modelled, as held-out genes or ends of candidate edges: {listed(added)}.")
@@ -74,6 +73,12 @@ def select(section: Section, cells: Neighbourhood, settings: Settings) -> tuple[
                 "most spatially variable."
             )
             genes = np.union1d(best, needed)
+    extra = section.gene_positions(settings.add_genes)
+    extra = pd.unique(extra[~np.isin(extra, genes)])
+    _refuse_constant(section, extra, training)
+    if len(extra):
+        notes.append(f"Also modelled, as asked: {listed(section.genes[extra])}.")
+        genes = np.concatenate([genes, extra]) if isinstance(asked, tuple) else np.union1d(genes, extra)
     if not len(genes):
         raise BMWError(
             "There is no gene to model: none was chosen, or every gene is constant. Check the input."
@@ -90,10 +95,8 @@ def rank(section: Section, cells: Neighbourhood, settings: Settings) -> pd.DataF
     transform = choose_transform(section, settings.transform, training, np.zeros(0, int))
     graph = cells.uncut.without(cells.cut).among(training)
     edges = max(len(graph.pairs), 1)
-    joins = sparse.csr_array(
-        (np.ones(len(graph.pairs), np.float32), tuple(graph.pairs.T)), (graph.cells,) * 2
-    )
-    degrees = np.bincount(graph.pairs.ravel(), minlength=graph.cells).astype(float)
+    joins = sparse.csr_array((np.ones(len(graph.pairs), np.float32), tuple(graph.pairs.T)), (graph.size,) * 2)
+    degrees = np.bincount(graph.pairs.ravel(), minlength=graph.size).astype(float)
     variances, covariances = np.empty((2, len(section.genes)))
     for genes, block in _column_blocks(section.values, training):
         block = transform(block, training)
@@ -104,8 +107,8 @@ def rank(section: Section, cells: Neighbourhood, settings: Settings) -> pd.DataF
             block = np.where(
                 seen, block - np.nansum(block, axis=0) / np.maximum(seen.sum(axis=0), 1), 0
             ).astype(np.float32)
-        means = block.sum(axis=0, dtype=np.float64) / graph.cells
-        variances[genes] = (block * block).sum(axis=0, dtype=np.float64) / graph.cells - means**2
+        means = block.sum(axis=0, dtype=np.float64) / graph.size
+        variances[genes] = (block * block).sum(axis=0, dtype=np.float64) / graph.size - means**2
         products = (block * (joins @ block)).sum(axis=0, dtype=np.float64)
         covariances[genes] = (products - means * (block.T @ degrees)) / edges + means**2
     morans = np.divide(covariances, variances, out=np.zeros_like(variances), where=variances > 1e-12)
@@ -119,7 +122,8 @@ def _column_blocks(values: Any, rows: np.ndarray) -> Iterator[tuple[slice, Any]]
     """float32 copies of some columns at a time, so that a sparse section is never made dense as a whole."""
     if sparse.issparse(values):
         values = sparse.csc_array(values[np.flatnonzero(rows)])
-    for genes in blocks(values.shape[1], max(8_000_000 // max(int(rows.sum()), 1), 1)):
+    step = max(8_000_000 // max(int(rows.sum()), 1), 1)
+    for genes in (slice(start, start + step) for start in range(0, values.shape[1], step)):
         yield genes, (values[:, genes] if sparse.issparse(values) else values[rows, genes]).astype(np.float32)
 
 
@@ -138,6 +142,16 @@ def _varies(values: Any, training: np.ndarray) -> np.ndarray:
         elif len(unsettled):
             varies[unsettled] = np.fmax.reduce(block, axis=0) > np.fmin.reduce(block, axis=0)
     return varies
+
+
+def refuse_flattened(names: pd.Index, values: np.ndarray) -> None:
+    """Normalising makes a gene constant if it has the same share of every cell."""
+    constant = ~_varies(values, np.ones(len(values), bool))
+    if constant.any():
+        raise BMWError(
+            f"After the transform these genes are constant: {listed(names[constant])}. Choose another "
+            "transform, or other genes."
+        )
 
 
 def _refuse_constant(section: Section, genes: np.ndarray, training: np.ndarray) -> None:

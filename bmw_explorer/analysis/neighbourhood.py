@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from bmw_engine import BMWError
-from bmw_engine.cell_graph import CellGraph, crossing, nearest_neighbours
+from bmw_engine import BMWError, Domain
+from bmw_explorer.analysis.barriers import crossing
 from bmw_explorer.names import positions_of
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
@@ -21,7 +21,7 @@ class _Search:
     """The neighbours under the settings `key`, and the edges that each of the latest barriers cuts."""
 
     key: tuple[int, float | None]
-    graph: CellGraph
+    graph: Domain
     cuts: dict[shapely.Geometry, np.ndarray]
 
 
@@ -36,7 +36,7 @@ class Neighbourhood:
     `idle` holds the shapes that touch no cell or edge.
     """
 
-    uncut: CellGraph
+    uncut: Domain
     cut: np.ndarray
     held_out: np.ndarray
     in_region: np.ndarray
@@ -47,7 +47,7 @@ class Neighbourhood:
         return self.uncut.pairs
 
     @cached_property
-    def graph(self) -> CellGraph:
+    def graph(self) -> Domain:
         """The graph that is fitted: on the region's cells, without the cut edges."""
         return self.uncut.without(self.cut).among(self.in_region)
 
@@ -76,6 +76,11 @@ def neighbourhood(section: Section, shapes: Shapes, settings: Settings) -> Neigh
     return Neighbourhood(uncut, cut, held_out, in_region, tuple(idle))
 
 
+def points_of(section: Section) -> np.ndarray:
+    """(n, 2), or (n, 3) with a depth. Shapes reach through the depth."""
+    return section.xy if section.z is None else np.column_stack([section.xy, section.z])
+
+
 def enclosed(section: Section, shapes: Shapes) -> tuple[np.ndarray, np.ndarray]:
     """The cells held out and the cells in the region, each (n,). Without a region, all are in it."""
     held_out = np.zeros(len(section.xy), bool)
@@ -95,11 +100,11 @@ def _search(section: Section, settings: Settings) -> _Search:
     key = (settings.neighbours, settings.longest_edge)
     latest = _searches.get(section)
     if latest is None or latest.key != key:
-        latest = _searches[section] = _Search(key, nearest_neighbours(section.xy, *key), {})
+        latest = _searches[section] = _Search(key, Domain.from_points(points_of(section), *key), {})
     return latest
 
 
-def _between_labels(section: Section, graph: CellGraph, settings: Settings) -> np.ndarray:
+def _between_labels(section: Section, graph: Domain, settings: Settings) -> np.ndarray:
     """(m,) true between two chosen labels; a single chosen label is cut off from all other cells."""
     if settings.barrier_column is None:
         if settings.barrier_labels:

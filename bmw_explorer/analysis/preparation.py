@@ -1,17 +1,20 @@
 """Checking a request and turning it into the arrays that the engine fits."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from bmw_engine import BMWError
+from bmw_engine import BMWError, HoldOut
 from bmw_explorer.analysis import genes as gene_choice
-from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood
-from bmw_explorer.analysis.transforms import choose_transform
-from bmw_explorer.names import listed, positions_of
+from bmw_explorer.analysis.adjustment import covariates
+from bmw_explorer.analysis.models import engine_model, model_name
+from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood, points_of
+from bmw_explorer.analysis.transforms import Transform, choose_transform
+from bmw_explorer.names import listed
+from bmw_explorer.results.derived import check_compare_by
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes, with_role
@@ -24,9 +27,8 @@ ROLE_NAMES = {"barrier": "barrier", "hold_out": "hold-out shape", "region": "reg
 class Prepared:
     """The region's n cells and the p modelled `genes`, as positions in the section.
 
-    `observed`, (n, p), is after the transform. The `held_out` genes, as columns, are hidden in the `hidden`
-    cells, (n,). `values` is (`observed` − `center`) / `scale`, held-out values included: a fit may see only
-    `visible`, or with `in_turn` the rows outside `hidden`.
+    `observed`, (n, p), is after the `transform`. `values` is what the engine's `model` is given: the same, or
+    the counts. Both include the `held_out` genes, as columns, in the `hidden` cells, (n,).
     """
 
     section: Section
@@ -35,11 +37,13 @@ class Prepared:
     cells: Neighbourhood
     genes: np.ndarray
     observed: np.ndarray
+    values: np.ndarray
     hidden: np.ndarray
     held_out: np.ndarray
-    center: np.ndarray
-    scale: float
-    transform: str
+    transform: Transform
+    model_name: str
+    model: Any
+    covariates: pd.DataFrame
     notes: tuple[str, ...]
 
     @property
@@ -47,23 +51,12 @@ class Prepared:
         return self.section.genes[self.genes]
 
     @property
-    def xy(self) -> np.ndarray:
-        return self.section.xy[self.cells.in_region]
+    def points(self) -> np.ndarray:
+        return points_of(self.section)[self.cells.in_region]
 
-    @cached_property
-    def values(self) -> np.ndarray:
-        values = self.observed - self.center.astype(np.float32)
-        values /= np.float32(self.scale)
-        return values
-
-    @cached_property
-    def visible(self) -> np.ndarray:
-        """`values` with NaN wherever one is held out."""
-        if not len(self.held_out):
-            return self.values
-        visible = self.values.copy()
-        visible[np.ix_(self.hidden, self.held_out)] = np.nan
-        return visible
+    @property
+    def hold_out(self) -> HoldOut | None:
+        return HoldOut(self.hidden, self.held_out, self.settings.in_turn) if len(self.held_out) else None
 
 
 def check_request(section: Section, shapes: Shapes, settings: Settings) -> tuple[Neighbourhood, list[str]]:
@@ -73,7 +66,7 @@ def check_request(section: Section, shapes: Shapes, settings: Settings) -> tuple
     notes = _check_shapes(section, shapes, cells)
     _enough(cells.in_region.sum(), "The region holds", "Draw a larger one")
     if (settings.hold_out or settings.in_turn) and not cells.held_out.any():
-        positions_of(settings.hold_out, section.genes, "gene")
+        section.gene_positions(settings.hold_out)
         raise BMWError(
             "Genes are to be held out, but there is no hold-out shape. Draw one, or give --shapes."
         )
@@ -82,6 +75,8 @@ def check_request(section: Section, shapes: Shapes, settings: Settings) -> tuple
     _enough(gene_choice.training_cells(cells, settings).sum(), "The hold-out leaves", "Make it smaller")
     if cells.cut.all():
         raise BMWError("No two cells are neighbours. Allow a longer edge, or use fewer barriers.")
+    covariates(section, settings.adjust_for, cells.in_region)
+    check_compare_by(section, shapes, settings, cells.in_region)
     if cells.islands > 1:
         notes.append(f"The neighbourhood graph has {cells.islands:,} islands, which share no information.")
     return cells, notes
@@ -91,43 +86,46 @@ def prepare(
     section: Section, shapes: Shapes, settings: Settings, cells: Neighbourhood, genes: np.ndarray
 ) -> Prepared:
     training = gene_choice.training_cells(cells, settings)
-    held_out = pd.unique(positions_of(settings.hold_out, section.genes[genes], "gene"))
+    held_out = pd.unique(pd.Index(genes).get_indexer(section.gene_positions(settings.hold_out)))
     if settings.in_turn and not len(held_out):
         held_out = np.arange(len(genes))
-    transform = choose_transform(section, settings.transform, training, genes[held_out])
-    block = section.values[:, genes] if not isinstance(section.values, np.ndarray) else None
-    observed = (
-        np.take(section.values, genes, axis=1) if block is None else block.astype(np.float32).toarray("C")
+    name, hidden = model_name(section, settings, training), ~training[cells.in_region]
+    transform = choose_transform(section, settings.transform, training, genes[held_out]).among(
+        cells.in_region
     )
-    observed = transform(np.ascontiguousarray(observed, dtype=np.float32))
+    with np.errstate(over="ignore"):
+        values = section.columns(list(section.genes[genes]))
+    values = np.ascontiguousarray(values if cells.in_region.all() else values[cells.in_region])
+    observed = transform(values.copy() if name == "counts" else values)
     if np.isinf(observed).any():
-        names = listed(list(section.genes[genes[np.isinf(observed).any(axis=0)]]))
         raise BMWError(
-            f"There are infinite or enormous values in {names}. Replace them with NaN, for missing."
+            "There are infinite or enormous values in "
+            f"{listed(section.genes[genes[np.isinf(observed).any(axis=0)]])}. "
+            "Replace them with NaN, for missing."
         )
-    if not cells.in_region.all():
-        observed = observed[cells.in_region]
-    hidden = ~training[cells.in_region]
+    if name == "counts":
+        _refuse_negative(section.genes[genes], values[~hidden])
+        np.maximum(values, 0, out=values)
+    else:
+        gene_choice.refuse_flattened(section.genes[genes], observed[~hidden] if hidden.any() else observed)
 
-    seen = ~np.isnan(observed)
+    gaps = np.isnan(observed)
     notes = [transform.note] if transform.note else []
-    if not seen.all():
-        notes.append(f"{seen.size - seen.sum():,} values are missing (NaN). They were predicted, not fitted.")
-    unscored = ~seen[np.ix_(hidden, held_out)].any(axis=0)
-    if unscored.any() and settings.hold_out:
-        names = listed(list(section.genes[genes[held_out[unscored]]]))
+    if gaps.any():
+        notes.append(f"{gaps.sum():,} values are missing (NaN). They were predicted, not fitted.")
+    unscored = gaps[np.ix_(hidden, held_out)].all(axis=0)
+    if unscored.any() and (settings.hold_out or unscored.all()):
         raise BMWError(
-            f"There is no measured value of {names} to hold out in the shapes. Move them, or choose others."
+            f"There is no measured value of {listed(section.genes[genes[held_out[unscored]]])} to hold out "
+            "in the shapes. "
+            "Move them, or choose others."
         )
-    seen[np.ix_(hidden, np.arange(len(genes)) if settings.in_turn else held_out)] = False
-    center, scale = _center_and_scale(observed, seen)
-    if not scale > 0:
-        raise BMWError(
-            "After the transform, every gene is constant. Choose another transform, or other genes."
-        )
+    known = covariates(section, settings.adjust_for, cells.in_region)
+    notes += _model_notes(name, list(known.columns), tested=len(held_out) > 0)
+    model = engine_model(name, section, settings, genes, cells.in_region)
     return Prepared(
-        section, shapes, settings, cells, genes, observed, hidden, held_out[~unscored], center, scale,
-        transform.name, tuple(notes),
+        section, shapes, settings, cells, genes, observed, values, hidden, held_out[~unscored], transform, name,
+        model, known, tuple(notes),
     )  # fmt: skip
 
 
@@ -144,13 +142,28 @@ def spatial_ranking(section: Section, shapes: Shapes, settings: Settings) -> pd.
     return gene_choice.rank(section, cells, settings).reset_index(drop=True)
 
 
-def _center_and_scale(observed: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each gene's mean, and the root mean square about those means, of the values `seen`."""
-    kept = np.where(seen, observed, 0)
-    center = kept.sum(axis=0, dtype=np.float64) / seen.sum(axis=0)
-    kept -= center.astype(np.float32)
-    kept *= seen
-    return center, float(np.sqrt(np.einsum("ij,ij->", kept, kept, dtype=np.float64) / seen.sum()))
+def _refuse_negative(names: pd.Index, counts: np.ndarray) -> None:
+    negative = (counts < 0).any(axis=0)
+    if negative.any():
+        raise BMWError(
+            f"Counts cannot be negative, and these genes' are: {listed(names[negative])}. Choose the model "
+            "tissue."
+        )
+
+
+def _model_notes(name: str, adjusted: list[str], tested: bool) -> list[str]:
+    notes = []
+    if name == "counts":
+        notes.append("The counts model was used: genes were fitted given each cell's size.")
+    if adjusted:
+        notes.append(f"Links are given {listed(adjusted)}.")
+    if adjusted and tested:
+        notes.append(
+            "The baselines got the same annotations. If those were made from all the genes, as cell types "
+            "usually "
+            "are, the test of prediction is not blind."
+        )
+    return notes
 
 
 def _enough(cells: int, subject: str, advice: str) -> None:

@@ -1,6 +1,6 @@
 """From a section's values to the values analysed, without letting a held-out value into any other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from bmw_engine import BMWError
-from bmw_engine.threads import blocks
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.section import KINDS, Section
 from bmw_explorer.settings import VALUE_LABELS
@@ -36,12 +35,21 @@ class Transform:
             np.log1p(np.maximum(data, 0, out=data), out=data)
         return values
 
+    def among(self, cells: np.ndarray) -> "Transform":
+        return self if self.factors is None else replace(self, factors=self.factors[cells])
+
+
+def kind_of(section: Section, training: np.ndarray) -> str:
+    """One of `KINDS`, judged from the `training` cells, (n,), unless it was stated."""
+    rows = np.flatnonzero(training)
+    return section.kind or detect_kind(section.values[rows[:: max(len(rows) // 2000, 1)]])
+
 
 def choose_transform(section: Section, asked: str, training: np.ndarray, held_out: np.ndarray) -> Transform:
     """Decide from the `training` cells, (n,), alone. The `held_out` genes stay out of each cell's size."""
     if asked == "none":
         return Transform("none")
-    kind = section.kind or detect_kind(_some_rows(section.values, training))
+    kind = kind_of(section, training)
     if asked == "auto" and kind != "counts":
         advice = " If a few values dwarf the rest, choose log1p." if kind == "linear" else ""
         return Transform(
@@ -58,9 +66,7 @@ def choose_transform(section: Section, asked: str, training: np.ndarray, held_ou
     warning = "The values look logged already, and were logged again as asked." if kind == "logged" else ""
     if asked == "log1p":
         return Transform("log1p", note=warning)
-    counted = np.ones(len(section.genes), np.float32)
-    counted[held_out] = 0
-    sizes, share = _library_sizes(section.values, training, counted)
+    sizes, share = _library_sizes(section.values, training, held_out)
     if asked == "auto" and (share < LEAST_LIBRARY_SHARE or len(section.genes) < 3):
         reason = "too few genes that are not held out remain to measure a cell's size"
         return Transform(
@@ -73,9 +79,9 @@ def choose_transform(section: Section, asked: str, training: np.ndarray, held_ou
         )
     target = np.median(sizes[training & (sizes > 0)])
     factors = np.divide(target, sizes, out=np.ones(len(sizes)), where=sizes > 0).astype(np.float32)
-    note = f"Each cell was normalised to a total of {target:g}" + (
-        " without the held-out genes" * bool(len(held_out))
-    )
+    note = f"Each cell was normalised to a total of {target:g}"
+    if len(held_out):
+        note += " without the held-out genes"
     return Transform("normalize-log1p", factors, f"{note}, then logged (normalize-log1p). {warning}".strip())
 
 
@@ -89,19 +95,21 @@ def shown_values(section: Section, gene: str, transform: str) -> tuple[np.ndarra
     return known[transform](section.columns([gene]))[:, 0], VALUE_LABELS[known[transform].name]
 
 
-def _some_rows(values: Any, training: np.ndarray) -> Any:
-    rows = np.flatnonzero(training)
-    return values[rows[:: max(len(rows) // 2000, 1)]]
+def cell_sizes(section: Section, training: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+    """(n,) each cell's total without the `held_out` genes, and half a count where that is nothing."""
+    sizes = _library_sizes(section.values, training, held_out)[0]
+    return np.where(sizes > 0, sizes, 0.5)
 
 
-def _library_sizes(values: Any, training: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each cell's total over the counted genes, and their share of the training cells' counts.
+def _library_sizes(values: Any, training: np.ndarray, held_out: np.ndarray) -> tuple[np.ndarray, float]:
+    """Each cell's total over the genes not held out, and their share of the training cells' counts.
 
     A cell with missing values has its total scaled up by the usual share of the genes that it lacks.
     """
-    pieces = (
-        [slice(None)] if sparse.issparse(values) else blocks(len(values), 2_000_000 // values.shape[1] + 1)
-    )
+    counted = np.ones(values.shape[1], np.float32)
+    counted[held_out] = 0
+    step = len(training) if sparse.issparse(values) else 2_000_000 // values.shape[1] + 1
+    pieces = [slice(start, start + step) for start in range(0, len(training), step)]
     sizes, totals, gaps = np.zeros(len(training)), np.zeros(len(counted)), []
     for rows in pieces:
         block = values[rows].astype(np.float64)

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import betainc, ndtri
 
 from bmw_engine import BMWError
 from bmw_explorer.results.result import METHODS, Result
 
 RESAMPLES = 1000
+# An end of an interval that is nearer to zero than this is shown as 0.0%, and so counts as zero.
+LEAST_SHOWN = 0.0005
 MOST_BLOCKS, FEWEST_CELLS_IN_BLOCK = 32, 10
 SCORE_COLUMNS = ("mse", "coverage", "reduction", "reduction_low", "reduction_high")
 _IN_A_SENTENCE = {
@@ -57,9 +59,27 @@ class HeldOut:
 
     def coverage(self, method: str, nominal: np.ndarray) -> np.ndarray:
         """(len(nominal), h) the share of values inside each central interval."""
+        scored = (~np.isnan(self.truth)).sum(axis=0)
+        if method == "bmw" and "bmw_shape" in self.result.adata.obsm:
+            needed = self._least_levels()
+            return np.array([(needed <= level).sum(axis=0) / scored for level in nominal])
         errors, sd = self.misses(method)
-        distances, scored = np.abs(errors) / sd, (~np.isnan(self.truth)).sum(axis=0)
+        distances = np.abs(errors) / sd
         return np.array([(distances <= ndtri(0.5 + level / 2)).sum(axis=0) / scored for level in nominal])
+
+    def _least_levels(self) -> np.ndarray:
+        """(m, h) the level of the narrowest central negative binomial interval that holds each count."""
+        adata = self.result.adata
+        rates = adata.layers["bmw_rate"][np.ix_(self.cells, self.columns)].astype(float)
+        shapes = adata.obsm["bmw_shape"][np.ix_(self.cells, self.places)].astype(float)
+        counts = self.truth.astype(float).clip(0)
+        if self.result.info["transform"] != "none":
+            counts = np.expm1(counts) / adata.obsm["bmw_factor"][self.cells]
+        # Single precision has moved whole numbers a little.
+        slack, chance = 1e-5 * (1 + counts), shapes / (shapes + rates)
+        at_most = betainc(shapes, np.floor(counts + slack) + 1, chance)
+        below = np.where(counts > slack, betainc(shapes, np.ceil(counts - slack).clip(1), chance), 0)
+        return np.maximum(1 - 2 * at_most, 2 * below - 1)
 
 
 def score_table(result: Result) -> pd.DataFrame:
@@ -107,11 +127,14 @@ def verdict(result: Result) -> str:
     rival = max(ratios, key=lambda method: ratios[method][0])
     name, (change, low, high) = _IN_A_SENTENCE[rival], _with_interval(1 - ratios[rival])
     figure = f"{_change(change, low, high)}, {_over(held.genes)}"
-    if low > 0:
+    if low >= LEAST_SHOWN:
         return f"BMW predicted best: against {name}, the strongest baseline, its squared error was {figure}."
-    if high < 0:
+    if high <= -LEAST_SHOWN:
         return f"{name[0].upper()}{name[1:]} predicted best: against it, BMW's squared error was {figure}."
-    return f"BMW and {name}, the strongest baseline, are too close to call: BMW's squared error was {figure}."
+    return (
+        f"BMW and {name}, the strongest baseline, tie, since the interval of their difference includes zero: "
+        f"BMW's squared error was {figure}."
+    )
 
 
 def barrier_effect(with_barriers: Result, without: Result) -> tuple[pd.DataFrame, str]:
@@ -130,7 +153,9 @@ def barrier_effect(with_barriers: Result, without: Result) -> tuple[pd.DataFrame
     )
     table["reduction"], table["reduction_low"], table["reduction_high"] = _with_interval(reductions)
     change, low, high = _with_interval(reductions.mean(axis=1))
-    outcome = "helped" if low > 0 else "did harm" if high < 0 else "made no clear difference"
+    outcome = (
+        "helped" if low >= LEAST_SHOWN else "did harm" if high <= -LEAST_SHOWN else "made no clear difference"
+    )
     return (
         table,
         f"The barriers {outcome}: with them, the squared error was "

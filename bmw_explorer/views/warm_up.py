@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from bmw_engine.cell_graph import nearest_neighbours
+from bmw_engine import Domain
 from bmw_explorer.analysis.warm_up import warm_up as load_kernels
 from bmw_explorer.state.jobs import Job
 
@@ -12,7 +12,7 @@ from bmw_explorer.state.jobs import Job
 @cache
 def wake_compiler() -> Job:
     """Numba's first call holds the interpreter for half a second: best spent while the browser loads."""
-    return Job(lambda _: nearest_neighbours(np.eye(2)).islands)
+    return Job(lambda _: Domain.from_points(np.eye(2)).islands)
 
 
 @cache

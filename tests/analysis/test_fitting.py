@@ -10,8 +10,8 @@ from scipy import sparse
 
 import bmw_explorer
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.model import Parameters
 from bmw_engine.monitor import Cancelled, Monitor
+from bmw_engine.parameters import Parameters
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.readers.shapes.files import shapes_from_geojson

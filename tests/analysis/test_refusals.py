@@ -34,7 +34,7 @@ def polygon(points):
         ({"edges": [("g0", "other")]}, "no gene named 'other'"),
         ({"longest_edge": 1e-6}, "No two cells are neighbours"),
         ({"barrier_column": "side", "barrier_labels": ["lefty"]}, "Did you mean left"),
-        ({"model": "best"}, "Choose one of tissue, paper"),
+        ({"model": "best"}, "Choose one of auto, counts, tissue, paper"),
         ({"edge_prior": 1.5}, "edge_prior is 1.5"),
         ({"genes": 0}, "at least 1"),
         ({"holdout": ["g0"]}, "Did you mean hold_out"),

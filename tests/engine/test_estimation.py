@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 
-from bmw_engine.estimation.stages import fit
+from bmw_engine.estimation.stages import estimate
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import collect_among
+from bmw_engine.models import Paper
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction.completion import Completion
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.rule import RULES, Rule
 from bmw_engine.summaries import Summary
 from tests import dense_reference as dense
-from tests.factories import awkward_cells, domain_of, parameters_of
+from tests.factories import awkward_cells, domain_of, model_of, parameters_of
 
 XY = awkward_cells(2000)
 DOMAIN = domain_of(XY)
@@ -24,7 +25,7 @@ def simulated(tissue, domain=DOMAIN):
 @pytest.mark.parametrize("tissue", [False, True], ids=["paper", "tissue"])
 def test_refinement_beats_the_truth_and_the_variational_stage(tissue):
     (truth, values), first = simulated(tissue), []
-    fitted = fit(DOMAIN, values, truth.graph, tissue=tissue, monitor=Monitor(), on_first=first.append)
+    fitted = estimate(DOMAIN, values, truth.graph, model_of(tissue), monitor=Monitor(), on_first=first.append)
     objective = Objective(fitted.statistics)
     assert fitted.converged
     assert fitted.log_likelihood == objective(fitted.parameters).value
@@ -41,7 +42,7 @@ def test_a_fit_with_gaps_explains_the_complete_data_nearly_as_well_as_the_truth(
     hidden = np.random.default_rng(2).random(values.shape) < 0.45
     if pattern == "band":
         hidden = (np.abs(XY[:, :1] - 0.5) < 0.2) & np.isin(np.arange(6), [2, 5])
-    fitted = fit(DOMAIN, np.where(hidden, np.nan, values), truth.graph, tissue=False, monitor=Monitor())
+    fitted = estimate(DOMAIN, np.where(hidden, np.nan, values), truth.graph, Paper(), monitor=Monitor())
     complete = Objective(collect_among(DOMAIN, values, np.ones(len(XY), bool), truth.graph, Monitor()))
     assert fitted.converged
     assert fitted.log_likelihood is None
@@ -75,7 +76,7 @@ def test_expected_statistics_match_dense_conditioning():
 def test_a_rule_that_fails_its_check_is_replaced(monkeypatch):
     truth, values = simulated(False)
     monkeypatch.setitem(RULES, "standard", Rule(6, 0.3, 12))
-    fitted = fit(domain_of(XY), values, truth.graph, tissue=False, monitor=Monitor())
+    fitted = estimate(domain_of(XY), values, truth.graph, Paper(), monitor=Monitor())
     assert fitted.domain.rule == "fine"
     assert fitted.rule_error < 1e-6
 

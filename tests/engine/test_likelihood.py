@@ -14,7 +14,7 @@ from bmw_engine.monitor import Monitor
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.rule import RULES, Rule
 from tests import dense_reference as dense
-from tests.factories import PAIRS, awkward_cells, domain_of, parameters_of
+from tests.factories import PAIRS, awkward_cells, domain_of, model_of, parameters_of
 
 DOMAIN = domain_of(awkward_cells())
 LAPLACIAN = DOMAIN.graph.laplacian.toarray()
@@ -54,7 +54,7 @@ def test_every_route_matches_the_eigenmode_likelihood(name):
 def test_gradients_match_finite_differences(name, tissue, mean_field):
     parameters, _, statistics = problem(name, tissue)
     coordinates, objective = (
-        Coordinates(parameters.graph, tissue, statistics.spreads),
+        Coordinates(parameters.graph, model_of(tissue), statistics.spreads),
         Objective(statistics, mean_field),
     )
     random = np.random.default_rng(2)

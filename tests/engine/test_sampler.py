@@ -27,7 +27,13 @@ def small_problem(tissue):
     parameters = replace(parameters, b=np.array([-0.05, -0.05, -0.1]), c=parameters.c / 4)
     values = simulate(domain, parameters, np.random.default_rng(3))[1]
     statistics = collect_among(domain, values, np.ones(CELLS, bool), parameters.graph, Monitor())
-    return domain, parameters, values, statistics, edge_information(Objective(statistics), parameters, tissue)
+    return (
+        domain,
+        parameters,
+        values,
+        statistics,
+        edge_information(Objective(statistics), parameters, 1 + tissue),
+    )
 
 
 def enumerate_graphs(domain, parameters, values, tissue):
@@ -63,9 +69,9 @@ def test_probabilities_match_enumeration(tissue):
     graphs, evidence, means = enumerate_graphs(domain, parameters, values, tissue)
     exact, halved = (softmax(evidence + graphs.sum(axis=1) * np.log(p / (1 - p))) for p in (PRIOR, PRIOR / 2))
     options = Options(inclusion=PRIOR, slab_sd=SLAB, sweeps=8000)
-    sampled = sample_edges(statistics, parameters, information, tissue, options, Monitor())
+    sampled = sample_edges(statistics, parameters, information, 1 + tissue, options, Monitor())
     rough = sample_edges(
-        statistics, parameters, information, tissue, replace(options, exact_limit=0), Monitor()
+        statistics, parameters, information, 1 + tissue, replace(options, exact_limit=0), Monitor()
     )
     assert (np.abs(exact @ graphs - 0.5) < 0.45).sum() >= 2
     assert sampled.probability == pytest.approx(exact @ graphs, abs=0.02)
@@ -81,7 +87,7 @@ def test_probabilities_match_enumeration(tissue):
 def test_without_the_likelihood_it_returns_the_prior(tissue):
     _, parameters, _, statistics, information = small_problem(tissue)
     options = Options(inclusion=PRIOR, slab_sd=0.4, sweeps=4000, weight=0.0)
-    sampled = sample_edges(statistics, parameters, information, tissue, options, Monitor())
+    sampled = sample_edges(statistics, parameters, information, 1 + tissue, options, Monitor())
     on = sampled.draws[..., 0] != 0
     assert on.mean(axis=0) == pytest.approx(PRIOR, abs=0.02)
     assert np.mean(on[:, 1] & on[:, 2]) == pytest.approx(PRIOR**2, abs=0.02)
@@ -92,7 +98,7 @@ def test_without_the_likelihood_it_returns_the_prior(tissue):
 def test_the_seed_fixes_the_draws_and_the_runs_are_independent():
     _, parameters, _, statistics, information = small_problem(True)
     first, again, other = (
-        sample_edges(statistics, parameters, information, True, Options(sweeps=50, seed=seed), Monitor())
+        sample_edges(statistics, parameters, information, 2, Options(sweeps=50, seed=seed), Monitor())
         for seed in (1, 1, 2)
     )
     assert np.array_equal(first.draws, again.draws)

@@ -1,13 +1,15 @@
 """The process's parameters, and the p × p matrices that they give at each eigenvalue λ."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numba import njit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.node_matrices import add_precision, invert_band, invert_dense
-from bmw_engine.threads import run_all
+from bmw_engine.threads import in_parallel, run_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +63,41 @@ class Parameters:
         _substitute(responses, rows, graph.starts, graph.entry_places, sources_first)
         return responses
 
+    def prior_covariances(
+        self, members: np.ndarray, eigenvalues: np.ndarray, places: Any = slice(None)
+    ) -> np.ndarray:
+        """(K, h, c) the rows `places` of Q⁻¹, the covariance of one component's fields."""
+        responses = self.responses(members, eigenvalues)
+        if len(members) < 64:
+            return responses[:, places] @ responses.swapaxes(1, 2)
+        return np.stack(list(in_parallel(lambda response: response[places] @ response.T, responses)))
+
     def covariances(self, members: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
-        """(K, c, c) V = (Q + N⁻¹)⁻¹ of one component, with N = diag σ²: the covariance of w given y."""
+        """(K, c, c) V = (Q + N⁻¹)⁻¹ of one component, with N = diag σ²: the covariance of w given y.
+
+        It is read-only, and remembered: the checks, the maps and the links all need it.
+        """
+        key = (int(members[0]), eigenvalues.tobytes())
+        if key not in self._inverses:
+            self._inverses[key] = self._inverted(members, eigenvalues)
+            self._inverses[key].flags.writeable = False
+        return self._inverses[key]
+
+    def own_precisions(self, eigenvalues: np.ndarray, remember: bool = True) -> np.ndarray:
+        """(K, p) the diagonal of P."""
+        own, inverse = (
+            np.empty((len(eigenvalues), self.graph.genes)),
+            self.covariances if remember else self._inverted,
+        )
+        for members in self.graph.components:
+            own[:, members] = inverse(members, eigenvalues).diagonal(axis1=1, axis2=2)
+        return np.maximum(self.sigma**-2.0 - own * self.sigma**-4.0, 1e-300)
+
+    @cached_property
+    def _inverses(self) -> dict[tuple[int, bytes], np.ndarray]:
+        return {}
+
+    def _inverted(self, members: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
         graph, size = self.graph, len(members)
         if size == 1:
             inverse_spectrum = (self.kappa[members] ** 2 + eigenvalues[:, None]) ** self.alpha[members]
@@ -88,13 +123,12 @@ class Parameters:
     def precisions(self, members: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
         """(K, c, c) P = Σ⁻¹ of one component's measurements: N⁻¹ − N⁻¹ V N⁻¹."""
         inverse_noise, own = self.sigma[members] ** -2.0, np.arange(len(members))
-        precisions = self.covariances(members, eigenvalues)
-        precisions *= -np.outer(inverse_noise, inverse_noise)
+        precisions = self.covariances(members, eigenvalues) * -np.outer(inverse_noise, inverse_noise)
         precisions[:, own, own] += inverse_noise
         return precisions
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _substitute(
     inverse: np.ndarray, rows: np.ndarray, starts: np.ndarray, places: np.ndarray, genes: np.ndarray
 ) -> None:

@@ -4,24 +4,25 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bmw_engine.cell_graph import crossing, nearest_neighbours
+from bmw_engine.domain import Domain
 from bmw_engine.errors import BMWError
+from bmw_explorer.analysis.barriers import crossing
 from tests import dense_reference as dense
 from tests.factories import awkward_cells
 
 XY = awkward_cells(300)
-GRAPH = nearest_neighbours(XY)
+GRAPH = Domain.from_points(XY)
 POINTS = st.tuples(st.floats(-0.2, 1.2), st.floats(-0.2, 1.2))
 
 
 def test_laplacian_matches_the_papers_formula():
     xy = np.random.default_rng(0).random((200, 2))
-    assert nearest_neighbours(xy, 9).laplacian.toarray() == pytest.approx(dense.laplacian(xy, 9), abs=1e-12)
+    assert Domain.from_points(xy, 9).laplacian.toarray() == pytest.approx(dense.laplacian(xy, 9), abs=1e-12)
 
 
 @pytest.mark.parametrize("longest_edge", [None, 0.03, 1e6])
 def test_the_spectrum_stays_in_bounds_with_repeated_and_stray_cells(longest_edge):
-    graph = nearest_neighbours(XY, longest_edge=longest_edge)
+    graph = Domain.from_points(XY, longest_edge=longest_edge)
     eigenvalues = np.linalg.eigvalsh(graph.laplacian.toarray())
     assert eigenvalues[0] > -1e-12
     assert eigenvalues[-1] < 2 + 1e-12
@@ -36,11 +37,11 @@ def test_stray_cells_are_islands():
 
 
 def test_stacks_of_cells_at_one_place_still_give_a_finite_operator():
-    graph = nearest_neighbours(np.repeat(XY[20:30], 20, axis=0))
+    graph = Domain.from_points(np.repeat(XY[20:30], 20, axis=0))
     assert np.isfinite(graph.laplacian.data).all()
     assert graph.step > 0
     with pytest.raises(BMWError, match="same coordinates"):
-        nearest_neighbours(np.ones((50, 2)))
+        Domain.from_points(np.ones((50, 2)))
 
 
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)

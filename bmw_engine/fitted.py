@@ -1,0 +1,186 @@
+"""A fitted process, and all that can be asked of it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bmw_engine import checks, tables
+from bmw_engine.domain import Domain
+from bmw_engine.errors import BMWError
+from bmw_engine.estimation.rule_check import RULE_TOLERANCE
+from bmw_engine.estimation.stages import Estimate
+from bmw_engine.hold_out import Hidden, HoldOut
+from bmw_engine.likelihood.information import edge_information
+from bmw_engine.likelihood.objective import Objective
+from bmw_engine.links import Coherence, measure_links
+from bmw_engine.models import Model, Observations
+from bmw_engine.monitor import Monitor
+from bmw_engine.observation.covariates import Covariates
+from bmw_engine.observation.measurements import Measurements
+from bmw_engine.observation.posteriors import Posterior
+from bmw_engine.prediction.baselines import all_baselines
+from bmw_engine.prediction.predictor import PREVIEW_EFFORT, Predictor
+from bmw_engine.sampler.probabilities import sample
+from bmw_engine.simulation import simulate
+from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.summaries import Summary
+from bmw_engine.threads import serial_blas
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """What `fit` returns. Nothing changes it: every table and array that it gives is the caller's own.
+
+    Columns of the values are named by their positions. docs/engine.md lists each table's columns.
+    """
+
+    domain: Domain
+    model: Model
+    _estimate: Estimate = field(repr=False)
+    _spectral: SpectralDomain = field(repr=False)
+    _observations: Observations = field(repr=False)
+    _hidden: Hidden = field(repr=False)
+    _covariates: Covariates = field(repr=False)
+    _screened: np.ndarray = field(repr=False)
+
+    @serial_blas()
+    def posterior(self, monitor: Monitor | None = None) -> Posterior:
+        """The fields at every node, given all values that are neither missing nor held out."""
+        return self._observations.posterior(self._predictor, monitor or Monitor())
+
+    @serial_blas()
+    def predict_in_turn(
+        self, nodes: np.ndarray, columns: Sequence[int] | None = None, monitor: Monitor | None = None
+    ) -> Posterior:
+        """(n, h): each of `columns`, hidden where `nodes` is true, given all the other values.
+
+        The parameters stay as they are. For a blind test, give `fit` the same hold-out.
+        """
+        hidden = Hidden.of(HoldOut(nodes, columns, in_turn=True), *self._observations.residuals.shape)
+        predictor = Predictor(self._spectral, self._estimate.parameters, hidden)
+        whole, kept = self._observations.posterior(predictor, monitor or Monitor()), hidden.genes
+        noise = None if whole.noise is None else whole.noise[kept]
+        return replace(whole, mean=whole.mean[:, kept], sd=whole.sd[:, kept], noise=noise)
+
+    @serial_blas()
+    def edge_probabilities(self, monitor: Monitor | None = None) -> pd.DataFrame:
+        """Run the sampler. Returns `edges` with its probabilities, and a record of the run in `attrs`."""
+        if not len(self._screened):
+            return self.edges
+        training = self._hidden.training(self._observations.residuals)
+        sampled = sample(self.model, self._estimate, training, self._information, monitor or Monitor())
+        return tables.edges(self._summary, self._information, self._screened, self.model, sampled)
+
+    @serial_blas()
+    def links(self) -> pd.DataFrame:
+        """For each row of `edges`, how its two columns depend on each other in a node and across nodes."""
+        graph, surprise = self._estimate.parameters.graph, self._surprise
+        ends, cells = np.stack([graph.parents, graph.children]), ~np.isnan(surprise).any(axis=1)
+        # Beside missing values the surprise has another covariance, so it cannot correct the fit.
+        complete = self._spectral.holds_together(cells) or bool(cells.all())
+        correct = complete and self._estimate.refined and self.model.same_cell
+        cells = cells if complete else self._hidden.fitted_cells
+        measures = measure_links(self.domain, self._coherence, ends, surprise, cells, correct)
+        return pd.DataFrame({"first": ends.min(axis=0), "second": ends.max(axis=0), **measures})
+
+    @serial_blas()
+    def surprise(self) -> tuple[np.ndarray, np.ndarray]:
+        """P y, (n, p), with NaN where the fit saw no value, and its expected covariance ⟨P⟩, (p, p)."""
+        return self._surprise.copy(), self._coherence.precision.copy()
+
+    @serial_blas()
+    def simulate(self, seed: int = 0) -> np.ndarray:
+        """(n, p) new values from the fitted process, on the scale of the old."""
+        checks.whole_number("seed", seed, 0)
+        drawn = simulate(self._spectral, self._estimate.parameters, np.random.default_rng(seed))[1]
+        return self._observations.simulated(drawn)
+
+    @serial_blas()
+    def baselines(
+        self, values: Any, factor_rank: int = 10, monitor: Monitor | None = None
+    ) -> dict[str, Posterior]:
+        """Simpler predictions of the hold-out, each (held-out nodes, h), given the same covariates.
+
+        `values`, (n, p), are on the scale on which they are to be judged.
+        """
+        if not len(self._hidden.genes):
+            raise BMWError("There is nothing for baselines to predict. Give `fit` a hold-out.")
+        checks.whole_number("factor_rank", factor_rank, 1)
+        values = checks.values(values, self.domain.size)
+        if values.shape != self._observations.residuals.shape:
+            raise BMWError(f"The values have {values.shape[1]:,} columns, unlike those that were fitted.")
+        measured = Measurements.of(values, self._hidden, self._covariates, common_scale=True)
+        return all_baselines(self._spectral, measured, self._hidden, factor_rank, monitor or Monitor())
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """One row for each column of the values: its centre, scale, parameters and what follows from them."""
+        return tables.columns(self._summary, self._observations.center, self._observations.scale, self.model)
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """One row for each candidate edge, with NaN for the probabilities."""
+        return tables.edges(self._summary, self._information, self._screened, self.model, None)
+
+    @property
+    @serial_blas()
+    def sources(self) -> pd.DataFrame:
+        """The columns from which each held-out one borrows most, and the share of it that each explains."""
+        return tables.sources(self._summary, self._hidden)
+
+    @property
+    def spectra(self) -> dict[str, np.ndarray]:
+        """Each column's `observed` and `fitted` variance at some `wavelengths`, and what `Domain.correlation`
+        needs: the `latent` spectra, (p, K), and the `diagonal`, (n, K)."""
+        operator = self._spectral.operator
+        bands = self._summary.spectrum(operator.rule.positions(self._spectral.nodes))
+        return dict(zip(("wavelengths", "observed", "fitted"), bands, strict=True)) | {
+            "latent": self._summary.latent.T.copy(),
+            "diagonal": operator.restored(self._spectral.density.diagonal),
+        }
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of the centred, scaled residuals, without the penalty. None if any value is missing or held out."""
+        return None if self._hidden.cells.any() else self._estimate.log_likelihood
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        found = self._estimate
+        return {
+            "refined": found.refined,
+            "converged": found.converged,
+            "iterations": found.iterations,
+            "rule": found.domain.rule,
+            "rule_error": found.rule_error,
+            "rule_passed": not found.rule_error > RULE_TOLERANCE,
+            "spectral_rule": asdict(self._spectral.operator.rule),
+        }
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        effort = PREVIEW_EFFORT if self._estimate.provisional else 1.0
+        return Predictor(self._spectral, self._estimate.parameters, self._hidden, effort)
+
+    @property
+    def _surprise(self) -> np.ndarray:
+        return self._predictor.surprise(self._observations.residuals, Monitor())
+
+    @cached_property
+    @serial_blas()
+    def _summary(self) -> Summary:
+        return Summary.of(self._estimate.parameters, self._estimate.statistics, self.domain.step)
+
+    @cached_property
+    def _coherence(self) -> Coherence:
+        return Coherence.of(self._estimate.parameters, self._estimate.statistics)
+
+    @cached_property
+    @serial_blas()
+    def _information(self) -> list[np.ndarray]:
+        objective = Objective(self._estimate.statistics, monitor=self._spectral.monitor)
+        return edge_information(objective, self._estimate.parameters, self.model.coefficients)

@@ -1,0 +1,71 @@
+"""The way in."""
+
+from collections.abc import Callable
+from typing import Any
+
+from bmw_engine import checks
+from bmw_engine.domain import Domain
+from bmw_engine.errors import BMWError
+from bmw_engine.estimation.stages import Estimate, estimate
+from bmw_engine.fitted import Fitted
+from bmw_engine.hold_out import Hidden, HoldOut
+from bmw_engine.models import Model, Tissue
+from bmw_engine.monitor import Monitor
+from bmw_engine.observation.covariates import Covariates
+from bmw_engine.screen import Screen
+from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.threads import serial_blas
+
+
+@serial_blas()
+def fit(
+    domain: Domain,
+    values: Any,
+    model: Model | None = None,
+    *,
+    covariates: Any = None,
+    hold_out: HoldOut | None = None,
+    refine: bool = True,
+    seed: int = 0,
+    monitor: Monitor | None = None,
+    on_preview: Callable[[Fitted], None] | None = None,
+) -> Fitted:
+    """Fit a BMW process to (n, p) `values` of any centre and scale, with NaN for missing.
+
+    `model` is `Tissue()` unless given. `covariates` is a table of labels and numbers whose effects are taken
+    out first. Without `refine` the fit stops at the variational approximation; with it, `on_preview` is given
+    that approximation on the way. Raises `BMWError` on bad input, and `Cancelled` at the monitor's flag.
+    """
+    model, monitor = Tissue() if model is None else model, monitor or Monitor()
+    if not isinstance(domain, Domain):
+        raise BMWError("The domain is not a Domain. Make one with Domain.from_points or Domain.from_graph.")
+    if not isinstance(model, Model):
+        raise BMWError(f"The model is {model!r}. Give Tissue(), Paper() or Counts().")
+    if not len(domain.pairs):
+        raise BMWError("The domain has no edge, so no node can tell of another.")
+    checks.whole_number("seed", seed, 0)
+    values = checks.values(values, domain.size)
+    hidden, known = Hidden.of(hold_out, *values.shape), Covariates.of(covariates, domain.size)
+    observations = model.observe(values, hidden, known, seed)
+
+    monitor.part(0.02, 0.04, "Screening gene pairs")
+    spectral, residuals = SpectralDomain(domain, seed=seed, monitor=monitor), observations.residuals
+    screen = Screen(spectral.among(~hidden.cells).graph, residuals[~hidden.cells] if hold_out else residuals)
+    graph = model.candidates(screen, observations.prominence)
+    screened = screen.partial[graph.parents, graph.children]
+    del screen
+
+    def fitted(found: Estimate) -> Fitted:
+        whole = spectral.with_rule(found.domain.rule)
+        return Fitted(domain, model, found, whole, observations, hidden, known, screened)
+
+    found = estimate(
+        spectral.among(hidden.fitted_cells),
+        hidden.training(residuals),
+        graph,
+        model,
+        refine=refine,
+        monitor=monitor.part(0.04, 1),
+        on_first=None if on_preview is None else lambda first: on_preview(fitted(first)),
+    )
+    return fitted(found)

@@ -1,0 +1,221 @@
+"""Maps of further columns from known ones, without another fit.
+
+A column is regressed on the known columns and on their neighbours' means, with the shrinkage that generalised
+cross-validation prefers. What is left is smoothed by a process of its own. Each column is treated by itself,
+so its map does not depend on which others are asked for.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from bmw_engine import checks
+from bmw_engine.domain import Domain
+from bmw_engine.errors import BMWError
+from bmw_engine.monitor import Monitor
+from bmw_engine.observation.covariates import Covariates
+from bmw_engine.observation.expectation import CLIP
+from bmw_engine.observation.posteriors import Posterior
+from bmw_engine.observation.rates import Curve, curve_inputs
+from bmw_engine.screen import RIDGE, gram
+from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.spectral.filters import Filter, diagonal_blocks
+from bmw_engine.spectral.statistics import own_spectra
+from bmw_engine.threads import blocks, in_parallel, run_all, serial_blas
+
+# A component with the eigenvalue d keeps d^γ / (d^γ + t^γ) of its coefficient, for these γ and t.
+STEEPNESS, THRESHOLDS = (1.0, 1.5, 2.0), np.geomspace(1e-3, 1e3, 25)
+# The leftover's spectrum is a nugget plus a Matérn term with one of these κ, α and heights at λ = 0.
+KAPPAS, ALPHAS, HEIGHTS = (0.08, 0.15, 0.3, 0.6), (1.0, 2.0), np.geomspace(0.01, 1000, 26)
+FILLING_ROUNDS = 4
+ROWS_AT_ONCE = 4096
+
+
+class Mapper:
+    """Maps columns from the (n, p) `known` ones, which have NaN wherever they may not be used.
+
+    With `sizes`, (n,), the further columns are counts in nodes of those sizes. Only the nodes where
+    `training` is true are learned from. Making a mapper takes longer than using it.
+    """
+
+    @serial_blas()
+    def __init__(
+        self, domain: Domain, known: Any, *, sizes: Any = None, covariates: Any = None,
+        training: np.ndarray | None = None, seed: int = 0,
+    ) -> None:  # fmt: skip
+        known = checks.values(known, domain.size)
+        self._spectral, self._known = SpectralDomain(domain, seed=seed), known.shape[1]
+        everywhere = np.ones(domain.size, bool)
+        training = everywhere if training is None else checks.mask("training", training, domain.size)
+        self._sizes = None if sizes is None else checks.numbers(sizes, "The sizes", np.float32)
+        if self._sizes is not None and (self._sizes.shape != (domain.size,) or not (self._sizes > 0).all()):
+            raise BMWError(f"Give a positive size for each of the {domain.size:,} nodes.")
+        neighbours = sparse.csr_array(sparse.eye_array(domain.size) - domain.laplacian, dtype=np.float32)
+        # Beside a node that may not be learned from, the neighbours' means hold its values.
+        inner = training & (neighbours @ ~training == 0)
+        self._training = inner if inner.sum() > training.sum() / 4 else training
+
+        columns = [known, *(basis.toarray() for basis in Covariates.of(covariates, domain.size).bases)]
+        if self._sizes is not None:
+            columns.append(np.log(self._sizes)[:, None])
+        own = _standardised(np.hstack(columns), training)
+        features = np.hstack([own, neighbours @ own[:, : self._known]])
+        features -= features[self._training].mean(axis=0)
+        covariances = gram(features[self._training]) / self._training.sum()
+        self._precision = np.linalg.inv(
+            covariances[: own.shape[1], : own.shape[1]] + RIDGE * np.eye(own.shape[1])
+        )
+        values, vectors = np.linalg.eigh(covariances)
+        kept = values > 1e-4
+        self._eigenvalues, self._loadings = (
+            values[kept],
+            (vectors[:, kept] * np.sqrt(values[kept]))[: own.shape[1]],
+        )
+        whitening = (vectors[:, kept] / np.sqrt(values[kept])).astype(np.float32)
+        self._components = features[:, : kept.sum()]
+        run_all(
+            lambda rows: np.copyto(self._components[rows], features[rows] @ whitening),
+            blocks(len(own), ROWS_AT_ONCE),
+        )
+
+    @serial_blas()
+    def map(self, values: Any, monitor: Monitor | None = None) -> tuple[Posterior, np.ndarray]:
+        """The posterior of (n, m) `values`, and each one's partial correlation with each known column, (m,
+        p)."""
+        monitor = monitor or Monitor()
+        values = checks.values(values, len(self._training))
+        seen = ~np.isnan(values) & self._training[:, None]
+        numbers = np.maximum(seen.sum(axis=0), 1)
+        if self._sizes is None:
+            center = np.sum(values, axis=0, dtype=np.float64, where=seen) / numbers
+            expected, deviations = center.astype(values.dtype), values - center.astype(values.dtype)
+        elif (values < 0).any():
+            raise BMWError("The values include negative ones, so they are not counts.")
+        else:
+            expected, deviations = _count_residuals(values, seen, self._sizes)
+        offset = np.sum(deviations, axis=0, dtype=np.float64, where=seen) / numbers
+        scale = np.sqrt(np.sum((deviations - offset) ** 2, axis=0, where=seen) / numbers)
+        residuals = ((deviations - offset) / np.where(scale > 0, scale, 1)).astype(np.float32)
+
+        monitor.check()
+        regressed, leverage, partners = self._regressed(residuals, seen)
+        left = np.nan_to_num(residuals - regressed)
+        monitor.check()
+        precisions, nuggets = self._own_process(np.where(seen, left, 0), numbers, monitor)
+        operator, density = self._spectral.operator, self._spectral.density
+        whiten = Filter(operator, diagonal_blocks(precisions, 1e-3 * precisions.min(axis=0)), len(nuggets))
+        surprise, own = (
+            operator.restored(whiten(operator.ordered(left))),
+            operator.restored(density.variances(precisions)),
+        )
+        left_out = regressed + left - surprise / own
+        if self._sizes is not None:
+            return self._rates(values, left_out, expected, self._sizes), partners
+        gaps = np.isnan(values)
+        mean = np.where(gaps, left_out, regressed + left - nuggets * surprise)
+        variances = (
+            np.where(gaps, 1 / own - nuggets, nuggets * (1 - nuggets * own)).clip(0) + leverage * nuggets
+        )
+        mean, sd = expected + offset + scale * mean, scale * np.sqrt(variances)
+        return Posterior(
+            mean.astype(values.dtype), sd.astype(values.dtype), scale * np.sqrt(nuggets)
+        ), partners
+
+    @cached_property
+    def _shrinkages(self) -> np.ndarray:
+        """(choices, components)."""
+        return np.vstack(
+            [1 / (1 + (THRESHOLDS[:, None] / self._eigenvalues) ** steep) for steep in STEEPNESS]
+        )
+
+    def _regressed(
+        self, residuals: np.ndarray, seen: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each residual's prediction with its own node left out, its leverage, and the partial
+        correlations."""
+        cells, parts = self._training.sum(), blocks(len(residuals), ROWS_AT_ONCE)
+        gaps, shrinkages = self._training[:, None] & ~seen, self._shrinkages
+        filled = np.where(seen, residuals, 0)
+        for _ in range(FILLING_ROUNDS if gaps.any() else 1):
+            products = sum(in_parallel(lambda rows: self._components[rows].T @ filled[rows], parts))
+            coefficients = np.asarray(products, float) / cells
+            squares = np.einsum("ij,ij->j", filled, filled, dtype=np.float64) / cells
+            errors = squares - (2 * shrinkages - shrinkages**2) @ coefficients**2
+            freedom = np.maximum(1 - shrinkages.sum(axis=1) / cells, 1e-6)
+            kept = shrinkages[(errors / freedom[:, None] ** 2).argmin(axis=0)].T
+            shrunk = (kept * coefficients).astype(np.float32)
+            fitted = np.vstack(list(in_parallel(lambda rows, by=shrunk: self._components[rows] @ by, parts)))  # type: ignore[misc]
+            np.copyto(filled, fitted, where=gaps)
+        weights = (kept / cells).astype(np.float32)
+        leverage = np.vstack(
+            list(in_parallel(lambda rows: self._components[rows] ** 2 @ weights, parts))
+        ).clip(max=0.9)
+        regressed = np.where(seen, (fitted - leverage * filled) / (1 - leverage), fitted)
+
+        shared = self._loadings @ coefficients
+        slopes = self._precision @ shared
+        unexplained = np.maximum(squares - (shared * slopes).sum(axis=0), 1e-6)
+        partial = slopes / np.sqrt(slopes**2 + np.outer(self._precision.diagonal(), unexplained))
+        return regressed, leverage, partial[: self._known].T
+
+    def _own_process(
+        self, left: np.ndarray, numbers: np.ndarray, monitor: Monitor
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The likeliest of the spectra for each column: its inverse at the nodes, (K, m), and its nugget,
+        (m,)."""
+        spectral = self._spectral
+        observed = own_spectra(
+            spectral.operator, spectral.operator.ordered(left), np.arange(left.shape[1]), monitor.quiet()
+        )
+        forms = [(1 + spectral.nodes / kappa**2) ** -alpha for kappa in KAPPAS for alpha in ALPHAS]
+        spectra = np.vstack([1 + HEIGHTS[:, None] * form for form in forms])
+        nuggets = np.maximum(1 / spectra @ observed / numbers, 1e-8)
+        best = (len(left) * np.log(nuggets) + (np.log(spectra) @ spectral.density.counts)[:, None]).argmin(
+            axis=0
+        )
+        nugget = nuggets[best, np.arange(len(best))]
+        return 1 / (spectra[best].T * nugget), nugget.astype(np.float32)
+
+    def _rates(
+        self, counts: np.ndarray, predictions: np.ndarray, means: np.ndarray, sizes: np.ndarray
+    ) -> Posterior:
+        def rates(column: int) -> tuple[np.ndarray, np.ndarray]:
+            own, inputs = (
+                counts[:, column].astype(np.float32),
+                curve_inputs(predictions[:, column], means[:, column], sizes),
+            )
+            training = np.where(self._training, own, np.nan)
+            if np.isnan(training).all():
+                training = np.zeros_like(own)
+            return Curve.fitted(training, inputs).posterior(own, inputs)
+
+        mean, sd = np.transpose(list(in_parallel(rates, range(counts.shape[1]))), (1, 2, 0))
+        return Posterior(mean, sd, None)
+
+
+def _standardised(values: np.ndarray, training: np.ndarray) -> np.ndarray:
+    """float32, with zero for NaN."""
+    seen = ~np.isnan(values) & training[:, None]
+    numbers = np.maximum(seen.sum(axis=0), 1)
+    values = (
+        values - (np.sum(values, axis=0, dtype=np.float64, where=seen) / numbers).astype(values.dtype)
+    ).astype(np.float32)
+    spreads = np.sqrt(np.sum(values**2, axis=0, where=seen) / numbers)
+    return np.nan_to_num(values / np.where(spreads > 0, spreads, np.inf).astype(np.float32), copy=False)
+
+
+def _count_residuals(
+    counts: np.ndarray, seen: np.ndarray, sizes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """μ in proportion to the sizes, and the clipped Pearson residuals."""
+    known, exposure = np.where(seen, counts, 0).astype(np.float32), seen * sizes[:, None]
+    shares = (known.sum(axis=0) + 0.1) / np.maximum(exposure.sum(axis=0), sizes.min())
+    means, dispersions = exposure * shares, np.zeros(len(shares), np.float32)
+    for _ in range(3):
+        weights = (1 + dispersions * means) ** -2
+        excess = (weights * ((known - means) ** 2 - means)).sum(axis=0)
+        dispersions = np.clip(excess / np.maximum((weights * means**2).sum(axis=0), 1e-20), 0, 100)
+    means = sizes[:, None] * shares
+    return means, np.clip((counts - means) / np.sqrt(means * (1 + dispersions * means)), -CLIP, CLIP)

@@ -1,0 +1,1 @@
+"""Between the data and the Gaussian process: covariates, measurements and counts, in and out."""

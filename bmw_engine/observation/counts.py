@@ -1,0 +1,193 @@
+"""Counts in, as residuals given each cell's size, and counts out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from bmw_engine import checks
+from bmw_engine.errors import BMWError
+from bmw_engine.hold_out import Hidden
+from bmw_engine.monitor import Monitor
+from bmw_engine.observation import negative_binomial
+from bmw_engine.observation.covariates import Covariates
+from bmw_engine.observation.expectation import Expectation, Expected
+from bmw_engine.observation.posteriors import Posterior
+from bmw_engine.observation.rates import MOST_CELLS, Curve, curve_inputs
+from bmw_engine.prediction.predictor import Predictor
+from bmw_engine.threads import blocks, in_parallel
+
+# Genes that take turns are left out of the cells' sizes in groups, each with at most about this share of what
+# is known of the sizes.
+SHARE_OF_A_TURN = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Tallies:
+    """`counts`, (n, q), holds the p modelled genes, and then the total of the others if there are any.
+
+    `residuals`, (n, p), are NaN where a count is missing or held out. They are the Pearson residuals less
+    their `center`, over their `scale`. `means`, (n, p), and `sizes`, (n,), are the μ and the sizes behind
+    them.
+    """
+
+    counts: np.ndarray
+    expectation: Expectation
+    hidden: Hidden
+    seed: int
+    center: np.ndarray
+    scale: np.ndarray
+    prominence: np.ndarray
+    means: np.ndarray
+    residuals: np.ndarray
+    sizes: np.ndarray
+
+    @classmethod
+    def of(
+        cls, values: np.ndarray, unmodelled: Any, hidden: Hidden, covariates: Covariates, seed: int
+    ) -> "Tallies":
+        counts, genes = _with_the_rest(values, unmodelled, hidden), values.shape[1]
+        seen = hidden.seen(counts)
+        checks.varying(counts[:, :genes], seen[:, :genes])
+        expectation = Expectation.learned(counts, seen, covariates)
+        seen, same, some = seen[:, :genes], np.ones(genes), slice(None, None, len(counts) // 50_000 + 1)
+        logged = np.log1p(np.where(seen[some], values[some], 0))
+        prominence = np.var(logged, axis=0, dtype=np.float64, where=seen[some] | ~seen[some].any(axis=0))
+        blank = cls(counts, expectation, hidden, seed, 0 * same, same, prominence, same, same, same)
+        means, residuals, sizes = blank._visible(hidden)
+        center = np.mean(residuals, axis=0, dtype=np.float64, where=seen)
+        residuals -= center.astype(np.float32)
+        scale = np.sqrt(np.mean(residuals**2, axis=0, dtype=np.float64, where=seen)).clip(1e-6)
+        residuals /= scale.astype(np.float32)
+        return replace(blank, center=center, scale=scale, means=means, residuals=residuals, sizes=sizes)
+
+    def posterior(self, predictor: Predictor, monitor: Monitor) -> Posterior:
+        hidden, genes = predictor.hidden, len(self.center)
+        most_cells = int(MOST_CELLS * predictor.effort**2)
+        predictor = replace(predictor, effort=0)
+        shown = (
+            Expected(self.means, self.residuals, self.sizes)
+            if hidden is self.hidden
+            else self._visible(hidden)
+        )
+        predictions, solved = _predictions(predictor, shown.residuals, monitor.part(0, 0.4))
+        counts = hidden.visible(self.counts)
+        mean, sd = np.empty((2, len(counts), genes), np.float32)
+        learning = monitor.part(0.4, 0.7 if len(hidden.genes) else 1)
+
+        def rates(some: slice) -> np.ndarray:
+            found = []
+            for own, prediction, means in zip(
+                *(part[:, some].T.copy() for part in (counts, predictions, shown.means)), strict=True
+            ):
+                inputs = curve_inputs(prediction, means, shown.sizes)
+                curve = Curve.fitted(np.where(hidden.fitted_cells, own, np.nan), inputs, most_cells)
+                found.append(curve.posterior(own, inputs))
+            return np.transpose(found, (1, 2, 0))
+
+        pieces = blocks(genes, 8)
+        for some, found in zip(pieces, in_parallel(rates, pieces), strict=True):
+            mean[:, some], sd[:, some] = found
+            learning.report(some.stop / genes)
+        turns = self._turns(hidden)
+        for done, turn in enumerate(turns):
+            part = monitor.part(0.7 + 0.3 * done / len(turns), 0.7 + 0.3 * (done + 1) / len(turns))
+            entries = np.ix_(hidden.cells, turn)
+            mean[entries], sd[entries], finished = self._held_out(
+                predictor, turn, predictions, most_cells, part
+            )
+            solved &= finished
+        return Posterior(mean, sd, None, 0, solved)
+
+    def simulated(self, residuals: np.ndarray) -> np.ndarray:
+        """Negative binomial counts about μ that rise and fall with the Gaussian `residuals`."""
+        shapes = 1 / np.maximum(self.expectation.dispersions[: len(self.center)], 1e-4)
+        return negative_binomial.quantile(self.means, shapes, ndtr(residuals).clip(1e-7, 1 - 1e-7))
+
+    def _held_out(
+        self, predictor: Predictor, genes: np.ndarray, together: np.ndarray, most_cells: int, monitor: Monitor
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The rates of some held-out `genes` in the hidden cells, and whether every solve finished.
+
+        Their curves are learned as if the training cells were hidden too: with sizes that leave these genes
+        out, and predictions that have no neighbours of the gene itself to lean on.
+        """
+        hidden = predictor.hidden
+        counted = ~np.isnan(self.counts)
+        counted[:, genes] = False
+        means, residuals, sizes = self._expected(counted, None)
+        gaps = np.isnan(residuals)
+        filled = np.where(gaps, 0, residuals)
+        deep, solved, near = predictor.from_others(filled, genes), True, together[:, genes]
+        if hidden.in_turn:
+            fields = predictor.in_turn(filled, gaps, genes, monitor)
+            near, solved = fields.mean, fields.solved
+
+        def rates(column: int) -> tuple[np.ndarray, np.ndarray]:
+            gene, inside = genes[column], hidden.cells
+            training = curve_inputs(deep[:, column], means[:, gene], sizes)
+            curve = Curve.fitted(np.where(inside, np.nan, self.counts[:, gene]), training, most_cells)
+            inputs = curve_inputs(near[inside, column], means[inside, gene], sizes[inside])
+            return curve.posterior(np.full(inside.sum(), np.nan, np.float32), inputs)
+
+        mean, sd = np.transpose(list(in_parallel(rates, range(len(genes)))), (1, 2, 0))
+        return mean, sd, solved
+
+    def _turns(self, hidden: Hidden) -> list[np.ndarray]:
+        if not hidden.in_turn:
+            return [hidden.genes] if len(hidden.genes) else []
+        overall = self.expectation.overall
+        weights = overall / (1 + self.expectation.dispersions * overall)
+        count = min(
+            int(np.ceil(weights[hidden.genes].sum() / weights.sum() / SHARE_OF_A_TURN - 1e-3)),
+            len(hidden.genes),
+        )
+        ranked = hidden.genes[np.argsort(-weights[hidden.genes], kind="stable")]
+        return [ranked[first :: max(count, 1)] for first in range(max(count, 1))]
+
+    def _visible(self, hidden: Hidden) -> Expected:
+        counted = ~np.isnan(hidden.visible(self.counts))
+        filling = np.random.default_rng([self.seed, 4]).standard_normal(len(counted), np.float32)
+        expected = self._expected(counted, filling)
+        expected.residuals[hidden.entries] = np.nan
+        return expected
+
+    def _expected(self, counted: np.ndarray, filling: np.ndarray | None) -> Expected:
+        means, residuals, sizes = self.expectation.expected(self.counts, counted, filling)
+        genes = len(self.center)
+        residuals = residuals[:, :genes] - self.center.astype(np.float32)
+        residuals /= self.scale.astype(np.float32)
+        return Expected(means[:, :genes], residuals, sizes)
+
+
+def _predictions(predictor: Predictor, residuals: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, bool]:
+    """(n, p) each residual's prediction from all the other visible ones, and whether the solve finished."""
+    hidden, gaps = predictor.hidden, np.isnan(residuals)
+    predictions, solved = np.zeros_like(residuals), True
+    # If every gene takes a turn, that predicts all the values of the hidden cells.
+    if not (hidden.in_turn and len(hidden.genes) == residuals.shape[1]) or gaps[~hidden.cells].any():
+        fields = predictor.together(residuals, monitor)
+        predictions, solved = (
+            predictor.left_out(residuals, predictor.surprise_from(residuals, fields)),
+            fields.solved,
+        )
+        np.copyto(predictions, fields.mean, where=gaps)
+    if hidden.in_turn:
+        # The curves are learned from these, so they must not hear of the hidden cells through a neighbour.
+        blind = predictor.left_out(residuals, predictor.surprise(residuals, monitor.quiet()))
+        np.copyto(predictions, blind, where=~np.isnan(blind))
+    return predictions, solved
+
+
+def _with_the_rest(values: np.ndarray, unmodelled: Any, hidden: Hidden) -> np.ndarray:
+    negative = np.flatnonzero((values < 0).any(axis=0))
+    if len(negative):
+        raise BMWError(f"Columns with negative values, which are not counts: {checks.some(negative)}.")
+    if unmodelled is not None:
+        rest = checks.numbers(unmodelled, "The unmodelled totals")
+        if rest.shape != (len(values),) or (rest < 0).any() or np.isinf(rest).any():
+            raise BMWError(f"`unmodelled` must hold a count, or NaN, for each of the {len(values):,} nodes.")
+        if (rest[hidden.fitted_cells] > 0).any():
+            return np.concatenate([values, rest[:, None]], axis=1, dtype=np.float32, casting="same_kind")
+    return np.array(values, np.float32, order="C")
