@@ -90,8 +90,8 @@ def condition(
 
 
 def condition_in_turn(
-    domain: SpectralDomain, parameters: Parameters, values: np.ndarray, missing: np.ndarray, genes: np.ndarray,
-    monitor: Monitor, effort: float = 1.0,
+    domain: SpectralDomain, parameters: Parameters, values: np.ndarray, missing: np.ndarray,
+    genes: np.ndarray, monitor: Monitor, effort: float = 1.0,
 ) -> Fields:  # fmt: skip
     """(n, h): each of h `genes` given its own values where not `missing`, (n, h), and all of the others'.
 

@@ -124,8 +124,8 @@ def prepare(
     notes += _model_notes(name, list(known.columns), tested=len(held_out) > 0)
     model = engine_model(name, section, settings, genes, cells.in_region)
     return Prepared(
-        section, shapes, settings, cells, genes, observed, values, hidden, held_out[~unscored], transform, name,
-        model, known, tuple(notes),
+        section, shapes, settings, cells, genes, observed, values, hidden, held_out[~unscored], transform,
+        name, model, known, tuple(notes),
     )  # fmt: skip
 
 

@@ -124,8 +124,9 @@ def _links(result: Result) -> str:
             "and across neighbouring cells, with 90% intervals from a jackknife over spatial blocks."
         )
     if "compared_by" in result.info:
-        text += f" Links were compared between the groups of '{result.info['compared_by']}' at a 5% false discovery rate."
-    return text + " Modules are Louvain communities of genes that rise together."
+        groups = result.info["compared_by"]
+        text += f" Links were compared between the groups of '{groups}' at a 5% false discovery rate."
+    return text + " Modules are sets of linked genes that rise together."
 
 
 def _hold_out(result: Result) -> str:
@@ -139,7 +140,9 @@ def _hold_out(result: Result) -> str:
         design = f"{cells:,} cells were withheld from the fit, and {named} predicted there in turn"
     caveat = ""
     if result.adjusted_for:
-        caveat = " All got the same annotations; if those were made with the withheld values, the test is not blind."
+        caveat = (
+            " All got the same annotations; if the withheld values helped to make those, it is not blind."
+        )
     return (
         f"To test prediction, {design}. A one-gene spatial fit, ridge regression on the other genes and a "
         f"spatial factor model of rank at most {result.settings.factor_rank} were given the same training "
