@@ -110,7 +110,7 @@ def _cluster(section: Section, shapes: Shapes, settings: Settings, monitor: Moni
 
 
 class _Features:
-    """The most variable of `genes`, normalised and logged if they need it, and standardised as in `sample`."""
+    """The most variable of `genes`, normalised and logged if need be, and standardised as in `sample`."""
 
     def __init__(self, section: Section, sample: np.ndarray, genes: np.ndarray) -> None:
         self._values, self._genes = section.values, genes
