@@ -1,4 +1,4 @@
-"""`bmw-explorer export`: a result's tables, figures and report."""
+"""`bmw-explorer export`: a result's links, tables, figures and report."""
 
 import argparse
 import sys

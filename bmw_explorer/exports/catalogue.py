@@ -15,8 +15,9 @@ from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation import result_layers
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
+from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.presentation.wording import LINK_MEANING, network_caveats, shown_summary
+from bmw_explorer.presentation.wording import network_caveats, shown_summary
 from bmw_explorer.results import tables
 from bmw_explorer.results.comparison import calibration
 from bmw_explorer.results.network import LinkFilter, network_of
@@ -31,17 +32,21 @@ class Catalogue:
     look: MapLook = field(default_factory=MapLook)
 
     def maps(self, gene: str) -> Plot:
-        return self._plot(
+        title = f"Posterior maps of {gene}"
+        if gene in self.result.mapped_genes:
+            sparse = gene in self.result.too_sparse_genes
+            title += ", with too little to go on" if sparse else ", mapped from the fit"
+        return self.plot(
             f"maps_{gene}",
-            f"Posterior maps of {gene}",
+            title,
             "The posterior mean is the gene's pattern without measurement noise. Where it is hatched the "
             "fit saw no value, so it is a prediction.",
-            self._drawn(lambda: result_layers.posterior_layers(self.result, gene)),
+            self.drawn(lambda: result_layers.posterior_layers(self.result, gene)),
             lambda: tables.map_table(self.result, gene),
         )
 
     def spectrum(self, gene: str) -> Plot:
-        return self._chart(
+        return self.chart(
             f"spectrum_{gene}",
             f"Spectrum of {gene}",
             "Variance at each spatial scale. In a good fit the line follows the dots.",
@@ -50,17 +55,17 @@ class Catalogue:
         )
 
     def comparison(self, gene: str) -> Plot:
-        return self._plot(
+        return self.plot(
             f"cokriging_{gene}",
             f"Predictions of held-out {gene}",
             "The first map is the truth. In the others, the values inside the dashed outline are one "
             "method's predictions. All share one colour scale.",
-            self._drawn(lambda: result_layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
+            self.drawn(lambda: result_layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
             lambda: tables.prediction_table(self.result, gene),
         )
 
     def truth(self, gene: str) -> Plot:
-        return self._chart(
+        return self.chart(
             f"predicted_against_true_{gene}",
             f"Predicted against true values of {gene}",
             "Each dot is a held-out cell. Perfect predictions would lie on the line.",
@@ -69,7 +74,7 @@ class Catalogue:
         )
 
     def borrowed(self, gene: str) -> Plot:
-        return self._chart(
+        return self.chart(
             f"borrowed_{gene}",
             f"What {gene} borrowed from",
             "The genes that did most to predict it.",
@@ -78,7 +83,7 @@ class Catalogue:
         )
 
     def reduction(self) -> Plot:
-        return self._chart(
+        return self.chart(
             "error_reduction",
             "Error in the hold-out",
             "The fall in mean squared error against a fit of the gene alone; higher is better. Lines are 90% "
@@ -88,7 +93,7 @@ class Catalogue:
         )
 
     def calibration(self, gene: str | None = None) -> Plot:
-        return self._chart(
+        return self.chart(
             f"calibration_{gene}" if gene else "calibration",
             f"Calibration for {gene}" if gene else "Calibration",
             "A method below the diagonal is too sure of itself, and one above it is too cautious.",
@@ -97,7 +102,7 @@ class Catalogue:
         )
 
     def barriers(self, effect: pd.DataFrame) -> Plot:
-        return self._chart(
+        return self.chart(
             "barrier_effect",
             "With and without barriers",
             "The fall in mean squared error against the same fit without barriers, with 90% intervals.",
@@ -105,30 +110,37 @@ class Catalogue:
             lambda: effect,
         )
 
-    def network(self, choice: LinkFilter | None = None, view: tuple[Span, Span] | None = None) -> Plot:
-        network = network_of(self.result)
+    def network(
+        self,
+        choice: LinkFilter | None = None,
+        view: tuple[Span, Span] | None = None,
+        measure: str = "in_cell",
+    ) -> Plot:
+        network, within = network_of(self.result, measure), measure == "in_cell"
         choice = choice or network.opening
-        shown = network.show(choice)
-        summary, caveats = shown_summary(network, choice, shown), network_caveats(self.result)
+        shown, caveats, given = network.show(choice), network_caveats(self.result), given_line(self.result)
+        labels = [caveat.partition(":")[0] + "." for caveat in caveats if ":" in caveat]
         footnote = " ".join(
-            [summary, *(caveat.partition(":")[0] + "." for caveat in caveats if ":" in caveat)]
+            [shown_summary(network, choice, shown), f"Least strength {choice.strength:g}.", given, *labels]
         )
-        return self._plot(
-            "network",
-            "Gene network",
-            " ".join([LINK_MEANING, "Colours are modules of positively linked genes.", *caveats]),
+        return self.plot(
+            "network" if within else "network_across_cells",
+            "Gene network" if within else "Gene network across cells",
+            " ".join([LINK_MEANING[measure], "Colours are modules: genes that rise together.", *caveats]),
             lambda _: network_figure(network, shown, view, footnote),
-            lambda: tables.edge_table(self.result).iloc[shown.links],
+            lambda: network.edges.assign(association=tables.association(network.edges[measure])).iloc[
+                shown.links
+            ],
         )
 
     def check(self, check: LinkCheck) -> Plot:
-        edges = self.result.edges
-        return self._chart(
+        edges = network_of(self.result).edges
+        return self.chart(
             check.name,
             check.title,
             f"{check.sentence(edges)} Each dot is a candidate link: red if positive, blue if negative.",
             lambda table: check_chart(table, check),
-            lambda: edges[["parent", "child", "strength", check.x, check.y]],
+            lambda: edges[["parent", "child", "strength", check.x, check.y, "in_cell"]],
         )
 
     def of_hold_out(self, genes: Sequence[str]) -> list[Plot]:
@@ -140,25 +152,43 @@ class Catalogue:
         return plots
 
     def of_network(self) -> list[Plot]:
-        checks = [self.check(check) for check in CHECKS.values() if check.possible(self.result.edges)]
-        return [self.network(), *checks] if len(self.result.edges) else []
+        return [*self.networks(), *self.checks()]
+
+    def networks(self) -> list[Plot]:
+        if self.result.links.empty:
+            return []
+        if not len(network_of(self.result, "across_cells").passing()):
+            return [self.network()]
+        return [self.network(), self.network(measure="across_cells")]
+
+    def checks(self) -> list[Plot]:
+        return [self.check(check) for check in CHECKS.values() if check.possible(self.result.edges)]
 
     def of_genes(self, genes: Sequence[str]) -> list[Plot]:
-        return [plot for gene in genes for plot in (self.maps(gene), self.spectrum(gene))]
+        """A mapped gene has no parameters, and so no fitted spectrum."""
+        plots = []
+        for gene in genes:
+            plots.append(self.maps(gene))
+            if gene in self.result.modelled_genes:
+                plots.append(self.spectrum(gene))
+        return plots
 
-    def _drawn(self, maps: Callable[[], list[Layer]]) -> Callable[[int], Figure]:
+    def drawn(self, maps: Callable[[], list[Layer]]) -> Callable[[int], Figure]:
         return lambda dpi: map_figure(self.result.xy, maps(), self.result.shapes, self.look, dpi)
 
-    def _chart(
+    def chart(
         self, name: str, title: str, caption: str, draw: Callable[[pd.DataFrame], Figure], table: Table
     ) -> Plot:
         table = cache(table)
-        return self._plot(name, title, caption, lambda _: draw(table()), table)
+        return self.plot(name, title, caption, lambda _: draw(table()), table)
 
-    def _plot(self, name: str, title: str, caption: str, draw: Callable[[int], Figure], table: Table) -> Plot:
-        remarks = ["simulated data"] * bool(self.result.info["source"]["simulated"])
-        remarks += ["approximate fit"] * (self.result.info["stage"] == "vi")
-        return Plot(name, title, caption, draw, table, ", ".join(remarks))
+    def plot(self, name: str, title: str, caption: str, draw: Callable[[int], Figure], table: Table) -> Plot:
+        remarks = {
+            "simulated data": self.result.info["source"]["simulated"],
+            "approximate fit": self.result.info["stage"] == "vi",
+        }
+        remark = ", ".join(remark for remark, applies in remarks.items() if applies)
+        return Plot(name, title, caption, draw, lambda: tables.with_ids(self.result, table()), remark)
 
 
 def featured_genes(result: Result) -> list[str]:

@@ -2,8 +2,11 @@
 
 import io
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 from bmw_engine import Monitor
 from bmw_explorer.atomic import write_bytes
@@ -11,12 +14,40 @@ from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.exports.graphml import result_graphml
+from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import file_stem
 from bmw_explorer.exports.report import report_html
 from bmw_explorer.results import tables
+from bmw_explorer.results.result import Result
 
 Files = Iterator[tuple[str, bytes]]
+
+
+def _stored(key: str) -> Callable[[Result], pd.DataFrame]:
+    return lambda result: tables.with_ids(result, result.info[key])
+
+
+TABLES: dict[str, Callable[[Result], pd.DataFrame]] = {
+    "links.csv": tables.links_table,
+    "links_by_group.csv": _stored("links_by_group"),
+    "modules.csv": tables.module_table,
+    "edges.csv": tables.edge_table,
+    "genes.csv": tables.gene_table,
+    "mapped_gene_partners.csv": _stored("partners"),
+    "scores.csv": _stored("scores"),
+    "predicted_missing_values.csv": tables.filled_table,
+}
+# Whether a result has a table that not all have.
+OPTIONAL_TABLES: dict[str, Callable[[Result], bool]] = {
+    "links_by_group.csv": lambda result: "links_by_group" in result.info,
+    "mapped_gene_partners.csv": lambda result: "partners" in result.info,
+    "predicted_missing_values.csv": lambda result: bool(np.isnan(result.adata.X).any()),
+}
+
+
+def table_file(name: str, result: Result) -> bytes:
+    return csv_bytes(TABLES[name](result))
 
 
 def exported_files(
@@ -24,11 +55,9 @@ def exported_files(
 ) -> Files:
     """Each file's path within the folder, and its content. `genes` are the ones whose maps are drawn."""
     result = catalogue.result
-    yield "edges.csv", csv_bytes(tables.edge_table(result))
-    yield "genes.csv", csv_bytes(tables.gene_table(result))
-    yield "scores.csv", csv_bytes(result.scores)
-    if len(filled := tables.filled_table(result)):
-        yield "predicted_missing_values.csv", csv_bytes(filled)
+    for name in TABLES:
+        if name not in OPTIONAL_TABLES or OPTIONAL_TABLES[name](result):
+            yield name, table_file(name, result)
     yield "graph.graphml", result_graphml(result)
     yield from repeat.input_files(result).items()
     yield "repeat.sh", f"{repeat.command(result)}\n".encode()
@@ -41,7 +70,12 @@ def exported_files(
 def _figures(
     catalogue: Catalogue, genes: Sequence[str], formats: Sequence[str], dpi: int, monitor: Monitor
 ) -> Files:
-    plots = [*catalogue.of_hold_out(genes), *catalogue.of_network(), *catalogue.of_genes(genes)]
+    plots = [
+        *catalogue.of_network(),
+        *LinkPlots(catalogue).featured(),
+        *catalogue.of_hold_out(genes),
+        *catalogue.of_genes(genes),
+    ]
     taken: set[str] = set()
     for done, plot in enumerate(plots):
         stem = file_stem(plot.name)

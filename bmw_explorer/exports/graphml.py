@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from bmw_explorer.results.network import Network, Shown, network_of
 from bmw_explorer.results.result import Result
@@ -15,14 +16,19 @@ FORBIDDEN_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def result_graphml(result: Result) -> bytes:
-    """Every gene with its parameters, and every candidate link with all its columns."""
+    """Every modelled gene with its parameters, and every candidate with its columns as a link and an edge."""
     network = network_of(result)
     graph = network.graph(np.arange(len(network.edges)))
-    for row in gene_table(result).to_dict("records"):
-        graph.nodes[row.pop("gene")].update(row)
+    for row in gene_table(result).iloc[: len(network.genes)].to_dict("records"):
+        graph.nodes[row.pop("gene")].update(
+            {name: value for name, value in row.items() if not pd.isna(value)}
+        )
     graph.graph.update(
         name=str(result.info["source"]["name"]),
         simulated=bool(result.info["source"]["simulated"]),
+        model=result.model,
+        adjusted_for=", ".join(result.adjusted_for),
+        links_from_edges=result.links_from_edges,
         stage=str(result.info["stage"]),
         sampler_approximation=str(result.info.get("sampler", {}).get("approximation", "")),
     )

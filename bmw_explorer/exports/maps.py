@@ -30,6 +30,7 @@ SHAPE_LINES: dict[str, tuple[str, Any]] = {
     "barrier": ("Barrier", "-"),
     "hold_out": ("Held out", "--"),
     "region": ("Fitted region", "-."),
+    "named_region": ("Named region", ":"),
 }
 MOST_PIXELS = 3000
 MOST_LEGEND_ENTRIES = 48
@@ -53,32 +54,39 @@ class MapLook:
 
 
 def map_figure(xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes, look: MapLook, dpi: int) -> Figure:
-    raster = raster_of(xy)
-    x_range, y_range = look.view or raster.bounds
+    return maps_of_fits([(xy, layer, shapes) for layer in layers], look, dpi)
+
+
+def maps_of_fits(maps: Sequence[tuple[np.ndarray, Layer, Shapes]], look: MapLook, dpi: int) -> Figure:
+    """Each map has its own cells and shapes. All show the same part of the section, on the same scale."""
+    rasters, layers = {id(xy): raster_of(xy) for xy, _, _ in maps}, [layer for _, layer, _ in maps]
+    bounds = np.array([raster.bounds for raster in rasters.values()])
+    x_range, y_range = look.view or ((bounds[:, axis, 0].min(), bounds[:, axis, 1].max()) for axis in (0, 1))
     aspect = (y_range[1] - y_range[0]) / (x_range[1] - x_range[0])
     columns = 2 if len(layers) == 4 and aspect < 1.2 else min(len(layers), 4 if len(layers) == 4 else 3)
     rows, width = math.ceil(len(layers) / columns), min(PAGE_WIDTH / columns, 5.0)
     height = float(np.clip(0.95 * width * aspect, 0.6, 5.0))
-    key = _key(layers, shapes, look)
+    key = _key(layers, tuple(shape for _, _, shapes in maps for shape in shapes), look)
     figure = new_figure(width * columns, 0.35 + rows * (height + 0.9) + 0.17 * math.ceil(len(key) / 3))
     step = max((x_range[1] - x_range[0]) / width, (y_range[1] - y_range[0]) / height) / dpi
     step = max(step, max(np.ptp(x_range), np.ptp(y_range)) / MOST_PIXELS)
-    pixels = raster.pixels(
-        x_range, y_range, *(max(2, round(np.ptp(span) / step)) for span in (x_range, y_range))
-    )
+    size = [max(2, round(np.ptp(span) / step)) for span in (x_range, y_range)]
+    pixels = {cells: raster.pixels(x_range, y_range, *size) for cells, raster in rasters.items()}
     grid = figure.add_gridspec(rows, columns, hspace=0.05, wspace=0.04)
-    for place, layer in enumerate(layers):
+    for place, (xy, layer, shapes) in enumerate(maps):
         axes = figure.add_subplot(grid[place])
         colours = ScalarMappable(
             Normalize(*layer.limits_among(layers, look.colour_range)),
             ListedColormap(layer.palette(look.colour_map)).with_extremes(bad=MISSING),
         )
-        _draw_cells(axes, pixels, layer, colours, look)
+        _draw_cells(axes, pixels[id(xy)], layer, colours, look)
         _draw_shapes(axes, shapes)
         _draw_scale_bar(axes, x_range, look.units)
         axes.set(title=shortened(layer.title, 44), xlim=x_range, ylim=y_range[:: -1 if look.flip else 1])
         axes.set_axis_off()
-        if not layer.categories:
+        if layer.channels:
+            _draw_channels(axes, layer, height)
+        elif not layer.categories:
             _draw_colour_bar(axes, colours, layer, height)
     if key:
         figure.legend(handles=key, loc="outside lower center", ncols=3 if len(key) > 4 else len(key))
@@ -86,9 +94,9 @@ def map_figure(xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes, look: Ma
 
 
 def layer_table(cells: pd.Index, xy: np.ndarray, layers: Sequence[Layer]) -> pd.DataFrame:
-    """One column for each map, and one more where a map has predicted values."""
+    """One column for each map or each gene in it, and one more where a map has predicted values."""
     table = cell_table(cells, xy)
-    for layer in layers:
+    for layer in (part for whole in layers for part in whole.channels or [whole]):
         values: np.ndarray | pd.Categorical = layer.values
         if layer.categories:
             values = pd.Categorical.from_codes(
@@ -108,12 +116,18 @@ def _draw_cells(axes: Axes, pixels: Pixels, layer: Layer, colours: ScalarMappabl
         axes.imshow(look.image.pixels, origin="lower", extent=(0, width, 0, height))
     values = pixels.nearest(layer.values) if layer.categories else pixels.image(layer.values)
     rgba = colours.to_rgba(values, bytes=True)
+    if layer.channels:
+        known = ~np.isnan(values)
+        rgba[known, :3] = layer.rgb(pixels.image)[known]
     if layer.predicted is not None and layer.predicted.any():
         period = max(6, round(max(values.shape) / 55))
         stripes = np.add.outer(np.arange(len(values)), np.arange(values.shape[1])) % period < period / 6
         hatched = stripes & (pixels.nearest(layer.predicted) > 0)
         rgba[hatched] = rgba[hatched] // 2 + 127
-    rgba[..., 3] = pixels.tissue * (255 if look.image is None else round(255 * look.opacity))
+    rgba[..., 3] = rgba[..., 3] * pixels.tissue * (1 if look.image is None else look.opacity)
+    if layer.channels and look.image is None:
+        # Where all channels are high the colour is white, which would look like a hole in the tissue.
+        rgba[~pixels.tissue] = 0, 0, 0, 255
     axes.imshow(rgba, origin="lower", extent=(*pixels.x_range, *pixels.y_range), interpolation="none")
 
 
@@ -171,6 +185,24 @@ def _draw_colour_bar(axes: Axes, colours: ScalarMappable, layer: Layer, height: 
     )
     bar.set_label(shortened(layer.label, 44), fontsize=7, labelpad=2)
     slot.spines["outline"].set_linewidth(0.4)
+
+
+def _draw_channels(axes: Axes, layer: Layer, height: float) -> None:
+    """Where another map has its colour bar."""
+    key = [
+        Patch(facecolor=c, edgecolor=MISSING, linewidth=0.4, label=f" {shortened(name)}")
+        for name, c in layer.key.items()
+    ]
+    place = (0.5, -0.03 - 0.08 / height)
+    axes.legend(
+        handles=key,
+        loc="upper center",
+        bbox_to_anchor=place,
+        ncols=3,
+        handlelength=1,
+        columnspacing=1,
+        handletextpad=0.2,
+    )
 
 
 def _key(layers: Sequence[Layer], shapes: Shapes, look: MapLook) -> list[Artist]:

@@ -1,5 +1,6 @@
 """The gene network, its checks and an atlas's heat map as figures."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -27,63 +28,78 @@ from bmw_explorer.results.network_layout import MOST_LABELS, place_labels, view_
 PICTURE = np.array([PAGE_WIDTH * 72, 335.0])
 LABEL_SIZE = 7.0
 POINTS_PER_PIXEL = 0.6
+FOOTNOTE_LETTERS = 140
 
 
 def network_figure(network: Network, shown: Shown, view: tuple[Span, Span] | None, footnote: str) -> Figure:
     """`view` is the x and y spans of the layout to show, by default those that hold every shown gene."""
-    key = _key(network, shown)
-    below = 22 + 11.5 * np.ceil(len(key) / 4)
-    height = PICTURE[1] + below + 24
+    return networks_figure(network, shown, {"": (network, shown)}, view, footnote)
+
+
+def networks_figure(
+    whole: Network,
+    all_shown: Shown,
+    panels: dict[str, tuple[Network, Shown]],
+    view: tuple[Span, Span] | None,
+    footnote: str,
+) -> Figure:
+    """The `panels` side by side under their titles. They share the layout, widths and key of `whole`."""
+    key, lines = _key(whole, all_shown), textwrap.wrap(footnote, FOOTNOTE_LETTERS)
+    foot, size = 5 + 9 * len(lines), PICTURE / [len(panels), 1]
+    below = foot + 8 + 11.5 * np.ceil(len(key) / 4)
+    height = size[1] + below + (40 if len(panels) > 1 else 24)
     figure = Figure(figsize=(PAGE_WIDTH, height / 72))
-    axes = figure.add_axes(
-        (0, below / height, 1, PICTURE[1] / height), xlim=(0, PICTURE[0]), ylim=(0, PICTURE[1])
-    )
-    axes.set_axis_off()
-    low, high = np.transpose(view or view_around(network.positions[shown.genes]))
-    points = (network.positions - low) / (high - low) * PICTURE
-    lines = points[network.ends[shown.drawn]]
-    axes.add_collection(
-        LineCollection(points[shown.moral], colors=chart_style.NEUTRAL, linewidths=0.5, linestyles=":")
-    )
-    _draw_links(axes, network, shown.drawn[::-1], lines[::-1])
-    radius = chart_style.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
-    colours = chart_style.module_colours(network.modules[shown.genes])
-    axes.scatter(
-        points[shown.genes, 0],
-        points[shown.genes, 1],
-        s=(2 * radius) ** 2,
-        c=colours,
-        edgecolors="white",
-        linewidths=0.5,
-        zorder=3,
-    )
-    _draw_labels(axes, network.genes[shown.genes], points[shown.genes], radius, lines)
-    figure.legend(handles=key, loc="lower center", bbox_to_anchor=(0.5, 14 / height), ncols=4)
-    figure.text(0.5, 6 / height, footnote, ha="center", fontsize=7, color="#555555")
+    low, high = np.transpose(view or view_around(all_shown.positions[all_shown.genes]))
+    points = (all_shown.positions - low) / (high - low) * size
+    for place, (title, (network, shown)) in enumerate(panels.items()):
+        box = (place / len(panels), below / height, 1 / len(panels), size[1] / height)
+        axes = figure.add_axes(box, xlim=(0, size[0]), ylim=(0, size[1]), title=shortened(title, 56))
+        axes.set_axis_off()
+        _draw_network(axes, network, shown, points, whole.strongest)
+    figure.legend(handles=key, loc="lower center", bbox_to_anchor=(0.5, foot / height), ncols=4)
+    figure.text(0.5, 4 / height, "\n".join(lines), ha="center", va="bottom", fontsize=7, color="#555555")
     return figure
 
 
-def _draw_links(axes: Axes, network: Network, rows: np.ndarray, lines: np.ndarray) -> None:
-    strength = network.strength[rows]
+def _draw_network(axes: Axes, network: Network, shown: Shown, points: np.ndarray, strongest: float) -> None:
+    rows = shown.drawn[::-1]
+    lines, strength = points[network.ends[rows]], network.strength[rows]
+    axes.add_collection(
+        LineCollection(list(points[shown.moral]), colors=chart_style.NEUTRAL, linewidths=0.5, linestyles="-.")
+    )
     axes.add_collection(
         LineCollection(
             list(lines),
             colors=chart_style.sign_colours(strength),
-            linewidths=chart_style.link_widths(strength, network.strongest) * POINTS_PER_PIXEL,
-            linestyles=["--" if disagree else "-" for disagree in network.disagree[rows]] or "-",
+            linewidths=chart_style.link_widths(strength, strongest) * POINTS_PER_PIXEL,
+            linestyles=chart_style.link_dashes(network, rows) or "-",
             alpha=chart_style.link_opacity(len(rows)),
         )
     )
+    radius = chart_style.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
+    axes.scatter(
+        points[shown.genes, 0],
+        points[shown.genes, 1],
+        s=(2 * radius) ** 2,
+        c=chart_style.module_colours(network.modules[shown.genes]),
+        edgecolors="white",
+        linewidths=0.5,
+        zorder=3,
+    )
+    _draw_labels(axes, network.genes[shown.genes], points[shown.genes], radius, lines[::-1])
 
 
 def _draw_labels(axes: Axes, genes: pd.Index, points: np.ndarray, radius: float, lines: np.ndarray) -> None:
-    font = FontProperties(size=LABEL_SIZE, style="italic")
+    font, frame = (
+        FontProperties(size=LABEL_SIZE, style="italic"),
+        np.array([axes.get_xlim()[1], axes.get_ylim()[1]]),
+    )
     names = [shortened(gene) for gene in genes]
     sizes = np.tile([0.0, LABEL_SIZE + 1], (len(names), 1))
-    for gene in np.flatnonzero(((points >= 0) & (points <= PICTURE)).all(axis=1))[:MOST_LABELS]:
+    for gene in np.flatnonzero(((points >= 0) & (points <= frame)).all(axis=1))[:MOST_LABELS]:
         sizes[gene, 0] = text_to_path.get_text_width_height_descent(names[gene], font, False)[0] + 2
     backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0}
-    for name, (x, y) in zip(names, points + place_labels(points, sizes, radius, PICTURE, lines), strict=True):
+    for name, (x, y) in zip(names, points + place_labels(points, sizes, radius, frame, lines), strict=True):
         if np.isfinite(x):
             axes.text(x, y, name, fontproperties=font, ha="center", va="center", bbox=backing, zorder=4)
 
@@ -96,10 +112,8 @@ def _key(network: Network, shown: Shown) -> list[Artist]:
         key.append(
             Line2D([], [], color=chart_style.sign_colours(np.array([strength]))[0], lw=width, label=label)
         )
-    if network.disagree[shown.drawn].any():
-        key.append(Line2D([], [], color=chart_style.NEUTRAL, linestyle="--", label="The two runs disagree"))
-    if len(shown.moral):
-        key.append(Line2D([], [], color=chart_style.NEUTRAL, linestyle=":", label="Moral graph only"))
+    for dash, meaning in chart_style.line_key(network, shown):
+        key.append(Line2D([], [], color=chart_style.NEUTRAL, linestyle=dash, label=meaning))
     for colour, label in chart_style.module_key(network, shown):
         key.append(Line2D([], [], color=colour, marker="o", ms=5, linestyle="", label=shortened(label, 30)))
     return key
@@ -109,7 +123,7 @@ def check_chart(edges: pd.DataFrame, check: LinkCheck) -> Figure:
     figure = new_figure(PAGE_WIDTH / 2 + 0.8, 3)
     axes = figure.add_subplot(xlabel=check.x_label, ylabel=check.y_label)
     axes.axhline(0.5, color=chart_style.NEUTRAL, linewidth=0.6, linestyle="--")
-    colours = chart_style.sign_colours(edges["strength"].to_numpy())
+    colours = chart_style.sign_colours(edges["in_cell"].to_numpy())
     dots: dict[str, Any] = {"s": 7, "alpha": 0.6, "linewidths": 0, "rasterized": len(edges) > 4000}
     axes.scatter(edges[check.x], edges[check.y], c=colours, **dots)
     axes.set_ylim(-0.04, 1.04)

@@ -12,23 +12,26 @@ import pandas as pd
 from bmw_engine import Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
+from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.chart_style import module_colours
-from bmw_explorer.presentation.wording import link_table, network_caveats, percent, score_table
+from bmw_explorer.presentation.link_wording import given_line, like_spill, link_table
+from bmw_explorer.presentation.wording import network_caveats, percent, score_table
 from bmw_explorer.results.comparison import verdict
 from bmw_explorer.results.network import Network, network_of
 from bmw_explorer.results.result import METHODS, Result
 from bmw_explorer.results.tables import ranking_table
 
 DPI = 170
-LISTED_LINKS = 25
+LISTED_LINKS, LISTED_ACROSS = 25, 10
 
 
 def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | None = None) -> bytes:
     """`genes` are the ones whose maps are shown."""
     result, monitor = catalogue.result, monitor or Monitor()
     network, ranking = network_of(result), ranking_table(result)
+    link_plots, across = LinkPlots(catalogue), network_of(result, "across_cells").passing()
 
     def picture(plot: Plot) -> str:
         monitor.check()
@@ -44,7 +47,15 @@ def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | N
         summary=_method_summary(ranking),
         scores=score_table(ranking),
         hold_out_plots=catalogue.of_hold_out(genes),
-        network_plots=catalogue.of_network(),
+        given=given_line(result),
+        network_plots=catalogue.networks(),
+        link_plots=link_plots.of_strongest(),
+        difference_plots=link_plots.of_differences(),
+        module_plots=link_plots.of_modules(),
+        check_plots=catalogue.checks(),
+        across=link_table(network.edges.iloc[across[:LISTED_ACROSS]]),
+        across_count=len(across),
+        like_spill=int(like_spill(network.edges)[across].sum()),
         gene_plots=catalogue.of_genes(genes),
         caveats=network_caveats(result),
         probable=len(network.passing()) if network.sampled else None,
@@ -75,11 +86,12 @@ def _method_summary(scores: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _modules(network: Network) -> list[tuple[int, str, list[str]]]:
+def _modules(network: Network) -> list[tuple[str, str, list[str]]]:
     numbers = pd.RangeIndex(1, network.modules.max(initial=0) + 1)
     colours = module_colours(numbers.to_numpy())
     return [
-        (number, colour, network.members(number)) for number, colour in zip(numbers, colours, strict=True)
+        (f"{number}: {network.grouping.name(number)}", colour, network.members(number))
+        for number, colour in zip(numbers, colours, strict=True)
     ]
 
 

@@ -2,8 +2,10 @@
 
 import colorcet
 import numpy as np
+import pandas as pd
 
 from bmw_explorer.results.network import Network, Shown
+from bmw_explorer.results.result import clear_of_zero
 
 METHOD_COLOURS = {"bmw": "#1f88d0", "one_gene": "#999999", "ridge": "#ee7733", "factor": "#009988"}
 POSITIVE, NEGATIVE, NEUTRAL = "#d6604d", "#4393c3", "#999999"
@@ -24,6 +26,13 @@ def module_colours(modules: np.ndarray) -> list[str]:
 
 def sign_colours(strength: np.ndarray) -> list[str]:
     return [NEGATIVE if value < 0 else POSITIVE for value in strength]
+
+
+def group_colours(groups: pd.DataFrame, measure: str) -> list[str]:
+    """The colour of a link's sign in each group, or grey where its interval holds zero."""
+    return np.where(
+        clear_of_zero(groups, measure), sign_colours(groups[measure].to_numpy()), NEUTRAL
+    ).tolist()
 
 
 def link_widths(strength: np.ndarray, strongest: float) -> np.ndarray:
@@ -50,7 +59,23 @@ def module_key(network: Network, shown: Shown) -> list[tuple[str, str]]:
     """The colour and name of each module on show."""
     modules = np.unique(network.modules[shown.genes])
     listed, rest = np.split(modules[modules > 0], [MOST_KEYED])
-    names = [f"{module}: {', '.join(network.members(module)[:2])}" for module in listed]
+    names = [f"{module}: {' / '.join(network.members(module)[:2])}" for module in listed]
     key = list(zip(module_colours(listed), names, strict=True))
-    key += [("none", f"and {len(rest)} more")] * bool(len(rest))
-    return key + [(NO_MODULE, "In no module")] * (0 in modules)
+    if len(rest):
+        key.append(("none", f"and {len(rest)} more"))
+    if 0 in modules:
+        key.append((NO_MODULE, "In no module"))
+    return key
+
+
+def link_dashes(network: Network, rows: np.ndarray) -> list[str]:
+    """Dotted for a candidate that is not a link, and dashed where the sampler's two runs disagree."""
+    return np.select([network.doubtful[rows], network.disagree[rows]], ["dotted", "dashed"], "solid").tolist()
+
+
+def line_key(network: Network, shown: Shown) -> list[tuple[str, str]]:
+    """The dash and the meaning of each kind of grey or broken line on show."""
+    dashes = set(link_dashes(network, shown.drawn))
+    meanings = {"dashed": "The two runs disagree", "dotted": "Only a candidate"}
+    key = [(dash, meaning) for dash, meaning in meanings.items() if dash in dashes]
+    return [*key, ("dashdot", "Moral graph only")] if len(shown.moral) else key

@@ -1,4 +1,4 @@
-"""Three ways to doubt the links, each a comparison of two columns of the edge table."""
+"""Three ways to doubt the links, each a comparison of two columns of a network's table."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -6,35 +6,44 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.names import counted
 from bmw_explorer.results.network import MOST_DRAWN, LinkFilter, Network, Shown
 from bmw_explorer.results.result import METHODS, Result
-
-LINK_MEANING = (
-    "Unlike co-expression, a link is an association that remains after allowing for the gene's other "
-    "partners and its own spatial pattern; it does not say which gene regulates which."
-)
 
 
 def network_caveats(result: Result) -> list[str]:
     """What is approximate or absent in this result's network."""
     caveats = []
+    if result.links_from_edges:
+        caveats.append(
+            "From an older result: each link is its edge's strength, which depends on the order of the genes "
+            "and has too narrow an interval. Fit again for links that do not."
+        )
     if result.info["stage"] == "vi":
         caveats.append("Approximate: the strengths come from the quick variational stage.")
     if approximation := str(result.info.get("sampler", {}).get("approximation", "")):
         caveats.append(f"Approximate probabilities: {approximation}")
     if len(result.edges) and "sampler" not in result.info:
-        caveats.append("Link probabilities were not worked out, so links are chosen by strength alone.")
+        caveats.append("No probabilities: they were not worked out, so links are chosen by strength alone.")
     return caveats
 
 
 def shown_summary(network: Network, choice: LinkFilter, shown: Shown, measure: str = "probability") -> str:
-    rule = f"strength ≥ {choice.strength:g}" + (f" and {measure} ≥ {choice.probability:g}" * network.sampled)
-    text = (
-        f"{len(shown.links):,} of {len(network.edges):,} candidate links ({rule}); "
-        f"{len(shown.genes):,} of {len(network.genes):,} genes."
-    )
-    if choice.focus and choice.picked:
-        text += f" Focused on {' and '.join(choice.picked)}."
+    """How many links are on show, and how many are hidden. `measure` names the `probability` column."""
+    eligible = network.passing(choice.probability)
+    links = counted(len(eligible), "link" if network.sampled or network.measure != "in_cell" else "candidate")
+    if network.measure == "across_cells":
+        links += " across cells"
+    if network.sampled:
+        links += f" with {measure} ≥ {choice.probability:g}"
+    hidden = len(np.setdiff1d(eligible, shown.links))
+    if shown.own_layout:
+        text = f"Around {' and '.join(choice.picked)}: {len(eligible) - hidden:,} of {links}."
+    elif hidden:
+        added = f", and {shown.extra} more of {choice.picked[0]}" if shown.extra else ""
+        text = f"The {len(shown.links) - shown.extra:,} strongest of {links}{added}; {hidden:,} hidden."
+    else:
+        text = f"{links}; none is hidden." if len(eligible) else f"{links}."
     if len(shown.links) > MOST_DRAWN:
         text += f" The strongest {MOST_DRAWN:,} are drawn."
     if choice.moral:
@@ -51,8 +60,8 @@ def with_interval(value: float, low: float, high: float, show: Callable[[float],
     return show(value) + (f" ({show(low)} to {show(high)})" if math.isfinite(low) else "")
 
 
-def decimal(value: float) -> str:
-    return f"{value:z.2f}".replace("-", "−") if math.isfinite(value) else "–"
+def decimal(value: float, places: int = 2) -> str:
+    return f"{value:z.{places}f}".replace("-", "−") if math.isfinite(value) else "–"
 
 
 def found_in_halves(edges: pd.DataFrame) -> list[str]:
@@ -77,26 +86,4 @@ def score_table(scores: pd.DataFrame) -> pd.DataFrame:
         "Error reduction (90% interval)": reductions,
         "Inside the 90% interval": [percent(share) for share in scores["coverage"]],
     }
-    return pd.DataFrame(columns)
-
-
-def link_table(edges: pd.DataFrame) -> pd.DataFrame:
-    """Rows of a result's `edges`, worded for a reader."""
-    rows = list(edges.itertuples())
-    columns = {
-        "Link": [f"{row.parent} – {row.child}" for row in rows],
-        "Strength (90% interval)": [
-            with_interval(r.strength, r.strength_low, r.strength_high, decimal) for r in rows
-        ],
-        "Same cell": [decimal(row.same_cell) for row in rows],
-        "Neighbourhood": [decimal(row.neighbourhood) for row in rows],
-    }
-    if edges["probability"].notna().any():
-        columns |= {
-            "Probability": [
-                decimal(row.probability) + " (runs disagree)" * (row.runs_disagree == 1) for row in rows
-            ],
-            "With half the prior": [decimal(row.probability_half_prior) for row in rows],
-            "Halves of the section": found_in_halves(edges),
-        }
     return pd.DataFrame(columns)

@@ -78,6 +78,11 @@ class GroupLinks:
     def differs(self) -> np.ndarray:
         return self.q_values <= FALSE_DISCOVERY_RATE
 
+    @property
+    def differing(self) -> np.ndarray:
+        """The links that differ, the surest first."""
+        return np.argsort(self.p_values, kind="stable")[: self.differs.sum()]
+
     def table(self, links: pd.DataFrame, rows: np.ndarray | None = None) -> pd.DataFrame:
         """A row for each group of each of the given `rows` of `links`, by default all."""
         rows = np.arange(len(links)) if rows is None else rows
@@ -92,14 +97,14 @@ class GroupLinks:
                 "in_cell_high": high,
                 "differs": self.differs[link],
                 "q_value": self.q_values[link],
-                "cells": np.bincount(self.groups.codes + 1)[1:][group],
+                "cells": self.groups.sizes[group],
             }
         )
 
 
-def links_in_groups(result: Result, groups: Groups, rows: np.ndarray | slice = slice(None)) -> GroupLinks:
-    """`in_cell` in each group, as `residuals` defines it, for the given `rows` of the result's links."""
-    residuals, ends, estimates = residuals_of(result), result.link_ends[rows], []
+def links_in_groups(result: Result, groups: Groups) -> GroupLinks:
+    """Every candidate's `in_cell` in each group, as `residuals` defines it."""
+    residuals, ends, estimates = residuals_of(result), result.link_ends, []
     for code in range(len(groups.labels)):
         cells = np.flatnonzero(groups.codes == code)
         measured = _expressed(result, cells)[ends].all(axis=1)
@@ -111,9 +116,26 @@ def links_in_groups(result: Result, groups: Groups, rows: np.ndarray | slice = s
     return GroupLinks(groups, *np.stack(estimates, axis=1))
 
 
-def across_in_groups(result: Result, groups: Groups, row: int) -> GroupLinks:
+def link_in_each_group(result: Result, measured: GroupLinks, row: int, measure: str) -> pd.DataFrame:
+    """One link in the groups of `measured`: the highest first, and last those that could not measure it."""
+    groups = measured.groups
+    if measure == "in_cell":
+        value, low, high = measured.estimates[:, :, row]
+    else:
+        value, low, high = _across_in_groups(result, groups, row).estimates[:, :, 0]
+    columns = {"group": groups.labels, measure: value, f"{measure}_low": low, f"{measure}_high": high}
+    table = pd.DataFrame({**columns, "cells": groups.sizes})
+    return table.sort_values(measure, ascending=False, kind="stable", ignore_index=True)
+
+
+def whole_fit_value(result: Result, row: int, measure: str) -> float | None:
+    """What a link's values in groups stand beside. None for an edge's strength, which is another quantity."""
+    return None if result.links_from_edges else float(result.links[measure].iloc[row])
+
+
+def _across_in_groups(result: Result, groups: Groups, row: int) -> GroupLinks:
     """One link's `across_cells` in each group of the cells at the centre, whatever their neighbours are."""
-    terms, estimates = across_terms(result, row), []
+    terms, estimates = across_terms(result, result.link_ends[row]), []
     terms = np.nan_to_num(np.column_stack([~np.isnan(terms[:, 0]), terms]))
     for code in range(len(groups.labels)):
         cells = np.flatnonzero(groups.codes == code)

@@ -1,20 +1,23 @@
 """The groups of cells in which links are compared: the labels of an annotation, or drawn regions."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed, positions_of
-from bmw_explorer.shapes import Shapes, with_role
+from bmw_explorer.results.result import Result
+from bmw_explorer.shapes import Shapes, region_labels
 
 REGIONS = "regions"
 ELSEWHERE = "Elsewhere"
 # Five blocks of ten cells: with fewer, the jackknife has too little to go on.
 FEWEST_CELLS = 50
 MOST_GROUPS = 100
+CELL_TYPES = re.compile("type|cluster|class|leiden|louvain|annot", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,15 @@ class Groups:
         codes[kept] = np.arange(len(kept))
         return cls(name, tuple(names[kept]), codes[labels.codes], tuple(np.delete(names, kept)))
 
+    def same_as(self, other: "Groups") -> bool:
+        return (self.name, self.labels) == (other.name, other.labels) and np.array_equal(
+            self.codes, other.codes
+        )
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.codes + 1)[1:]
+
     @property
     def notes(self) -> list[str]:
         if not self.left_out:
@@ -67,7 +79,7 @@ def groups_by(name: str, annotations: pd.DataFrame, xy: np.ndarray, shapes: Shap
         if REGIONS not in columns.str.casefold():
             raise BMWError(
                 "Links are to be compared by regions, but there are none. Draw two or more, or give --shapes "
-                "a file whose polygons have the role 'region'."
+                "a file whose polygons have the role 'named_region'."
             )
     if not len(columns):
         raise BMWError(
@@ -78,11 +90,18 @@ def groups_by(name: str, annotations: pd.DataFrame, xy: np.ndarray, shapes: Shap
     return Groups.of(columns[position], annotations.iloc[:, position])
 
 
-def region_labels(shapes: Shapes, xy: np.ndarray) -> pd.Categorical:
-    """Each cell's region, or NaN. Shapes of one name are one region, and a later shape covers an earlier."""
-    regions = with_role(shapes, "region")
-    names = [shape.name or f"Region {number}" for number, shape in enumerate(regions, 1)]
-    labels = np.full(len(xy), None, object)
-    for name, shape in zip(names, regions, strict=True):
-        labels[shapely.intersects_xy(shape.geometry, xy[:, 0], xy[:, 1])] = name
-    return pd.Categorical(labels, list(dict.fromkeys(names)))
+def groups_on_offer(annotations: pd.DataFrame, xy: np.ndarray, shapes: Shapes) -> dict[str, Groups]:
+    """Each way of grouping these cells that gives two groups or more, by its name."""
+    offered = {}
+    for name in (REGIONS, *annotations.select_dtypes(exclude="floating").columns):
+        with suppress(BMWError):
+            groups = groups_by(str(name), annotations, xy, shapes)
+            offered[groups.name] = groups
+    return offered
+
+
+def likeliest(offered: dict[str, Groups], result: Result) -> str:
+    """The grouping that the fit compared by, or else one like cell types, or one that it was given."""
+    typed = [name for name in offered if CELL_TYPES.search(name)]
+    wishes = (result.info.get("compared_by"), *typed, *result.adjusted_for, *offered)
+    return next(str(name) for name in wishes if name in offered)

@@ -29,10 +29,13 @@ class LinkMap:
     noise: float
 
 
-def link_map(result: Result, row: int, measure: str = "in_cell") -> LinkMap:
-    """A local correlation, weighted by a random walk on the cell graph, so that nothing crosses a barrier."""
+def link_map(result: Result, pair: np.ndarray, measure: str = "in_cell") -> LinkMap:
+    """Of any two modelled genes, by their positions `pair`.
+
+    It is a local correlation, weighted by a random walk on the cell graph, so that nothing crosses a barrier.
+    """
     within = measure == "in_cell"
-    terms = _in_cell_terms(result, row) if within else across_terms(result, row)
+    terms = _in_cell_terms(result, pair) if within else across_terms(result, pair)
     walk, roomy = _walk(result)
     shown, values = roomy & ~np.isnan(terms).any(axis=1), np.full(len(terms), np.nan, np.float32)
     if not shown.any():
@@ -53,9 +56,9 @@ def link_map(result: Result, row: int, measure: str = "in_cell") -> LinkMap:
     return LinkMap(values, float(np.sqrt(np.mean((chance / scale) ** 2))))
 
 
-def _in_cell_terms(result: Result, row: int) -> np.ndarray:
+def _in_cell_terms(result: Result, pair: np.ndarray) -> np.ndarray:
     """(n, 15): the (r_a, r_b, x, y) of `residuals`, their `PRODUCTS`, and (r_a + x) (r_b + y)."""
-    pair, residuals = result.link_ends[row], residuals_of(result)
+    residuals = residuals_of(result)
     own, rest = residuals.parts(pair, np.arange(len(result.xy)))
     rest -= residuals.coupling(pair[:1], pair[1:]) * own[:, ::-1]
     columns = [*own.T, *rest.T]
@@ -64,18 +67,19 @@ def _in_cell_terms(result: Result, row: int) -> np.ndarray:
     )
 
 
-def across_terms(result: Result, row: int) -> np.ndarray:
+def across_terms(result: Result, pair: np.ndarray) -> np.ndarray:
     """(n, 4): u v, u², v² and u v again, NaN where either gene is unseen. Their means give `across_cells`.
 
-    u is what remains of one gene's surprise after regression on the other's, in the cell and around it. That
-    puts back what the model had explained by this link. v is the same of the other gene, averaged over the
+    u is one gene's surprise, with what the model had explained by this link put back: in the cell, and from
+    the cells around. v is the same of the other gene, averaged over the
     cell's neighbours. The two ways round are pooled.
     """
-    pair = residuals_of(result).surprise[:, result.link_ends[row]].astype(float)
-    seen = ~np.isnan(pair).any(axis=1)
+    residuals = residuals_of(result)
+    both = residuals.surprise[:, pair].astype(float)
+    seen = ~np.isnan(both).any(axis=1)
     if not seen.any():
-        return np.full((len(pair), 4), np.nan)
-    pair = np.where(seen[:, None], pair - pair[seen].mean(axis=0), 0)
+        return np.full((len(both), 4), np.nan)
+    both = np.where(seen[:, None], both - both[seen].mean(axis=0), 0)
 
     def around(values: np.ndarray) -> np.ndarray:
         return (values - result.adata.obsp["bmw_laplacian"] @ values) * seen[:, None]
@@ -83,9 +87,10 @@ def across_terms(result: Result, row: int) -> np.ndarray:
     def standard(values: np.ndarray) -> np.ndarray:
         return values / np.sqrt((values[seen] ** 2).mean(axis=0)).clip(1e-30)
 
-    known = np.stack([pair, around(pair)], axis=2)
-    fitted = [known[:, 1 - own] @ np.linalg.lstsq(known[:, 1 - own], pair[:, own])[0] for own in (0, 1)]
-    u = standard(pair - np.column_stack(fitted))
+    fitted = np.nansum(result.links["across_cells"].to_numpy()[np.isin(result.link_ends, pair).all(axis=1)])
+    own = standard(both)
+    put_back = fitted * standard(around(own)) - residuals.coupling(pair[:1], pair[1:]) * own
+    u = standard(own + put_back[:, ::-1])
     v = standard(around(u))[:, ::-1]
     terms = np.column_stack([part.mean(axis=1) for part in (u * v, u**2, v**2, u * v)])
     return np.where(seen[:, None], terms, np.nan)

@@ -4,24 +4,63 @@ import numpy as np
 import pandas as pd
 
 from bmw_explorer.results.network import network_of
-from bmw_explorer.results.result import METHODS, Result
+from bmw_explorer.results.result import MEASURES, METHODS, Result, believed
+
+GENE_COLUMNS = ("gene", "gene_a", "gene_b", "parent", "child", "source", "partner")
+
+
+def with_ids(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """If the genes have identifiers: `gene_id` for a column `gene`, and so on, after the other columns."""
+    if result.gene_ids is None:
+        return table
+    ids = pd.Series(result.gene_ids, result.genes)
+    named = [column for column in table.columns if column in GENE_COLUMNS]
+    return table.assign(**{f"{column}_id": ids.reindex(table[column]).to_numpy() for column in named})
+
+
+def association(strength: pd.Series) -> np.ndarray:
+    return np.where(strength < 0, "negative", "positive")
+
+
+def links_table(result: Result) -> pd.DataFrame:
+    """Every candidate pair: the probable first, and the strongest of them at the top."""
+    links, modules = result.links, network_of(result).modules[result.link_ends]
+    table = links.assign(
+        module=np.where(modules[:, 0] == modules[:, 1], modules[:, 0], 0),
+        from_edges=result.links_from_edges,
+    )
+    strength = links[list(MEASURES)].abs().max(axis=1)
+    return with_ids(result, table.iloc[np.lexsort((-strength, ~believed(links)))])
 
 
 def edge_table(result: Result) -> pd.DataFrame:
     """Every candidate, with its sign in words, since b and c have the opposite one."""
-    edges = network_of(result).edges
-    return edges.assign(association=np.where(edges["strength"] < 0, "negative", "positive"))
+    edges = result.edges.reset_index(drop=True)
+    return with_ids(result, edges.assign(association=association(edges["strength"])))
 
 
 def gene_table(result: Result) -> pd.DataFrame:
-    network = network_of(result)
-    table = result.adata.var.filter(regex="^bmw_").rename_axis("gene").reset_index()
-    return table.assign(
-        module=network.modules,
+    network, mapped = network_of(result), len(result.mapped_genes)
+    table = result.adata.var.filter(regex="^bmw_(?!module$)").rename_axis("gene").reset_index()
+    modules = np.pad(network.modules, (0, mapped))
+    names = np.array(["", *network.grouping.table["name"]], object)
+    table = table.assign(
+        module=modules,
         links=np.bincount(network.ends[network.passing()].ravel(), minlength=len(table)),
         held_out=result.genes.isin(result.held_out_genes),
         predicted_values=np.asarray(result.adata.layers["bmw_predicted"]).sum(axis=0),
+        module_name=names[modules],
     )
+    return with_ids(result, table)
+
+
+def module_table(result: Result) -> pd.DataFrame:
+    """One row for each gene in a module, the leading genes first."""
+    modules = network_of(result).grouping
+    table = pd.DataFrame({"module": modules.numbers, "gene": modules.genes, "weight": modules.weights})
+    table = modules.table[["module", "name"]].merge(table, on="module")
+    table = table.sort_values(["module", "weight"], ascending=[True, False], kind="stable")
+    return with_ids(result, table.reset_index(drop=True))
 
 
 def cell_table(cells: pd.Index, xy: np.ndarray) -> pd.DataFrame:
@@ -30,7 +69,9 @@ def cell_table(cells: pd.Index, xy: np.ndarray) -> pd.DataFrame:
 
 def map_table(result: Result, gene: str) -> pd.DataFrame:
     """One row for each cell. Where `predicted` is true the fit saw no value, and `mean` is a prediction."""
-    layers = ("observed", "mean", "sd", "residual", "held_out", "predicted")
+    layers = ["observed", "mean", "sd", "residual", "held_out", "predicted"]
+    if "bmw_rate" in result.adata.layers:
+        layers.append("rate")
     table = cell_table(result.adata.obs_names, result.xy)
     return table.assign(**{layer: result.layer(layer, gene) for layer in layers})
 
@@ -40,13 +81,17 @@ def prediction_table(result: Result, gene: str) -> pd.DataFrame:
     table = cell_table(result.adata.obs_names, result.xy).assign(truth=result.layer("observed", gene))
     for method in scored_methods(result):
         table[f"{method}_predicted"], table[f"{method}_sd"] = result.prediction(method, gene)
+    if "bmw_low" in result.adata.obsm:
+        column = result.held_out_genes.index(result.genes[result.position(gene)])
+        for end in ("bmw_low", "bmw_high"):
+            table[end] = np.asarray(result.adata.obsm[end])[:, column]
     return table[result.layer("held_out", gene)].reset_index(drop=True)
 
 
 def filled_table(result: Result) -> pd.DataFrame:
     """One row for each value that the input lacked, with the prediction that fills it."""
     cells, genes = np.nonzero(np.isnan(result.adata.X))
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "cell": result.adata.obs_names[cells],
             "gene": result.genes[genes],
@@ -54,6 +99,7 @@ def filled_table(result: Result) -> pd.DataFrame:
             "predicted_sd": np.asarray(result.adata.layers["bmw_sd"])[cells, genes],
         }
     )
+    return with_ids(result, table)
 
 
 def scored_methods(result: Result) -> list[str]:

@@ -1,7 +1,9 @@
 import io
+import itertools
 import runpy
 import shlex
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -54,7 +56,8 @@ def test_missing_values_are_listed_as_predictions(exported, result):
 
 def test_every_figure_has_its_table_and_stays_in_its_folder(exported):
     figures = sorted((exported / "figures").glob("*.svg"))
-    assert len(figures) == 2 * 5 + 2 + 4
+    names = {figure.stem.split("_")[0] for figure in figures}
+    assert {"network", "link", "groups", "modules", "maps", "spectrum", "cokriging", "calibration"} <= names
     assert all(len(pd.read_csv(figure.with_suffix(".csv"))) for figure in figures)
     assert [path.name for path in exported.rglob("*") if path.is_dir()] == ["figures"]
 
@@ -66,7 +69,11 @@ def test_graphml_has_every_gene_link_and_attribute(exported, result):
     assert graph.number_of_edges() == len(result.edges)
     for edge in result.edges.to_dict("records"):
         assert edge.items() <= graph.edges[edge["parent"], edge["child"]].items()
-    assert {"name", "module", "x", "y", "bmw_range"} <= set(graph.nodes[MARKUP])
+    for link in result.links.to_dict("records"):
+        assert graph.edges[link["gene_a"], link["gene_b"]]["in_cell"] == link["in_cell"]
+    assert {"name", "module", "module_name", "x", "y", "bmw_range"} <= set(graph.nodes[MARKUP])
+    tags = [part.tag.split("}")[1] for part in ElementTree.parse(exported / "graph.graphml").find("{*}graph")]
+    assert [tag for tag, _ in itertools.groupby(tags)] == ["data", "node", "edge"]
 
 
 def test_graphml_declares_each_attribute_once_and_survives_control_characters(result):
@@ -83,7 +90,8 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(exported, result):
     page = Page(exported / "report.html")
     links = [attrs[name] for _, attrs in page.tags for name in ("src", "href") if name in attrs]
     assert all(link.startswith(("data:image/png;base64,", "#")) for link in links)
-    assert [tag for tag, _ in page.tags].count("img") == 16
+    assert [tag for tag, _ in page.tags].count("img") == len(list((exported / "figures").glob("*.svg")))
+    assert page.text.index("Links between genes") < page.text.index("Co-kriging: predicting")
     assert not any(tag == "script" or "onerror" in attrs for tag, attrs in page.tags)
     expected = (
         MARKUP,

@@ -112,14 +112,14 @@ def test_tables_mark_predictions_and_give_the_scores_again(catalogue, result):
 
 def test_the_network_figure_follows_the_filter_and_marks_doubts(result):
     adata = result.adata.copy()
-    adata.uns["bmw"]["edges"]["runs_disagree"] = True
+    adata.uns["bmw"]["links"] = result.links.assign(runs_disagree=True)
     adata.uns["bmw"]["sampler"]["approximation"] = "a shortcut was taken."
     doubted = Result(adata)
     network = network_of(doubted)
     strongest = network.edges.iloc[network.passing()[0]]
-    plot = Catalogue(doubted).network(LinkFilter(strength=abs(strongest["strength"])))
+    plot = Catalogue(doubted).network(LinkFilter(strength=abs(strongest["in_cell"])))
     words = texts(plot.content("svg"))
     assert set(words) & set(result.genes) == {strongest["parent"], strongest["child"]}
     assert "The two runs disagree" in words
-    assert any("Approximate probabilities" in word for word in words)
+    assert "Approximate probabilities" in " ".join(filter(None, words))
     assert len(plot.table()) == 1

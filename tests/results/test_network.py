@@ -52,6 +52,19 @@ def test_filters_choose_links_by_probability_strength_and_neighbourhood():
     assert shown_names(SMALL, picked=("F",), strength=0.45) == (["AC"], "ACF")
 
 
+def test_a_picked_gene_always_has_its_strongest_partners_or_else_its_best_candidates():
+    assert shown_names(SMALL, picked=("D",), strength=0.45) == (["AC", "CD"], "ACD")
+    assert shown_names(SMALL, picked=("E",), strength=0.45) == (["AC", "DE"], "ACDE")
+    assert list(SMALL.doubtful) == [False, False, False, True]
+    network = planted()
+    hidden = next(gene for gene in network.genes if gene not in shown_names(network, strength=0.39)[1])
+    shown = network.show(LinkFilter(strength=0.39, picked=(hidden,), focus=True))
+    assert list(network.touching(shown.links, (hidden,))) == list(
+        network.touching(network.ranked, (hidden,))[:8]
+    )
+    assert distance.pdist(shown.positions[shown.genes]).min() > 40
+
+
 def test_without_a_sampler_strength_alone_decides():
     network = network_from([("A", "B", 0.5, np.nan), ("B", "C", 0.1, np.nan)])
     assert not network.sampled
