@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmw_explorer.exports.catalogue import Catalogue
+from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.maps import MapLook, layer_table, map_figure
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.state.store import Store
@@ -28,10 +29,12 @@ def page_look(store: Store) -> MapLook:
 def offered_plots(store: Store) -> dict[str, Plot]:
     """By the label under which each is offered."""
     plots: list[Plot] = []
+    if store.chosen.result is not None:
+        plots += Catalogue(store.chosen.result, page_look(store)).of_genes([store.view.gene])
     if store.fitting.result is not None:
         catalogue = Catalogue(store.fitting.result, page_look(store))
-        genes = [store.view.gene] if store.view.gene in store.fitting.result.genes else []
-        plots += [*catalogue.of_genes(genes), *catalogue.of_hold_out(genes), *catalogue.of_network()]
+        plots += [*catalogue.of_network(), *LinkPlots(catalogue).of_modules()]
+        plots += catalogue.of_hold_out([store.view.gene])
     # A tab's own version of a plot, with its filters and zoom, takes the place of the standard one.
     by_name = {plot.name: plot for plot in plots}
     by_name |= {plot.name: plot for offer in store.on_show.plots.values() for plot in offer()}

@@ -4,29 +4,28 @@ import base64
 import itertools
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import panel as pn
 import panel_material_ui as pmui
 
 from bmw_engine import BMWError, Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
-from bmw_explorer.exports.csv_files import csv_bytes
-from bmw_explorer.exports.folder import exported_files, zipped
+from bmw_explorer.exports.folder import OPTIONAL_TABLES, exported_files, table_file, zipped
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import Plot, file_stem
 from bmw_explorer.exports.report import report_html
 from bmw_explorer.results.result import Result
-from bmw_explorer.results.tables import edge_table, filled_table, gene_table
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
 from bmw_explorer.views.export.figures import offered_plots, page_look
+from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.parts import Either, line, markup
 from bmw_explorer.views.tab import Tab
 
@@ -60,12 +59,18 @@ def _result_file(result: Result) -> bytes:
 # Each button's label, the end of its file's name, and what goes in the file.
 FILES: dict[str, tuple[str, Callable[[Result], bytes]]] = {
     "Result (.h5ad)": ("result.h5ad", _result_file),
-    "Links (CSV)": ("edges.csv", lambda result: csv_bytes(edge_table(result))),
     "Network (GraphML)": ("graph.graphml", result_graphml),
-    "Genes (CSV)": ("genes.csv", lambda result: csv_bytes(gene_table(result))),
-    "Scores (CSV)": ("scores.csv", lambda result: csv_bytes(result.scores)),
     "Shapes (GeoJSON)": ("shapes.geojson", lambda result: repeat.input_files(result)[repeat.SHAPES_FILE]),
-    "Filled values (CSV)": ("predicted_missing_values.csv", lambda result: csv_bytes(filled_table(result))),
+}
+TABLE_FILES = {
+    "Links (CSV)": "links.csv",
+    "Links by group (CSV)": "links_by_group.csv",
+    "Modules (CSV)": "modules.csv",
+    "Genes (CSV)": "genes.csv",
+    "Mapped genes (CSV)": "mapped_gene_partners.csv",
+    "Model's edges (CSV)": "edges.csv",
+    "Scores (CSV)": "scores.csv",
+    "Filled values (CSV)": "predicted_missing_values.csv",
 }
 
 
@@ -82,7 +87,9 @@ class ExportView(Tab):
         self.follow(self._describe_fit, "fitting.result")
         # What the other tabs show may have changed in any way while this one was hidden.
         look = ["view.colour_map", "view.colour_range", "view.flip", "view.histology", "view.opacity"]
-        store.watch(self._offer, "view.tab", "source.section", "fitting.result", "view.gene", *look)
+        store.watch(
+            self._offer, "view.tab", "source.section", "fitting.result", "chosen.result", "view.gene", *look
+        )
         self._offer()
 
     def __panel__(self) -> pn.Column:
@@ -101,7 +108,9 @@ class ExportView(Tab):
             line("Text stays editable in SVG and PDF. CSV is the table behind it.", "hint"), align="center"
         )
         choices = charts.controls(self._figure, self._dpi)
-        return charts.column(choices, charts.controls(*buttons, hint), self._preview, share=1.75)
+        return charts.column(
+            GeneNote(self), choices, charts.controls(*buttons, hint), self._preview, share=1.75
+        )
 
     def _file_side(self) -> pn.Column:
         wide = {"width": 172}
@@ -110,6 +119,10 @@ class ExportView(Tab):
             "Everything (.zip)": button("Everything (.zip)", self._everything, variant="contained", **wide),
             "Report (HTML)": button("Report (HTML)", self._report, **wide),
             **{label: button(label, self._single_file(*file), **wide) for label, file in FILES.items()},
+            **{
+                label: button(label, self._single_file(name, partial(table_file, name)), **wide)
+                for label, name in TABLE_FILES.items()
+            },
         }
         self._about = markup()
         files = charts.controls(*self._buttons.values())
@@ -124,13 +137,16 @@ class ExportView(Tab):
         result = self.store.fitting.result
         for control in self._buttons.values():
             control.disabled = result is None
+        for label, name in TABLE_FILES.items():
+            self._buttons[label].visible = name not in OPTIONAL_TABLES or (
+                result is not None and OPTIONAL_TABLES[name](result)
+            )
         if result is None:
             self._about.object = line(
                 "Press Fit, and the result, its tables and a report will be here.", "info"
             )
             return
         self._buttons["Scores (CSV)"].disabled = result.scores.empty
-        self._buttons["Filled values (CSV)"].visible = bool(np.isnan(result.adata.X).any())
         self._about.object = (
             line("Repeat this fit", "heading")
             + line("Run either in the folder that “Everything” unpacks to.", "hint")
@@ -187,10 +203,14 @@ class ExportView(Tab):
         return download
 
     def _chosen(self) -> tuple[Catalogue, list[str]]:
-        result = self.store.fitting.result
-        chosen = [self.store.view.gene] if self.store.view.gene in result.genes else []
-        genes = list(dict.fromkeys([*featured_genes(result), *chosen]))
-        return Catalogue(result, page_look(self.store)), genes
+        """The fit, with the gene on show if it has maps, and the genes whose maps are drawn."""
+        holder = self.store.chosen.result
+        result, chosen = (
+            (self.store.fitting.result, []) if holder is None else (holder, [self.store.view.gene])
+        )
+        return Catalogue(result, page_look(self.store)), list(
+            dict.fromkeys([*chosen, *featured_genes(result)])
+        )
 
     def _report(self) -> Download:
         catalogue, genes = self._chosen()

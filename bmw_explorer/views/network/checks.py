@@ -8,10 +8,10 @@ import pandas as pd
 from bokeh import models
 
 from bmw_explorer.presentation import chart_style
-from bmw_explorer.presentation.link_checks import LinkCheck
+from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
 from bmw_explorer.results.network import Network
 from bmw_explorer.views.charts import chart, column, empty_source, in_pane
-from bmw_explorer.views.parts import line, markup
+from bmw_explorer.views.parts import line, markup, switcher, when_changed
 
 
 class ChecksChart:
@@ -36,9 +36,17 @@ class ChecksChart:
         plot.add_tools(self._hover, models.TapTool(renderers=[dots], mode="replace"))
         self._dots.selected.on_change("indices", self._tapped)
         self._chart = in_pane(plot)
-        self.layout = column(self._sentence, self._chart)
+        self._switch = switcher({name: name for name in CHECKS}, align="start")
+        self._showing: tuple[Network, int | None] | None = None
+        when_changed(self._switch, lambda _: self.show(*self._showing) if self._showing else None)
+        self.layout = column(self._switch, self._sentence, self._chart)
 
-    def show(self, network: Network, check: LinkCheck, link: int | None) -> None:
+    @property
+    def check(self) -> LinkCheck:
+        return CHECKS[self._switch.value]
+
+    def show(self, network: Network, link: int | None) -> None:
+        self._showing, check = (network, link), self.check
         if self._drawn != (network, check):
             self._drawn = network, check
             self._draw(network.edges, check)
@@ -51,8 +59,8 @@ class ChecksChart:
         self._dots.data = {
             "x": edges[check.x].to_numpy(np.float32),
             "y": edges[check.y].to_numpy(np.float32),
-            "negative": (edges["strength"] < 0).to_numpy(np.uint8),
-            "link": [f"{one} – {other}" for one, other in zip(edges["parent"], edges["child"], strict=True)],
+            "negative": (edges["in_cell"] < 0).to_numpy(np.uint8),
+            "link": [f"{one} – {other}" for one, other in zip(edges["gene_a"], edges["gene_b"], strict=True)],
         }
         self._plot.xaxis.axis_label, self._plot.yaxis.axis_label = check.x_label, check.y_label
         self._hover.tooltips = [("Link", "@link"), (check.x_label, "@x{0.00}"), (check.y_label, "@y{0.00}")]

@@ -3,22 +3,31 @@
 import math
 from collections.abc import Callable
 from html import escape
+from typing import Protocol
 
-import numpy as np
 import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation.raster import Span
 from bmw_explorer.presentation.wording import shown_summary
-from bmw_explorer.results.network import LinkFilter, Network, Shown
+from bmw_explorer.results.network import STRENGTH_STEP, LinkFilter, Network, Shown
 from bmw_explorer.views.gene_search import gene_search, offer_genes
 from bmw_explorer.views.network.picture import NetworkPicture
 from bmw_explorer.views.parts import button, markup, set_quietly, when_changed
 from bmw_explorer.views.tab import Tab
 
-STRENGTH_STEP = 0.005
-FOCUS_LINKS = 8
+# Bokeh's names for the kinds of broken line, as CSS borders.
+BORDERS = {"dashed": "2px dashed", "dotted": "2px dotted", "dashdot": "1px dashed"}
+
+
+class Picture(Protocol):
+    zoom: tuple[Span, Span] | None
+
+    def show(self, network: Network, shown: Shown, picked: tuple[str, ...], link: int | None) -> None: ...
+
+    def reset(self) -> None: ...
 
 
 class NetworkExplorer:
@@ -30,12 +39,12 @@ class NetworkExplorer:
         self.link: int | None = None
         self.on_change: Callable[[Network, Shown], None] = lambda network, shown: None
         self._store, self._measure = tab.store, measure
-        self._strength_before_focus: float | None = None
         self.picture = NetworkPicture(describe)
+        self.drawing: Picture = self.picture
         self.picture.on_gene, self.picture.on_link = self.pick_gene, self.pick_link
         self.picture.on_nothing = self._clicked_nothing
         # Of fixed height, so that a longer summary does not squeeze the picture.
-        self.key = markup(margin=(0, 10), height=55, styles={"overflow-y": "auto"})
+        self.key = markup(margin=(0, 10), height=42, styles={"overflow-y": "auto"})
         self._make_controls()
         tab.follow(lambda: self.picture.set_theme(tab.store.view.dark), "view.dark")
 
@@ -47,7 +56,7 @@ class NetworkExplorer:
             "start": 0,
             "end": 1,
             "size": "small",
-            "width": 170,
+            "width": 150,
             "margin": (4, 4, 0, 8),
             "align": "center",
         }
@@ -61,14 +70,14 @@ class NetworkExplorer:
         )
         self.moral = pmui.Switch(
             label="Moral graph",
-            description="Adds dotted lines between genes that help to explain the same third gene. With "
+            description="Adds grey lines between genes that help to explain the same third gene. With "
             "every probable link shown, two genes that no line joins are independent given the rest.",
             **switch,
         )
-        reset = button("Reset", self._reset, variant="text")
-        self.controls = [self.search, self.focus, self.strength, self.probability, self.moral, reset]
-        when_changed(self.focus, self._focused)
-        for control in (self.strength, self.probability, self.moral):
+        self.on_reset: Callable[[], None] = self._reset
+        self.reset = button("Reset", lambda: self.on_reset(), variant="text")
+        self.controls = [self.search, self.focus, self.strength, self.probability, self.moral, self.reset]
+        for control in (self.focus, self.strength, self.probability, self.moral):
             when_changed(control, lambda _: self._redraw())
 
     @property
@@ -76,60 +85,44 @@ class NetworkExplorer:
         least = round(self.probability.value, 6), round(self.strength.value, 6)
         return LinkFilter(*least, self.picked, self.focus.value, self.moral.value)
 
-    def open(self, network: Network) -> None:
-        self.network = network
-        steps = max(1, math.ceil(network.strongest / STRENGTH_STEP))
-        set_quietly(self.strength, end=round(steps * STRENGTH_STEP, 6))
+    def open(
+        self, network: Network, choice: LinkFilter | None = None, drawing: Picture | None = None
+    ) -> None:
+        """Show `choice`, by default the network's opening one, in `drawing`, by default `picture`."""
+        self.network, self.drawing, choice = network, drawing or self.picture, choice or network.opening
+        end = round(max(1, math.ceil(network.strongest / network.step)) * network.step, 6)
+        set_quietly(self.strength, end=end, step=network.step, value=min(choice.strength, end))
+        set_quietly(self.probability, value=choice.probability, disabled=not network.sampled)
+        set_quietly(self.moral, value=choice.moral)
+        set_quietly(self.focus, value=choice.focus)
         offer_genes(self.search, network.genes)
-        self.probability.disabled = not network.sampled
-        self._reset()
+        with pn.io.hold():
+            if self.drawing.zoom is not None:
+                self.drawing.reset()
+            self.pick(choice.picked, None)
 
     def pick_gene(self, gene: str) -> None:
-        self._pick((gene,), None)
+        self.pick((gene,), None)
 
     def pick_link(self, row: int) -> None:
         if self.network is not None:
-            self._pick(tuple(self.network.genes[self.network.ends[row]]), row)
+            self.pick(tuple(self.network.genes[self.network.ends[row]]), row)
 
-    def _pick(self, genes: tuple[str, ...], link: int | None) -> None:
+    def pick(self, genes: tuple[str, ...], link: int | None) -> None:
         self.picked, self.link = genes, link
         set_quietly(self.search, value=genes[0] if len(genes) == 1 else None)
         self.focus.disabled = not genes
         if not genes:
             set_quietly(self.focus, value=False)
-        self._fit_strength_to_focus()
         self._redraw()
 
     def _reset(self) -> None:
         if self.network is not None:
-            self._strength_before_focus = None
-            set_quietly(self.strength, value=self.network.opening.strength)
-            set_quietly(self.probability, value=self.network.opening.probability)
-            set_quietly(self.moral, value=False)
-            with pn.io.hold():
-                self.picture.reset()
-                self._pick((), None)
-
-    def _focused(self, _: bool) -> None:
-        self._fit_strength_to_focus()
-        self._redraw()
+            self.open(self.network, drawing=self.drawing)
 
     def _clicked_nothing(self) -> None:
         if self.picked and not self.focus.value:
-            self._pick((), None)
-
-    def _fit_strength_to_focus(self) -> None:
-        """A gene in focus should have neighbours, so the least strength is lowered while it lasts."""
-        before = self._strength_before_focus
-        if self.focus.value and self.network is not None:
-            rows = self.network.touching(self.network.passing(self.probability.value), self.picked)
-            weakest = np.abs(self.network.strength[rows[:FOCUS_LINKS]]).min(initial=1)
-            self._strength_before_focus = self.strength.value if before is None else before
-            least = min(self._strength_before_focus, round(weakest // STRENGTH_STEP * STRENGTH_STEP, 6))
-            set_quietly(self.strength, value=float(least))
-        elif before is not None:
-            self._strength_before_focus = None
-            set_quietly(self.strength, value=before)
+            self.pick((), None)
 
     def _redraw(self) -> None:
         if self.network is None:
@@ -137,9 +130,9 @@ class NetworkExplorer:
         # Held, so that the browser gets one message and paints once.
         with self._store.notices.reporting(), pn.io.hold():
             shown = self.network.show(self.choice)
-            self.picture.show(self.network, shown, self.picked, self.link)
+            self.drawing.show(self.network, shown, self.picked, self.link)
             summary = shown_summary(self.network, self.choice, shown, self._measure)
-            if not len(shown.links):
+            if not len(shown.links) and len(self.network.passing(0)):
                 summary += " Move the sliders to the left to see more."
             self.key.object = f'<p class="hint">{_lines_key(self.network, shown)} {escape(summary)}</p>'
             self.on_change(self.network, shown)
@@ -150,10 +143,8 @@ def _lines_key(network: Network, shown: Shown) -> str:
         (f"3px solid {chart_style.POSITIVE}", "Positive"),
         (f"3px solid {chart_style.NEGATIVE}", "Negative"),
     ]
-    if network.disagree[shown.drawn].any():
-        entries.append((f"2px dashed {chart_style.NEUTRAL}", "The two runs disagree"))
-    if len(shown.moral):
-        entries.append((f"2px dotted {chart_style.NEUTRAL}", "Moral graph only"))
+    for dash, meaning in chart_style.line_key(network, shown):
+        entries.append((f"{BORDERS[dash]} {chart_style.NEUTRAL}", meaning))
     stroke = "display: inline-block; width: 20px; margin: 0 5px 3px 0; border-top:"
     key = "".join(
         f'<span style="margin-right: 12px"><i style="{stroke} {line}"></i>{name}</span>'

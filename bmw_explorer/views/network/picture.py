@@ -19,23 +19,30 @@ from bmw_explorer.results.network_layout import FRAME, from_lines, place_labels,
 from bmw_explorer.views.charts import empty_source, in_pane
 
 FONT_SIZE = 11
+# The opacity of whatever has nothing to do with the picked gene.
+DIMMED = 0.22
 LINK_REACH = 6  # pixels from a link within which a click picks it
 # Widths in ems, no less than Roboto's. The server cannot measure text in the browser's font.
 LETTER_WIDTHS = dict.fromkeys("iljI.,:", 0.29) | dict.fromkeys("ftr-() ", 0.37) | dict.fromkeys("mwMW@%", 0.9)
 
 
 class NetworkPicture:
-    """`on_gene(name)`, `on_link(row)` and `on_nothing()` hear of clicks. `describe` words the tooltips."""
+    """`on_gene(name)`, `on_link(row)` and `on_nothing()` hear of clicks. `describe` words the tooltips.
 
-    def __init__(self, describe: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
+    `strongest` is the strength of the widest line, by default that of the network's strongest link.
+    """
+
+    def __init__(self, describe: Callable[[pd.DataFrame], pd.DataFrame], name: str = "network") -> None:
         self.on_gene: Callable[[str], None] = lambda gene: None
         self.on_link: Callable[[int], None] = lambda row: None
         self.on_nothing: Callable[[], None] = lambda: None
         self.zoom: tuple[Span, Span] | None = None
+        self.strongest: float | None = None
         self._describe = describe
         self._network: Network | None = None
         self._shown: Shown | None = None
         self._picked: tuple[str, ...] = ()
+        self._bright = np.empty(0, bool)
         self._size = FRAME
         wheel = models.WheelZoomTool(speed=1 / 400)
         self.plot = figure(
@@ -50,7 +57,8 @@ class NetworkPicture:
             min_border=1,
             lod_timeout=120,
             lod_threshold=None,
-            name="network",
+            styles={"--outline-width": "0"},
+            name=name,
         )
         self._add_glyphs()
         self._add_hover()
@@ -69,7 +77,7 @@ class NetworkPicture:
             *ends,
             source=empty_source(*ends),
             color=chart_style.NEUTRAL,
-            line_dash="dotted",
+            line_dash="dashdot",
             line_width=1.2,
             name="moral",
         )
@@ -81,10 +89,15 @@ class NetworkPicture:
             line_width=10,
             name="glow",
         )
-        look = {"line_color": "colour", "line_width": "width", "line_dash": "dash"}
+        look = {"line_color": "colour", "line_width": "width", "line_dash": "dash", "line_alpha": "alpha"}
         self._links = plot.segment(*ends, source=empty_source(*ends, *look.values()), name="links", **look)
         self._genes = plot.scatter(
-            "x", "y", source=empty_source("x", "y", "colour"), fill_color="colour", name="genes"
+            "x",
+            "y",
+            source=empty_source("x", "y", "colour", "alpha"),
+            fill_color="colour",
+            fill_alpha="alpha",
+            name="genes",
         )
         self._rings = plot.scatter(
             "x", "y", source=empty_source("x", "y"), fill_color=None, line_width=2, name="rings"
@@ -95,7 +108,8 @@ class NetworkPicture:
             "text",
             x_offset="right",
             y_offset="down",
-            source=empty_source("x", "y", "text", "right", "down"),
+            source=empty_source("x", "y", "text", "right", "down", "alpha"),
+            text_alpha="alpha",
             text_align="center",
             text_baseline="middle",
             text_font=value("Roboto"),
@@ -120,9 +134,14 @@ class NetworkPicture:
 
     @property
     def view(self) -> tuple[Span, Span]:
-        return self.zoom or view_around(
-            np.empty((0, 2)) if self._network is None else self._network.positions
-        )
+        return self.zoom or view_around(self._placed)
+
+    @property
+    def _placed(self) -> np.ndarray:
+        """(k, 2) the positions that the picture must hold when it is not zoomed."""
+        if self._shown is None:
+            return np.empty((0, 2))
+        return self._shown.positions[self._shown.genes] if self._shown.own_layout else self._shown.positions
 
     def set_theme(self, dark: bool) -> None:
         ink, paper = ("#eeeeee", "#121212") if dark else ("#222222", "#ffffff")
@@ -131,17 +150,32 @@ class NetworkPicture:
         self._rings.glyph.line_color = ink
 
     def show(self, network: Network, shown: Shown, picked: tuple[str, ...], link: int | None) -> None:
-        """Ring the `picked` genes and light up `link`, or without one the picked gene's links."""
-        before, fresh = self._shown, network is not self._network
+        """Ring the `picked` genes and light up `link`. Around a single picked gene, the rest is dimmed."""
+        before = self._shown
+        moved = before is None or not np.array_equal(before.positions, shown.positions)
+        same_lines = (
+            before is not None
+            and not moved
+            and network is self._network
+            and np.array_equal(before.drawn, shown.drawn)
+        )
         self._network, self._shown, self._picked = network, shown, picked
-        if fresh or before is None or not np.array_equal(before.drawn, shown.drawn):
-            self._draw_links(network, shown.drawn[::-1])
-        self._moral.data_source.data = _segments(network.positions[shown.moral])
-        lit = network.touching(shown.drawn, picked) if link is None else [link]
-        self._glow.data_source.data = _segments(network.positions[network.ends[lit]])
-        self._glow.glyph.line_alpha = 0.55 if len(lit) < 10 else 0.3
+        rows = shown.drawn[::-1]
+        own = np.isin(rows, network.touching(rows, picked))
+        dims = len(picked) == 1 and own.any()
+        alpha = (
+            np.where(own, 1, DIMMED / 2) if dims else np.full(len(rows), chart_style.link_opacity(len(rows)))
+        )
+        self._bright = np.isin(shown.genes, network.ends[rows[own]]) | (not dims)
+        if same_lines:
+            self._links.data_source.data["alpha"] = alpha
+        else:
+            self._draw_links(network, shown.positions, rows, alpha)
+        self._moral.data_source.data = _segments(shown.positions[shown.moral])
+        lit = shown.links[shown.links == link]
+        self._glow.data_source.data = _segments(shown.positions[network.ends[lit]])
         self._draw_genes(network, shown)
-        self.reset() if fresh else self._label()
+        self.reset() if moved else self._label()
 
     def reset(self) -> None:
         self.zoom = None
@@ -149,27 +183,30 @@ class NetworkPicture:
             axis.update(start=start, end=end)
         self._label()
 
-    def _draw_links(self, network: Network, rows: np.ndarray) -> None:
+    def _draw_links(
+        self, network: Network, positions: np.ndarray, rows: np.ndarray, alpha: np.ndarray
+    ) -> None:
         words = self._describe(network.edges.iloc[rows])
         self._links.data_source.data = {
-            **_segments(network.positions[network.ends[rows]]),
+            **_segments(positions[network.ends[rows]]),
             "colour": chart_style.sign_colours(network.strength[rows]),
-            "width": chart_style.link_widths(network.strength[rows], network.strongest),
-            "dash": ["dashed" if disagree else "solid" for disagree in network.disagree[rows]],
+            "width": chart_style.link_widths(network.strength[rows], self.strongest or network.strongest),
+            "dash": chart_style.link_dashes(network, rows),
+            "alpha": alpha,
             **{f"tip{place}": list(words[column]) for place, column in enumerate(words)},
         }
-        self._links.glyph.line_alpha = chart_style.link_opacity(len(rows))
         self._link_tips.tooltips = [(column, f"@tip{place}") for place, column in enumerate(words)]
 
     def _draw_genes(self, network: Network, shown: Shown) -> None:
-        x, y = network.positions[shown.genes].T.copy()
-        modules = network.modules[shown.genes]
+        x, y = shown.positions[shown.genes].T.copy()
+        modules, names = network.modules[shown.genes], ["none", *network.grouping.table["name"]]
         self._genes.data_source.data = {
             "x": x,
             "y": y,
             "gene": list(network.genes[shown.genes]),
             "colour": chart_style.module_colours(modules),
-            "module": [str(module or "none") for module in modules],
+            "alpha": np.where(self._bright, 1, DIMMED),
+            "module": [names[module] for module in modules],
             "links": np.bincount(network.ends[shown.drawn].ravel(), minlength=len(network.genes))[
                 shown.genes
             ],
@@ -187,19 +224,22 @@ class NetworkPicture:
         network, shown = self._network, self._shown
         if network is None or shown is None:
             return
-        names = [shortened(gene) for gene in network.genes[shown.genes]]
+        # Those that are not dimmed choose their places first.
+        order = np.argsort(~self._bright, kind="stable")
+        genes, pixels = shown.genes[order], self._pixels(shown.positions)
+        names = [shortened(gene) for gene in network.genes[genes]]
         sizes = np.array([(_text_width(name), FONT_SIZE + 1) for name in names]).reshape(-1, 2)
-        pixels = self._pixels(network.positions)
         lines = pixels[network.ends[shown.drawn]]
-        offsets = place_labels(
-            pixels[shown.genes], sizes, chart_style.gene_radius(len(names)), self._size, lines
-        )
+        offsets = place_labels(pixels[genes], sizes, chart_style.gene_radius(len(names)), self._size, lines)
         # A picked gene is named even in a crowd.
-        offsets[np.isnan(offsets[:, 0]) & network.genes[shown.genes].isin(self._picked)] = 0, FONT_SIZE + 3
+        offsets[np.isnan(offsets[:, 0]) & network.genes[genes].isin(self._picked)] = 0, FONT_SIZE + 3
         kept = np.flatnonzero(np.isfinite(offsets[:, 0]))
-        x, y = network.positions[shown.genes[kept]].T.copy()
-        place = {"x": x, "y": y, "right": offsets[kept, 0], "down": -offsets[kept, 1]}
-        self._labels.data_source.data = {"text": [names[gene] for gene in kept], **place}
+        x, y = shown.positions[genes[kept]].T.copy()
+        self._labels.data_source.data = {
+            **{"x": x, "y": y, "right": offsets[kept, 0], "down": -offsets[kept, 1]},
+            "text": [names[gene] for gene in kept],
+            "alpha": np.where(self._bright[order[kept]], 1, 2 * DIMMED),
+        }
 
     def _resized(self, attr: str, old: Any, new: Any) -> None:
         if new and new > 10:
@@ -216,7 +256,7 @@ class NetworkPicture:
         network, shown = self._network, self._shown
         if network is None or shown is None:
             return
-        pixels = self._pixels(network.positions) - self._pixels(np.array([event.x, event.y]))
+        pixels = self._pixels(shown.positions) - self._pixels(np.array([event.x, event.y]))
         to_genes = np.hypot(*pixels[shown.genes].T)
         to_links = np.hypot(*from_lines(np.zeros((1, 2)), pixels[network.ends[shown.drawn]])[0].T)
         if to_genes.min(initial=np.inf) <= chart_style.gene_radius(len(to_genes)) + 2:

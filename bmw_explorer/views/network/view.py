@@ -1,36 +1,38 @@
-"""The Network tab."""
+"""The Network tab: is this link real, and where?"""
 
+from dataclasses import replace
+from html import escape
 from typing import Any
 
 import numpy as np
 import panel as pn
-from bokeh.models import NumberFormatter
 
+from bmw_engine import BMWError
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.graphml import shown_graphml
+from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.presentation.link_checks import CHECKS
-from bmw_explorer.presentation.result_layers import gene_layers, posterior_layers
-from bmw_explorer.presentation.wording import LINK_MEANING, link_table, network_caveats
-from bmw_explorer.results.network import Network, Shown, network_of
-from bmw_explorer.results.result import Result
+from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, link_table, spill_sentence
+from bmw_explorer.presentation.wording import network_caveats
+from bmw_explorer.results.network import LinkFilter, Network, Shown, network_of
+from bmw_explorer.results.result import MEASURES, Result
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
-from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.network import details
-from bmw_explorer.views.network.checks import ChecksChart
+from bmw_explorer.views.export.figures import page_look
+from bmw_explorer.views.network.detail import Detail, Opened
 from bmw_explorer.views.network.explorer import NetworkExplorer
-from bmw_explorer.views.parts import SHRINK, Either, line, markup, switcher
+from bmw_explorer.views.network.groups import GroupChoice
+from bmw_explorer.views.network.side import Side
+from bmw_explorer.views.network.two_fits import ALONE, TwoFits
+from bmw_explorer.views.parts import Either, line, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 NO_LINKS = (
-    "The genes were modelled as independent. Model more genes, or under Settings lower the screen's "
-    "threshold or give your own gene pairs, and press Fit."
+    "The screen found no pair of genes that depend on each other. Model more genes, or under Settings lower "
+    "the screen's threshold or give your own gene pairs, and press Fit."
 )
-PICK_SOMETHING = (
-    "Click a gene to see its maps, or a link to see both of its genes. Scroll to zoom, and drag to move."
-)
+SAVED = "network.state"
 
 
 class NetworkView(Tab):
@@ -39,103 +41,265 @@ class NetworkView(Tab):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self.result: Result | None = None
+        self._shown: Shown | None = None
+        self._opened: Opened | None = None
+        self._gene = store.view.gene
         self.explorer = explorer = NetworkExplorer(self, link_table, "probability")
-        explorer.on_change = self._explored
-        self._listed: np.ndarray | None = None
-        self._mapped: tuple[str, ...] | None = None
-        self._caveats = markup(margin=(2, 10))
-        downloader = Downloader(store)
-        downloads = plot_downloads(self._plot) | {"GraphML": self._graphml}
-        controls = charts.controls(*explorer.controls, downloader.menu(downloads), downloader)
-        meaning = markup(line(LINK_MEANING, "hint"), margin=(0, 10, 2, 10))
-        picture = charts.column(explorer.picture, meaning, self._caveats, explorer.key, share=1.75)
-        self._either = Either(charts.column(controls, charts.row(picture, self._side())))
+        self._groups, self._two = GroupChoice(store, self._update), TwoFits(self)
+        self._side = Side(self, self._groups, self._open_link, self._open_module)
+        self._detail = Detail(self, self._back)
+        explorer.on_change, explorer.on_reset = self._explored, self._reset
+        for picture in (explorer.picture, *self._two.pictures):
+            picture.on_gene, picture.on_link = self._clicked_gene, self._open_link
+            picture.on_nothing = self._clicked_nothing
+        self._either = Either(self._lay_out())
+        for control in (self._measure, self._two.select):
+            when_changed(control, lambda _: self._open_network())
+        when_changed(self._side.switch, lambda _: self._pick())
         store.on_show.plots[self.key] = self._plots
-        self.follow(self._refresh, "fitting.result", "fitting.running", "source.section")
-        store.view.param.watch(self._gene_chosen, "gene")
+        self.follow(self._refresh, "fitting.result", "fitting.fits", "fitting.running", "source.section")
+        self.follow(self._gene_chosen, "view.gene", "chosen.result")
+        self.follow(self._regroup, "plan.shapes", "source.section")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
 
-    def _side(self) -> pn.Column:
-        # Fixed heights, so that picking something never moves the table from under the pointer.
-        self._about = markup(margin=(2, 10), height=78, styles={"overflow-y": "auto"})
-        self._maps = LinkedMaps(self, room=(380, 200), sizing_mode="stretch_width", height=205)
-        two_places = {
-            title: NumberFormatter(format="0.00", nan_format="–") for title in details.NUMBERS.values()
-        }
-        self._table = charts.sortable_table(25, formatters=two_places, layout="fit_data_stretch")
-        self._table.on_click(lambda event: self.explorer.pick_link(int(self._table.value.index[event.row])))
-        self._checks = ChecksChart(self.explorer.pick_link)
-        self._modules = markup(sizing_mode="stretch_both", styles={**SHRINK, "overflow-y": "auto"})
-        self._switch = switcher({name: name for name in ("Links", "Modules", *CHECKS)}, align="start")
-        self._switch.param.watch(self._show_panel, "value")
-        self._deck = charts.column()
-        return charts.column(self._about, self._maps, self._switch, self._deck)
+    def _lay_out(self) -> pn.Column:
+        explorer, downloader = self.explorer, Downloader(self.store)
+        self._measure = switcher({title: measure for measure, title in MEASURES.items()})
+        downloads = plot_downloads(self._main_plot) | {"GraphML": self._graphml}
+        downloads |= {f"Groups as {kind}": get for kind, get in plot_downloads(self._groups_plot).items()}
+        controls = charts.controls(
+            *(self._measure, explorer.strength, explorer.probability, self._groups.select, self._two.select),
+            *(explorer.reset, downloader.menu(downloads), downloader),
+        )
+        self._given, self._meaning = markup(margin=(0, 10, 4, 10)), markup(margin=(0, 10), align="center")
+        self._single, self._pictures = charts.column(explorer.picture), charts.column()
+        switches = pn.Column(explorer.focus, explorer.moral, margin=0)
+        below = pn.Row(explorer.key, switches, sizing_mode="stretch_width", margin=0)
+        explorer.key.height = 56
+        self._overview, self._main = charts.column(self._pictures, below, self._meaning), charts.column()
+        return charts.column(controls, self._given, charts.row(self._main, self._side.layout))
 
     def _refresh(self) -> None:
-        if self.result is not None and self.result is self.store.fitting.result:
+        result, saved = self.store.fitting.result, self.store.view.choices.get(SAVED, {})
+        if self._either.needs_result(self.store) or result.links.empty:
+            self.result = None
+            if result is not None:
+                self._either.advise("No candidate links", f"{NO_LINKS} {given_line(result)}")
             return
-        self.result = None
-        if self._either.needs_result(self.store):
+        other = self._two.select.value
+        self._two.offer(saved.get("other", ALONE))
+        if result is self.result and other == self._two.select.value:
             return
-        if self.store.fitting.result.edges.empty:
-            self._either.advise("No candidate links", NO_LINKS)
-            return
-        self.result = result = self.store.fitting.result
-        network = network_of(result)
-        self._listed = self._mapped = None
-        self._caveats.object = line(" ".join(network_caveats(result)), "warning")
-        self._modules.object = details.module_list(network)
-        self.explorer.open(network)
+        self.result, older = result, result.links_from_edges
+        set_quietly(
+            self._measure, value="in_cell" if older else saved.get("measure", "in_cell"), disabled=older
+        )
+        self._opened = Opened(saved["opened"][0], tuple(saved["opened"][1:])) if saved.get("opened") else None
+        self._gene = self.store.view.gene
+        newly_chosen = self.store.view.choices.get("gene_chosen") and saved.get("gene") != self._gene
+        if newly_chosen:
+            self._opened = None
+        self._side.offer(
+            self._two.select.value != ALONE, "gene" if newly_chosen else saved.get("list", "links")
+        )
+        self._groups.offer(result)
+        # A least strength suits only the fit that it was chosen for.
+        self._open_network(saved.get("filter") if saved.get("fit") == self._fit_key else None)
 
-    def _gene_chosen(self, event: Any) -> None:
-        """The page's own gene box finds a gene too."""
-        current = self.in_front and self.result is not None and self.result is self.store.fitting.result
-        if current and event.new in self.store.fitting.result.genes and self.explorer.picked != (event.new,):
-            self.explorer.pick_gene(event.new)
+    @property
+    def _fit_key(self) -> list[Any]:
+        fit = self.store.fitting.fit
+        return [fit.number, fit.provisional, self._two.select.value]
+
+    def _open_network(self, saved: list[Any] | None = None) -> None:
+        if self.result is None:
+            return
+        measure, changes = self._measure.value, self._two.choose(self._measure.value)
+        network = network_of(self.result, measure) if changes is None else changes.network
+        self._side.offer(changes is not None, self._side.switch.value)
+        self.explorer.moral.visible = changes is None
+        self._groups.select.visible = changes is None
+        self._given.object = _given(self.result, network, changes is None)
+        self._meaning.object = line(LINK_MEANING[measure], "hint")
+        choice = network.opening
+        if saved:
+            choice = LinkFilter(saved[0], saved[1], focus=saved[2], moral=saved[3])
+        drawing = None if changes is None else self._two
+        self.explorer.open(network, replace(choice, picked=self._picked(network)), drawing)
+
+    def _regroup(self) -> None:
+        if self._is_current:
+            self._groups.offer(self.store.fitting.result)
+            self._update()
+
+    @property
+    def _is_current(self) -> bool:
+        return self.result is not None and self.result is self.store.fitting.result
+
+    def _picked(self, network: Network) -> tuple[str, ...]:
+        gene = self.store.view.gene
+        return (gene,) if self._side.switch.value == "gene" and gene in network.genes else ()
+
+    def _pick(self, link: int | None = None) -> None:
+        if self.explorer.network is not None:
+            self.explorer.pick(self._picked(self.explorer.network), link)
+
+    def _gene_chosen(self) -> None:
+        if self._is_current and self._gene != self.store.view.gene:
+            self._show_gene()
+        else:
+            self._update()
+
+    def _clicked_gene(self, gene: str) -> None:
+        self._gene = gene
+        self._side.offer(self._two.changes is not None, "gene")
+        with pn.io.hold():
+            self.store.view.show_gene(gene)
+            self._show_gene()
+
+    def _show_gene(self) -> None:
+        self._gene, self._opened = self.store.view.gene, None
+        self._side.offer(self._two.changes is not None, "gene")
+        self._pick()
+
+    def _clicked_nothing(self) -> None:
+        if self._side.switch.value == "gene" and not self.explorer.focus.value:
+            set_quietly(self._side.switch, value="links")
+        self._pick()
+
+    def _open_link(self, row: int) -> None:
+        if (network := self.explorer.network) is not None:
+            self._opened = Opened("link", tuple(network.genes[network.ends[row]]))
+            self._update()
+
+    def _open_module(self, module: int) -> None:
+        if (network := self.explorer.network) is not None:
+            self._opened = Opened("module", (network.members(module)[0],))
+            self._update()
+
+    def _back(self) -> None:
+        link, self._opened = self._link_and_module()[0], None
+        self._pick(link)
+
+    def _reset(self) -> None:
+        self._opened = None
+        set_quietly(self._side.switch, value="links")
+        self._open_network()
+
+    def _link_and_module(self) -> tuple[int | None, int | None]:
+        """The opened row of the network's table, and the opened module. Neither, if this network lacks it."""
+        network, opened = self.explorer.network, self._opened
+        if network is None or opened is None or not all(gene in network.genes for gene in opened.genes):
+            return None, None
+        genes = network.genes.get_indexer(opened.genes)
+        if opened.kind == "module":
+            return None, (int(network.modules[genes[0]]) or None) if self._two.changes is None else None
+        rows = np.flatnonzero(np.isin(network.ends, genes).all(axis=1))
+        return int(rows[0]) if len(rows) else None, None
 
     def _explored(self, network: Network, shown: Shown) -> None:
-        if self._listed is None or not np.array_equal(self._listed, shown.links):
-            self._listed = shown.links
-            self._table.param.update(value=details.link_rows(network, shown.links), page=1, selection=[])
-        charts.select_row(self._table, self.explorer.link)
-        self._show_picked(network)
-        self._show_panel()
+        self._shown = shown
+        self._update()
 
-    def _show_picked(self, network: Network) -> None:
-        picked, link, result = self.explorer.picked, self.explorer.link, self.result
-        if picked == self._mapped or result is None:
+    def _update(self) -> None:
+        result, network, shown = self.result, self.explorer.network, self._shown
+        if not self._is_current or result is None or network is None or shown is None:
             return
-        self._mapped = picked
-        if not picked:
-            rows = network.passing() if len(network.passing()) else network.passing(probability=0)
-            one, other = network.genes[network.ends[rows[0]]]
-            self._about.object = line(f"The strongest link: {one} and {other}", "heading") + line(
-                PICK_SOMETHING, "hint"
+        (link, module), measure, alone = (
+            self._link_and_module(),
+            self._measure.value,
+            self._two.changes is None,
+        )
+        marked = self.explorer.link if link is None else link
+        with self.store.notices.reporting(), pn.io.hold():
+            charts.bring_forward(
+                self._main, self._overview if link is module is None else self._detail.layout
             )
-            self._maps.show(result.xy, gene_layers(result, (one, other)), result.shapes)
-        elif link is None:
-            self._about.object = details.about_gene(network, picked[0])
-            self._maps.show(result.xy, posterior_layers(result, picked[0])[:2], result.shapes)
-            self.store.view.gene = picked[0]
-        else:
-            self._about.object = details.about_link(network, link)
-            self._maps.show(result.xy, gene_layers(result, picked), result.shapes)
+            charts.bring_forward(self._pictures, self._single if alone else self._two.layout)
+            if module is not None:
+                self._detail.show_module(result, module)
+            elif link is not None and alone:
+                self._detail.show_link(result, link, measure)
+            elif link is not None:
+                self._detail.show_change(self._two, link)
+            if alone:
+                self._side.show_fit(result, network, shown, marked, module)
+            else:
+                self._side.show_changes(self._two, marked)
+            self._side.show_below(result, link if alone else None, measure)
+        self._save()
 
-    def _show_panel(self, *_: Any) -> None:
-        panel = self._switch.value
-        cards = {"Links": self._table, "Modules": self._modules}
-        charts.bring_forward(self._deck, cards.get(panel, self._checks.layout))
-        if panel in CHECKS and self.explorer.network is not None:
-            self._checks.show(self.explorer.network, CHECKS[panel], self.explorer.link)
+    def _save(self) -> None:
+        choice, opened = self.explorer.choice, self._opened
+        state = {
+            "fit": self._fit_key,
+            "filter": [choice.probability, choice.strength, choice.focus, choice.moral],
+            "measure": self._measure.value,
+            "other": self._two.select.value,
+            "list": self._side.switch.value,
+            "gene": self._gene,
+            "opened": None if opened is None else [opened.kind, *opened.genes],
+        }
+        self.store.view.remember(SAVED, state)
 
-    def _plot(self) -> Plot:
-        return Catalogue(self.store.fitting.result).network(self.explorer.choice, self.explorer.picture.zoom)
+    @property
+    def _exports(self) -> LinkPlots:
+        return LinkPlots(Catalogue(self.store.fitting.result, page_look(self.store)))
+
+    def _picture_plot(self) -> Plot:
+        explorer, changes = self.explorer, self._two.changes
+        if changes is None:
+            return self._exports.catalogue.network(
+                explorer.choice, explorer.picture.zoom, self._measure.value
+            )
+        return self._exports.changes(changes, self._two.titles, explorer.choice, self._two.zoom)
+
+    def _main_plot(self) -> Plot:
+        (link, module), changes = self._link_and_module(), self._two.changes
+        if module is not None:
+            return self._exports.module(module)
+        if link is None or self._opened is None:
+            return self._picture_plot()
+        if changes is None:
+            return self._exports.link(link, self._measure.value)
+        return self._exports.changed_link(changes, self._two.titles, self._opened.genes)
+
+    def _groups_plot(self) -> Plot:
+        link, measured = self._link_and_module()[0], self._groups.measured
+        if self._two.changes is not None:
+            raise BMWError("Groups are compared within one fit. Under “Compare with”, choose no other fit.")
+        if measured is None:
+            raise BMWError(self._groups.status)
+        if link is None:
+            return self._exports.differences(measured)
+        return self._exports.link_by_group(measured, link, self._measure.value)
 
     def _plots(self) -> list[Plot]:
-        return [self._plot()] if self.result is not None and self.result is self.store.fitting.result else []
+        if not self._is_current:
+            return []
+        plots = [self._picture_plot(), self._main_plot()]
+        if self._groups.measured is not None and self._two.changes is None:
+            plots += [self._groups_plot(), self._exports.differences(self._groups.measured)]
+        return plots
 
     def _graphml(self) -> Download:
-        network, choice = network_of(self.store.fitting.result), self.explorer.choice
+        network, choice = self.explorer.network, self.explorer.choice
+        assert network is not None, "The menu is hidden until there is a network."
         return "network.graphml", lambda _: shown_graphml(network, network.show(choice))
+
+
+def _given(result: Result, network: Network, alone: bool) -> str:
+    """One line on what the links are given, and a warning only where there is cause for one."""
+    if not alone:
+        return line(
+            "Each link is counted in a fit if it is probable there. Click one to map it in both.", "hint"
+        )
+    warnings = [*network_caveats(result), spill_sentence(network)]
+    badges = "".join(
+        f' <span class="badge" title="{escape(warning)}">{escape(warning.partition(":")[0])}</span>'
+        for warning in warnings
+        if warning
+    )
+    return f"<p>{escape(given_line(result))}{badges}</p>"

@@ -1,0 +1,118 @@
+"""The table beside the picture, and the rows that it lists. Their index says what a click opens."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from bokeh.models import NumberFormatter
+
+from bmw_explorer.presentation.chart_style import module_colours
+from bmw_explorer.presentation.link_wording import PLACES, first_doubts, rounded
+from bmw_explorer.results.group_links import GroupLinks
+from bmw_explorer.results.link_changes import SIDES, LinkChanges
+from bmw_explorer.results.modules import Modules
+from bmw_explorer.results.network import Network
+from bmw_explorer.views import charts
+
+TITLES = {"in_cell": "In cell", "across_cells": "Across"}
+SWATCH = " "
+WIDTHS = {"In cell": 58, "Across": 60, "Prob.": 50, "Doubt": 56, "Change": 68, "Genes": 60, SWATCH: 24}
+HELP = {
+    "In cell": "The link within a cell, from −1 to 1",
+    "Across": "The link between a cell and its neighbours, from −1 to 1",
+    "Prob.": "The probability that the pair is linked at all",
+    "Doubt": "The first check that the link fails. Click the link for all of them.",
+}
+# The sorting arrow shows only on the sorted column, which leaves room for every title.
+STYLE = """
+.tabulator .tabulator-col .tabulator-col-title { padding-right: 0 !important; }
+.tabulator .tabulator-col[aria-sort="none"] .tabulator-col-sorter { display: none !important; }
+.tabulator .tabulator-col .tabulator-col-sorter { right: 0 !important; }
+.tabulator .tabulator-row { cursor: pointer; }
+"""
+
+
+class Listing:
+    """`on_click(label)` is given the index label of the clicked row."""
+
+    def __init__(self, on_click: Callable[[int], None]) -> None:
+        self.table = table = charts.sortable_table(150, layout="fit_columns", header_tooltips=HELP)
+        table.stylesheets = [*table.stylesheets, STYLE]
+        table.on_click(lambda event: on_click(int(table.value.index[event.row])))
+
+    def show(self, rows: pd.DataFrame, chosen: int | None) -> None:
+        table = self.table
+        if list(rows.columns) != list(table.value.columns) or rows.attrs != table.value.attrs:
+            places = rows.attrs.get("places", {})
+            formatters = {
+                name: NumberFormatter(format=f"0.{'0' * count}", nan_format="–")
+                for name, count in places.items()
+            }
+            table.param.update(
+                value=rows,
+                formatters=formatters | ({SWATCH: {"type": "color"}} if SWATCH in rows else {}),
+                widths={name: width for name, width in WIDTHS.items() if name in rows},
+                sorters=[],
+                page=1,
+                selection=[],
+            )
+        elif not rows.equals(table.value):
+            table.param.update(value=rows, page=1, selection=[])
+        charts.select_row(table, chosen)
+
+
+def link_rows(network: Network, rows: np.ndarray, gene: str | None = None) -> pd.DataFrame:
+    """Numbers stay numbers, so that they sort. A `gene` is put first in each of its links."""
+    links = network.edges.iloc[rows]
+    table, places = _pairs(links, gene), {}
+    for measure, title in TITLES.items():
+        if network.edges[measure].notna().any():
+            table[title], places[title] = rounded(links[measure], measure), PLACES[measure]
+    if network.sampled:
+        table["Prob."], places["Prob."] = rounded(links["probability"]), 2
+    table["Doubt"] = first_doubts(links, network.measure)
+    return _with_places(table, places)
+
+
+def partner_rows(gene: str, partners: pd.DataFrame) -> pd.DataFrame:
+    """A mapped gene's closest modelled genes."""
+    table = pd.DataFrame(
+        {"Gene": gene, "Closest": partners["partner"], "Strength": rounded(partners["strength"])}
+    )
+    return _with_places(table, {"Strength": 2})
+
+
+def module_rows(modules: Modules) -> pd.DataFrame:
+    table = modules.table.set_index("module")
+    names = [f"{number}: {name}" for number, name in table["name"].items()]
+    columns = {SWATCH: module_colours(table.index.to_numpy()), "Module": names, "Genes": table["genes"]}
+    return pd.DataFrame(columns, table.index.to_numpy())
+
+
+def differing_rows(network: Network, measured: GroupLinks) -> pd.DataFrame:
+    rows, labels = measured.differing, np.array(measured.groups.labels, object)
+    values = np.nan_to_num(np.abs(measured.estimates[0][:, rows]))
+    return _pairs(network.edges.iloc[rows]).assign(**{"Strongest in": labels[values.argmax(axis=0)]})
+
+
+def change_rows(
+    changes: LinkChanges, rows: np.ndarray, names: Sequence[str], gene: str | None
+) -> pd.DataFrame:
+    """`names` are the page's own for the two fits, and so are safe as titles."""
+    links = changes.table.iloc[rows]
+    table = _pairs(links, gene).assign(Change=links["change"])
+    for name, side in zip(names, SIDES, strict=True):
+        table[name] = rounded(links[side], changes.measure)
+    return _with_places(table, dict.fromkeys(names, PLACES[changes.measure]))
+
+
+def _pairs(links: pd.DataFrame, gene: str | None = None) -> pd.DataFrame:
+    one, other = links["gene_a"].to_numpy(object), links["gene_b"].to_numpy(object)
+    turned = other == gene
+    columns = {"Gene": np.where(turned, other, one), "Partner": np.where(turned, one, other)}
+    return pd.DataFrame(columns, links.index, dtype=object)
+
+
+def _with_places(table: pd.DataFrame, places: dict[str, int]) -> pd.DataFrame:
+    table.attrs["places"] = places
+    return table
