@@ -14,6 +14,7 @@ from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
 from bmw_explorer.results.result import Result
 
@@ -138,10 +139,9 @@ def residuals_of(result: Result) -> Residuals:
     if result not in _of_results:
         adata, modelled = result.adata, slice(len(result.modelled_genes))
         if has_residuals(result):
-            surprise, precision = (
-                adata.layers["bmw_surprise"],
-                adata.varp["bmw_precision"][modelled, modelled],
-            )
+            # Beside mapped genes it is stored sparse.
+            stored = sparse.csr_array(adata.varp["bmw_precision"])
+            surprise, precision = adata.layers["bmw_surprise"], stored[modelled, modelled].toarray()
         else:
             unseen = adata.layers["bmw_predicted"][:, modelled]
             values = np.where(unseen, adata.layers["bmw_mean"][:, modelled], adata.X[:, modelled])

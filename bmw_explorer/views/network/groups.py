@@ -8,6 +8,7 @@ import panel_material_ui as pmui
 from bokeh import models
 from bokeh.core.properties import value
 
+from bmw_explorer.analysis.derived_labels import REGIONS as DRAWN_REGIONS
 from bmw_explorer.presentation import chart_style
 from bmw_explorer.presentation.link_wording import difference_sentence, value_text
 from bmw_explorer.results.group_links import GroupLinks, link_in_each_group, links_in_groups, whole_fit_value
@@ -45,7 +46,7 @@ class GroupChoice:
 
     def offer(self, result: Result) -> None:
         """The open section's annotations and the regions drawn now count too, so no refit is needed."""
-        annotations = _annotations(result, self._store.source.section)
+        annotations = _annotations(result, self._store.source.section, self._store.labels.table)
         self._offered = groups_on_offer(annotations, result.xy, self._store.plan.shapes)
         name = self._store.view.choices.get("network.groups")
         if name not in self._offered:
@@ -78,15 +79,16 @@ class GroupChoice:
         self._on_change()
 
 
-def _annotations(result: Result, section: Section | None) -> pd.DataFrame:
+def _annotations(result: Result, section: Section | None, labels: pd.DataFrame | None) -> pd.DataFrame:
+    """The page's `labels` of the open section, for the result's cells. Drawn regions come from the shapes."""
     own = result.adata.obs
-    if section is None:
-        return own
-    rows = np.arange(len(own)) if section.cells.equals(own.index) else section.cells.get_indexer(own.index)
-    if (rows < 0).any():
-        return own
-    current = section.annotations.iloc[rows].set_axis(own.index)
-    return current.join(own[own.columns.difference(current.columns, sort=False)])
+    if section is not None and labels is not None:
+        whole = section.cells.equals(own.index)
+        rows = np.arange(len(own)) if whole else section.cells.get_indexer(own.index)
+        if (rows >= 0).all():
+            current = labels.iloc[rows].set_axis(own.index)
+            own = current.join(own[own.columns.difference(current.columns, sort=False)])
+    return own.drop(columns=DRAWN_REGIONS, errors="ignore")
 
 
 class GroupChart:

@@ -59,7 +59,7 @@ class NetworkView(Tab):
         store.on_show.plots[self.key] = self._plots
         self.follow(self._refresh, "fitting.result", "fitting.fits", "fitting.running", "source.section")
         self.follow(self._gene_chosen, "view.gene", "chosen.result")
-        self.follow(self._regroup, "plan.shapes", "source.section")
+        self.follow(self._regroup, "labels.table")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
