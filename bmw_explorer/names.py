@@ -63,6 +63,11 @@ def listed(names: Iterable[Any], most: int = 6) -> str:
     return f"{shown} and {more:,} more" if more else shown or "none"
 
 
+def common_start(one: str, other: str) -> str:
+    length = next((place for place, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), len(other))
+    return one[:length]
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

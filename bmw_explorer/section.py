@@ -27,11 +27,13 @@ READ_HELP = {
     "coordinates": "Where the positions are: an entry of obsm, or two columns written as x,y. "
     "Three columns, x,y,z, give a graph in three dimensions.",
     "coordinates_file": "A separate table of cell identifiers and positions.",
-    "id_column": "The column that identifies cells in the table of positions.",
+    "id_column": "The column that identifies cells in the table of positions, or 'row-order' to pair "
+    "its rows with the matrix's in order.",
     "gene_names": "The column of gene names to show, or 'index' for the file's own identifiers.",
     "annotation_columns": "In a table of cells, the numeric columns that are not genes, written as A,B.",
     "gene_columns": "In a table of cells, columns that are genes whatever they look like, written as A,B.",
-    "table": "Which data set of a folder: a sample, a bin size of Visium HD or a SpatialData table.",
+    "table": "Which data set of a folder: a sample, a bin size of Visium HD, "
+    "a sheet of a workbook or a SpatialData table.",
     "crop": "Open only the cells in a rectangle, written as xmin,ymin,xmax,ymax.",
     "units": "The unit of the positions, for scale bars: µm, mm or px.",
     "keep_controls": "Treat control probes and blanks as genes.",
@@ -39,6 +41,9 @@ READ_HELP = {
     "encoding": "The text encoding of tables, such as utf-8, cp1252 or shift_jis.",
     "separator": "What separates the columns of tables: comma, semicolon, tab, space or bar.",
     "decimal": "The decimal mark in tables: point or comma.",
+    "measurement": "In a table from imaging software, which measurement of each marker to take, "
+    "such as 'nucleus mean'.",
+    "bin_size": "For Stereo-seq GEM, the side of a bin in nanoballs, or 'cells' for the file's own cells.",
 }
 
 
@@ -64,6 +69,8 @@ class ReadOptions:
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    measurement: str | None = None
+    bin_size: str | None = None
 
     def __post_init__(self) -> None:
         # Python callers pass paths and section numbers; stored options are plain JSON.
@@ -85,6 +92,27 @@ class Guess:
     option: str
     value: str | bool
     choices: dict[str | bool, str]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A column that may or may not be a gene, why it is doubtful, and which it was taken for."""
+
+    column: str
+    reason: str
+    is_gene: bool
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """What the options `gene_columns` and `annotation_columns` can overrule.
+
+    `genes` has the column behind each gene, and `others` the numeric columns that were taken as annotations.
+    """
+
+    genes: dict[str, str] = field(default_factory=dict)
+    others: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +153,7 @@ class Section:
     suggested_hold_out: tuple[str, ...] = ()
     z: np.ndarray | None = None
     gene_ids: pd.Index | None = None
+    roles: ColumnRoles = field(default_factory=ColumnRoles)
 
     def gene_positions(self, names: Sequence[str]) -> np.ndarray:
         """The column of each gene, named by symbol or identifier in any letter case."""

@@ -2,8 +2,9 @@
 
 import argparse
 import json
-import sys
+import shlex
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     summary = summarise(read_section(arguments.input, read_options_from(arguments)))
     text = json.dumps(summary) if arguments.json else _prose(summary)
-    encoding = sys.stdout.encoding or "utf-8"
     # The reader may be `head`, which stops listening.
     with suppress(BrokenPipeError):
-        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        print(text, flush=True)
     return 0
 
 
@@ -49,6 +49,7 @@ def summarise(section: Section) -> dict[str, Any]:
         "gene_names": list(section.genes),
         "gene_ids": None if section.gene_ids is None else list(section.gene_ids),
         "annotations": list(section.annotations.columns),
+        "doubts": [asdict(doubt) for doubt in section.roles.doubts],
         "image": section.image is not None,
         "simulated": section.simulated,
         "notes": list(section.notes),
@@ -79,5 +80,5 @@ def _prose(summary: dict[str, Any]) -> str:
             lines.append(f"  {flag(option)} is {'on' if guess['value'] else 'off'}")
         else:
             alternatives = f" (or {listed(others)})" if others else ""
-            lines.append(f"  {flag(option)} {guess['value']}{alternatives}")
+            lines.append(f"  {flag(option)} {shlex.quote(guess['value'])}{alternatives}")
     return "\n".join(lines)

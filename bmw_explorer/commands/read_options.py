@@ -16,12 +16,12 @@ _PLACEHOLDERS = {
     "annotation_columns": "A,B",
     "gene_columns": "A,B",
     "crop": "XMIN,YMIN,XMAX,YMAX",
+    "bin_size": "N|cells",
     "kind": "|".join(KINDS),
 }
 
 
 def add_read_options(parser: argparse.ArgumentParser) -> None:
-    # Without this, argparse takes a value such as -20,5 for an unknown flag.
     parser._negative_number_matcher = re.compile(r"^-\.?\d")
     group = parser.add_argument_group("reading the input", "Each overrides one of the reader's guesses.")
     for spec in fields(ReadOptions):
@@ -30,6 +30,21 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
         else:
             placeholder = _PLACEHOLDERS.get(spec.name, "NAME")
             group.add_argument(flag(spec.name), metavar=placeholder, help=READ_HELP[spec.name])
+
+
+def without_negative_words(parser: argparse.ArgumentParser, words: list[str]) -> list[str]:
+    """The same command line, without a word such as -20,5, which argparse would take for an unknown flag."""
+    mended: list[str] = []
+    for word in words:
+        before = mended[-1] if mended else ""
+        switch = before.startswith("--no-") or parser.get_default(before[2:].replace("-", "_")) is False
+        if not re.match(r"-\.?\d", word):
+            mended.append(word)
+        elif re.fullmatch(r"--[\w-]+", before) and not switch:
+            mended[-1] = f"{before}={word}"
+        else:
+            mended.append(f"./{word}")
+    return mended
 
 
 def read_options_from(arguments: argparse.Namespace) -> ReadOptions:

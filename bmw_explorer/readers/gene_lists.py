@@ -15,6 +15,7 @@ from bmw_engine import BMWError
 from bmw_explorer.names import fold, folded_positions
 from bmw_explorer.readers.date_names import current_symbol, symbols_behind
 from bmw_explorer.readers.reading import failing
+from bmw_explorer.readers.text.workbooks import cell_text
 
 _WORD = re.compile(r"[^\s,;|\"“”„«»`()\[\]{}，、]+")
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-") | dict.fromkeys("\u200b\ufeff\xad"))
@@ -156,7 +157,7 @@ def _text_of_file(content: bytes) -> str:
         with failing("the workbook"), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
             sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
             rows = next(filter(None, sheets), [])
-        return "\n".join("\t".join(str(cell).removesuffix(".0") for cell in row) for row in rows)
+        return "\n".join("\t".join(map(cell_text, row)) for row in rows)
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", "replace")
     if b"\0" in content:

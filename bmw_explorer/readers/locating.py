@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,10 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded, Log
-from bmw_explorer.readers.formats.cell_tables import read_positions
+from bmw_explorer.readers.formats.position_tables import read_positions
 from bmw_explorer.readers.limits import check_cells
 from bmw_explorer.readers.meaning.annotations import tidy_annotations
+from bmw_explorer.readers.meaning.background import foreground
 from bmw_explorer.readers.meaning.coordinates import (
     GRID,
     Candidate,
@@ -23,9 +24,11 @@ from bmw_explorer.readers.meaning.coordinates import (
     has_coordinates,
     plane_of,
 )
-from bmw_explorer.readers.meaning.groups import labels_of
+from bmw_explorer.readers.meaning.crops import inside_crop
 from bmw_explorer.readers.meaning.joins import join
 from bmw_explorer.readers.meaning.sections import Evidence, find_sections
+from bmw_explorer.readers.meaning.spot_names import FROM_NAMES, positions_in_names
+from bmw_explorer.readers.meaning.unplaced import no_coordinates
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Source
 from bmw_explorer.readers.text.frames import columns_of
@@ -81,20 +84,20 @@ class Catalogue:
         label, places = self._select(wanted, reading.log)
         xy = plane_of(self.candidate, self.values[places], reading, "result" in self.source.facts)
         if options.crop:
-            inside = _inside_crop(xy, options.crop, reading.log)
+            inside = inside_crop(xy, options.crop, reading.log)
             places, xy = places[inside], xy[inside]
         check_cells(len(places), self.source.name)
         z = self.values[places, 2] if self.candidate.solid else None
         if z is not None and np.ptp(z) == 0:
             reading.log.note(f"Every cell has the same {self.candidate.axes[2]}, so the graph is flat.")
         if shared := _coinciding(xy, z):
-            doubt = " These may be several sections on one grid." * (shared > len(xy) / 3)
+            doubt = " These may be several sections on one grid." if shared > len(xy) / 3 else ""
             reading.log.note(f"Kept {counted(shared, 'cell')} at exactly the position of another.{doubt}")
         rows = self.rows[places]
         names = _cell_names(self.cells.ids, rows, reading.log)
         annotations = self.frame if len(places) == len(self.frame) else self.frame.iloc[places]
         if not self.candidate.array:
-            annotations = annotations.drop(columns=list(set(self.candidate.axes[:2])))
+            annotations = annotations.drop(columns=list(set(self.candidate.axes[:2])), errors="ignore")
         annotations = tidy_annotations(annotations, reading.log).set_axis(names)
         units, y_down, in_pixels = self._frame_of_reference()
         total = len(self.cells.frame)
@@ -153,33 +156,48 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     positions = cells.positions
     if positions is None and options.coordinates_file:
         positions = read_positions(Path(options.coordinates_file), reading)
-    elif positions is None and source.nearby and not has_coordinates(cells.frame, cells.arrays):
-        positions = read_positions(source.nearby, reading)
+    elif positions is None and source.nearby and not _has_own_positions(cells, options.coordinates):
+        path = source.nearby()
+        positions = read_positions(path, reading) if path else None
     rows, arrays = np.arange(len(cells.frame)), cells.arrays
     frame = searched = cells.frame
     if positions is not None:
         # Background rows have no position, and would otherwise be reported only as unmatched.
-        _foreground(frame, reading)
+        foreground(frame, reading)
         rows, searched = join(cells, positions, reading)
         ours = columns_of(frame, rows, without=list(searched))
         frame, arrays = pd.DataFrame({**ours, **searched}, searched.index, copy=False), {}
-    absent = _absent(source, positions.name if positions else source.name, searched, arrays)
+    asked = options.coordinates == FROM_NAMES
+    spelled = positions_in_names(cells.ids, asked) if positions is None else None
+    if spelled is not None and (asked or not has_coordinates(frame, arrays)):
+        arrays = {**arrays, FROM_NAMES: spelled[["x", "y"]]}
+        if "sample" in spelled and "sample" not in frame:
+            frame = searched = frame.assign(sample=spelled["sample"])
+    name = positions.name if positions else source.name
+    absent = partial(no_coordinates, source, name, searched, arrays, None if positions else cells.ids)
     candidate = choose_coordinates(searched, arrays, frame, absent, reading)
-    keep = _foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
+    keep = foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
     placed = np.isfinite(candidate.values if candidate.solid else candidate.xy).all(axis=1)
     if unplaced := int((keep & ~placed).sum()):
         reading.log.note(f"Left out {counted(unplaced, 'cell')} whose position is missing.")
     keep &= placed
     if not keep.any():
-        raise BMWError(
-            f"No cell of {source.name} is left. {' '.join(reading.log.notes[-2:])} See --keep-background."
+        advice = (
+            "Give --keep-background to keep them." if placed.any() else "Choose others with --coordinates."
         )
+        raise BMWError(f"No cell of {source.name} is left. {' '.join(reading.log.notes[-2:])} {advice}")
     values = candidate.values
     if not keep.all():
         rows, frame, values = rows[keep], columns_of(frame, np.flatnonzero(keep)), values[keep]
     settled = source.facts.get("result") and not options.section_column
     found = None if settled else find_sections(_evidence(source, cells, frame, candidate, values), reading)
     return Catalogue(source, reading, cells, rows, frame, candidate, values, *(found or ("", None)))
+
+
+def _has_own_positions(cells: Cells, chosen: str | None) -> bool:
+    named = set(vocabulary.names_in(chosen, list(cells.frame)))
+    own = {*cells.frame, *cells.arrays, FROM_NAMES}
+    return bool(named and named <= own) or has_coordinates(cells.frame, cells.arrays)
 
 
 def _coinciding(xy: np.ndarray, z: np.ndarray | None) -> int:
@@ -206,49 +224,6 @@ def _evidence(
     return Evidence(frame, values[:, :2], hints, tuple(source.images))
 
 
-def _absent(source: Source, name: str, frame: pd.DataFrame, arrays: dict) -> str:
-    found = [
-        f"the {noun} {listed(names, 8)}"
-        for noun, names in (("arrays", arrays), ("columns", frame))
-        if len(list(names))
-    ]
-    parts = [
-        f"{name} has no spatial coordinates" + (f": it has only {' and '.join(found)}." if found else "."),
-        "An embedding such as UMAP is not a position in the tissue."
-        * any(map(vocabulary.is_embedding, [*arrays, *frame])),
-        "obsm['spatial'] must be a dense array with two or three columns."
-        * (arrays.get("spatial", 0) is None),
-        source.facts.get("advice", ""),
-        "Name two columns as the coordinates, or supply a table of cell identifiers, x and y.",
-    ]
-    return " ".join(filter(None, parts))
-
-
-def _foreground(frame: pd.DataFrame, reading: Reading) -> np.ndarray:
-    """False for spots off the tissue, and for CosMx's rows of the transcripts that are in no cell."""
-    keep = np.ones(len(frame), dtype=bool)
-    rules = {"in_tissue": ("spot", "off the tissue")}
-    if "cell_ID" in frame and any(map(vocabulary.is_field_of_view, frame)):
-        rules["cell_ID"] = ("row", "of unassigned transcripts (cell_ID 0)")
-    for name, (noun, what) in rules.items():
-        if not (column := vocabulary.match(name, frame)):
-            continue
-        labels = labels_of(frame[column])
-        zeros = [
-            place for place, text in enumerate(labels.categories) if text.lower() in ("0", "0.0", "false")
-        ]
-        if (background := np.isin(labels.codes, zeros)).any():
-            kept = reading.options.keep_background
-            reading.log.note(
-                f"{'Kept' if kept else 'Left out'} {counted(int(background.sum()), noun)} {what}."
-            )
-            reading.log.guess(
-                "keep_background", kept, {False: "Leave background out", True: "Keep background"}
-            )
-            keep &= kept | ~background
-    return keep
-
-
 def _label_meant(wanted: str | None, labels: list[str]) -> str | None:
     if wanted is None:
         return labels[0] if len(labels) == 1 else None
@@ -256,19 +231,6 @@ def _label_meant(wanted: str | None, labels: list[str]) -> str | None:
         return wanted
     alike = [label for label in labels if label.casefold() in (wanted.casefold(), wanted.removesuffix(".0"))]
     return alike[0] if len(alike) == 1 else None
-
-
-def _inside_crop(xy: np.ndarray, crop: str, log: Log) -> np.ndarray:
-    try:
-        low, high = np.array([float(part) for part in crop.strip("()[] ").split(",")]).reshape(2, 2)
-    except ValueError:
-        raise BMWError(f"The crop is '{crop}'. Give four numbers as xmin,ymin,xmax,ymax.") from None
-    inside = ((xy >= low) & (xy <= high)).all(axis=1)
-    if not inside.any():
-        extent = ",".join(f"{value:g}" for value in (*xy.min(axis=0), *xy.max(axis=0)))
-        raise BMWError(f"No cell lies in the crop {crop}. Choose a rectangle within {extent}.")
-    log.note(f"Left out {counted(int((~inside).sum()), 'cell')} outside the crop {crop}.")
-    return inside
 
 
 def _cell_names(ids: pa.Array | None, rows: np.ndarray, log: Log) -> pd.Index:

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bmw_engine import BMWError
 from bmw_explorer.readers.formats.anndata_stores import memory_source
 from bmw_explorer.readers.formats.recognise import open_source
 from bmw_explorer.readers.locating import Catalogue, Located, catalogue
+from bmw_explorer.readers.meaning.annotations import tidy_annotations
 from bmw_explorer.readers.meaning.values import read_values
 from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.source import Source
@@ -69,7 +71,11 @@ def _absolute(path: str | Path) -> Path:
 
 def _load(source: Source, located: Located, reading: Reading, path: Path | None) -> Section:
     reading = replace(reading, options=located.options, log=deepcopy(located.log))
-    genes, gene_ids, values, kind = read_values(source, located.rows, located.matrix_rows, reading)
+    measured = read_values(source, located.rows, located.matrix_rows, reading)
+    annotations = located.annotations
+    if measured.aside:
+        aside = tidy_annotations(pd.DataFrame(measured.aside), reading.log)
+        annotations = annotations.assign(**{str(name): column.array for name, column in aside.items()})
     image = _image(source, located, reading) if located.in_pixels or source.facts.get("result") else None
     label = located.label
     return Section(
@@ -79,23 +85,24 @@ def _load(source: Source, located: Located, reading: Reading, path: Path | None)
         if label.startswith(source.name)
         else f"{source.name} {label}",
         cells=located.cells,
-        genes=genes,
+        genes=measured.genes,
         xy=located.xy,
-        values=values,
-        annotations=located.annotations,
+        values=measured.values,
+        annotations=annotations,
         notes=tuple(reading.log.notes),
         units=located.units or ("px" if image else ""),
         simulated=source.facts.get("simulated", False),
         image=image,
         path=path,
         options=located.options,
-        kind=kind,
+        kind=measured.kind,
         guesses=tuple(reading.log.guesses.values()),
         z=located.z,
-        gene_ids=gene_ids,
+        gene_ids=measured.gene_ids,
+        roles=reading.log.roles,
         y_down=located.y_down or image is not None,
         suggested_hold_out=tuple(
-            gene for gene in source.facts.get("suggested_hold_out", ()) if gene in genes
+            gene for gene in source.facts.get("suggested_hold_out", ()) if gene in measured.genes
         ),
     )
 

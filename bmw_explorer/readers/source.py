@@ -27,6 +27,7 @@ class Cells:
 
     `arrays` holds the entries of obsm by name, with None for those too wide to be positions.
     `sections` names a column that the format itself says may tell sections apart.
+    `named` says that `ids` come from a column headed as identifiers, and so are not just row numbers.
     """
 
     ids: pa.Array | None
@@ -34,14 +35,22 @@ class Cells:
     arrays: dict[str, pd.DataFrame | None] = field(default_factory=dict)
     positions: Positions | None = None
     sections: str | None = None
+    named: bool = False
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A cells × genes matrix, and a frame indexed by its genes."""
+    """A cells × genes matrix, and a frame indexed by its genes.
+
+    The format may say that the values are `intensities`, or `counted` molecules. `sorted` says that the
+    columns that are not genes have been taken out.
+    """
 
     matrix: Matrix
     genes: pd.DataFrame
+    intensities: bool = False
+    counted: bool = False
+    sorted: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class Source:
 
     `facts` has what the input states: simulated, suggested_hold_out, units, y_down, kind, result (that it
     is a fit), and advice (on where its positions should be).
-    `images` has a function that loads each library's histology. `nearby` is a table that came in the same
+    `images` has a function that loads each library's histology. `nearby` looks for a table in the same
     folder, for positions if the source has none.
     """
 
@@ -59,4 +68,4 @@ class Source:
     layers: dict[str, Layer]
     facts: dict[str, Any] = field(default_factory=dict)
     images: dict[str, Callable[[], Histology | None]] = field(default_factory=dict)
-    nearby: Path | None = None
+    nearby: Callable[[], Path | None] | None = None

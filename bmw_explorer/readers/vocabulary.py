@@ -12,7 +12,7 @@ _EMBEDDING = re.compile(
 )
 _IDENTIFIER = re.compile(
     r"((cell|spot|bead|bin|entity|object|instance|nucleus|unique|obs) ?)"
-    r"(id|ids|label|names?|index|barcodes?)?|id|barcodes?|index|row ?names?|unnamed( 0)?|uid"
+    r"(id|ids|label|names?|index|barcodes?|number|num|no|nr)?|id|barcodes?|index|row ?names?|unnamed( 0)?|uid"
 )
 _QUALIFIER = r"( ?(id|ids|name|label|key|index|number|num|no|ident))?"
 _TIERS = {
@@ -30,17 +30,37 @@ _MEASURES = (
     "area|volume|perimeter|eccentricity|solidity|circularity|anisotropy|orientation|extent|diameter|radius|width"
     "|height|length|ratio|size|fov|cluster|clusters|leiden|louvain|class|subclass|celltype|type|label|domain"
     "|niche|annotation|group|layer|valid|total|sum|ncount|nfeature|umi|umis|numi|score|probability|confidence"
-    "|percent|pct|density|distance|depth|pseudotime|sex|z|row|col|column|centroid|center|centre|quality|qc"
+    "|percent|pct|density|distance|depth|pseudotime|sex|centroid|center|centre|quality|qc"
+    "|elongation|roundness|compactness|convexity|sphericity|caliper|feret|axis|angle|perim|aspect|shape|bbox"
+    "|kmeans|k means|phenograph|flowsom|mclust|graphclust|clust|metacluster|community"
+    "|phenotype|classification"
+    "|neighbou?rs?|neighbou?rhood|nn|knn|degree|dist|number|index|idx|entropy|doublet|scrublet|frac|fraction"
+    "|prob|pval|qv|snr|mito|population|lifespan|scale|completeness|homogeneity|tile|position|frame|time"
 )
 _MEASURE = re.compile(
     rf"\b({_MEASURES})\b|^(n|num|log 1 p n) (counts?|genes?|features?|transcripts?|cells?)\b"
-    r"|\b(transcript|probe|codeword|control|nucleus|gene) counts?\b|^(min|max) [xy]$|^[xy] (min|max)$"
-    r"|^(counts?|genes)$|^in tissue$| id$|^(umap|tsne|t sne|pca) ?\d$|^(mean|max) [a-z]"
+    r"|\b(transcript|probe|codeword|control|nucleus|gene) counts?\b|^(min|max) [xy]$|^[xy] ?(min|max)$"
+    r"|^(counts?|genes|reads|transcripts|id|nr|no)$|^in tissue$| id$"
+    r"|^(umap|tsne|t sne) ?\d$|^(mean|max) [a-z]"
+    r"|^(z|row|col|column)$|\b(array|pxl|image|grid|pos|global|local|min|max) (z|row|col|column)\b"
+    r"|^(z|row|column) [a-z]{2}|^(n|num|is|has) [a-z]{3}|\b(dnb|mid|read|exon|spot|molecule|neg\w*) counts?$"
+    r"|^(texture|granularity|radial distribution|correlation|location|children|parent|metadata|smoothed) ."
+    r"|^delaunay|\b(haralick|autofluorescence)\b|^res \d"
+)
+# A numbered name is a symbol, such as COL1A1 or Pca3, unless it has one of these stems or is one of a run.
+_NUMBERED_MEASURE = re.compile(
+    r"(umap|tsne|leiden|louvain|clusters?|score|kmeans|area|neighbou?rhood|class|label|niche|domain|region|res"
+    r"|unnamed)( \d+)+"
+)
+_COMPONENT = re.compile(
+    r"(x_)?(pc|pca|ica?|dc|dim|lv|lsi|nmf|mds|topic|factor|comp(onent)?|harmony|scvi|latent|emb(edding)?"
+    r"|diffmap|phate)[_. -]?(\d+)",
+    re.I,
 )
 # The words for the horizontal and the vertical axis, where a pair of names differs in nothing else.
 _AXES = (("x", "y"), ("col", "row"), ("column", "row"))
 _FUSED = re.compile(r"(sdim|image|coord|pos|center|centre|centroid|global|local)(x|y|col|row)\b")
-_FUSED_AFTER = re.compile(r"\b([xy])(coords?|coordinate|pos|centroid|center|loc|cent|c|m)\b")
+_FUSED_AFTER = re.compile(r"\b([xy])(coords?|coordinate|pos|centroid|center|loc|cent|min|max|c|m)\b")
 _NUMBERED = re.compile(r"(.*\b(?:spatial|coords?|coordinates?|centroid|position|pos|location|loc)) (\d)")
 _UNITS = {
     "µm": r"\b(um|[µμ] ?m|microns?|micromet(er|re)s?)\b",
@@ -64,8 +84,13 @@ def is_identifier(name: str) -> bool:
     return _IDENTIFIER.fullmatch(words(name)) is not None
 
 
+def names_cells(name: str) -> bool:
+    """Whether a heading says that its column identifies cells, where `index` may only number the rows."""
+    return is_identifier(name) and not re.fullmatch(r"index|row ?names?|unnamed( 0)?", words(name))
+
+
 def is_field_of_view(name: str) -> bool:
-    return re.fullmatch(rf"(fov|field of view|tile){_QUALIFIER}|fov labels", words(name)) is not None
+    return re.fullmatch(rf"(fov|field( of view)?|tile)({_QUALIFIER}| nr)|fov labels", words(name)) is not None
 
 
 def section_tier(name: str) -> int:
@@ -78,10 +103,21 @@ def is_annotation(name: str) -> bool:
     spoken = words(name)
     # Symbols such as COL1A1 and Z97832.1 fall apart into words and digits, so they are judged whole.
     if re.fullmatch(r"[A-Za-z]+[-.]?\d[A-Za-z\d.-]*|\d+[A-Za-z]\d+\w*", name):
-        return re.fullmatch(r"(umap|tsne|pca|leiden|louvain|cluster|score)( \d+)+", spoken) is not None
-    if re.match(r"(hla|mhc|collagen|(cyto)?keratin)\b", spoken):
+        return _NUMBERED_MEASURE.fullmatch(spoken) is not None
+    if re.match(r"(hla|mhc|collagen|(cyto)?keratin|tissue factor|class i+|max as \d)\b", spoken):
         return False
     return bool(_MEASURE.search(spoken)) or is_identifier(name) or section_tier(name) != UNKNOWN
+
+
+def numbered_components(names: Sequence[str]) -> set[str]:
+    """Principal components and the like, which unlike the gene PC come in a run from 0 or 1."""
+    runs: dict[str, dict[int, str]] = {}
+    for name in names:
+        if found := _COMPONENT.fullmatch(name):
+            runs.setdefault(found[2].lower(), {})[int(found[5])] = name
+    return {
+        name for run in runs.values() if {1, 2} <= set(run) or {0, 1} <= set(run) for name in run.values()
+    }
 
 
 def units_in(name: str) -> str:
@@ -92,7 +128,9 @@ def axis_pairs(names: Iterable[str]) -> list[tuple[str, str, str | None]]:
     """The (x, y, z or None) columns whose names differ only in the axis."""
     spoken: dict[str, str] = {}
     # Genes come in such pairs too: DDX3X and DDX3Y, Eif2s3x and Eif2s3y.
-    for name in (name for name in names if not re.fullmatch(r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]", name)):
+    for name in (
+        name for name in names if not re.fullmatch(r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]|[Gg]ene_?[XY]", name)
+    ):
         spoken.setdefault(_FUSED_AFTER.sub(r"\1 \2", _FUSED.sub(r"\1 \2", words(name))), name)
     pairs = []
     for phrase, name in spoken.items():
@@ -127,8 +165,16 @@ def names_in(listing: str | None, known: Sequence[str]) -> list[str]:
     """The names in a list written as A,B, spelled as in `known` where they are there."""
     if not listing:
         return []
-    typed = [listing] if listing in known else [name.strip() for name in listing.split(",")]
-    return [match(name, known) or name for name in typed]
+    pieces = [piece.replace("\\,", ",") for piece in re.split(r"(?<!\\),", listing)]
+    with_commas = [name for name in known if "," in name]
+    names = []
+    while pieces:
+        # A name may hold commas of its own, as inForm's do.
+        spans = range(min(len(pieces), 4), 1, -1)
+        span = next((span for span in spans if ",".join(pieces[:span]).strip() in with_commas), 1)
+        typed, pieces = ",".join(pieces[:span]).strip(), pieces[span:]
+        names.append(match(typed, known) or typed)
+    return names
 
 
 def made_unique(names: Sequence[str]) -> list[str]:

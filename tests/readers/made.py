@@ -1,6 +1,7 @@
 """Small inputs in the layouts that people bring."""
 
 import json
+import shlex
 
 import anndata as ad
 import h5py
@@ -105,3 +106,33 @@ def merscope(folder, ids, *, id_heading="EntityID", **extra):
     columns = {"fov": 1, **extra, "center_x": xy[:, 0], "center_y": xy[:, 1], "min_x": xy[:, 1], "min_y": 0}
     pd.DataFrame(columns, pd.Index(ids, name=id_heading))[::-1].to_csv(folder / "run_cell_metadata_S1.csv")
     return folder
+
+
+def panel(cells=120, genes=("Gad1", "Mbp", "Aqp4", "Max", "Col1a1", "H2-K1", "mt-Co1", "Pca3"), seed=0):
+    """Counts from cells of different sizes, indexed c0, c1 and so on."""
+    random = np.random.default_rng(seed)
+    rates = random.lognormal(0, 0.4, (cells, 1)) * random.uniform(0.5, 2.5, len(genes))
+    return pd.DataFrame(random.poisson(rates), [f"c{number}" for number in range(cells)], list(genes))
+
+
+def places(index):
+    return pd.DataFrame(positions(len(index)), index, ["x", "y"])
+
+
+def csv(frame, path, **how):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame.to_csv(path, **how)
+    return path
+
+
+def advised(message, flag):
+    """The option that a message says to give, as a shell would split it."""
+    value = shlex.shlex(message.split(f"{flag} ")[1], posix=True)
+    value.whitespace_split, value.commenters = True, ""
+    return {flag[2:].replace("-", "_"): value.get_token().rstrip(".,")}
+
+
+def assert_is(section, table, xy=None):
+    assert list(section.genes) == list(table.columns)
+    np.testing.assert_allclose(dense(section), table, rtol=1e-6)
+    np.testing.assert_allclose(section.xy, positions(len(table)) if xy is None else xy)

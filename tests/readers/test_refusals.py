@@ -2,14 +2,16 @@
 
 import argparse
 import gzip
+import io
 import json
 import subprocess
 import sys
 import zipfile
+import zlib
 from dataclasses import fields, replace
-from types import SimpleNamespace
 
 import h5py
+import inflate64
 import pytest
 
 from bmw_engine.errors import BMWError
@@ -17,7 +19,7 @@ from bmw_explorer.cli import main
 from bmw_explorer.commands.read_options import add_read_options, read_options_from
 from bmw_explorer.exports.repeat import read_flags
 from bmw_explorer.readers import limits, read_section
-from bmw_explorer.readers.formats import containers
+from bmw_explorer.readers.formats import archives
 from bmw_explorer.section import READ_HELP, ReadOptions
 from tests.readers import made
 from tests.readers.made import counts, read, saved, tissue
@@ -34,7 +36,7 @@ from tests.readers.made import counts, read, saved, tissue
         ("a.csv", b"\x89PNG\r\n", "picture"),
         ("a.csv", bytes(range(256)), "not plain text"),
         ("a.csv", b'{"type": "FeatureCollection"}', "JSON, not a section"),
-        ("a.xlsx", b"PK\x03\x04", "Save the sheet as CSV"),
+        ("a.xlsx", b"PK\x03\x04", "truncated"),
         ("a.zip", b"PK\x03\x04 cut short", "truncated"),
         ("a.csv.gz", gzip.compress(b"cell,x,y,Mbp\n" + b"a,1,2,3\n" * 999)[:-12], "truncated"),
     ],
@@ -71,8 +73,8 @@ def test_limits_on_genes_memory_and_unpacking(tmp_path, monkeypatch):
         archive.write(path, "a.h5ad")
     cases = [
         (limits, "MAX_GENES", 3, path, "4 genes"),
-        (limits.psutil, "virtual_memory", lambda: SimpleNamespace(available=100), path, "GB is free"),
-        (containers, "MAX_UNPACKED_BYTES", 100, tmp_path / "a.zip", "unpacks to more"),
+        (limits, "available_bytes", lambda: 100, path, "GB is free"),
+        (archives, "MAX_UNPACKED_BYTES", 100, tmp_path / "a.zip", "unpacks to more"),
     ]
     for module, name, value, given, message in cases:
         with monkeypatch.context() as patch:
@@ -122,7 +124,61 @@ def test_every_option_has_help_and_a_flag_that_gives_it_back():
     add_read_options(parser := argparse.ArgumentParser())
     for options in (ReadOptions(), ReadOptions(**values | {"kind": "logged"})):
         assert read_options_from(parser.parse_args(read_flags(options))) == options
-    assert parser.parse_args(["--crop", "-5,-5,9,9"]).crop == "-5,-5,9,9"
+
+
+def test_values_and_inputs_may_begin_with_a_minus(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    saved(tissue(bregma=[-0.29, 0.1] * 30), tmp_path / "-1.h5ad")
+    assert main(["inspect", "--crop", "-5,-5,2000,2000", "--section", "-0.29", "--json", "-1.h5ad"]) == 0
+    assert json.loads(capsys.readouterr().out)["cells"] == 30
+
+
+def test_a_console_that_lacks_a_sign_gets_a_plain_one(tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_text("cell,x µm,y µm,TGF-β,한\na,1,2,3,4\nb,2,1,4,5\n", encoding="utf-8")
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), encoding="cp932"))
+    with pytest.raises(SystemExit, match="0"):
+        main(["inspect", "--help"])
+    assert main(["inspect", str(tmp_path / "a.csv")]) == 0
+    printed = " ".join(console.buffer.getvalue().decode("cp932").split())
+    assert all(text in printed for text in ("um, mm or px", "TGF-β, \\ud55c", "y 1 to 2 um"))
+
+
+def deflate64_zip(path, members):
+    """Stored members that are already packed, marked afterwards with their true method, size and checksum."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            deflater = inflate64.Deflater()
+            archive.writestr(name, deflater.deflate(content) + deflater.flush())
+            about = archive.getinfo(name)
+            about.compress_type, about.file_size, about.CRC = 9, len(content), zlib.crc32(content)
+    return path
+
+
+@pytest.mark.filterwarnings("ignore:Writing zarr")
+@pytest.mark.parametrize("name", ["a.h5ad", "a.zarr"])
+def test_a_deflate64_zip_opens_and_a_damaged_one_is_noticed(name, tmp_path):
+    stored = saved(tissue(3000), tmp_path / name)
+    files = [file for file in (stored, *stored.rglob("*")) if file.is_file()]
+    path = deflate64_zip(
+        tmp_path / "a.zip", {f.relative_to(tmp_path).as_posix(): f.read_bytes() for f in files}
+    )
+    assert made.dense(read(path)).tolist() == counts(3000).tolist()
+    content = bytearray(path.read_bytes())
+    content[60:70] = bytes(10)
+    path.write_bytes(content)
+    with pytest.raises(BMWError, match="damaged"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"), [("flag_bits", 1, "password"), ("compress_type", 98, "method")]
+)
+def test_a_zip_that_cannot_be_unpacked_says_why(field, value, cause, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("cells.csv", "cell,x,y,Mbp\na,1,2,3\n")
+        setattr(archive.getinfo("cells.csv"), field, value)
+    with pytest.raises(BMWError, match=cause):
+        read(tmp_path / "a.zip")
 
 
 def test_repeating_each_guess_as_an_option_changes_nothing(tmp_path):

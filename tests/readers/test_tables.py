@@ -191,7 +191,7 @@ def test_an_unclear_decimal_mark_or_code_page_is_a_question(tmp_path):
         (CELLS.splitlines()[0], "no rows"),
         ("cell,x,y,area\na,1,2,3\n", "no columns of gene values"),
         ("cell,east,Mbp\na,1,2\n", "no spatial coordinates.*east"),
-        ("geneID,x,y,MIDCount\nMbp,1,2,1\nMog,2,1,1\n", "lists transcripts"),
+        ("gene,x,y,qv\nMbp,1,2,1\nMog,2,1,1\n", "lists transcripts"),
         ("1,2,3\n4,5,6\n", "no header"),
         ("hello\n", "not a table"),
         ("\n\n", "no rows"),

@@ -150,7 +150,7 @@ def test_merscope_joins_19_digit_ids_as_text_whatever_the_order_and_extra_column
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda ids: "sample_" + ids, f"matrix has {LONG_IDS[0]}.*table has sample_{LONG_IDS[-1]}"),
+        (lambda ids: "7" + ids, f"matrix has {LONG_IDS[0]}.*table has 7{LONG_IDS[-1]}"),
         (lambda ids: "1.12825E+18", "has rounded them"),
         (lambda ids: LONG_IDS[0], "stands for more than one cell"),
     ],

@@ -1,21 +1,20 @@
-"""Opening HDF5 files, Zarr stores and archives, and checking that they lead nowhere else."""
+"""Opening HDF5 files and Zarr stores, and checking that they lead nowhere else."""
 
 import os
 import re
-import shutil
 import warnings
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.formats.anndata_stores import attribute, memory_source, stored_source
-from bmw_explorer.readers.limits import MAX_UNPACKED_BYTES
-from bmw_explorer.readers.reading import Reading, failing, is_gzip, open_bytes
+from bmw_explorer.readers.formats.archives import gunzip
+from bmw_explorer.readers.reading import Reading, failing, is_gzip
 from bmw_explorer.readers.source import Source
 
 ZARR_MARKS = (".zgroup", "zarr.json")
@@ -23,6 +22,8 @@ _ZARR_ARRAYS = (".zarray", "zarr.json")
 _FOREIGN = {
     "row_attrs": "a loom file. Convert it with anndata.io.read_loom and write_h5ad",
     "assays": "an h5Seurat file. Convert it to .h5ad with SeuratDisk::Convert",
+    "geneExp": "a Stereo-seq GEF file. Convert it to GEM with `saw convert gef2gem`",
+    "cellBin": "a Stereo-seq GEF file. Convert it to GEM with `saw convert gef2gem`",
     "mod": "a MuData file. Save the modality that you want as .h5ad",
 }
 
@@ -33,8 +34,7 @@ def open_hdf5(path: Path, reading: Reading) -> Any:
     path = reading.admit(path)
     with failing(path.name):
         if is_gzip(path):
-            with open_bytes(path) as packed:
-                path = _unpack(packed, reading.scratch_folder() / path.stem, path.name, MAX_UNPACKED_BYTES)
+            path = gunzip(path, reading)
         try:
             file = h5py.File(path, "r")
         except BlockingIOError as error:
@@ -154,44 +154,3 @@ def _check_codecs(metadata: bytes, store: Path) -> None:
     # Unpickling runs whatever code the file's author put there.
     if re.search(r'"(id|name)": "(numcodecs\.)?pickle"', json.dumps(json.loads(metadata))):
         raise BMWError(f"{store.name} holds pickled objects, which are not safe to read. Save it as .h5ad.")
-
-
-def zip_members(path: Path) -> list[str]:
-    """The files in a zip, without those that macOS adds."""
-    with failing(path.name), zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not name.endswith("/")]
-    return [name for name in names if not re.search(r"(^|/)(__MACOSX/|\._|\.DS_Store)", name)]
-
-
-def unzip(path: Path, members: list[str], reading: Reading) -> Path:
-    """A scratch folder, named like the archive, with these members in it."""
-    folder = reading.scratch_folder() / path.stem
-    folder.mkdir()
-    with failing(path.name), zipfile.ZipFile(path) as archive:
-        size = sum(archive.getinfo(member).file_size for member in members)
-        _check_room(size, folder, path.name, MAX_UNPACKED_BYTES)
-        for member in members:
-            # Some Windows tools write backslashes. Dropping the odd parts keeps every file inside the folder.
-            parts = [
-                part.replace(":", "_") for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")
-            ]
-            with archive.open(member) as packed:
-                _unpack(packed, folder.joinpath(*parts), path.name, MAX_UNPACKED_BYTES)
-    return folder
-
-
-def _unpack(packed: IO[bytes], target: Path, label: str, limit: int) -> Path:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with target.open("wb") as unpacked:
-        while block := packed.read(1 << 24):
-            _check_room(len(block), target.parent, label, limit - unpacked.tell())
-            unpacked.write(block)
-    return target
-
-
-def _check_room(size: int, folder: Path, label: str, limit: int) -> None:
-    if size > min(limit, shutil.disk_usage(folder).free):
-        raise BMWError(
-            f"{label} unpacks to more than the temporary folder's free space or the limit of "
-            f"{MAX_UNPACKED_BYTES // 1024**3} GB. Unpack it yourself and give what it holds."
-        )

@@ -10,7 +10,8 @@ from bmw_explorer.names import listed
 from bmw_explorer.readers.formats.containers import ZARR_MARKS
 from bmw_explorer.readers.reading import Reading
 
-TABLE = r"\.(parquet|[ct]sv|txt)(\.gz)?"
+TEXT = r"\.([ct]sv|txt)(\.gz)?"
+TABLE = r"\.(parquet|[ct]sv|txt|tab|gem|xlsx)(\.gz)?"
 # Each file that holds a vendor's matrix, the better first where a folder has several.
 _MATRICES = {
     r"(.*)cell_by_gene(.*?)" + TABLE: "merscope",
@@ -24,8 +25,6 @@ COMPANIONS = {
     "xenium": r"(.*[_.-])?cells" + TABLE,
     "visium": r".*tissue_positions.*" + TABLE,
     "outlines": r"(?!.*annotated).*cell_segmentations\.geojson(\.gz)?",
-    "barcodes": r".*barcodes.*\.tsv(\.gz)?",
-    "features": r".*(features|genes).*\.tsv(\.gz)?",
     "scales": r".*scalefactors_json\.json(\.gz)?",
     "hires": r".*tissue_hires_image\.(png|jpe?g)(\.gz)?",
     "lowres": r".*tissue_lowres_image\.(png|jpe?g)(\.gz)?",
@@ -44,10 +43,10 @@ class DataSet:
     prefix: str = ""
     suffix: str = ""
 
-    def find(self, role: str, reading: Reading, folder: Path | None = None) -> Path | None:
+    def find(self, role: str, reading: Reading) -> Path | None:
         """The companion file for this sample. Parquet is preferred, since it keeps every digit."""
-        folders = [folder] if folder else [self.home, *(f for f in _entries(self.home) if _is_spatial(f))]
-        files = [file for place in folders if reading.allows(place) for file in _entries(place)]
+        folders = [self.home, *(f for f in entries_of(self.home) if _is_spatial(f))]
+        files = [file for place in folders if reading.allows(place) for file in entries_of(place)]
         files = [file for file in files if re.fullmatch(COMPANIONS[role], file.name, re.I) and file.is_file()]
         samples = {(other.prefix, other.suffix) for other in _matrices_in(self.matrix.parent)}
         samples.add((self.prefix, self.suffix))
@@ -89,12 +88,6 @@ def is_companion(name: str) -> bool:
     return any(re.fullmatch(pattern, name, re.I) for pattern in COMPANIONS.values())
 
 
-def may_hold_positions(path: Path) -> bool:
-    """Whether a table is named like one of positions."""
-    pattern = r".*(meta|coord|position|location|centroid|spatial|xy).*" + TABLE
-    return re.fullmatch(pattern, path.name, re.I) is not None
-
-
 def is_zarr(path: Path) -> bool:
     return any((path / mark).is_file() for mark in ZARR_MARKS)
 
@@ -105,7 +98,7 @@ def survey(folder: Path, reading: Reading, deepest: int = _DEPTH) -> tuple[dict[
     others = []
     queue = [(folder, 0)]
     for place, depth in queue:
-        for entry in _entries(place):
+        for entry in entries_of(place):
             if not reading.allows(entry):
                 continue
             if entry.is_dir() and not is_zarr(entry):
@@ -131,14 +124,14 @@ def _label(found: DataSet, folder: Path) -> str:
 
 
 def _matrices_in(folder: Path) -> list[DataSet]:
-    return [found for entry in _entries(folder) if (found := as_data_set(entry))]
+    return [found for entry in entries_of(folder) if (found := as_data_set(entry))]
 
 
 def _is_spatial(entry: Path) -> bool:
     return entry.name.lower().endswith("spatial") and entry.is_dir()
 
 
-def _entries(folder: Path) -> list[Path]:
+def entries_of(folder: Path) -> list[Path]:
     try:
         names = os.listdir(folder)
     except (PermissionError, NotADirectoryError):

@@ -7,8 +7,9 @@ import pyarrow.compute as pc
 from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.formats.cell_tables import is_cell_header, read_genes, read_positions
+from bmw_explorer.readers.columns.sorting import read_genes
 from bmw_explorer.readers.formats.folders import DataSet
+from bmw_explorer.readers.formats.position_tables import is_cell_header, read_positions
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions, Source
 from bmw_explorer.readers.text.frames import UNNAMED, column_names, identifiers_of
@@ -34,7 +35,7 @@ def imager_source(found: DataSet, name: str, reading: Reading) -> Source:
     given = reading.options.coordinates_file
     path = reading.admit(given) if given else found.find(found.vendor, reading)
     positions = None if path is None else read_positions(path, reading)
-    files = table.name + (f" and {path.name}" if path else "")
+    files = f"{table.name} and {path.name}" if path else table.name
     reading.log.note(f"Read {files} as {'CosMx' if cosmx else 'MERSCOPE'} output.")
     if positions is not None and not reading.options.id_column:
         own = list(positions.frame)
@@ -42,7 +43,9 @@ def imager_source(found: DataSet, name: str, reading: Reading) -> Source:
             own_keys = _key_columns(own, positions.name, cosmx)
             rest = positions.frame if cosmx else positions.frame.drop(columns=own_keys)
             positions = Positions(positions.name, rest, _ids(positions.frame, own_keys))
-    cells = Cells(_ids(frame, keys), frame if cosmx else frame.drop(columns=keys), positions=positions)
+    cells = Cells(
+        _ids(frame, keys), frame if cosmx else frame.drop(columns=keys), positions=positions, named=True
+    )
     facts = {key: value for key, value in _FACTS[found.vendor].items() if key != "units" or not given}
     return Source(name, lambda: cells, {"X": layer}, facts)
 

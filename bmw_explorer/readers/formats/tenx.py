@@ -1,7 +1,8 @@
-"""Xenium, Visium and Visium HD."""
+"""Xenium, Visium, Visium HD, and any other matrix in one of 10x's two formats."""
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,28 +13,34 @@ import pyarrow as pa
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import Log
 from bmw_explorer.readers.formats.anndata_stores import stored_names
-from bmw_explorer.readers.formats.cell_tables import read_positions
 from bmw_explorer.readers.formats.containers import open_hdf5
 from bmw_explorer.readers.formats.folders import DataSet
 from bmw_explorer.readers.formats.images import RESOLUTIONS, histology_from_file
+from bmw_explorer.readers.formats.loose import positions_beside
+from bmw_explorer.readers.formats.matrix_market import read_market, tenx_features
+from bmw_explorer.readers.formats.position_tables import is_cell_header, read_positions
 from bmw_explorer.readers.limits import check_cells
-from bmw_explorer.readers.matrices import Loaded, StoredSparse
+from bmw_explorer.readers.matrices import StoredSparse
 from bmw_explorer.readers.reading import Reading, failing, open_bytes
+from bmw_explorer.readers.signatures import content_of
 from bmw_explorer.readers.source import Cells, Layer, Positions, Source
 from bmw_explorer.readers.text.encodings import encoding_of, open_text
 from bmw_explorer.readers.text.frames import text_of
+from bmw_explorer.readers.text.tables import open_table
 from bmw_explorer.section import Histology
 
-_Barcodes = Callable[[], pa.Array]
+_Barcodes = Callable[[], pa.Array | None]
 
 
 def tenx_source(found: DataSet, name: str, reading: Reading) -> Source:
     with failing(found.matrix.name):
-        barcodes, layer = (_matrix_market if ".mtx" in found.matrix.name.lower() else _hdf5)(found, reading)
+        barcodes, layer = (_hdf5 if content_of(found.matrix) == "hdf5" else _matrix_market)(found, reading)
     if reading.options.crop is None:
         check_cells(layer.matrix.shape[0], name)
     files = {role: found.find(role, reading) for role in ("visium", "outlines", "xenium")}
+    files["xenium"] = files["xenium"] if _is_xenium_table(files["xenium"], reading) else None
     role = next((role for role, file in files.items() if file), None)
     table = None if role is None or reading.options.coordinates_file else files[role]
 
@@ -50,7 +57,9 @@ def tenx_source(found: DataSet, name: str, reading: Reading) -> Source:
                 positions = Positions(
                     positions.name, positions.frame.drop(columns=key), text_of(positions.frame[key])
                 )
-        return Cells(ids, pd.DataFrame(index=pd.RangeIndex(len(ids))), positions=positions)
+        return Cells(
+            ids, pd.DataFrame(index=pd.RangeIndex(layer.matrix.shape[0])), positions=positions, named=True
+        )
 
     facts: dict[str, Any] = {
         "advice": "Beside a 10x matrix there should be cells.parquet or cells.csv.gz (Xenium), or "
@@ -61,7 +70,8 @@ def tenx_source(found: DataSet, name: str, reading: Reading) -> Source:
         reading.log.note(f"Read {found.matrix.name} and {table.name} as {vendor} output.")
         facts |= {"units": "µm" if role == "xenium" else "px", "y_down": True}
     images = {name: partial(_image, found, reading)} if role in ("visium", "outlines") else {}
-    return Source(name, cells, {"X": layer}, facts, dict(images))
+    nearby = partial(positions_beside, found.matrix, found.home, reading)
+    return Source(name, cells, {"X": layer}, facts, dict(images), nearby)
 
 
 def _hdf5(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
@@ -75,41 +85,21 @@ def _hdf5(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
     keys = keys if "features" in group else {"id": "genes", "name": "gene_names"}
     columns = {column: stored_names(group[key]).to_pylist() for column, key in keys.items() if key in group}
     genes, cells = (int(size) for size in group["shape"][:])
-    layer = Layer(StoredSparse(group, (cells, genes)), _features(columns))
+    layer = Layer(StoredSparse(group, (cells, genes)), tenx_features(columns))
     return partial(stored_names, group["barcodes"]), layer
 
 
 def _matrix_market(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
-    from scipy.io import mmread
-
-    def lines(role: str) -> list[list[str]]:
-        path = found.find(role, reading, found.matrix.parent)
-        if path is None:
-            raise BMWError(f"There is no {role}.tsv beside {found.matrix.name}. Copy the whole folder.")
-        with failing(path.name), open_text(path, encoding_of(path, reading)) as file:
-            return [line.rstrip("\n").split("\t") for line in file if line.strip()]
-
-    barcodes = pa.array([row[0].strip() for row in lines("barcodes")], pa.large_string())
-    features = lines("features")
-    if reading.options.crop is None:
-        check_cells(len(barcodes), found.matrix.name)
-    with open_bytes(reading.admit(found.matrix)) as file:
-        values = mmread(file, spmatrix=False)
-    if values.shape != (len(features), len(barcodes)) and values.shape != (len(barcodes), len(features)):
-        raise BMWError(
-            f"{found.matrix.name} is {values.shape[0]:,} × {values.shape[1]:,}, but {len(features):,} "
-            f"features and {len(barcodes):,} barcodes are listed beside it. Use the three files of one run."
-        )
-    values = values.T if values.shape == (len(features), len(barcodes)) else values
-    columns = dict(zip(("id", "name", "feature_type"), map(list, zip(*features, strict=False)), strict=False))
-    return lambda: barcodes, Layer(Loaded(values), _features(columns))
+    barcodes, layer = read_market(reading.admit(found.matrix), reading)
+    return lambda: barcodes, layer
 
 
-def _features(columns: dict[str, list[str]]) -> pd.DataFrame:
-    """Indexed by symbol, with the identifiers as the alternative."""
-    names = columns.get("name", columns["id"])
-    others = {"gene_ids": columns["id"], "feature_types": columns.get("feature_type", "Gene Expression")}
-    return pd.DataFrame(others, index=pd.Index(names, dtype=object))
+def _is_xenium_table(path: Path | None, reading: Reading) -> bool:
+    """Others call a table cells.csv too, and their positions need not be in µm."""
+    if path is None:
+        return False
+    columns = open_table(path, replace(reading, log=Log()), is_cell_header, glance=True).columns
+    return vocabulary.match("x_centroid", columns) is not None
 
 
 def _centroids(path: Path, reading: Reading) -> Positions:

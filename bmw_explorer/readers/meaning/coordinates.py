@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.meaning.groups import combined, labels_of, spread_within
+from bmw_explorer.readers.meaning.spot_names import FROM_NAMES
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.text.frames import numbers_of
 from bmw_explorer.readers.text.numbers import NotANumber
@@ -26,10 +27,11 @@ _RANKS = {
     STANDARD: r"(x )?spatial",
     GRID: r"array col|col|column",
 }
-_POSITION_WORDS = re.compile(r"spatial|coord|\bxy\b|\bpos|\bloc|centroid|cent(er|re)")
+_POSITION_WORDS = re.compile(r"^cell names$|spatial|coord|\bxy\b|\bpos|\bloc|centroid|cent(er|re)")
 _NOT_A_CENTRE = re.compile(
-    r"\b(min|max|start|end|size|width|std|sd|offset|shift|scale|bbox|chr|chrom|score|pct)\b"
+    r"\b([xy]?min|[xy]?max|start|end|size|width|std|sd|offset|shift|scale|bbox|chr|chrom|score|pct|intensity)\b"
 )
+BOX_CENTRES = "box-centres"
 _Arrays = dict[str, pd.DataFrame | None]
 
 
@@ -68,6 +70,10 @@ class Candidate:
 
     @property
     def label(self) -> str:
+        if self.array == FROM_NAMES:
+            return "the cells' names"
+        if self.key == BOX_CENTRES:
+            return "the centres of the cells' bounding boxes"
         if self.solid:
             axes = f"{self.axes[0]}, {self.axes[1]} and {self.axes[2]}"
             source = f"obsm['{self.array}'] ({axes})" if self.array else f"the columns {axes}"
@@ -85,20 +91,25 @@ class Candidate:
 
 
 def choose_coordinates(
-    frame: pd.DataFrame, arrays: _Arrays, context: pd.DataFrame, absent: str, reading: Reading
+    frame: pd.DataFrame,
+    arrays: _Arrays,
+    context: pd.DataFrame,
+    absent: Callable[[list[str]], ChoiceNeeded],
+    reading: Reading,
 ) -> Candidate:
     """The positions among a frame's columns and the arrays.
 
-    `context` has all that is known of the cells. `absent` is what to say if there are none.
+    `context` has all that is known of the cells. `absent` makes the question to ask if there are none.
     """
     named = list(_candidates(frame, arrays))
     found = [candidate for candidate in named if _has_numbers(candidate)]
-    for candidate in named:
-        if candidate not in found and candidate.rank < UNNAMED:
-            reading.log.note(
-                spoiled := f"The values in {candidate.label} are empty, constant or not numbers."
-            )
-            absent = f"{spoiled} {absent}"
+    spoiled = [
+        f"The values in {candidate.label} are empty, constant or not numbers."
+        for candidate in named
+        if candidate not in found and candidate.rank < UNNAMED
+    ]
+    for note in spoiled:
+        reading.log.note(note)
     offered = {candidate.key: candidate.label for candidate in found if candidate.rank < EMBEDDING}
     rivals = len(offered)
     solids = [solid for flat in found if flat.rank < LOCAL and (solid := _with_depth(flat, context))]
@@ -109,8 +120,10 @@ def choose_coordinates(
             reading.log.note(
                 f"{chosen.label} looks like an embedding: distances in it are not those in tissue."
             )
+    elif rivals:
+        chosen = _best(found, context, reading)
     else:
-        chosen = _best(found, context, absent, reading)
+        raise absent(spoiled)
     reading.log.guess("coordinates", chosen.key, {**offered, chosen.key: chosen.label})
     if chosen.key != "spatial" or rivals > 1:
         reading.log.note(f"Positions come from {chosen.label}.")
@@ -140,20 +153,20 @@ def has_coordinates(frame: pd.DataFrame, arrays: _Arrays) -> bool:
     return any(found.rank < UNNAMED and _has_numbers(found) for found in _candidates(frame, arrays))
 
 
-def _best(found: list[Candidate], context: pd.DataFrame, absent: str, reading: Reading) -> Candidate:
+def _best(found: list[Candidate], context: pd.DataFrame, reading: Reading) -> Candidate:
     plausible = sorted((candidate for candidate in found if candidate.rank < EMBEDDING), key=lambda c: c.rank)
     local = [candidate for candidate in plausible if _is_local(candidate, found, context, reading)]
     usable = [candidate for candidate in plausible if candidate not in local]
     if local and all(candidate.rank == UNNAMED for candidate in usable):
         field = next((name for name in context if vocabulary.is_field_of_view(name)), None)
+        flags = f"--section-column {shlex.quote(field or '')} --coordinates {shlex.quote(local[0].key)}"
+        one_field = f"To open one field at a time, give {flags}. " if field else ""
         raise ChoiceNeeded(
             f"The only positions found, {local[0].label}, are local to each field of view, so they would put "
-            "distant cells side by side. Supply a table of global positions"
-            + (f", or open one field at a time with '{field}' as the section column." if field else "."),
+            f"distant cells side by side. {one_field}To open them together, supply a table of global "
+            "positions.",
             "coordinates_file",
         )
-    if not usable:
-        raise ChoiceNeeded(absent, "coordinates_file")
     for candidate in local:
         reading.log.note(f"Did not use {candidate.label}: those positions are local to a field of view.")
     trusted = [candidate for candidate in usable if not _may_be_embedding(candidate, found)]
@@ -187,6 +200,22 @@ def _candidates(frame: pd.DataFrame, arrays: _Arrays) -> Iterator[Candidate]:
             yield Candidate(array, tuple(array.columns), rank, name, name)
     for axes in _pairs(frame):
         yield Candidate(frame, axes, _rank(axes[0]), key=f"{axes[0]},{axes[1]}")
+    if not _pairs(frame) and (centres := _box_centres(frame)) is not None:
+        yield Candidate(centres, tuple(centres), GRID, key=BOX_CENTRES)
+
+
+def _box_centres(frame: pd.DataFrame) -> pd.DataFrame | None:
+    """HALO gives each cell's bounding box, and no centre."""
+    centres = {}
+    for axis in "xy":
+        ends = [
+            vocabulary.match(f"{axis} {end}", frame) or vocabulary.match(f"{end} {axis}", frame)
+            for end in ("min", "max")
+        ]
+        if not all(end and frame[end].dtype.kind in "iuf" for end in ends):
+            return None
+        centres[f"box centre {axis}"] = frame[ends[0]] / 2 + frame[ends[1]] / 2
+    return pd.DataFrame(centres)
 
 
 def _pairs(frame: pd.DataFrame) -> list[tuple[str, ...]]:
@@ -245,6 +274,11 @@ def _is_local(candidate: Candidate, found: list[Candidate], context: pd.DataFram
     if not fields:
         return any(other.rank == LOCAL and _equal(candidate, other) for other in found)
     sections = [name for name in context if vocabulary.section_tier(name) <= vocabulary.SPECIMEN]
+    sections += [
+        name
+        for name in context
+        if vocabulary.section_tier(name) == vocabulary.GROUP and context[name].iloc[:2000].nunique() <= 50
+    ]
     sections += [
         name for name in vocabulary.names_in(reading.options.section_column, list(context)) if name in context
     ]

@@ -61,6 +61,21 @@ def neighbours_in_sample(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
     return sample, sample[other], distances[:, 1]
 
 
+def adjoin(xy: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether the groups make one piece of tissue, with no gap much wider than those between its cells."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    sample = np.random.default_rng(0).choice(len(xy), min(len(xy), _SAMPLE), replace=False)
+    distances, nearest = KDTree(xy[sample]).query(xy[sample], k=min(len(sample), 7))
+    close = distances <= 1.5 * np.median(distances[:, -1])
+    own = pd.factorize(groups[sample])[0]
+    pairs = np.broadcast_to(own[:, None], close.shape)[close], own[nearest[close]]
+    links = coo_array((np.ones(len(pairs[0])), pairs), (own.max() + 1, own.max() + 1))
+    return bool(connected_components(links, directed=False)[0] == 1)
+
+
 def mixing(groups: np.ndarray, cells: np.ndarray, neighbours: np.ndarray) -> float:
     """About 1 if the groups lie on top of each other, and about 0 if each has its own ground."""
     shares = np.bincount(groups[cells] + 1) / len(cells)

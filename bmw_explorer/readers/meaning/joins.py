@@ -1,4 +1,4 @@
-"""Pairing a matrix's rows with a table of positions, by identifier and never by order."""
+"""Pairing a matrix's rows with a table of positions, by identifier, and by order only when asked."""
 
 import re
 from dataclasses import replace
@@ -12,25 +12,34 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
+from bmw_explorer.readers.meaning.identifiers import (
+    SHIFTED,
+    counts_up,
+    doubt_about_numbers,
+    respell,
+    shared_count,
+)
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Positions
 from bmw_explorer.readers.text.frames import UNNAMED, columns_of, identifiers_of, text_of
 
+ROW_ORDER = "row-order"
+_IN_ORDER = "The same cells in the same order"
 _PILE = 100_000
 
 
 def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarray, pd.DataFrame]:
     """The increasing matrix rows that have a match, and the table's rows in that order."""
+    if reading.options.id_column == ROW_ORDER and ROW_ORDER not in positions.frame:
+        return _in_order(cells, positions, reading)
     if cells.ids is None:
-        raise BMWError(
-            f"The matrix has no cell names to match with {positions.name}, and rows are never paired by "
-            "their order. Add a column of identifiers to both."
-        )
-    ours, theirs = cells.ids, positions.ids
+        raise _unmatched(f"The matrix has no cell names to match with {positions.name}.", cells, positions)
+    ours, theirs, column, named = cells.ids, positions.ids, None, cells.named
     if theirs is None:
-        ours, column = _choose_keys(cells, cells.ids, positions, reading)
-        theirs = text_of(positions.frame[column])
-        positions = replace(positions, frame=columns_of(positions.frame, without=[column]))
+        ours, theirs, column = _choose_keys(cells, cells.ids, positions, reading)
+        named = named or ours is not cells.ids
+    whole = positions
+    positions = replace(positions, frame=columns_of(positions.frame, without=[column] if column else []))
     ours, theirs = identifiers_of(ours), identifiers_of(theirs)
     codes = _codes(ours, theirs)
     shared = _shared_groups(cells.frame, positions.frame)
@@ -39,17 +48,26 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
         ours, theirs = _qualified(ours, cells.frame, shared), _qualified(theirs, positions.frame, shared)
         codes = _codes(ours, theirs)
     _check(ours, theirs, codes, positions)
-    places = np.full(len(ours) + len(theirs) + 1, -1, np.int32)
-    places[codes[1]] = np.arange(len(theirs))
-    places[-1] = -1
-    matched = places[codes[0]]
+    matched = _matches(codes)
+    found = int((matched >= 0).sum())
+    if found < min(len(ours), len(theirs)) and (again := respell(ours, theirs, found)):
+        before, matched = matched, _matches(_codes(again.ours, again.theirs))
+        row = int(np.argmax(matched != before))
+        reading.log.note(
+            f"Identifiers were matched without regard to {again.change}: '{ours[row]}' in the matrix is "
+            f"'{theirs[matched[row]]}' in {positions.name}."
+        )
+        ours, theirs = again.ours, again.theirs
     rows = np.flatnonzero(matched >= 0)
     if not rows.size:
         raise BMWError(
             f"No identifier in {positions.name} matches one in the matrix. The matrix has "
-            f"{listed(ours[:3].to_pylist())}; the table has {listed(theirs[:3].to_pylist())}. Make them the "
-            "same text, or name the table's column with --id-column."
+            f"{listed(ours[:3].to_pylist())}; the table has {listed(theirs[:3].to_pylist())}. Check that "
+            "they are of one sample and make them the same text, or name the table's column with --id-column."
         )
+    suspect = column and not reading.options.id_column and rows.size < max(len(ours), len(theirs))
+    if suspect and (doubt := doubt_about_numbers(ours, theirs, unnamed=not named)):
+        raise _unmatched(f"The numbers in {positions.name} only nearly match. {doubt}", cells, whole, column)
     if rows.size < max(len(ours), len(theirs)):
         spare = (
             (len(ours) - rows.size, "matrix row", "position"),
@@ -60,8 +78,46 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
     return rows, columns_of(positions.frame, rows=matched[rows])
 
 
-def _choose_keys(cells: Cells, ids: pa.Array, positions: Positions, reading: Reading) -> tuple[pa.Array, str]:
-    """The matrix's identifiers and the table's column that share the most values."""
+def _in_order(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarray, pd.DataFrame]:
+    if len(cells.frame) != len(positions.frame):
+        raise BMWError(
+            f"The matrix has {counted(len(cells.frame), 'cell')} and {positions.name} has "
+            f"{counted(len(positions.frame), 'row')}, so they cannot be paired in order. Give both the same "
+            "identifiers."
+        )
+    reading.log.note(f"The rows of {positions.name} were paired with the matrix's in order, as asked.")
+    reading.log.guess("id_column", ROW_ORDER, {ROW_ORDER: _IN_ORDER})
+    return np.arange(len(cells.frame)), positions.frame
+
+
+def _unmatched(cause: str, cells: Cells, positions: Positions, column: str | None = None) -> BMWError:
+    """The refusal to guess at a pairing, with those that the user may vouch for."""
+    choices, ways = {}, []
+    if len(cells.frame) == len(positions.frame):
+        choices[ROW_ORDER] = _IN_ORDER
+        ways.append(f"that both have the same cells in the same order ({ROW_ORDER})")
+    if column and SHIFTED not in cause:
+        choices[column] = f"The numbers in '{column}' are the matrix's own"
+        ways.append(f"that equal numbers are the same cell ({column})")
+    question = f"{cause} Rows are never paired by their order unasked. Give both files the same identifiers"
+    if not choices:
+        sizes = f"the matrix has {counted(len(cells.frame), 'cell')}, and the table {len(positions.frame):,}"
+        return BMWError(f"{question}: {sizes}.")
+    return ChoiceNeeded(f"{question}, or say {', or '.join(ways)}.", "id_column", choices)
+
+
+def _matches(codes: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """The table's row for each of the matrix's, or −1."""
+    places = np.full(sum(map(len, codes)) + 1, -1, np.int32)
+    places[codes[1]] = np.arange(len(codes[1]))
+    places[-1] = -1
+    return places[codes[0]]
+
+
+def _choose_keys(
+    cells: Cells, ids: pa.Array, positions: Positions, reading: Reading
+) -> tuple[pa.Array, pa.Array, str | None]:
+    """The matrix's identifiers and the table's that share the most values, and the table's column."""
     frame, given = positions.frame, reading.options.id_column
     columns = [name for name in frame if vocabulary.is_identifier(name) or name == frame.columns[0]]
     columns += [
@@ -74,48 +130,56 @@ def _choose_keys(cells: Cells, ids: pa.Array, positions: Positions, reading: Rea
     else:
         axes = vocabulary.axis_columns(list(frame), reading.options.coordinates)
         candidates = [name for name in columns if name not in axes and not _is_row_number(frame[name])]
-    if not candidates:
-        raise ChoiceNeeded(
-            f"{positions.name} has no column of cell identifiers, and rows are never paired by their order. "
-            "Add one, or say which column it is.",
-            "id_column",
-            list(frame),
-        )
     keys = {name: text_of(cells.frame[name]) for name in cells.frame if vocabulary.is_identifier(name)}
     # Row numbers match any numeric identifier by accident, so they give way to a real one.
-    keys = keys if keys and _counts_up(ids) else {"": ids, **keys}
+    keys = keys if keys and counts_up(ids) else {"": ids, **keys}
     pairs = [(key, column) for column in candidates for key in keys]
-    if len(pairs) > 1:
-        pairs.sort(key=lambda pair: (-_overlap(keys[pair[0]], frame[pair[1]]), pair[0] not in ("", pair[1])))
-    key, column = pairs[0]
-    if not given and _counts_up(keys[key]) and _is_shifted(keys[key], identifiers_of(frame[column])):
-        raise BMWError(
-            f"The matrix's cells are only numbered, from {keys[key][0]}, and '{column}' in {positions.name} "
-            "counts from another start, so each cell would get its neighbour's position. Give both the same "
-            "identifiers."
-        )
+    shared = {
+        pair: _overlap(keys[pair[0]], frame[pair[1]]) for pair in pairs if len(pairs) > 1 or len(ids) < _PILE
+    }
+    if not given and not any(shared.values()) and (shared or not pairs):
+        if composite := _composite(ids, frame, candidates):
+            reading.log.note(
+                f"Joined the columns {composite[1]} of {positions.name} to the matrix's cell names."
+            )
+            return ids, composite[0], None
+        shared = {pair: bool(respell(keys[pair[0]], identifiers_of(frame[pair[1]]), 0)) for pair in pairs}
+    if not pairs:
+        numbered = next((name for name in columns if _is_row_number(frame[name])), None)
+        cause = f"{positions.name} has no column of cell identifiers."
+        raise _unmatched(cause, cells, positions, numbered if ids[0].as_py().isdigit() else None)
+    key, column = min(pairs, key=lambda pair: (-shared.get(pair, 0), pair[0] not in ("", pair[1])))
     reading.log.guess("id_column", column, dict.fromkeys([column, *columns]).keys())
     ours = f"the matrix's column '{key}'" if key else "the matrix's cell names"
     reading.log.note(f"Joined the column '{column}' of {positions.name} to {ours}.")
-    return keys[key], column
+    return keys[key], text_of(frame[column]), column
+
+
+def _composite(ids: pa.Array, frame: pd.DataFrame, candidates: list[str]) -> tuple[pa.Array, str] | None:
+    """Two of the table's columns that spell the matrix's names together: a sample and a barcode, or 12x7."""
+    groups = [name for name in frame if _is_group(name)]
+    ways = [
+        (*pair, "_") for name in candidates for group in groups for pair in ((group, name), (name, group))
+    ]
+    if len(frame.columns) > 2:
+        ways += [(x, y, "x") for x, y, _ in vocabulary.axis_pairs(frame)[:1]]
+    found = []
+    for first, second, mark in ways:
+        parts = identifiers_of(frame[first]), identifiers_of(frame[second])
+        names = pc.binary_join_element_wise(*parts, pa.scalar(mark, pa.large_string()))
+        again = respell(ids, names, 0)
+        if again and shared_count(again.ours, again.theirs) >= 0.9 * min(len(ids), len(names)):
+            found.append((names, f"'{first}' and '{second}'"))
+    return found[0] if len(found) == 1 else None
+
+
+def _is_group(name: str) -> bool:
+    return vocabulary.is_field_of_view(name) or vocabulary.section_tier(name) <= vocabulary.SPECIMEN
 
 
 def _is_row_number(column: pd.Series) -> bool:
     nameless = re.fullmatch(rf"{UNNAMED}( \d+)?|index|x|row|v 1|1", vocabulary.words(str(column.name)))
-    return nameless is not None and _counts_up(text_of(column))
-
-
-def _counts_up(ids: pa.Array) -> bool:
-    first = ids[:1000].to_pylist()
-    return any(first == [str(number + start) for number in range(len(first))] for start in (0, 1))
-
-
-def _is_shifted(numbers: pa.Array, ids: pa.Array) -> bool:
-    """Whether the same rows are numbered from 0 on one side, as in Python, and from 1 on the other."""
-    if len(numbers) != len(ids):
-        return False
-    strays = ids.filter(pc.invert(pc.is_in(ids, numbers)))[:2].to_pylist()
-    return strays == [str(len(ids)) if numbers[0].as_py() == "0" else "0"]
+    return nameless is not None and counts_up(text_of(column))
 
 
 def _overlap(ids: pa.Array, column: pd.Series) -> int:
@@ -183,12 +247,7 @@ def _check(
 
 def _shared_groups(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[str]:
     """The columns, on both sides, within which cells may have been numbered afresh."""
-    return [
-        name
-        for name in ours
-        if name in theirs
-        and (vocabulary.is_field_of_view(name) or vocabulary.section_tier(name) <= vocabulary.SPECIMEN)
-    ]
+    return [name for name in ours if name in theirs and _is_group(name)]
 
 
 def _qualified(ids: pa.Array, frame: pd.DataFrame, columns: list[str]) -> pa.Array:

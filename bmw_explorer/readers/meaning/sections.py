@@ -1,6 +1,7 @@
 """Noticing that a file holds several sections."""
 
 import re
+import shlex
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,12 +11,15 @@ import pandas as pd
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
-from bmw_explorer.readers.meaning.groups import combined, labels_of, mixing, neighbours_in_sample
+from bmw_explorer.readers.meaning.groups import adjoin, combined, labels_of, mixing, neighbours_in_sample
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.vocabulary import GROUP, NEVER, SECTION, SPECIMEN, UNKNOWN
 
 NO_COLUMN = "none"
 _SECTION_LABEL = re.compile(r"(.* )?(s|sec|section|slice|sample|slide|puck|rep|lib|library|mouse|embryo) .+")
+# inForm names a field by its place on the slide, as in Scan1_[10417,44213].
+_FIELD_LABEL = re.compile(r"(?<![a-z])(fov|tile|field)[\W_]*\d+|\[\d+,\s?\d+\]", re.I)
+_SEPARATE_IMAGES = re.compile(r"(tma |unique )?(roi|core|scene|acquisition|point)( (id|name|number|num))?")
 _MOST_SECTIONS, _MOST_UNNAMED = 5000, 200
 
 
@@ -79,11 +83,37 @@ class Evidence:
             (ranges["max"] - ranges["min"]).sum() <= np.ptp(self.depth)
         )
 
+    def is_mosaic(self, name: str) -> bool:
+        """Whether the groups are the fields of view of one section, under a name that suggests sections."""
+        labels, spoken = self.columns[name], vocabulary.words(name)
+        if self.tier(name) > SPECIMEN or self.overlaps(name, 0.25):
+            return False
+        if all(_FIELD_LABEL.search(label) for label in labels.categories):
+            return not self._repeats_fields(name)
+        for field in filter(vocabulary.is_field_of_view, self.frame):
+            codes = labels_of(self.frame[field]).codes
+            if combined([codes, labels.codes], len(codes)).max() == codes.max() == labels.codes.max():
+                return bool(len(labels.categories) > 1 and adjoin(self.xy, labels.codes))
+        # Two or three specimens may well be laid edge to edge, and sections are what they are called.
+        fewest = 2 if re.search(r"image|file", spoken) else 4
+        named = re.search(r"section|slice|bregma|puck|capture", spoken)
+        return not named and len(labels.categories) >= fewest and adjoin(self.xy, labels.codes)
+
+    def _repeats_fields(self, name: str) -> bool:
+        """Whether labels such as A_fov1 and B_fov1 are of several specimens, with no column that says so."""
+        stems = {_FIELD_LABEL.sub("", label) for label in self.columns[name].categories}
+        others = [other for other in self.columns if other != name and self.tier(other) <= SPECIMEN]
+        return len(stems) > 1 and not any(
+            len(self.columns[other].categories) == len(stems) for other in others
+        )
+
     def splits(self, name: str) -> bool:
         """The vaguer the name, the more the values must show. Cell types overlap in space too."""
         tier = self.tier(name)
-        if self.is_stack(name):
+        if self.is_stack(name) or self.is_mosaic(name):
             return False
+        if _SEPARATE_IMAGES.fullmatch(vocabulary.words(name)) and self.overlaps(name):
+            return True
         if tier <= SPECIMEN:
             return tier == SECTION or self.is_stacked(name) or self.overlaps(name, 0.25)
         if vocabulary.words(name).split()[-1:] == ["z"] or name in self.hints:
@@ -94,6 +124,14 @@ class Evidence:
             _SECTION_LABEL.fullmatch(vocabulary.words(label)) for label in self.columns[name].categories
         )
         return bool(tier == GROUP or worded or np.mean(self._neighbours[2] == 0) > 0.3)
+
+    def may_split(self, name: str) -> bool:
+        """Whether a column that was not taken to tell sections apart deserves a word."""
+        if self.tier(name) <= SPECIMEN:
+            return True
+        if self.tier(name) == GROUP:
+            return self.overlaps(name, 0.8) or not adjoin(self.xy, self.columns[name].codes)
+        return self.is_stacked(name) and self.overlaps(name)
 
     def _far_apart(self, name: str) -> bool:
         """Whether depths differ by more than neighbours do, unlike the focal planes of one section."""
@@ -150,9 +188,16 @@ def _guess(evidence: Evidence, ranked: list[str], reading: Reading) -> list[str]
                     )
                 return [name]
     for name in [] if names else ranked:
-        if evidence.tier(name) <= SPECIMEN or (evidence.is_stacked(name) and evidence.overlaps(name)):
+        overrule = f"If they are sections, give --section-column {shlex.quote(name)}."
+        if evidence.is_mosaic(name):
             reading.log.note(
-                f"All cells are taken as one section, although '{name}' divides them into groups."
+                f"The groups of '{name}' were taken as fields of view of one section. {overrule}"
+            )
+        elif evidence.is_stack(name) and evidence.tier(name) <= SPECIMEN:
+            reading.log.note(f"The groups of '{name}' were taken as layers of one volume. {overrule}")
+        elif evidence.may_split(name):
+            reading.log.note(
+                f"All cells are taken as one section, although '{name}' divides them into groups. {overrule}"
             )
     return names
 

@@ -1,6 +1,6 @@
 """Which matrix to use, and its values for one section."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
-from bmw_explorer.readers.kinds import detect_kind
+from bmw_explorer.readers.kinds import Verdict, detect_kind, judge_kind
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import BLOCK_VALUES, StoredSparse, Values
 from bmw_explorer.readers.meaning.genes import choose_genes
@@ -19,15 +19,25 @@ from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.source import Layer, Source
 from bmw_explorer.readers.text.frames import read_columns, text_of
 from bmw_explorer.readers.text.tables import open_table
-from bmw_explorer.section import KINDS
+from bmw_explorer.section import KINDS, ColumnRoles, Doubt
 
 _GLANCE_VALUES = 200_000
+_MOST_CHECKED = 500
 
 
-def read_values(
-    source: Source, rows: np.ndarray, cells: int, reading: Reading
-) -> tuple[pd.Index, pd.Index | None, Values, str | None]:
-    """The genes, their other names, their values at `rows` of the matrix's `cells`, and any stated kind."""
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`kind` is given only if the user or the file states it. `aside` has what the user said is no gene."""
+
+    genes: pd.Index
+    gene_ids: pd.Index | None
+    values: Values
+    kind: str | None
+    aside: dict[str, np.ndarray]
+
+
+def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) -> Measured:
+    """The genes, and their values at `rows` of the matrix's `cells`."""
     if source.facts.get("result"):
         # The other layers of a result are masks and uncertainties, not expression.
         source = replace(source, layers={k: v for k, v in source.layers.items() if k in ("X", "bmw_mean")})
@@ -42,8 +52,18 @@ def read_values(
     check_genes(len(genes), source.name)
     with failing(f"{name} in {source.name}"):
         values = _without_infinities(layer.matrix.take(rows, columns), reading)
+    aside = {}
+    if not layer.sorted and not source.facts.get("result") and (moved := _set_aside(genes, reading)):
+        block = values[:, moved]
+        aside = dict(
+            zip(genes[moved], (block if isinstance(block, np.ndarray) else block.toarray()).T, strict=True)
+        )
+        kept = np.delete(np.arange(len(genes)), moved)
+        genes, ids, values = genes[kept], None if ids is None else ids[kept], values[:, kept]
     stated = reading.options.kind or source.facts.get("kind")
-    kind = stated or detect_kind(values)
+    verdict = Verdict(stated) if stated else judge_kind(values)
+    stated = stated or _kind_by_format(verdict, source, name)
+    kind = stated or verdict.kind
     reading.log.guess("kind", kind, KINDS)
     if len(source.layers) > 1:
         others = [f"{other} ({_glance(source, other, rows)})" for other in source.layers if other != name]
@@ -52,8 +72,51 @@ def read_values(
             "layer", name, {**labels, name: f"{name}: {counted(len(layer.genes), 'gene')}, {KINDS[kind]}"}
         )
         reading.log.note(f"Values come from {name}. The file also has {'; '.join(others)}.")
-    reading.log.note(f"The values {'are' if stated else 'seem to be'} {KINDS[kind]}.")
-    return genes, ids, values, stated
+    reading.log.note(_about_kind(verdict, stated))
+    return Measured(genes, ids, values, stated, aside)
+
+
+def _set_aside(genes: pd.Index, reading: Reading) -> list[int]:
+    """The genes that the user calls annotations. A small matrix that was once a table may hold some."""
+    names = list(genes)
+    given = set(vocabulary.names_in(reading.options.annotation_columns, names))
+    if given >= set(names):
+        raise BMWError("Every gene is named in --annotation-columns. Leave at least one out of it.")
+    if len(names) <= _MOST_CHECKED:
+        sure = given | set(vocabulary.names_in(reading.options.gene_columns, names))
+        axes = vocabulary.axis_columns(names, None)
+        odd = [
+            name for name in names if name not in sure and (name in axes or vocabulary.is_annotation(name))
+        ]
+        doubts = tuple(Doubt(name, "not named like a gene", is_gene=True) for name in odd)
+        others = tuple(name for name in names if name in given)
+        reading.log.sorted_columns(
+            ColumnRoles({name: name for name in names if name not in given}, others, doubts)
+        )
+    return [place for place, name in enumerate(names) if name in given]
+
+
+def _kind_by_format(verdict: Verdict, source: Source, name: str) -> str | None:
+    """What the format, or the name of the file or layer, settles where the values cannot."""
+    layer = source.layers[name]
+    if layer.intensities and verdict.kind != "scaled" and (verdict.kind == "counts" or verdict.may_be_counts):
+        return "linear"
+    expected = "expected counts" in vocabulary.words(f"{source.name} {name}")
+    return "counts" if (layer.counted or expected) and verdict.may_be_counts else None
+
+
+def _about_kind(verdict: Verdict, stated: str | None) -> str:
+    if stated:
+        return f"The values are {KINDS[stated]}."
+    if verdict.kind == "counts" and not verdict.whole:
+        return (
+            "The values seem to be counts that are not whole numbers, as from probabilistic segmentation or "
+            "binning. If they are not counts, give --kind linear or --kind logged."
+        )
+    doubt = (
+        " If they are counts that are not whole numbers, give --kind counts." if verdict.may_be_counts else ""
+    )
+    return f"The values seem to be {KINDS[verdict.kind]}.{doubt}"
 
 
 def _choose_layer(source: Source, rows: np.ndarray, reading: Reading) -> str:
@@ -79,10 +142,10 @@ def _glance(source: Source, name: str, rows: np.ndarray) -> str:
     width = matrix.shape[1]
     try:
         with failing(name):
-            if isinstance(matrix, StoredSparse):
-                sample = np.asarray(matrix.group["data"][:_GLANCE_VALUES])
+            if isinstance(matrix, StoredSparse) and not matrix.by_rows:
+                sample = matrix.take(np.arange(matrix.shape[0]), np.arange(min(width, 100)))
             else:
-                sample = matrix.take(rows[: max(10, _GLANCE_VALUES // max(1, width))], np.arange(width))
+                sample = matrix.take(rows[: max(50, _GLANCE_VALUES // max(1, width))], np.arange(width))
             return f"{counted(width, 'gene')}, {KINDS[detect_kind(sample)]}"
     except BMWError:
         return "unreadable"

@@ -21,6 +21,7 @@ _ROLES: dict[str, Role] = {
     "barrier": "barrier",
     "holdout": "hold_out",
     "region": "region",
+    "namedregion": "named_region",
     "marker": "marker",
 }
 _BY_DIMENSION: tuple[Role, ...] = ("marker", "barrier", "hold_out")
@@ -158,7 +159,7 @@ def _class_name(properties: dict[str, Any]) -> str:
 def _role(stated: Any, title: str) -> Role | None:
     plain = re.sub(r"[-_\s]", "", "" if stated is None else str(stated).lower())
     if plain and plain not in _ROLES:
-        raise BMWError(f"{title} has the role '{stated}'. Use barrier, hold_out or region.")
+        raise BMWError(f"{title} has the role '{stated}'. Use barrier, hold_out, region or named_region.")
     return _ROLES.get(plain)
 
 

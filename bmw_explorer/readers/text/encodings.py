@@ -21,7 +21,7 @@ _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp1253", "cp850", "cp
 _WESTERN = re.compile(r"[À-ÏÑ-Üß-ïñ-üµ°±²³·–—‘’“”€™®©\xa0]{1,2}")
 
 
-def encoding_of(path: Path, reading: Reading) -> str:
+def encoding_of(path: Path, reading: Reading, glance: bool = False) -> str:
     """What the file marks, else UTF-8, else what the user gave, else Windows Western if that fits."""
     with open_bytes(path) as file:
         head = file.read(4096)
@@ -34,7 +34,7 @@ def encoding_of(path: Path, reading: Reading) -> str:
         raise BMWError(f"{path.name} holds zero bytes, so it is not plain text. Export or copy it again.")
     chosen = _known(reading.options.encoding) if reading.options.encoding else None
     # Text that decodes as UTF-8 is almost never anything else, and one option serves all of an input's files.
-    odd = _lines_not_in_utf8(path)
+    odd = _lines_not_in_utf8(path, glance)
     if not odd:
         return "utf-8-sig"
     samples = {name: text for name in (chosen, *_CODE_PAGES) if name and (text := _decoded(odd, name))}
@@ -73,12 +73,14 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _lines_not_in_utf8(path: Path) -> bytes:
-    """Some lines that show that the file is not UTF-8, or nothing."""
+def _lines_not_in_utf8(path: Path, glance: bool) -> bytes:
+    """Some lines that show that the file is not UTF-8, or nothing. A `glance` takes in only its start."""
     with open_bytes(path) as file:
         while block := file.read(1 << 22) + file.readline():
             if not block.isascii() and _decoded(block, "utf-8") is None:
                 return b"\n".join([line for line in block.splitlines() if not line.isascii()][:500])
+            if glance:
+                break
     return b""
 
 

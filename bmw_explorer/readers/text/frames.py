@@ -1,5 +1,6 @@
 """A table's columns as typed values."""
 
+import shlex
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import column_list
 from bmw_explorer.readers.limits import check_memory
 from bmw_explorer.readers.matrices import Values, is_worth_sparse, stored_bytes
 from bmw_explorer.readers.reading import Reading
@@ -18,6 +20,7 @@ from bmw_explorer.readers.text.tables import Table
 
 TEXT = pd.ArrowDtype(pa.large_string())
 UNNAMED = "unnamed"
+_READ_WHOLE = "A table is read whole. Save a part of it, or save it as .h5ad, of which a part can be opened."
 
 
 class _LateText(Exception):
@@ -40,13 +43,17 @@ def column_names(table: Table) -> list[str]:
 
 
 def read_columns(
-    table: Table, reading: Reading, genes: Sequence[int] = (), text: Collection[int] = ()
+    table: Table,
+    reading: Reading,
+    genes: Sequence[int] = (),
+    text: Collection[int] = (),
+    skip: Collection[int] = (),
 ) -> tuple[pd.DataFrame, Values]:
-    """The `genes` columns as a matrix, and all the others as a frame.
+    """The `genes` columns as a matrix, and all the others but those to `skip` as a frame.
 
     Identifiers, section labels and the `text` columns stay text, however much they look like numbers.
     """
-    chosen = set(genes)
+    chosen = {*genes, *skip}
     others = [place for place in range(len(table.columns)) if place not in chosen]
     axes = vocabulary.axis_columns([table.columns[place] for place in others], reading.options.coordinates)
     labels = {reading.options.id_column, *vocabulary.names_in(reading.options.section_column, table.columns)}
@@ -87,7 +94,7 @@ def _read(
     for block in table.blocks():
         for place in others:
             if place in required:
-                pieces[place].append(_matrix(table, block, [place], mark, rows)[:, 0])
+                pieces[place].append(numbers_in(table, block, [place], mark, rows)[:, 0])
             elif place in numeric:
                 try:
                     pieces[place].append(to_numbers(block.column(place), mark))
@@ -99,7 +106,7 @@ def _read(
                     encode[place] = len(pc.unique(words)) < len(words) / 4
                 pieces[place].append(words.dictionary_encode() if encode[place] else words)
         if genes:
-            matrices.append(_compact(_matrix(table, block, genes, mark, rows), matrices))
+            matrices.append(_compact(numbers_in(table, block, genes, mark, rows, are_genes=True), matrices))
         rows += block.num_rows
     if not rows:
         raise BMWError(f"{table.name} has a header but no rows. Save or copy it again.")
@@ -122,19 +129,30 @@ def as_text(values: pa.ChunkedArray | pa.Array) -> pa.Array:
     return pc.utf8_trim(pc.cast(values, pa.large_string()), BLANKS).fill_null("")
 
 
-def _matrix(table: Table, block: pa.Table, places: list[int], mark: str | None, before: int) -> np.ndarray:
+def numbers_in(
+    table: Table, block: pa.Table, places: list[int], mark: str | None, before: int, are_genes: bool = False
+) -> np.ndarray:
+    """Some columns of a block that has `before` rows above it, as float64."""
     columns = block.select(places).columns
     if len({column.type for column in columns}) > 1:
-        return np.hstack([_matrix(table, block, [place], mark, before) for place in places])
+        return np.hstack([numbers_in(table, block, [place], mark, before, are_genes) for place in places])
     try:
         flat = to_numbers(pa.chunked_array([chunk for column in columns for chunk in column.chunks]), mark)
     except NotANumber as bad:
         column, row = divmod(bad.position, block.num_rows)
-        advice = "check --decimal" if looks_numeric(bad.text.strip()) else "see --annotation-columns"
+        name = table.columns[places[column]]
+        if looks_numeric(bad.text.strip()):
+            advice = ", or check --decimal"
+        elif are_genes:
+            advice = (
+                f". If the column is no gene, give --annotation-columns {shlex.quote(column_list([name]))}"
+            )
+        else:
+            advice = ""
         raise BMWError(
-            f"In {table.name}, column '{table.columns[places[column]]}' has '{bad.text[:40]}' in data row "
-            f"{before + row + 1:,} ('{block.column(0)[row]}'), which is not a number. Correct it, leave it "
-            f"empty if it is missing, or {advice}."
+            f"In {table.name}, column '{name}' has '{bad.text[:40]}' in data row "
+            f"{before + row + 1:,} ('{block.column(0)[row]}'), which is not a number. Correct it, or leave "
+            f"it empty if it is missing{advice}."
         ) from None
     return flat.reshape(len(places), block.num_rows).T
 
@@ -145,7 +163,7 @@ def _compact(block: np.ndarray, earlier: list[Values]) -> Values:
         single = block.astype(np.float32)
     block = single if np.array_equal(single, block, equal_nan=True) else block
     # Stacking the blocks at the end takes as much again.
-    check_memory(sum(map(stored_bytes, earlier)))
+    check_memory(sum(map(stored_bytes, earlier)), _READ_WHOLE)
     keep_sparse = sparse.issparse(earlier[0]) if earlier else is_worth_sparse(block)
     return sparse.csr_array(block) if keep_sparse else block
 

@@ -6,19 +6,25 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import accumulate
 
 from bmw_engine import BMWError
-from bmw_explorer.readers.text.numbers import BLANKS, looks_numeric
+from bmw_explorer.readers.text.numbers import BLANKS, MISSING, looks_numeric
+from bmw_explorer.readers.vocabulary import is_identifier
 
 # In order of preference: a comma or a space is the likeliest to occur inside a value.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 HeaderTest = Callable[[list[str]], bool]
+_MOST_HEADINGS = 5
 _Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The data begin after `skip` lines, with `rows`. `header` is None if there is none."""
+    """The data begin after `skip` lines, with `rows`. `header` is None if there is none.
+
+    `subheadings` has the start of each further row of headings below it.
+    """
 
     separator: str
     skip: int
@@ -26,6 +32,7 @@ class Layout:
     header: list[str] | None
     rows: list[list[str]]
     preamble: list[str]
+    subheadings: tuple[str, ...] = ()
 
 
 def split_rows(lines: list[str], separator: str) -> Iterator[_Row]:
@@ -63,7 +70,52 @@ def find_layout(lines: list[str], name: str, separator: str | None, is_header: H
         return Layout(separator, skip, len(first), None, [row for _, row in rows[start:]], preamble)
     body = [row for _, row in rows[start + 1 :]]
     header = _aligned([first[0].lstrip("# "), *first[1:]], body)
-    return Layout(separator, rows[start][0], len(header), header, body, preamble)
+    if start and len(above := rows[start - 1][1]) == len(first) == len(header):
+        header = _completed(header, above)
+    further = _further_headings(header, body)
+    for row in body[:further]:
+        header = _named_below(header, row)
+    starts = tuple(", ".join(filter(None, row[:12])) for row in body[:further])
+    return Layout(separator, rows[start + further][0], len(header), header, body[further:], preamble, starts)
+
+
+def _completed(header: list[str], above: list[str]) -> list[str]:
+    """The header with what the row above adds, where its own names are blank or repeat."""
+    repeats = Counter(header)
+    unclear = [place for place, name in enumerate(header) if place and (not name or repeats[name] > 1)]
+    # A merged cell of a spreadsheet has its text only in its first column.
+    spanning = list(accumulate(above, lambda before, text: text or before))
+    whole = list(header)
+    for place in unclear:
+        whole[place] = f"{spanning[place]} {header[place]}" if header[place] else above[place]
+    names = [name for name in whole if name]
+    return whole if len(unclear) > 1 and filled(above) > 1 and len(set(names)) == len(names) else header
+
+
+def _further_headings(header: list[str], body: list[list[str]]) -> int:
+    """How many of the first rows have words where the later ones have numbers: units, types or more names."""
+    later = [row for row in body[_MOST_HEADINGS:] or body[-1:] if len(row) == len(header)][:10]
+    places = range(1, len(header), max(1, len(header) // 200))
+    numeric = [place for place in places if later and all(looks_numeric(row[place]) for row in later)]
+    for count, row in enumerate(body[: min(_MOST_HEADINGS, len(body) - 1)]):
+        fields = [row[place] if place < len(row) else "" for place in numeric]
+        numbers = sum(map(looks_numeric, fields))
+        words = sum(text.lower() not in MISSING for text in fields) - numbers
+        # pandas gives the heading of the row names a row of its own.
+        lone = not header[0] and filled(row) == 1 and is_identifier(row[0])
+        if not lone and (words < 2 or numbers > len(fields) / 5):
+            return count
+    return max(0, min(_MOST_HEADINGS, len(body) - 1))
+
+
+def _named_below(header: list[str], row: list[str]) -> list[str]:
+    """The header with what a further row adds, where its own names are blank or repeat."""
+    if len(row) != len(header):
+        return header
+    joined = _completed(row, header)
+    if len(set(filter(None, header))) < filled(header) - 1 and len(set(joined)) == len(joined):
+        return joined
+    return [name or below for name, below in zip(header, row, strict=True)]
 
 
 def _given(separator: str) -> str:

@@ -26,6 +26,7 @@ from bmw_explorer.readers.text.layouts import (
     split_rows,
 )
 from bmw_explorer.readers.text.numbers import BLANKS, decimal_mark
+from bmw_explorer.readers.text.workbooks import unpack_sheets
 
 BLOCK_CHARACTERS = 1 << 23
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 1 << 19
@@ -52,15 +53,21 @@ class Table:
             yield from _text_rows(block)
 
 
-def open_table(path: Path, reading: Reading, is_header: HeaderTest) -> Table:
+def open_table(path: Path, reading: Reading, is_header: HeaderTest, glance: bool = False) -> Table:
+    """With `glance`, only the first lines are wanted, and the rest is not checked for its encoding."""
     path = reading.admit(path)
     with failing(path.name):
         content = content_of(path)
         if content == "parquet":
             return _parquet_table(path)
+        if content == "workbook":
+            first, *others = unpack_sheets(path, reading)
+            if others:
+                reading.log.note(f"Of the sheets of {path.name}, only the first, {first.name}, was read.")
+            return open_table(first, reading, is_header)
         if content != "text":
             raise BMWError(f"{path.name} is {content.upper()}, not a table. Give a CSV, TSV or Parquet file.")
-        encoding = encoding_of(path, reading)
+        encoding = encoding_of(path, reading, glance)
         return text_table(lambda: open_text(path, encoding), path.name, reading, is_header)
 
 
@@ -69,6 +76,8 @@ def text_table(opener: Callable[[], IO[str]], name: str, reading: Reading, is_he
         layout = find_layout(_head(file), name, reading.options.separator, is_header)
     if layout.preamble:
         reading.log.note(f"Skipped the text above the header of {name}: '{layout.preamble[0][:60]}'.")
+    for start in layout.subheadings:
+        reading.log.note(f"A further row of headings in {name} is not data: '{start[:60]}'.")
     if layout.separator not in ",\t":
         word = next((word for word, mark in SEPARATORS.items() if mark == layout.separator), layout.separator)
         reading.log.note(f"The separator in {name} is the {word}.")

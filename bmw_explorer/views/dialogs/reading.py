@@ -12,6 +12,7 @@ import panel_material_ui as pmui
 from bmw_explorer.section import PATH_OPTIONS, READ_HELP, Guess, ReadOptions
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.dialogs.base import Dialog
+from bmw_explorer.views.dialogs.columns import column_controls, contents_table
 from bmw_explorer.views.parts import FIELD, bullets, button, in_pairs, line, markup, watch_now, when_changed
 
 TITLES = {"id_column": "Identifier column", "kind": "Kind of values"}
@@ -77,21 +78,24 @@ class ReadingDialog(Dialog):
         self.store = store
 
     def build(self) -> list[Any]:
-        self._notes = markup()
+        self._contents, self._notes = markup(), markup()
+        self._columns = pn.Column(sizing_mode="stretch_width", margin=0)
         self._guesses = pn.Column(sizing_mode="stretch_width", margin=0)
         self._more = ReadOptionsForm(self.store, "All reading options")
         watch_now(self.store, self._refresh, "source.section", "source.opening")
         self.store.source.param.watch(
             lambda event: self.close() if event.new else None, ["question", "problem"]
         )
-        return [self._notes, self._guesses, self._more]
+        return [self._contents, self._columns, self._notes, self._guesses, self._more]
 
     def _refresh(self) -> None:
         section = self.store.source.section
-        self._guesses.loading = bool(self.store.source.opening)
+        self._guesses.loading = self._columns.loading = bool(self.store.source.opening)
         if section is None or self.store.source.opening:
             return
-        self._notes.object = (
+        self._contents.object = contents_table(section)
+        self._columns.objects = column_controls(section, partial(self.store.open, section.path))
+        self._notes.object = line("Notes", "heading") + (
             bullets(section.notes) if section.notes else line("Nothing was dropped or renamed.")
         )
         about = line("Choices that you can change", "heading") + line(

@@ -6,6 +6,7 @@ import panel as pn
 
 from bmw_explorer.names import counted
 from bmw_explorer.state.keeper import Keeper
+from bmw_explorer.views.dialogs.columns import contents
 from bmw_explorer.views.dialogs.opening import OpenDialog
 from bmw_explorer.views.dialogs.reading import ReadingDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
@@ -34,5 +35,17 @@ class SectionStep:
             return
         badge = ' <span class="badge">Simulated data</span>' if section.simulated else ""
         size = f"{counted(len(section.cells), 'cell')} · {counted(len(section.genes), 'gene')}"
-        self._summary.object = f"<p><b>{escape(section.name)}</b>{badge}</p>{line(size, 'hint')}"
-        self._notes.label = f"How it was read ({len(section.notes)})"
+        read = contents(section, most=6)
+        lines = [
+            f"{size}: {read['Genes']}",
+            f"Positions: {read['Positions']}",
+            f"Annotations: {read['Annotations']}",
+        ]
+        facts = "".join(
+            f'<div class="hint single" title="{escape(text)}">{escape(text)}</div>' for text in lines
+        )
+        self._summary.object = f"<p><b>{escape(section.name)}</b>{badge}</p>{facts}"
+        if doubts := len(section.roles.doubts):
+            self._notes.param.update(label=f"Check {counted(doubts, 'column')}", color="warning")
+        else:
+            self._notes.param.update(label=f"How it was read ({len(section.notes)})", color="primary")

@@ -1,0 +1,76 @@
+"""Noticing a table whose rows are transcripts, or pairs of a cell and a gene, and not cells."""
+
+import re
+import shlex
+
+from bmw_engine import BMWError
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.columns.styles import is_symbol
+from bmw_explorer.readers.text.frames import numeric_share
+from bmw_explorer.readers.text.tables import Table
+
+_GENES = re.compile(r"((real|target|decoded) )?(gene|feature|target|transcript)s?( ?(id|name|symbol|code))?")
+_SYMBOLS = re.compile(r"(gene |hgnc |mgi )?symbols?")
+_MOLECULES = re.compile(r"(transcript|molecule|mol|barcode|gene|codeword) ?(id|index)|qv")
+
+
+def names_genes(heading: str) -> bool:
+    spoken = vocabulary.words(heading)
+    return bool(_GENES.fullmatch(spoken) or _SYMBOLS.fullmatch(spoken))
+
+
+def refuse_long_form(table: Table, candidates: list[int], allowed: set[str]) -> None:
+    """Such a list has positions and numeric columns too, and would pass for a table of cells.
+
+    `candidates` are the columns that could be genes. `allowed` are those that the user called annotations.
+    """
+    column = gene_column(table, candidates, allowed)
+    if column is None:
+        return
+    values = [row[column] for row in table.sample]
+    name = table.columns[column]
+    down = f"{table.name} has genes down its column '{name}', not across its header"
+    if len(set(values)) == len(values) and not vocabulary.axis_pairs(table.columns):
+        raise BMWError(
+            f"{down}. If it is a genes × cells matrix, give its positions with --coordinates-file."
+        )
+    raise BMWError(
+        f"{down}, so it lists transcripts and not cells. Open the table of cells that was made from them. "
+        f"If each row is a cell after all, give --annotation-columns {shlex.quote(name)}."
+    )
+
+
+def gene_column(table: Table, candidates: list[int], allowed: set[str]) -> int | None:
+    """The column that says which gene a row is of, unless the other columns show that rows are cells."""
+    symbols = sum(is_symbol(table.columns[place]) for place in candidates)
+    chosen = set(candidates)
+    others = {place: name for place, name in enumerate(table.columns) if place not in chosen}
+    worded = [place for place in others if numeric_share(table, place) < 0.5]
+    named = [place for place in worded if names_genes(others[place])]
+    molecules = [
+        i for i, name in enumerate(table.columns[:200]) if _MOLECULES.fullmatch(vocabulary.words(name))
+    ]
+    if named:
+        # Beside real genes, such a column is an annotation: the target of a guide RNA, say.
+        beside_genes = named[0] > 0 and symbols >= max(3, 0.6 * len(candidates))
+        found = [] if beside_genes and not molecules and not _cells_repeat(table) else named
+    elif symbols >= 2 or (symbols and symbols == len(candidates)):
+        found = []
+    else:
+        found = [place for place in worded if _holds_symbols(table, place)] + molecules
+    return None if not found or any(table.columns[place] in allowed for place in found) else found[0]
+
+
+def _cells_repeat(table: Table) -> bool:
+    places = [place for place, name in enumerate(table.columns[:60]) if name.lower().startswith("cell")]
+    places = [place for place in places if vocabulary.is_identifier(table.columns[place])]
+    distinct = [len({row[place] for row in table.sample}) for place in places]
+    return bool(distinct) and max(distinct) < 0.5 * len(table.sample)
+
+
+def _holds_symbols(table: Table, place: int) -> bool:
+    name = table.columns[place]
+    if vocabulary.is_identifier(name) or vocabulary.section_tier(name) != vocabulary.UNKNOWN:
+        return False
+    values = {row[place] for row in table.sample}
+    return 4 <= len(values) < 0.9 * len(table.sample) and sum(map(is_symbol, values)) > 0.9 * len(values)

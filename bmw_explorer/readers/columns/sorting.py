@@ -1,0 +1,258 @@
+"""Sorting a table's columns into genes and annotations: by heading, and then by their values."""
+
+import re
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bmw_engine import BMWError
+from bmw_explorer.names import counted, listed
+from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.choices import ChoiceNeeded, Log, column_list
+from bmw_explorer.readers.columns.long_form import refuse_long_form
+from bmw_explorer.readers.columns.markers import LEVELS, Heading, parse_heading, short_names
+from bmw_explorer.readers.columns.oddities import Peers, oddities
+from bmw_explorer.readers.columns.styles import DESCRIPTION, SYMBOL, is_symbol, styles_of
+from bmw_explorer.readers.limits import check_genes
+from bmw_explorer.readers.matrices import Loaded, Values
+from bmw_explorer.readers.meaning.symbols import CONTROL
+from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.source import Layer
+from bmw_explorer.readers.text.frames import column_names, numeric_share, read_columns
+from bmw_explorer.readers.text.tables import Table
+from bmw_explorer.section import ColumnRoles, Doubt
+
+_JUDGED_CELLS, _JUDGED_VALUES = 2000, 2_000_000
+# Beyond this many columns, those with the names of genes are trusted unseen.
+_MOST_JUDGED = 600
+
+
+@dataclass
+class Sorting:
+    """Columns by their place. `genes` has the name to show, and `unused` the markers' other measurements."""
+
+    genes: dict[int, str] = field(default_factory=dict)
+    unused: set[int] = field(default_factory=set)
+    forced: set[int] = field(default_factory=set)
+    axes: set[str] = field(default_factory=set)
+    # Each marker's heading, if the table is of markers.
+    headings: dict[int, Heading] = field(default_factory=dict)
+    doubts: dict[int, str] = field(default_factory=dict)
+
+
+def read_genes(table: Table, reading: Reading, keys: list[int]) -> tuple[pd.DataFrame, Layer]:
+    """A table's gene columns, and a frame of the others, with the `keys` columns as text."""
+    if not table.sample:
+        raise BMWError(f"{table.name} has a header but no rows. Save or copy it again.")
+    sorting = sort_by_heading(table, reading, keys)
+    if not sorting.forced:
+        allowed = set(vocabulary.names_in(reading.options.annotation_columns, table.columns))
+        refuse_long_form(table, list(sorting.genes), allowed)
+    _refuse_without_genes(table, sorting)
+    check_genes(len(sorting.genes), table.name)
+    places = list(sorting.genes)
+    frame, values = read_columns(table, reading, places, keys, sorting.unused)
+    _sort_by_values(values, sorting)
+    _refuse_without_genes(table, sorting)
+    if strays := [column for column, place in enumerate(places) if place not in sorting.genes]:
+        names, moved = column_names(table), _dense(values[:, strays])
+        frame = frame.assign(**{names[places[column]]: moved[:, i] for i, column in enumerate(strays)})
+        values = values[:, np.delete(np.arange(len(places)), strays)]
+    _report(table, sorting, keys, reading.log)
+    statistics = {sorting.headings[place].statistic for place in sorting.genes if place in sorting.headings}
+    intensities = bool(statistics - {"spots", "sum"})
+    genes = pd.DataFrame(index=pd.Index(list(sorting.genes.values()), dtype=object))
+    return frame, Layer(Loaded(values), genes, intensities=intensities, sorted=True)
+
+
+def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sorting:
+    """What the headings and the first rows show."""
+    options, names = reading.options, table.columns
+    forced, excluded = (
+        set(vocabulary.names_in(listing, names))
+        for listing in (options.gene_columns, options.annotation_columns)
+    )
+    axes = vocabulary.axis_columns(names, options.coordinates)
+    axes |= {pair[2] for pair in vocabulary.axis_pairs(names) if pair[2]}
+    sorting = Sorting(forced={place for place, name in enumerate(names) if name in forced}, axes=axes)
+    passed = axes | forced | set(vocabulary.names_in(options.section_column, names)) | {""}
+    numeric = [
+        i for i, name in enumerate(names) if name not in passed and i not in keys and may_be_gene(table, i)
+    ]
+    headings = {place: heading for place in numeric if (heading := parse_heading(names[place]))}
+    components = vocabulary.numbered_components(names)
+    plain = [
+        place
+        for place in numeric
+        if not (place in headings and headings[place].sure)
+        and not (names[place] in excluded or names[place] in components)
+        and not vocabulary.is_annotation(names[place])
+    ]
+    if _is_of_markers(table, headings, [place for place in plain if place not in headings]):
+        sorting.headings = headings
+        _choose_measurements(table, sorting, excluded, reading)
+        strays = [place for place in plain if place not in headings and is_symbol(names[place])]
+        sorting.doubts = dict.fromkeys(strays, "not headed like the markers")
+    else:
+        stains = {place for place, heading in headings.items() if heading.statistic not in ("", "sum")}
+        sorting.genes = {place: names[place] for place in plain if place not in stains}
+    markers = {*(heading.marker for heading in headings.values()), *short_names(_markers(headings))}
+    if unknown := (forced | (excluded - markers)) - set(names):
+        raise BMWError(f"{table.name} has no column '{min(unknown)}'. It has {listed(names, 12)}.")
+    sorting.genes = dict(sorted((sorting.genes | {place: names[place] for place in sorting.forced}).items()))
+    return sorting
+
+
+def may_be_gene(table: Table, place: int) -> bool:
+    """A column with a few words among its numbers stays a gene, so that reading it names the word."""
+    share = numeric_share(table, place)
+    if np.isnan(share):
+        # One that begins empty may turn to text, unless it is named like a gene.
+        name = table.columns[place]
+        worded = re.search(r"note|comment|remark|name|parent", name, re.I)
+        return not worded and (is_symbol(name) or parse_heading(name) is not None)
+    return share >= 0.5
+
+
+def _markers(headings: dict[int, Heading]) -> list[str]:
+    return list(dict.fromkeys(heading.marker for heading in headings.values()))
+
+
+def _is_of_markers(table: Table, headings: dict[int, Heading], plain: list[int]) -> bool:
+    """Whether the markers are the data, and not a few stains beside the genes of an imaging panel."""
+    levels = [heading for heading in headings.values() if heading.statistic in LEVELS]
+    markers = {heading.marker for heading in levels if heading.sure or not heading.marker.islower()}
+    markers |= {heading.marker for heading in levels if is_symbol(heading.marker) or len(levels) > 2}
+    # Phenotypes have names like CD8 too, and are 0 or 1.
+    genes = (
+        place
+        for place in plain
+        if is_symbol(table.columns[place]) and {row[place] for row in table.sample} - {"0", "1", ""}
+    )
+    allowed = len(markers) // 3
+    return bool(markers) and not any(number >= allowed for number, _ in enumerate(genes))
+
+
+def _choose_measurements(table: Table, sorting: Sorting, excluded: set[str], reading: Reading) -> None:
+    """One column for each marker: the measurement that the user named, or else the best that it has."""
+    headings, given = sorting.headings, reading.options.measurement
+    filled = {place: h for place, h in headings.items() if not np.isnan(numeric_share(table, place))}
+    ordered = sorted(filled, key=lambda place: filled[place].rank)
+    offered = list(dict.fromkeys(filled[i].measurement for i in ordered if filled[i].statistic != "call"))
+    wanted = vocabulary.match(given, offered) if given else None
+    if given and wanted is None:
+        raise ChoiceNeeded(f"{table.name} has no measurement '{given}'.", "measurement", offered)
+    best: dict[str, int] = {}
+    for place in sorted(ordered, key=lambda place: filled[place].measurement != wanted):
+        if filled[place].statistic in LEVELS or filled[place].measurement == wanted:
+            best.setdefault(filled[place].marker, place)
+    shown = dict(zip(best.values(), short_names(list(best)), strict=True))
+    aside = {i for i, name in shown.items() if excluded & {name, filled[i].marker, table.columns[i]}}
+    sorting.genes = {place: name for place, name in shown.items() if place not in aside}
+    sorting.unused = {
+        place
+        for place, heading in headings.items()
+        if place not in shown and heading.marker in best and heading.statistic != "call"
+        if table.columns[place] not in excluded
+    }
+    if not sorting.genes:
+        return
+    usual = Counter(filled[place].measurement for place in sorting.genes).most_common(1)[0][0]
+    example = next(
+        table.columns[place] for place in sorted(sorting.genes) if filled[place].measurement == usual
+    )
+    note = f"Each marker is one gene. The measurement taken is the {usual}, as in '{example}'."
+    if others := [
+        f"{name} ({filled[i].measurement})" for i, name in shown.items() if filled[i].measurement != usual
+    ]:
+        note += f" These have another: {listed(others, 30)}."
+    if sorting.unused:
+        note += f" Left out {counted(len(sorting.unused), 'other measurement')}: see --measurement."
+    reading.log.note(note)
+    if len(offered) > 1:
+        reading.log.guess("measurement", wanted or offered[0], offered)
+
+
+def _sort_by_values(values: Values, sorting: Sorting) -> None:
+    """Take the columns out of `sorting.genes` that both their names and their values speak against."""
+    places, names = list(sorting.genes), list(sorting.genes.values())
+    rows = int(np.clip(_JUDGED_VALUES // len(places), 100, _JUDGED_CELLS))
+    block = _dense(values[:: -(-values.shape[0] // rows)]).astype(np.float64)
+    styles = [SYMBOL] * len(names) if sorting.headings else styles_of(names)
+    genelike = np.equal(styles, SYMBOL)
+    genelike |= genelike.sum() < 2 and len(names) > 2 * genelike.sum() + 1
+    peers, empty = Peers.of(block[:, genelike]), np.isnan(block).all(axis=0)
+    # Where most names are of one unusual style, that is how this table's genes are written.
+    usual = Counter(styles).most_common(1)[0]
+    usual_style = usual[0] if usual[1] >= max(8, 0.6 * len(names)) else SYMBOL
+    for column, (place, name) in enumerate(zip(places, names, strict=True)):
+        style = SYMBOL if styles[column] == usual_style else styles[column]
+        if place in sorting.forced:
+            continue
+        if empty[column] and np.isnan(_dense(values[:, [column]])).all():
+            # In a handful of cells, a gene may be missing by chance.
+            if style > SYMBOL or values.shape[0] >= 3:
+                sorting.doubts[place] = "empty"
+                del sorting.genes[place]
+            continue
+        if sorting.headings or (
+            style == SYMBOL and len(places) > _MOST_JUDGED and _whole(block[:, column], peers)
+        ):
+            continue
+        if CONTROL.fullmatch(name):
+            continue
+        found = list(oddities(block[:, column], peers, bool(genelike[column])))
+        if settling := [oddity for oddity in found if style >= oddity.settles]:
+            sorting.doubts[place] = settling[0].reason
+            del sorting.genes[place]
+        elif raising := [oddity for oddity in found if style >= oddity.raises]:
+            sorting.doubts[place] = raising[0].reason
+        elif style > SYMBOL:
+            sorting.doubts[place] = "not named like a gene"
+    kept = [style for place, style in zip(places, styles, strict=True) if place in sorting.genes]
+    if not sorting.forced and usual_style == SYMBOL and len(kept) <= 3 and set(kept) == {DESCRIPTION}:
+        sorting.genes.clear()
+
+
+def _whole(column: np.ndarray, peers: Peers) -> bool:
+    return not peers.whole or bool((column == np.rint(column)).all())
+
+
+def _dense(values: Values) -> np.ndarray:
+    return values.toarray() if sparse.issparse(values) else values
+
+
+def _refuse_without_genes(table: Table, sorting: Sorting) -> None:
+    if sorting.genes:
+        return
+    doubtful = [table.columns[place] for place, reason in sorting.doubts.items() if reason != "empty"]
+    flags = f"--gene-columns {shlex.quote(column_list(doubtful))}"
+    overrule = f" To take {listed(doubtful)} for genes, give {flags}." if doubtful else ""
+    raise BMWError(
+        f"{table.name} has no columns of gene values: it has {listed(table.columns, 12)}. If it holds only "
+        "positions and other facts about the cells, open the matrix and give this table as "
+        f"--coordinates-file.{overrule}"
+    )
+
+
+def _report(table: Table, sorting: Sorting, keys: list[int], log: Log) -> None:
+    taken = {*sorting.genes, *sorting.unused, *keys}
+    aside = [
+        i for i, name in enumerate(table.columns) if name and i not in taken and name not in sorting.axes
+    ]
+    if aside:
+        names = listed((table.columns[place] for place in aside), 30)
+        log.note(f"Took {counted(len(aside), 'column')} as annotations, not genes: {names}.")
+    doubts = (Doubt(table.columns[i], reason, i in sorting.genes) for i, reason in sorting.doubts.items())
+    log.sorted_columns(
+        ColumnRoles(
+            genes={name: table.columns[place] for place, name in sorting.genes.items()},
+            others=tuple(table.columns[place] for place in aside if numeric_share(table, place) == 1),
+            doubts=tuple(doubts),
+        )
+    )

@@ -1,0 +1,42 @@
+"""Whether a heading is written as the names of genes and markers are."""
+
+import re
+from collections.abc import Sequence
+
+# From a name that a gene may well have, through one that a protein may, to one that reads as a description.
+SYMBOL, WORD, DESCRIPTION = range(3)
+
+_KNOWN = re.compile(
+    r"(gene|marker|feature|channel|ch|protein|probe|g|m|c|mz|ab)([ _.-]?\d+|[ _.-][a-z\d]+|(?-i:[A-Z]+))"
+    r"|(mt|rp|si|zgc|h2|hla|ig[hkl])[-:.].*|(a|α|alpha|b|β|beta|g|γ|pan|phospho|cleaved)[-_. ].*"
+    r"|(histone|granzyme|collagen|(cyto)?keratin|cyclin|lamin|caspase|factor)(?![a-z]).*"
+    r"|(?!.*(margin|origin|within|domain|strain|phase|gain|bin)$)[a-z-]{3,}(in|ase|gen|gon)"
+    r"([-_. ]\w{1,3}|\d\w?|(?-i:[A-Z]+))?"
+    r"|dapi.*|hoechst.*|dna.?\d*|.?[gyrbc]fp|mcherry|td.?tomato|lacz|cre",
+    re.I,
+)
+_SYMBOL = re.compile(
+    r"[A-Z][A-Za-z]{0,6}([-.][A-Za-z\d]{1,5})*|[A-Z]+|(?![a-zA-Z][a-z]{6})(?=.*\d)[A-Za-z\d][A-Za-z\d.:/()-]*"
+    r"|([a-z]|pan)[A-Z][A-Za-z]{0,4}|[A-Za-z]{1,5}\d+[a-zA-Z]*[ _].*|\d+[A-Z][a-z]?[ _].*"
+)
+
+
+def styles_of(names: Sequence[str]) -> list[int]:
+    """Each name's style. Short words in lower case are symbols where many are, as in flies and fish."""
+    styles = [_style(name) for name in names]
+    lower = [re.fullmatch(r"[a-z][a-z\d]{0,6}", name) is not None for name in names]
+    capitals = sum(style == SYMBOL and not low for style, low in zip(styles, lower, strict=True))
+    if sum(lower) <= capitals:
+        return styles
+    return [SYMBOL if low else style for style, low in zip(styles, lower, strict=True)]
+
+
+def is_symbol(name: str) -> bool:
+    """Whether a name on its own reads as a gene or a marker."""
+    return _style(name) == SYMBOL
+
+
+def _style(name: str) -> int:
+    if _SYMBOL.fullmatch(name) or _KNOWN.fullmatch(name):
+        return SYMBOL
+    return DESCRIPTION if name[:1].islower() else WORD
