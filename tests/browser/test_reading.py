@@ -15,7 +15,9 @@ LABELS = np.random.default_rng(5).integers(0, 6, N)
 def dashboard(serve, visit_once, tmp_path_factory):
     counts = panel(N)
     table = places(counts.index).assign(z=LABELS * 1.5, area=LABELS + 40.5, grp=LABELS).join(counts)
-    return visit_once(serve(csv(table.assign(K6=LABELS), tmp_path_factory.mktemp("tables") / "cells.csv")).url)
+    return visit_once(
+        serve(csv(table.assign(K6=LABELS), tmp_path_factory.mktemp("tables") / "cells.csv")).url
+    )
 
 
 def test_a_wrong_guess_is_seen_at_once_and_stays_overruled_after_a_reload(dashboard):

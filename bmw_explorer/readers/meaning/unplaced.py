@@ -38,7 +38,7 @@ def no_coordinates(
     key, label = next(iter(choices.items()))
     example = f", as in --coordinates {shlex.quote(key)}" if len(choices) > 1 else ""
     parts.append(
-        f"{label} may be the positions. Supply {table} with --coordinates-file, or say where they are{example}."
+        f"{label} may be the positions. Supply {table} with --coordinates-file, or name them{example}."
     )
     return ChoiceNeeded(" ".join(parts), "coordinates", choices)
 
