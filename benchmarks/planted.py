@@ -37,8 +37,8 @@ class Planted:
 
 
 def plant(
-    real: ad.AnnData, genes: int = 60, *, types: bool = False, fields: float = 0.0, links: Sequence[float] = (),
-    across: Sequence[float] = (), dispersion: float = 0.0, seed: int = 0,
+    real: ad.AnnData, genes: int = 60, *, types: bool = False, fields: float = 0.0,
+    links: Sequence[float] = (), across: Sequence[float] = (), dispersion: float = 0.0, seed: int = 0,
 ) -> Planted:  # fmt: skip
     """Poisson counts of the `genes` most abundant genes, in a random order, with each cell's real total.
 

@@ -72,7 +72,7 @@ class Fitted:
         if not len(self._screened):
             return self.edges
         training = self._hidden.training(self._observations.residuals)
-        sampled = sample(self.model, self._estimate, training, self._information, monitor or Monitor())
+        sampled = sample(self.model, self._estimate, training, monitor or Monitor())
         return tables.edges(self._summary, self._information, self._screened, self.model, sampled)
 
     @serial_blas()
@@ -183,4 +183,6 @@ class Fitted:
     @serial_blas()
     def _information(self) -> list[np.ndarray]:
         objective = Objective(self._estimate.statistics, monitor=self._spectral.monitor)
-        return edge_information(objective, self._estimate.parameters, self.model.coefficients)
+        return edge_information(
+            objective, objective(self._estimate.parameters, families=True), self.model.coefficients
+        )

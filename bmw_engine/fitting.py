@@ -46,10 +46,11 @@ def fit(
     checks.whole_number("seed", seed, 0)
     values = checks.values(values, domain.size)
     hidden, known = Hidden.of(hold_out, *values.shape), Covariates.of(covariates, domain.size)
-    observations = model.observe(values, hidden, known, seed)
+    spectral = SpectralDomain(domain, seed=seed, monitor=monitor)
+    observations = model.observe(values, hidden, known, spectral)
 
     monitor.part(0.02, 0.04, "Screening gene pairs")
-    spectral, residuals = SpectralDomain(domain, seed=seed, monitor=monitor), observations.residuals
+    residuals = observations.residuals
     screen = Screen(spectral.among(~hidden.cells).graph, residuals[~hidden.cells] if hold_out else residuals)
     graph = model.candidates(screen, observations.prominence)
     screened = screen.partial[graph.parents, graph.children]

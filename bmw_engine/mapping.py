@@ -22,13 +22,11 @@ from bmw_engine.observation.rates import Curve, curve_inputs
 from bmw_engine.screen import RIDGE, gram
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Filter, diagonal_blocks
-from bmw_engine.spectral.statistics import own_spectra
+from bmw_engine.spectral.own_spectrum import likeliest_spectra
 from bmw_engine.threads import blocks, in_parallel, run_all, serial_blas
 
 # A component with the eigenvalue d keeps d^γ / (d^γ + t^γ) of its coefficient, for these γ and t.
 STEEPNESS, THRESHOLDS = (1.0, 1.5, 2.0), np.geomspace(1e-3, 1e3, 25)
-# The leftover's spectrum is a nugget plus a Matérn term with one of these κ, α and heights at λ = 0.
-KAPPAS, ALPHAS, HEIGHTS = (0.08, 0.15, 0.3, 0.6), (1.0, 2.0), np.geomspace(0.01, 1000, 26)
 FILLING_ROUNDS = 4
 ROWS_AT_ONCE = 4096
 
@@ -103,8 +101,11 @@ class Mapper:
         regressed, leverage, partners = self._regressed(residuals, seen)
         left = np.nan_to_num(residuals - regressed)
         monitor.check()
-        precisions, nuggets = self._own_process(np.where(seen, left, 0), numbers, monitor)
         operator, density = self._spectral.operator, self._spectral.density
+        spectra, nuggets = likeliest_spectra(
+            self._spectral, operator.ordered(np.where(seen, left, 0)), numbers
+        )
+        precisions, nuggets = 1 / spectra, nuggets.astype(np.float32)
         whiten = Filter(operator, diagonal_blocks(precisions, 1e-3 * precisions.min(axis=0)), len(nuggets))
         surprise, own = (
             operator.restored(whiten(operator.ordered(left))),
@@ -159,24 +160,6 @@ class Mapper:
         unexplained = np.maximum(squares - (shared * slopes).sum(axis=0), 1e-6)
         partial = slopes / np.sqrt(slopes**2 + np.outer(self._precision.diagonal(), unexplained))
         return regressed, leverage, partial[: self._known].T
-
-    def _own_process(
-        self, left: np.ndarray, numbers: np.ndarray, monitor: Monitor
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The likeliest of the spectra for each column: its inverse at the nodes, (K, m), and its nugget,
-        (m,)."""
-        spectral = self._spectral
-        observed = own_spectra(
-            spectral.operator, spectral.operator.ordered(left), np.arange(left.shape[1]), monitor.quiet()
-        )
-        forms = [(1 + spectral.nodes / kappa**2) ** -alpha for kappa in KAPPAS for alpha in ALPHAS]
-        spectra = np.vstack([1 + HEIGHTS[:, None] * form for form in forms])
-        nuggets = np.maximum(1 / spectra @ observed / numbers, 1e-8)
-        best = (len(left) * np.log(nuggets) + (np.log(spectra) @ spectral.density.counts)[:, None]).argmin(
-            axis=0
-        )
-        nugget = nuggets[best, np.arange(len(best))]
-        return 1 / (spectra[best].T * nugget), nugget.astype(np.float32)
 
     def _rates(
         self, counts: np.ndarray, predictions: np.ndarray, means: np.ndarray, sizes: np.ndarray

@@ -15,6 +15,7 @@ from bmw_engine.observation.counts import Tallies
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.measurements import Measurements
 from bmw_engine.screen import Screen
+from bmw_engine.spectral.domain import SpectralDomain
 
 Observations = Measurements | Tallies
 
@@ -41,7 +42,7 @@ class Model:
     edge_prior: float | None = None
     slab_sd: float = 0.25
     sweeps: int = 250
-    exact_limit: int = 170
+    exact_limit: int = 40
     refit: bool = False
 
     # Whether an edge has the coefficient c, and whether each column has its own σ.
@@ -73,7 +74,9 @@ class Model:
         """How many each edge has."""
         return 2 if self.same_cell else 1
 
-    def observe(self, values: np.ndarray, hidden: Hidden, covariates: Covariates, seed: int) -> Observations:
+    def observe(
+        self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
+    ) -> Observations:
         """Turn (n, p) `values` into the residuals that the process describes."""
         raise NotImplementedError
 
@@ -102,7 +105,9 @@ class Paper(Model):
     same_cell = own_nuggets = False
     anchor, freedom, pooling = 1.0, 3, 1
 
-    def observe(self, values: np.ndarray, hidden: Hidden, covariates: Covariates, seed: int) -> Measurements:
+    def observe(
+        self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
+    ) -> Measurements:
         return Measurements.of(values, hidden, covariates, self.common_scale)
 
     def _screened(self, screen: Screen, order: np.ndarray) -> GeneGraph:
@@ -130,7 +135,9 @@ class Tissue(_SameCell):
 
     common_scale: bool = False
 
-    def observe(self, values: np.ndarray, hidden: Hidden, covariates: Covariates, seed: int) -> Measurements:
+    def observe(
+        self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
+    ) -> Measurements:
         return Measurements.of(values, hidden, covariates, self.common_scale)
 
 
@@ -143,5 +150,7 @@ class Counts(_SameCell):
 
     unmodelled: Any = None
 
-    def observe(self, values: np.ndarray, hidden: Hidden, covariates: Covariates, seed: int) -> Tallies:
-        return Tallies.of(values, self.unmodelled, hidden, covariates, seed)
+    def observe(
+        self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
+    ) -> Tallies:
+        return Tallies.of(values, self.unmodelled, hidden, covariates, domain)

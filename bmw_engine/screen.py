@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
@@ -14,6 +15,14 @@ RIDGE = 0.01
 # The thresholds to choose from, in standard errors of a partial correlation, and the share of the candidates
 # that chance may account for.
 STANDARD_ERRORS, BY_CHANCE = np.arange(1.25, 3.1, 0.25), 0.4
+# The weakest partial correlation that is proposed, however many cells there are.
+FLOOR = 0.01
+# The threshold between neighbours, in standard errors, and the most cells that its screen reads.
+NEIGHBOUR_ERRORS, MOST_CELLS = 4.0, 100_000
+# Data are smooth past this Moran's I. Real sections lie well below it.
+SMOOTH, ROUGHENING = 0.3, 0.9
+# With fewer genes, most pairs may be linked, so their bulk does not show what chance gives.
+FEWEST_FOR_A_BULK = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +44,70 @@ class Screen:
         return candidates(self.partial, order, most_parents, threshold)
 
     def stepwise(self, order: np.ndarray, most_parents: int, threshold: float | None) -> GeneGraph:
+        """Parents in the same cell, taken one by one, and pairs that depend on each other between neighbours.
+
+        Unless it is given, the threshold is raised until chance accounts for few of the parents.
+        """
+        covariances, cells = self.covariances, float(len(self.values))
+        if self._smoothness > SMOOTH:
+            covariances, cells = self._roughened()
+        taken = stepwise_parents(covariances, order, most_parents, FLOOR if threshold is None else threshold)
         if threshold is None:
-            return stepwise_candidates(self.covariances, order, most_parents, 0.01, len(self.values))
-        return stepwise_candidates(self.covariances, order, most_parents, threshold)
+            taken = taken[taken[:, 2] > _beyond_chance(taken[:, 2], len(order), cells)]
+        # Both lists have the strongest first, so a gene with too many loses its last parents in the cell.
+        pairs = np.vstack(
+            [
+                self._between_neighbours(order, threshold or 0, most_parents // 3 or 1),
+                taken[:, :2].astype(int),
+            ]
+        )
+        table = pd.DataFrame(pairs, columns=["parent", "child"]).drop_duplicates()
+        return GeneGraph.from_pairs(len(order), table.groupby("child").head(most_parents).to_numpy())
+
+    @cached_property
+    def _lagged(self) -> tuple[np.ndarray, int]:
+        """The (2p, 2p) covariance of the genes and their neighbours' means W y, and the cells behind it."""
+        rows = np.arange(0, len(self.values), len(self.values) // MOST_CELLS + 1)
+        known = np.nan_to_num(self.values) if np.isnan(self.values).any() else self.values
+        both = np.hstack([known[rows], known[rows] - self.domain.laplacian[rows].astype(np.float32) @ known])
+        both -= both.mean(axis=0, dtype=np.float64).astype(np.float32)
+        return gram(both) / len(rows), len(rows)
+
+    @cached_property
+    def _smoothness(self) -> float:
+        """The median Moran's I of what the genes keep once the others in the cell have had their say."""
+        genes, lagged = self.values.shape[1], _ridged_correlations(self._lagged[0])
+        units = np.sqrt(np.maximum(self._lagged[0].diagonal(), 1e-30))
+        precision = np.linalg.inv(lagged[:genes, :genes])
+        shared = lagged[:genes, genes:] * (units[genes:] / units[:genes])
+        return float(np.median((precision @ shared * precision).sum(axis=1) / precision.diagonal()))
+
+    def _roughened(self) -> tuple[np.ndarray, float]:
+        """Yᵀ (I − `ROUGHENING` · W) Y, and the number of independent cells that it is worth.
+
+        Smooth fields are correlated by chance far more than as many independent cells would be. This weights
+        the modes about as the test of a b does, and the bulk of the pairs shows how much chance is left.
+        """
+        genes, (lagged, cells) = self.values.shape[1], self._lagged
+        shared = lagged[:genes, genes:]
+        rough = lagged[:genes, :genes] - ROUGHENING * (shared + shared.T) / 2
+        chance = _spread(partial_correlations(rough)[np.triu_indices(genes, 1)])
+        return rough, cells if genes < FEWEST_FOR_A_BULK else min(cells, chance**-2 + genes)
+
+    def _between_neighbours(self, order: np.ndarray, threshold: float, most_parents: int) -> np.ndarray:
+        """(m, 2) pairs in which one gene answers to the other's neighbours, given both and all the rest."""
+        genes, (lagged, cells) = len(order), self._lagged
+        crossed = partial_correlations(lagged)[:genes, genes:][np.ix_(order, order)]
+        children, parents = np.tril_indices(genes, -1)
+        strengths = (crossed[children, parents] + crossed[parents, children]) / 2
+        chance = max(cells - 2 * genes, cells / 4) ** -0.5
+        if genes >= FEWEST_FOR_A_BULK:
+            chance = max(chance, _spread(strengths))
+        least = max(threshold, FLOOR, chance * max(-ndtri(0.5 / max(len(strengths), 1)), NEIGHBOUR_ERRORS))
+        passed = np.flatnonzero(np.abs(strengths) > least)
+        passed = passed[np.argsort(-np.abs(strengths[passed]), kind="stable")]
+        passed = passed[pd.Series(children[passed]).groupby(children[passed]).cumcount() < most_parents]
+        return np.column_stack([order[parents[passed]], order[children[passed]]])
 
 
 def gram(values: np.ndarray) -> np.ndarray:
@@ -86,14 +156,14 @@ def candidates(partial: np.ndarray, order: np.ndarray, most_parents: int, thresh
     )
 
 
-def stepwise_candidates(
-    covariances: np.ndarray, order: np.ndarray, most_parents: int, threshold: float, cells: int | None = None
-) -> GeneGraph:
+def stepwise_parents(
+    covariances: np.ndarray, order: np.ndarray, most_parents: int, threshold: float
+) -> np.ndarray:
     """Take each gene's parents one by one: the earlier gene most correlated with it, given those taken.
 
     A row of the model is a regression on earlier genes. Conditioning on all other genes instead hides a
-    group of near copies, each of which looks redundant beside the rest. Given the number of `cells`, the
-    threshold is raised until chance accounts for few of the parents.
+    group of near copies, each of which looks redundant beside the rest. Returns (m, 3): parent, child, and
+    the weakest of that child's partial correlations so far.
     """
     matrix = _ridged_correlations(covariances)[np.ix_(order, order)]
 
@@ -115,21 +185,25 @@ def stepwise_candidates(
             pairs.append((order[parent], order[child], weakest))
         return pairs
 
-    taken = np.reshape([pair for child in range(1, len(order)) for pair in parents_of(child)], (-1, 3))
-    if cells is not None:
-        taken = taken[taken[:, 2] > _beyond_chance(taken[:, 2], len(order), cells)]
-    return GeneGraph.from_pairs(len(order), taken[:, :2].astype(int))
+    return np.reshape([pair for child in range(1, len(order)) for pair in parents_of(child)], (-1, 3))
 
 
-def _beyond_chance(strengths: np.ndarray, genes: int, cells: int) -> float:
+def _beyond_chance(strengths: np.ndarray, genes: int, cells: float) -> float:
     """The least threshold that independent genes would pass at most `BY_CHANCE` times as often as these do.
 
     A parent taken by chance keeps its inflated coefficient, and adds noise to every prediction.
     """
-    thresholds = STANDARD_ERRORS / np.sqrt(cells)
-    by_chance = genes * (genes - 1) * ndtr(-STANDARD_ERRORS)
+    # Among many genes, even the last must leave too few pairs to chance to connect them all.
+    errors = np.append(STANDARD_ERRORS, np.arange(3.25, 0.25 - ndtri(0.25 / max(genes - 1, 1)), 0.25))
+    thresholds = errors / np.sqrt(cells)
+    by_chance = genes * (genes - 1) * ndtr(-errors)
     enough = by_chance <= BY_CHANCE * (strengths > thresholds[:, None]).sum(axis=1)
     return float(thresholds[enough.argmax() if enough.any() else -1])
+
+
+def _spread(values: np.ndarray) -> float:
+    """The sd of the bulk of values that are centred on zero."""
+    return max(float(np.median(np.abs(values)) / ndtri(0.75)), 1e-9) if len(values) else 1e-9
 
 
 def _ridged_correlations(covariances: np.ndarray) -> np.ndarray:

@@ -101,7 +101,7 @@ class Settings:
     map_genes: str | int | tuple[str, ...] | None = None
     adjust_for: tuple[str, ...] = ()
     compare_by: str | None = None
-    exact_limit: int = 170
+    exact_limit: int = 40
     refit: bool = False
 
     def __post_init__(self) -> None:

@@ -125,7 +125,7 @@ def _guess(graph: GeneGraph, spreads: np.ndarray) -> Parameters:
 def _maximise_alone(
     statistics: Statistics, coordinates: Coordinates, iterations: int, monitor: Monitor
 ) -> Optimum:
-    lone = statistics.without_edges()
+    lone = statistics.restricted(GeneGraph.from_pairs(statistics.graph.genes, []))
     alone = replace(coordinates, graph=lone.graph)
     guess = alone.vector(_guess(lone.graph, statistics.spreads))
     return maximise(Objective(lone, monitor=monitor), alone, guess, iterations=iterations, monitor=monitor)

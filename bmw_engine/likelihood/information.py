@@ -4,7 +4,6 @@ import numpy as np
 
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Evaluation, Objective, stiffness_slopes
-from bmw_engine.parameters import Parameters
 from bmw_engine.threads import blocks, run_all
 
 
@@ -76,9 +75,10 @@ def alike(graph: GeneGraph) -> list[np.ndarray]:
     ]
 
 
-def edge_information(objective: Objective, parameters: Parameters, coefficients: int) -> list[np.ndarray]:
+def edge_information(objective: Objective, at: Evaluation, coefficients: int) -> list[np.ndarray]:
     """Each gene's information among its coefficients, ordered b₁, c₁, b₂, c₂, … or, without c, b₁, b₂, …"""
-    at, matrices = objective(parameters, families=True), [np.zeros((0, 0))] * parameters.graph.genes
+    graph = at.parameters.graph
+    matrices = [np.zeros((0, 0))] * graph.genes
 
     def fill(genes: np.ndarray) -> None:
         information = gene_information(objective, at, genes)
@@ -86,5 +86,5 @@ def edge_information(objective: Objective, parameters: Parameters, coefficients:
         for gene, matrix in zip(genes, positive(information[:, order][:, :, order]), strict=True):
             matrices[gene] = matrix
 
-    run_all(fill, [genes for genes in alike(parameters.graph) if len(parameters.graph.family(genes[0])) > 1])
+    run_all(fill, [genes for genes in alike(graph) if len(graph.family(genes[0])) > 1])
     return matrices

@@ -59,46 +59,37 @@ class Statistics:
         weights = rule.lagrange(self.nodes).T
         return replace(self, nodes=rule.nodes, counts=weights @ self.counts, flat=weights @ self.flat)
 
-    def without_edges(self) -> "Statistics":
-        lone = GeneGraph.from_pairs(self.graph.genes, [])
-        return replace(
-            self, graph=lone, flat=np.ascontiguousarray(self.own[:, np.concatenate(lone.components)])
-        )
+    def restricted(self, graph: GeneGraph) -> "Statistics":
+        """For a `graph` with some of these edges, each of whose components lies inside one of these."""
+        old = self.graph
+        sizes, homes = np.array([len(members) for members in old.components]), np.empty(old.genes, int)
+        homes[np.concatenate(old.components)] = np.repeat(np.arange(len(sizes)), sizes)
+        row_starts = self.offsets[homes] + old.places * sizes[homes]
+        entries = [(row_starts[members, None] + old.places[members]).ravel() for members in graph.components]
+        return replace(self, graph=graph, flat=np.take(self.flat, np.concatenate(entries), axis=1))
 
 
 def collect(
-    domain: SpectralDomain, values: np.ndarray, graph: GeneGraph, monitor: Monitor, linked_only: bool = False,
+    domain: SpectralDomain, values: np.ndarray, graph: GeneGraph, monitor: Monitor,
     counts: np.ndarray | None = None,
 ) -> Statistics:  # fmt: skip
     """Read the (n, p) float32 `values`, which are complete and in the operator's order."""
-    wanted = [members for members in graph.components if len(members) > linked_only]
-    spectra, unread = (
-        iter(group_spectra(domain.operator, values, wanted, monitor)),
-        np.zeros(len(domain.nodes)),
-    )
-    parts = [
-        (next(spectra) if len(members) > linked_only else unread).reshape(len(unread), -1)
-        for members in graph.components
-    ]
+    spectra = group_spectra(domain.operator, values, graph.components, monitor)
+    parts = [spectrum.reshape(len(domain.nodes), -1) for spectrum in spectra]
     flat = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.hstack(parts))
     counts = domain.density.counts if counts is None else counts
     return Statistics(graph, domain.nodes, counts, flat, np.ones(graph.genes))
 
 
 def collect_among(
-    domain: SpectralDomain,
-    values: np.ndarray,
-    kept: np.ndarray,
-    graph: GeneGraph,
-    monitor: Monitor,
-    linked_only: bool = False,
+    domain: SpectralDomain, values: np.ndarray, kept: np.ndarray, graph: GeneGraph, monitor: Monitor,
     counts: np.ndarray | None = None,
-) -> Statistics:
+) -> Statistics:  # fmt: skip
     """Read the `kept` cells, (n,), as a section of their own. `values` is in the cells' own order.
 
-    With `linked_only`, genes without edges are not read: they may have NaN, and their S is left at zero.
-    `counts` stand in for the kept cells' own n_k.
+    A NaN counts as zero. `counts` stand in for the kept cells' own n_k.
     """
     part = domain.among(kept)
     ordered = np.take(values, np.flatnonzero(kept)[part.operator.order], axis=0)
-    return collect(part, ordered, graph, monitor, linked_only, counts)
+    ordered[np.isnan(ordered)] = 0
+    return collect(part, ordered, graph, monitor, counts)

@@ -1,6 +1,6 @@
 """Counts in, as residuals given each cell's size, and counts out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from bmw_engine.hold_out import Hidden
 from bmw_engine.monitor import Monitor
 from bmw_engine.observation import negative_binomial
 from bmw_engine.observation.covariates import Covariates
-from bmw_engine.observation.expectation import Expectation, Expected
+from bmw_engine.observation.expectation import FEWEST_FOR_SIZES, Expectation, Expected
+from bmw_engine.observation.filling import missing_amounts
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.observation.rates import MOST_CELLS, Curve, curve_inputs
 from bmw_engine.prediction.predictor import Predictor
+from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.threads import blocks, in_parallel
 
 # Genes that take turns are left out of the cells' sizes in groups, each with at most about this share of what
@@ -27,50 +29,56 @@ SHARE_OF_A_TURN = 0.25
 class Tallies:
     """`counts`, (n, q), holds the p modelled genes, and then the total of the others if there are any.
 
-    `residuals`, (n, p), are NaN where a count is missing or held out. They are the Pearson residuals less
-    their `center`, over their `scale`. `means`, (n, p), and `sizes`, (n,), are the μ and the sizes behind
-    them.
+    `residuals`, (n, p), are what is fitted: the Pearson residuals with their missing direction put back, less
+    their `center` and over their `scale`. They are NaN where a count is missing or may not be learned from.
+    Predictions are made without that direction, which is mostly noise.
     """
 
     counts: np.ndarray
     expectation: Expectation
-    hidden: Hidden
-    seed: int
+    residuals: np.ndarray
     center: np.ndarray
     scale: np.ndarray
     prominence: np.ndarray
-    means: np.ndarray
-    residuals: np.ndarray
-    sizes: np.ndarray
 
     @classmethod
     def of(
-        cls, values: np.ndarray, unmodelled: Any, hidden: Hidden, covariates: Covariates, seed: int
+        cls,
+        values: np.ndarray,
+        unmodelled: Any,
+        hidden: Hidden,
+        covariates: Covariates,
+        domain: SpectralDomain,
     ) -> "Tallies":
         counts, genes = _with_the_rest(values, unmodelled, hidden), values.shape[1]
         seen = hidden.seen(counts)
         checks.varying(counts[:, :genes], seen[:, :genes])
         expectation = Expectation.learned(counts, seen, covariates)
-        seen, same, some = seen[:, :genes], np.ones(genes), slice(None, None, len(counts) // 50_000 + 1)
-        logged = np.log1p(np.where(seen[some], values[some], 0))
-        prominence = np.var(logged, axis=0, dtype=np.float64, where=seen[some] | ~seen[some].any(axis=0))
-        blank = cls(counts, expectation, hidden, seed, 0 * same, same, prominence, same, same, same)
-        means, residuals, sizes = blank._visible(hidden)
-        center = np.mean(residuals, axis=0, dtype=np.float64, where=seen)
-        residuals -= center.astype(np.float32)
-        scale = np.sqrt(np.mean(residuals**2, axis=0, dtype=np.float64, where=seen)).clip(1e-6)
+        means, residuals, _ = expectation.expected(counts, seen)
+        residuals[~seen] = 0
+        if counts.shape[1] >= FEWEST_FOR_SIZES:
+            directions = expectation.directions(means, seen)
+            del means
+            # Clipping leaves a little along the direction.
+            residuals -= directions * np.einsum("ij,ij->i", directions, residuals)[:, None]
+            residuals += directions * missing_amounts(domain, residuals, directions)[:, None]
+        seen, numbers = seen[:, :genes], seen[:, :genes].sum(axis=0)
+        center = residuals[:, :genes].sum(axis=0, dtype=np.float64) / numbers
+        residuals = (residuals[:, :genes] - center.astype(np.float32)) * seen
+        scale = np.sqrt(np.einsum("ij,ij->j", residuals, residuals, dtype=np.float64) / numbers).clip(1e-6)
         residuals /= scale.astype(np.float32)
-        return replace(blank, center=center, scale=scale, means=means, residuals=residuals, sizes=sizes)
+        residuals[~seen] = np.nan
+        logged = np.log1p(np.where(seen, counts[:, :genes], 0))
+        prominence = np.einsum("ij,ij->j", logged, logged, dtype=np.float64) / numbers
+        prominence -= (logged.sum(axis=0, dtype=np.float64) / numbers) ** 2
+        return cls(counts, expectation, residuals, center, scale, prominence)
 
     def posterior(self, predictor: Predictor, monitor: Monitor) -> Posterior:
         hidden, genes = predictor.hidden, len(self.center)
         most_cells = int(MOST_CELLS * predictor.effort**2)
-        predictor = replace(predictor, effort=0)
-        shown = (
-            Expected(self.means, self.residuals, self.sizes)
-            if hidden is self.hidden
-            else self._visible(hidden)
-        )
+        predictor = Predictor(predictor.domain, predictor.parameters, hidden, effort=0)
+        shown = self._expected(~np.isnan(hidden.visible(self.counts)))
+        shown.residuals[hidden.entries] = np.nan
         predictions, solved = _predictions(predictor, shown.residuals, monitor.part(0, 0.4))
         counts = hidden.visible(self.counts)
         mean, sd = np.empty((2, len(counts), genes), np.float32)
@@ -103,7 +111,8 @@ class Tallies:
     def simulated(self, residuals: np.ndarray) -> np.ndarray:
         """Negative binomial counts about μ that rise and fall with the Gaussian `residuals`."""
         shapes = 1 / np.maximum(self.expectation.dispersions[: len(self.center)], 1e-4)
-        return negative_binomial.quantile(self.means, shapes, ndtr(residuals).clip(1e-7, 1 - 1e-7))
+        means = self._expected(~np.isnan(self.counts)).means
+        return negative_binomial.quantile(means, shapes, ndtr(residuals).clip(1e-7, 1 - 1e-7))
 
     def _held_out(
         self, predictor: Predictor, genes: np.ndarray, together: np.ndarray, most_cells: int, monitor: Monitor
@@ -116,7 +125,7 @@ class Tallies:
         hidden = predictor.hidden
         counted = ~np.isnan(self.counts)
         counted[:, genes] = False
-        means, residuals, sizes = self._expected(counted, None)
+        means, residuals, sizes = self._expected(counted)
         gaps = np.isnan(residuals)
         filled = np.where(gaps, 0, residuals)
         deep, solved, near = predictor.from_others(filled, genes), True, together[:, genes]
@@ -146,15 +155,8 @@ class Tallies:
         ranked = hidden.genes[np.argsort(-weights[hidden.genes], kind="stable")]
         return [ranked[first :: max(count, 1)] for first in range(max(count, 1))]
 
-    def _visible(self, hidden: Hidden) -> Expected:
-        counted = ~np.isnan(hidden.visible(self.counts))
-        filling = np.random.default_rng([self.seed, 4]).standard_normal(len(counted), np.float32)
-        expected = self._expected(counted, filling)
-        expected.residuals[hidden.entries] = np.nan
-        return expected
-
-    def _expected(self, counted: np.ndarray, filling: np.ndarray | None) -> Expected:
-        means, residuals, sizes = self.expectation.expected(self.counts, counted, filling)
+    def _expected(self, counted: np.ndarray) -> Expected:
+        means, residuals, sizes = self.expectation.expected(self.counts, counted)
         genes = len(self.center)
         residuals = residuals[:, :genes] - self.center.astype(np.float32)
         residuals /= self.scale.astype(np.float32)

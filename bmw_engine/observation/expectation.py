@@ -55,30 +55,38 @@ class Expectation:
                 break
         return fitted
 
-    def expected(self, counts: np.ndarray, counted: np.ndarray, filling: np.ndarray | None) -> Expected:
+    def expected(self, counts: np.ndarray, counted: np.ndarray) -> Expected:
         """With each cell's size measured on the entries that are `counted`, (n, q).
 
-        The residual is (y − μ) / √v. Measuring the size takes one direction out of a cell's residuals, and
-        their covariance would show that as negative links. So the standard normal `filling`, (n,), is put
-        in its place.
+        The residual is (y − μ) / √v. Measuring the size takes out the direction u ∝ μ / √v of those entries.
         """
-        whole = Expected(*np.empty((2, *counts.shape), np.float32), np.empty(len(counts), np.float32))
+        whole = Expected(
+            *(np.empty(counts.shape, np.float32) for _ in range(2)), np.empty(len(counts), np.float32)
+        )
 
         def fill(rows: slice) -> None:
             means, whole.sizes[rows] = self._means(
                 np.where(counted[rows], counts[rows], 0), counted[rows], rows
             )
             spreads = np.sqrt(means * (1 + self.dispersions * means))
-            residuals = np.clip((counts[rows] - means) / spreads, -CLIP, CLIP)
-            if filling is not None and counts.shape[1] >= FEWEST_FOR_SIZES:
-                direction = np.where(counted[rows], means / spreads, 0)
-                direction /= np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-20)
-                along = np.einsum("ij,ij->i", direction, np.where(counted[rows], residuals, 0))
-                residuals += direction * (filling[rows] - along)[:, None]
-            whole.means[rows], whole.residuals[rows] = means, residuals
+            whole.means[rows], whole.residuals[rows] = (
+                means,
+                np.clip((counts[rows] - means) / spreads, -CLIP, CLIP),
+            )
 
         run_all(fill, _row_blocks(counts))
         return whole
+
+    def directions(self, means: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        """(n, q) each cell's u, of unit length."""
+        directions = np.empty_like(means)
+
+        def fill(rows: slice) -> None:
+            squares = counted[rows] * means[rows] / (1 + self.dispersions * means[rows])
+            directions[rows] = np.sqrt(squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-30))
+
+        run_all(fill, _row_blocks(means))
+        return directions
 
     def _means(self, counts: np.ndarray, counted: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         """μ and the sizes, for `counts` that are zero where they are not `counted`.

@@ -1,7 +1,6 @@
 """One component of a fit, laid out for the sampler's kernels."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,33 +8,13 @@ from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.monitor import Monitor
 from bmw_engine.node_matrices import add_precision, invert_dense
 from bmw_engine.parameters import Parameters
+from bmw_engine.sampler.sweeps import Component
 from bmw_engine.sampler.updates import without_row
 from bmw_engine.threads import in_parallel
 
 # Taking a row out of V loses digits as the square of its gene's noise-to-signal ratio. A floor of this many
 # nuggets under the gene's own spectrum keeps six digits, and changes no variance by more than this share.
 SPECTRUM_FLOOR = 1e-5
-
-
-class Component(NamedTuple):
-    """c genes, parents first, with families `columns[starts[i]:starts[i + 1]]`, at K nodes.
-
-    `basis` is (c, d, K) and `spectrum` is N⁻¹ S N⁻¹, (K, c, c). `information`, and `at_fit`, which holds each
-    family's V₀ and U₀, lie flat, gene after gene, from the given offsets.
-    """
-
-    starts: np.ndarray
-    columns: np.ndarray
-    counts: np.ndarray
-    basis: np.ndarray
-    own: np.ndarray
-    inverse_noise: np.ndarray
-    spectrum: np.ndarray
-    fitted: np.ndarray
-    information: np.ndarray
-    information_offsets: np.ndarray
-    at_fit: np.ndarray
-    at_fit_offsets: np.ndarray
 
 
 def lay_out(

@@ -1,17 +1,24 @@
-"""Setting the sampler up for a fit: which cells it reads, its prior, and the check in each half."""
+"""Setting the sampler up for a fit: which cells it reads, its prior, the refit, and the check in each
+half."""
 
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from bmw_engine.estimation.refit import refit
 from bmw_engine.estimation.rule_check import leanest_rule
 from bmw_engine.estimation.stages import Estimate
 from bmw_engine.likelihood.statistics import Statistics, collect_among
 from bmw_engine.models import Model
 from bmw_engine.monitor import Monitor
-from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
+from bmw_engine.sampler.quadratic import Quadratic
+from bmw_engine.sampler.runs import PILOT_SWEEPS, EdgePosterior, Options, learn_inclusion, sample_edges
 from bmw_engine.spectral.operator import MANY_CELLS
+
+REFITS = 2
+# A refit keeps the edges that are at least this probable.
+PROBABLE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,31 +29,21 @@ class Sampled:
     prior: float
     halves: np.ndarray
     approximation: str
+    refitted: bool
 
 
-def sample(
-    model: Model, fitted: Estimate, values: np.ndarray, information: list[np.ndarray], monitor: Monitor
-) -> Sampled:
+def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor) -> Sampled:
     """Run the sampler on the fit's `values`, and then on each half of them."""
-    parameters, domain = fitted.parameters, fitted.domain
-    graph = parameters.graph
-    options = Options(
-        slab_sd=model.slab_sd, sweeps=model.sweeps, exact_limit=model.exact_limit, seed=domain.seed
-    )
+    domain, graph, quiet = fitted.domain, fitted.parameters.graph, monitor.quiet()
+    options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, seed=domain.seed)
     linked = np.union1d(graph.parents, graph.children)
     complete = ~np.isnan(values)[:, linked].any(axis=1)
-    rule = leanest_rule(domain.operator.rule, fitted.statistics, parameters)
-
-    def run(statistics: Statistics, options: Options, monitor: Monitor) -> EdgePosterior:
-        scaled = [matrix * (statistics.cells / fitted.statistics.cells) for matrix in information]
-        return sample_edges(
-            statistics.coarsened(rule), parameters, scaled, model.coefficients, options, monitor
-        )
+    rule = leanest_rule(domain.operator.rule, fitted.statistics, fitted.parameters)
 
     def among(kept: np.ndarray, counts: np.ndarray | None = None) -> Statistics:
-        return collect_among(domain, values, kept, graph, monitor.quiet(), linked_only=True, counts=counts)
+        return collect_among(domain, values, kept, graph, quiet, counts).coarsened(rule)
 
-    statistics, approximations = fitted.statistics, []
+    statistics, approximations = fitted.statistics.coarsened(rule), []
     if not complete.all() and domain.holds_together(complete):
         statistics = among(complete)
     elif not complete.all():
@@ -55,26 +52,61 @@ def sample(
             "Too few cells are complete, so missing values were replaced by their expected statistics and "
             f"the evidence was discounted to {options.weight:.0%}."
         )
-    pairs = graph.edges if model.edges is not None else graph.genes * (graph.genes - 1) // 2
-    pilot = partial(run, statistics, monitor=monitor.part(0, 0.05))
-    options = replace(options, inclusion=model.edge_prior or learn_inclusion(pilot, options, pairs))
-    posterior = run(statistics, options, monitor.part(0.05, 0.7))
-    if posterior.approximated:
+    largest = max(map(len, graph.components))
+    exact = largest <= model.exact_limit
+    refitted = model.refit or not exact
+    near, options = _settled(
+        model, fitted, statistics, options, refitted, monitor.part(0, 0.2 if exact else 0.5)
+    )
+    running = monitor.part(0.2 if exact else 0.5, 0.7)
+    if exact:
+        posterior = sample_edges(
+            statistics, near.parameters, near.information, model.coefficients, options, running
+        )
+    else:
+        posterior = near.sample(options, running)
         approximations.append(
-            f"In a connected set of more than {options.exact_limit} genes, each gene's edges were sampled "
-            f"with the other genes' held at the fit. That applies to {posterior.approximated:,} genes."
+            f"{largest:,} genes are connected, and the exact sampler takes up to {model.exact_limit}. So "
+            "each "
+            "gene's edges were sampled under a Gaussian approximation, with the other genes' held at a fit "
+            "to "
+            "the probable edges."
         )
 
     halves = np.full((2, graph.edges), np.nan)
-    if domain.holds_together(complete):
-        layout = domain.graph.layout
-        along = layout[:, np.ptp(layout, axis=0).argmax()]
-        first = along <= np.median(along[complete])
-        quick = replace(options, sweeps=max(model.sweeps // 5, 20), exact_limit=0)
-        for half, kept in enumerate([complete & first, complete & ~first]):
-            part = monitor.part(0.7 + 0.15 * half, 0.85 + 0.15 * half, "Checking edges in each half")
-            if kept.sum() >= 10:
-                # In a large section the probes take long, and few of the cells lie along the cut.
-                counts = domain.counts_among(kept) if len(kept) > MANY_CELLS else None
-                halves[half] = run(among(kept, counts), quick, part).probability
-    return Sampled(posterior, options.inclusion, halves, " ".join(approximations))
+    layout = domain.graph.layout
+    along = layout[:, np.ptp(layout, axis=0).argmax()]
+    first = complete & (along <= np.median(along[complete])) if complete.any() else complete
+    if domain.holds_together(complete) and 10 <= first.sum() <= complete.sum() - 10:
+        checking = monitor.part(0.7, 1, "Checking edges in each half")
+        # In a large section the probes take long, and few of the cells lie along the cut.
+        one = among(first, domain.counts_among(first) if len(first) > MANY_CELLS else None)
+        # The other half is what the whole has besides, which spares a pass over its cells.
+        other = replace(one, counts=statistics.counts - one.counts, flat=statistics.flat - one.flat)
+        quick = replace(options, sweeps=max(model.sweeps // 5, 20))
+        for half, part in enumerate([one, other]):
+            there = near.on(part, part.cells / statistics.cells, quiet)
+            halves[half] = there.sample(quick, checking.part(0.5 + half / 4, 0.75 + half / 4)).probability
+    return Sampled(posterior, options.inclusion, halves, " ".join(approximations), refitted)
+
+
+def _settled(
+    model: Model, fitted: Estimate, statistics: Statistics, options: Options, refitted: bool, monitor: Monitor
+) -> tuple[Quadratic, Options]:
+    """The likelihood near the parameters at which the edges are to be sampled, and options with the prior.
+
+    Candidates that are not edges absorb some of each gene's own variation, which a fit with all of them on
+    then takes for evidence. A refit on the probable ones gives it back.
+    """
+    graph, quiet = fitted.parameters.graph, monitor.quiet()
+    pairs = graph.edges if model.edges is not None else graph.genes * (graph.genes - 1) // 2
+    parameters, rounds = fitted.parameters, REFITS if refitted else 0
+    for done in range(rounds + 1):
+        near = Quadratic.at(statistics, parameters, model.coefficients, quiet)
+        pilot = partial(near.sample, monitor=quiet)
+        options = replace(options, inclusion=model.edge_prior or learn_inclusion(pilot, options, pairs))
+        monitor.report((done + 0.5) / (rounds + 1))
+        if done < rounds:
+            probable = pilot(replace(options, sweeps=PILOT_SWEEPS)).probability >= PROBABLE
+            parameters = refit(statistics, parameters, probable, model, quiet)
+    return near, options

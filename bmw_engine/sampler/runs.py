@@ -1,4 +1,4 @@
-"""Independent runs of the sampler, and what they say about each edge."""
+"""Independent runs of the exact sampler, and what they say about each edge."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,9 +10,9 @@ from scipy.special import logit
 from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.monitor import Monitor
 from bmw_engine.parameters import Parameters
-from bmw_engine.sampler.components import Component, lay_out, node_moments
+from bmw_engine.sampler.components import lay_out, node_moments
 from bmw_engine.sampler.moves import Prior
-from bmw_engine.sampler.sweeps import TEMPERATURES, Chain, run_sweeps
+from bmw_engine.sampler.sweeps import TEMPERATURES, Chain, Component, run_sweeps
 from bmw_engine.threads import blocks, run_all
 
 PILOT_SWEEPS = 20
@@ -22,31 +22,32 @@ PILOT_SWEEPS = 20
 class Options:
     """`inclusion` and `slab_sd` are the prior. A fifth of the `sweeps` are burn-in.
 
-    In a component of more than `exact_limit` genes, each gene's edges are sampled with the other genes' held
-    at the fit, which is an approximation. The likelihood is raised to the power `weight`.
+    The likelihood is raised to the power `weight`.
     """
 
     inclusion: float = 0.2
     slab_sd: float = 0.25
     sweeps: int = 250
     runs: int = 2
-    exact_limit: int = 170
     weight: float = 1.0
     seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class EdgePosterior:
-    """`by_run` is (runs, E); `half_prior` is (E,); `draws` is (draws, E, 2), holding b and c.
-
-    `approximated` counts the genes in components past the exact limit.
-    """
+    """`by_run` is (runs, E); `half_prior` is (E,); `draws` is (draws, E, 2), holding b and c."""
 
     by_run: np.ndarray
     half_prior: np.ndarray
     draws: np.ndarray
     exchange_rate: float
-    approximated: int
+
+    @classmethod
+    def of(cls, tallies: np.ndarray, kept: int, draws: np.ndarray, exchange_rate: float) -> "EdgePosterior":
+        """From each run's `tallies` over `kept` sweeps, as in `Chain`, and its `draws`."""
+        _, on, off = tallies.sum(axis=0)
+        pooled = draws.reshape(len(draws) * draws.shape[1], *draws.shape[2:])
+        return cls((tallies[:, 0] / kept).clip(0, 1), on / (on + off), pooled, exchange_rate)
 
     @property
     def probability(self) -> np.ndarray:
@@ -64,22 +65,17 @@ def sample_edges(
     """
     graph, kept = parameters.graph, options.sweeps - options.sweeps // 5
     tallies, exchanges = np.zeros((options.runs, 3, graph.edges)), np.zeros(2)
-    draws, done, approximated = np.zeros((options.runs, kept, graph.edges, 2), np.float32), 0, 0
+    draws, done = np.zeros((options.runs, kept, graph.edges, 2), np.float32), 0
     for index, members in enumerate(graph.components):
         if len(members) > 1:
             component, edges = lay_out(statistics, parameters, index, information, coefficients, monitor)
-            exact = len(members) <= options.exact_limit
             part = monitor.part(done / graph.edges, (done + len(edges)) / graph.edges)
-            for run, chain in enumerate(_run(component, index, kept, exact, options, part)):
+            for run, chain in enumerate(_run(component, index, kept, options, part)):
                 tallies[run][:, edges] = chain.tallies
                 draws[run][:, edges, :coefficients] = chain.draws.reshape(kept, len(edges), -1)
                 exchanges += chain.exchanges
             done += len(edges)
-            approximated += 0 if exact else len(members)
-    _, on, off = tallies.sum(axis=0)
-    rate = float(exchanges[0] / max(exchanges[1], 1))
-    pooled = draws.reshape(options.runs * kept, graph.edges, 2)
-    return EdgePosterior((tallies[:, 0] / kept).clip(0, 1), on / (on + off), pooled, rate, approximated)
+    return EdgePosterior.of(tallies, kept, draws, float(exchanges[0] / max(exchanges[1], 1)))
 
 
 def learn_inclusion(pilot: Callable[[Options], EdgePosterior], options: Options, pairs: int) -> float:
@@ -89,7 +85,7 @@ def learn_inclusion(pilot: Callable[[Options], EdgePosterior], options: Options,
     like edges, so a prior that ignored those it dropped would use the data twice. The evidence for each edge
     comes from a short run of `pilot`.
     """
-    chances = pilot(replace(options, sweeps=PILOT_SWEEPS, exact_limit=0)).probability
+    chances = pilot(replace(options, sweeps=PILOT_SWEEPS)).probability
     inclusion = options.inclusion
     for _ in range(200):
         raised = chances * np.exp(logit(inclusion) - logit(options.inclusion))
@@ -97,9 +93,7 @@ def learn_inclusion(pilot: Callable[[Options], EdgePosterior], options: Options,
     return float(inclusion)
 
 
-def _run(
-    component: Component, index: int, kept: int, exact: bool, options: Options, monitor: Monitor
-) -> list[Chain]:
+def _run(component: Component, index: int, kept: int, options: Options, monitor: Monitor) -> list[Chain]:
     width, genes, nodes = component.basis.shape[1], len(component.own), len(component.counts)
     edges, prior = (
         len(component.fitted) // width,
@@ -109,7 +103,7 @@ def _run(
     chains = [
         Chain(
             _start(component, 0.5 if run else 1.0, options.slab_sd, random),
-            np.empty((2, genes * exact, genes * exact, nodes)),
+            np.empty((2, genes, genes, nodes)),
             np.zeros((kept, edges * width), np.float32),
             np.zeros((3, edges)),
             np.zeros(2),
@@ -119,13 +113,13 @@ def _run(
 
     def advance(sweeps: slice, run: int) -> None:
         chain, burn_in = chains[run], options.sweeps - kept
-        for node, moments in enumerate(node_moments(component, chain.x[0]) if exact else ()):
+        for node, moments in enumerate(node_moments(component, chain.x[0])):
             chain.moments[..., node] = moments
         span = (sweeps.start - burn_in, sweeps.stop - burn_in)
         run_sweeps(component, chain, *span, float(options.weight), prior, randoms[run])
 
     # Calls are short, so that a cancel is noticed and rounding cannot build up in V and U.
-    at_once = min(20, 30_000 // genes**2) if exact else 20_000 // edges
+    at_once = min(20, 30_000 // genes**2)
     for sweeps in blocks(options.sweeps, max(at_once, 1)):
         run_all(partial(advance, sweeps), range(options.runs))
         monitor.report(sweeps.stop / options.sweeps)

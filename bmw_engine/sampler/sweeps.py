@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bmw_engine.compiling import kernel
-from bmw_engine.sampler.components import Component
 from bmw_engine.sampler.moves import Prior, Row, fill_entries, linear_term, log_likelihood, update
 from bmw_engine.sampler.updates import change_rows, without_row
 
@@ -19,12 +18,32 @@ TEMPERATURES = (1.0, 1.55, 2.4, 3.7, 5.8, 9.0)
 HOT_EVERY = 4
 
 
+class Component(NamedTuple):
+    """c genes, parents first, with families `columns[starts[i]:starts[i + 1]]`, at K nodes.
+
+    `basis` is (c, d, K) and `spectrum` is N⁻¹ S N⁻¹, (K, c, c). `information`, and `at_fit`, which holds each
+    family's V₀ and U₀, lie flat, gene after gene, from the given offsets.
+    """
+
+    starts: np.ndarray
+    columns: np.ndarray
+    counts: np.ndarray
+    basis: np.ndarray
+    own: np.ndarray
+    inverse_noise: np.ndarray
+    spectrum: np.ndarray
+    fitted: np.ndarray
+    information: np.ndarray
+    information_offsets: np.ndarray
+    at_fit: np.ndarray
+    at_fit_offsets: np.ndarray
+
+
 class Chain(NamedTuple):
     """`x` is (replicas, E d), and `draws` is (kept sweeps, E d). `moments` holds the cold replica's V and U.
 
-    Without `moments`, the cold replica too sees the other genes as fitted. `tallies`, (3, E), sums each
-    edge's chance of being on, then its reweighted chances of being on and off under half the prior.
-    `exchanges` counts those accepted and those tried.
+    `tallies`, (3, E), sums each edge's chance of being on, then its reweighted chances of being on and off
+    under half the prior. `exchanges` counts those accepted and those tried.
     """
 
     x: np.ndarray
@@ -77,7 +96,7 @@ def run_sweeps(
     Genes are visited children first, so in that sweep V and U need change only on the genes still to come.
     """
     starts, width, nodes = component.starts, component.basis.shape[1], len(component.counts)
-    genes, exact = len(component.own), chain.moments.size > 0
+    genes = len(component.own)
     # The inclusion odds under half the prior, over those under the prior.
     discount = 1 / (2 + np.exp(prior.log_odds))
     for sweep in range(start, stop):
@@ -89,7 +108,7 @@ def run_sweeps(
             x, rows = chain.x[0][first : first + count], np.empty((2, size, nodes))
             at_fit = component.at_fit[component.at_fit_offsets[gene] : component.at_fit_offsets[gene + 1]]
             offset = component.information_offsets[gene]
-            cold = hot = Row(
+            hot = Row(
                 at_fit.reshape(2, size, size, nodes),
                 component.counts,
                 component.basis[gene],
@@ -97,16 +116,14 @@ def run_sweeps(
                 component.fitted[first : first + count],
                 component.information[offset : offset + count * count],
             )
-            if exact:
-                fill_entries(rows[0], hot, x)
-                cold = Row(without_row(chain.moments, family, rows[:1]), *hot[1:])
+            fill_entries(rows[0], hot, x)
+            cold = Row(without_row(chain.moments, family, rows[:1]), *hot[1:])
             if sweep % HOT_EVERY == 0:
                 _temper(cold, hot, chain, first, weight, prior, random)
             chances = np.empty((2, size))
             update(cold, linear_term(cold), x, weight, prior, random, chances)
-            if exact:
-                fill_entries(rows[1], hot, x)
-                change_rows(chain.moments, genes if sweep < stop - 1 else gene + 1, family, rows)
+            fill_entries(rows[1], hot, x)
+            change_rows(chain.moments, genes if sweep < stop - 1 else gene + 1, family, rows)
             for parent in range(size - 1 if sweep >= 0 else 0):
                 chance, others = chances[0, parent], discount ** chances[1, parent]
                 chain.tallies[0, edge + parent] += chance
