@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import anndata as ad
 import numpy as np
@@ -13,12 +14,11 @@ TOUCHING = 6
 
 
 def plant_one_sided(
-    real: ad.AnnData, one_sided: Sequence[float], everywhere: Sequence[float], seed: int = 0, **options: object
+    real: ad.AnnData, one_sided: Sequence[float], everywhere: Sequence[float], **options: Any
 ) -> Planted:
     """As `plant`, but the first links hold only where `obs["side"]` is "left"."""
     left, right = (
-        plant(real, links=[*first, *everywhere], seed=seed, **options)
-        for first in (one_sided, np.zeros(len(one_sided)))
+        plant(real, links=[*first, *everywhere], **options) for first in (one_sided, np.zeros(len(one_sided)))
     )
     adata, x = left.adata, left.adata.obsm["spatial"][:, 0]
     on_right = x > np.median(x)

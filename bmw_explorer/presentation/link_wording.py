@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.names import counted, listed
+from bmw_explorer.names import counted
 from bmw_explorer.presentation.wording import decimal, found_in_halves, with_interval
 from bmw_explorer.results.group_links import GroupLinks
 from bmw_explorer.results.link_changes import SIDES
@@ -96,12 +96,12 @@ def link_table(links: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _failed(links: pd.DataFrame) -> pd.DataFrame:
-    """For rows of a result's network, which of the `DOUBTS` apply."""
+def _failed(links: pd.DataFrame, measure: str = "across_cells") -> pd.DataFrame:
+    """For rows of a result's network, which of the `DOUBTS` apply. Spill is one about `across_cells`."""
     probable = links["probability"] >= 0.5
     checks = {
         "unlikely": links["probability"] < 0.5,
-        "spill": like_spill(links),
+        "spill": like_spill(links) & (measure == "across_cells"),
         "runs": links["runs_disagree"] == 1,
         "prior": probable & (links["probability_half_prior"] < 0.5),
         "halves": probable & np.isin(found_in_halves(links), ["one", "neither"]),
@@ -110,15 +110,13 @@ def _failed(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def first_doubts(links: pd.DataFrame, measure: str) -> np.ndarray:
-    """A word for each row, or none. Spill is a doubt about `across_cells` alone."""
-    failed = _failed(links)
-    if measure == "in_cell":
-        failed = failed.drop(columns="spill")
+    """A word for each row, or none."""
+    failed = _failed(links, measure)
     return np.where(failed.any(axis=1), failed.columns.to_numpy(object)[failed.to_numpy().argmax(axis=1)], "")
 
 
-def doubt_sentences(links: pd.DataFrame, row: int) -> list[str]:
-    failed = _failed(links.iloc[[row]]).iloc[0]
+def doubt_sentences(links: pd.DataFrame, row: int, measure: str) -> list[str]:
+    failed = _failed(links.iloc[[row]], measure).iloc[0]
     return [sentence for doubt, sentence in DOUBTS.items() if failed[doubt]]
 
 
@@ -218,9 +216,9 @@ def difference_sentence(measured: GroupLinks, row: int, measure: str = "in_cell"
 
 
 def differences_sentence(measured: GroupLinks) -> str:
-    tested, groups = int((~np.isnan(measured.q_values)).sum()), measured.groups
+    tested, groups, count = int((~np.isnan(measured.q_values)).sum()), measured.groups, measured.differs.sum()
     text = (
-        f"Of {counted(tested, 'pair')} measured in {len(groups.labels)} groups of {groups.name}, "
-        f"{measured.differs.sum():,} differ at a 5% false discovery rate."
+        f"{count:,} of {counted(tested, 'pair')} {'differs' if count == 1 else 'differ'} among "
+        f"{len(groups.labels)} groups of {groups.name}, at a 5% false discovery rate."
     )
-    return f"{text} Too small to measure: {listed(groups.left_out, 3)}." if groups.left_out else text
+    return f"{text} Left out: {counted(len(groups.left_out), 'small group')}." if groups.left_out else text

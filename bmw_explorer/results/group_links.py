@@ -14,7 +14,12 @@ from bmw_explorer.results.residuals import MOST_CELLS_AT_ONCE, correlation, resi
 from bmw_explorer.results.result import Result
 
 FALSE_DISCOVERY_RATE = 0.05
+# The sd by which a link may vary between groups without being said to differ. Cell sizes are estimated from
+# all genes, so a gene that varies more in one group shifts its links with the others by about this much.
+TOLERANCE = 0.015
 FEWEST_BLOCKS, MOST_BLOCKS, CELLS_IN_BLOCK = 5, 32, 25
+# How many blocks' worth of trust goes to the variance that a link shows in all groups together.
+BORROWED_BLOCKS = 20
 # A correlation that rests on fewer cells with the gene says more of those cells than of the group.
 FEWEST_EXPRESSING = 10
 
@@ -34,19 +39,23 @@ class GroupLinks:
 
     @cached_property
     def variance(self) -> np.ndarray:
-        """The jackknife's, but no less than the textbook's times the link's usual excess over it.
+        """The jackknife's, shrunk toward the textbook's times the link's usual excess over it.
 
         A group's own few blocks can look alike by chance, and thousands of links are tried.
         """
-        textbook, freedom = 1 / (self.cells - 5), self.blocks - 1
-        excess = np.nansum(freedom * self.jackknife / textbook, axis=0) / np.nansum(freedom, axis=0).clip(1)
-        return np.maximum(self.jackknife, textbook * excess.clip(1))
+        textbook, own = 1 / (self.cells - 5), self.blocks - 1
+        excess = np.nansum(own * self.jackknife / textbook, axis=0) / np.nansum(own, axis=0).clip(1)
+        return (own * self.jackknife + BORROWED_BLOCKS * textbook * excess.clip(1)) / self.freedom
+
+    @property
+    def freedom(self) -> np.ndarray:
+        return self.blocks - 1 + BORROWED_BLOCKS
 
     @cached_property
     def estimates(self) -> np.ndarray:
         """(3, G, m): the correlation, and the ends of its 90% interval."""
-        quantiles = special.stdtrit(np.arange(MOST_BLOCKS + 1) - 1, 0.95)
-        reach = quantiles[np.nan_to_num(self.blocks).astype(int)] * np.sqrt(self.variance)
+        quantiles = special.stdtrit(np.arange(MOST_BLOCKS + BORROWED_BLOCKS), 0.95)
+        reach = quantiles[np.nan_to_num(self.freedom).astype(int)] * np.sqrt(self.variance)
         return np.tanh([self.z, self.z - reach, self.z + reach])
 
     @cached_property
@@ -54,9 +63,10 @@ class GroupLinks:
         """(m,) Welch's test that a link is the same in all groups. NaN if fewer than two could measure it."""
         count = (~np.isnan(self.z)).sum(axis=0)
         tested = count > 1
-        z, weights, freedom, k = (
-            part[..., tested] for part in (self.z, 1 / self.variance, self.blocks - 1, count)
-        )
+        total = self.variance + TOLERANCE**2
+        # Satterthwaite's degrees of freedom, for a variance of which a part is known.
+        parts = (self.z, 1 / total, self.freedom * (total / self.variance) ** 2, count)
+        z, weights, freedom, k = (part[..., tested] for part in parts)
         shares = weights / np.nansum(weights, axis=0)
         spread = np.nansum(weights * (z - np.nansum(shares * z, axis=0)) ** 2, axis=0) / (k - 1)
         doubt = np.nansum((1 - shares) ** 2 / freedom, axis=0) / (k**2 - 1)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bmw_engine import BMWError
 from bmw_explorer.results.derived import with_link_summaries
-from bmw_explorer.results.group_links import link_in_each_group, links_in_groups, spatial_blocks
+from bmw_explorer.results.group_links import TOLERANCE, link_in_each_group, links_in_groups, spatial_blocks
 from bmw_explorer.results.groups import Groups, groups_by, groups_on_offer
 from bmw_explorer.results.link_maps import link_map
 from bmw_explorer.results.residuals import residuals_of
@@ -75,10 +75,11 @@ def test_over_all_cells_a_link_is_the_partial_correlation_even_with_gaps():
 
 def test_two_groups_are_tested_as_welch_tests_them():
     measured = links_in_groups(made_result(one_sided(), XY), SIDES)
-    sides = [
-        (z, np.sqrt(v * b), b) for z, v, b in zip(measured.z, measured.variance, measured.blocks, strict=True)
-    ]
-    expected = stats.ttest_ind_from_stats(*sides[0], *sides[1], equal_var=False).pvalue
+    # Two samples whose means have these variances and degrees of freedom.
+    total = measured.variance + TOLERANCE**2
+    sizes = 1 + measured.freedom * (total / measured.variance) ** 2
+    left, right = zip(measured.z, np.sqrt(total * sizes), sizes, strict=True)
+    expected = stats.ttest_ind_from_stats(*left, *right, equal_var=False).pvalue
     np.testing.assert_allclose(measured.p_values, expected, rtol=1e-6)
 
 

@@ -45,7 +45,7 @@ class Detail:
         if self._is_new(result, "link", row, measure):
             links, genes = network_of(result).edges, list(result.genes[result.link_ends[row]])
             words = line(link_wording.link_sentence(links, row))
-            words += line(" ".join(link_wording.doubt_sentences(links, row)), "warning")
+            words += line(" ".join(link_wording.doubt_sentences(links, row, measure)), "warning")
             self._say(
                 link_wording.link_heading(links.iloc[row], measure), words, link_wording.map_meaning(result)
             )

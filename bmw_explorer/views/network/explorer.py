@@ -150,4 +150,4 @@ def _lines_key(network: Network, shown: Shown) -> str:
         f'<span style="margin-right: 12px"><i style="{stroke} {line}"></i>{name}</span>'
         for line, name in entries
     )
-    return f"{key} Thicker is stronger; colours are modules.<br>"
+    return f"{key} Colours are modules.<br>"

@@ -43,7 +43,7 @@ class Side:
         self._list = charts.column(self._words, self._note, self._listing.table)
         self._chart, self._map = GroupChart(tab.store), LinkedMaps(tab, room=(WIDTH, 270))
         self._map_card = charts.column(self._map)
-        self._above, self._below = charts.column(), charts.column(share=1.25)
+        self._above, self._below = charts.column(), charts.column(share=1.4)
         self.layout = charts.column(self.switch, self._above, self._below)
         self.layout.styles = {**self.layout.styles, "flex": f"0 0 {WIDTH}px"}
 
