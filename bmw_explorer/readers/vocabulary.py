@@ -35,6 +35,7 @@ _MEASURES = (
     "|kmeans|k means|phenograph|flowsom|mclust|graphclust|clust|metacluster|community"
     "|phenotype|classification"
     "|neighbou?rs?|neighbou?rhood|nn|knn|degree|dist|number|index|idx|entropy|doublet|scrublet|frac|fraction"
+    "|clus|nbrs?|gate|ecc|asymmetry|int den"
     "|prob|pval|qv|snr|mito|population|lifespan|scale|completeness|homogeneity|tile|position|frame|time"
 )
 _MEASURE = re.compile(
@@ -45,12 +46,12 @@ _MEASURE = re.compile(
     r"|^(z|row|col|column)$|\b(array|pxl|image|grid|pos|global|local|min|max) (z|row|col|column)\b"
     r"|^(z|row|column) [a-z]{2}|^(n|num|is|has) [a-z]{3}|\b(dnb|mid|read|exon|spot|molecule|neg\w*) counts?$"
     r"|^(texture|granularity|radial distribution|correlation|location|children|parent|metadata|smoothed) ."
-    r"|^delaunay|\b(haralick|autofluorescence)\b|^res \d"
+    r"|^(mean|median|mode|std( ?dev)?|round|circ)$|^delaunay|\b(haralick|autofluorescence)\b|^res \d"
 )
 # A numbered name is a symbol, such as COL1A1 or Pca3, unless it has one of these stems or is one of a run.
 _NUMBERED_MEASURE = re.compile(
     r"(umap|tsne|leiden|louvain|clusters?|score|kmeans|area|neighbou?rhood|class|label|niche|domain|region|res"
-    r"|unnamed)( \d+)+"
+    r"|unnamed|phenograph|metacluster|community|sample|batch|group|radius|distance|density)( \d+)+"
 )
 _COMPONENT = re.compile(
     r"(x_)?(pc|pca|ica?|dc|dim|lv|lsi|nmf|mds|topic|factor|comp(onent)?|harmony|scvi|latent|emb(edding)?"
@@ -98,8 +99,14 @@ def section_tier(name: str) -> int:
     return next((tier for tier, pattern in _TIERS.items() if re.fullmatch(pattern, words(name))), UNKNOWN)
 
 
+def holds_ensembl_id(name: str) -> bool:
+    return re.search(r"ENS[A-Z]*\d{6}", name) is not None
+
+
 def is_annotation(name: str) -> bool:
     """Whether a numeric column of this name describes a cell rather than measuring a gene."""
+    if holds_ensembl_id(name):
+        return False
     spoken = words(name)
     # Symbols such as COL1A1 and Z97832.1 fall apart into words and digits, so they are judged whole.
     if re.fullmatch(r"[A-Za-z]+[-.]?\d[A-Za-z\d.-]*|\d+[A-Za-z]\d+\w*", name):

@@ -20,6 +20,13 @@ def dashboard(serve, visit_once, tmp_path_factory):
     )
 
 
+def overrule(dashboard, label, option):
+    """Reading again replaces the dialog's controls, and a choice made in an old one would be lost."""
+    last = dashboard.page.get_by_role("combobox", name="Kind of values").element_handle()
+    dashboard.choose(label, option)
+    last.wait_for_element_state("hidden")
+
+
 def test_a_wrong_guess_is_seen_at_once_and_stays_overruled_after_a_reload(dashboard):
     dashboard.see("300 cells · 9 genes: Gad1, Mbp")
     dashboard.see("Positions: x and y")
@@ -28,22 +35,21 @@ def test_a_wrong_guess_is_seen_at_once_and_stays_overruled_after_a_reload(dashbo
     dashboard.screenshot("reading-sidebar")
     dashboard.press("Check 2 columns")
     dashboard.see("Doubtful: a few evenly used numbers")
-    dashboard.page.wait_for_timeout(500)
     dashboard.screenshot("reading-columns")
-    dashboard.choose("K6", "An annotation")
+    overrule(dashboard, "K6", "An annotation")
     dashboard.see("Annotations: z, area, K6, grp")
-    dashboard.choose("Make a gene an annotation", "Mbp")
+    overrule(dashboard, "Make a gene an annotation", "Mbp")
     dashboard.see("7 genes: Gad1, Aqp4")
-    dashboard.choose("Make an annotation a gene", "area")
+    overrule(dashboard, "Make an annotation a gene", "area")
     dashboard.see("8 genes: area, Gad1, Aqp4")
-    dashboard.choose("Coordinates", "three dimensions")
+    overrule(dashboard, "Coordinates", "three dimensions")
     dashboard.see("Positions: x, y and z, in three dimensions")
     dashboard.close_dialog()
     dashboard.page.reload()
     dashboard.see("8 genes: area, Gad1, Aqp4")
     dashboard.see("Positions: x, y and z, in three dimensions")
     dashboard.press("Check 1 column")
-    dashboard.choose("grp", "A gene")
+    overrule(dashboard, "grp", "A gene")
     dashboard.see("9 genes: area, grp, Gad1")
     dashboard.close_dialog()
 
@@ -54,7 +60,7 @@ def test_a_markers_measurement_and_a_bins_size_are_chosen_in_the_page(dashboard,
     dashboard.open_path(csv(places(markers.index).join(markers), tmp_path / "qupath.csv"))
     dashboard.see("2 genes: CD3, <b>CD8")
     dashboard.see("How it was read").click()
-    dashboard.choose("Measurement", "nucleus mean")
+    overrule(dashboard, "Measurement", "nucleus mean")
     dashboard.maps(title="CD3", where=lambda first: first["low"] > 1000)
     dashboard.close_dialog()
 
@@ -63,6 +69,6 @@ def test_a_markers_measurement_and_a_bins_size_are_chosen_in_the_page(dashboard,
     dashboard.open_path(csv(balls, tmp_path / "chip.gem", sep="\t", index=False))
     dashboard.see("64 cells · 2 genes")
     dashboard.see("How it was read").click()
-    dashboard.choose("Bin size", "20 × 20")
+    overrule(dashboard, "Bin size", "20 × 20")
     expect(dashboard.see(" cells · 2 genes")).to_contain_text("400")
     dashboard.close_dialog()

@@ -68,7 +68,7 @@ def test_a_doubtful_column_is_named_and_the_notes_own_flag_overrules_it_either_w
     "names",
     [
         "EPCAM PTPRC HLA-DRA C1orf43 MAX-AS1 ID1 BIN1 PCA3 MT-CO1 AC004687.1 ICA1 SET DDX3X DDX3Y",
-        "Malat1 Gm26917 2310009E13Rik Gt(ROSA)26Sor lacZ tdTomato eGFP Impact Rest Clock Cat Mal Nkx2-1",
+        "Malat1 Serpinb1b Gm26917 2310009E13Rik Gt(ROSA)26Sor lacZ tdTomato eGFP Impact Rest Clock Nkx2-1",
         "sox2 pax6a shha tbxta si:ch211-152c2.3 zgc:158463 hbae1.1 myod1 actb noto eve ftz",
         "aSMA PanCK Ki67 Vimentin E-cadherin pS6 p53 Histone_H3 Podoplanin DNA1 cKit beta-catenin H2A.Z",
         "gene_0 gene_1 gene_2 GeneX GeneY GeneZ",
@@ -184,6 +184,9 @@ SOFTWARE = {
     "CODEX": ("{}:Cyc_2_ch_3", [], ("X:X", "Y:Y"), ["size:size", "Profile_Homogeneity:Fiter1"]),
     "MACSima": ("{} Cell Exp", ["{} Nucleus Exp"], ("Cell Center X", "Cell Center Y"), ["Cell Size"]),
     "by hand": ("{}_mean", ["{}_std", "{}_max"], ("x", "y"), ["mean_radius", "total_counts"]),
+    "brackets": ("{} (mean)", ["{} (max)"], ("x", "y"), []),
+    "hyphens": ("{} - Cell - Mean", ["{}-Nucleus-Mean"], ("x", "y"), []),
+    "run together": ("{}Mean", ["{}Std"], ("x", "y"), []),
     "statistic first": ("mean_intensity_{}", ["max_intensity_{}"], ("x", "y"), ["euler_number"]),
 }
 
@@ -238,6 +241,35 @@ def test_running_numbers_name_the_cells_and_drawn_regions_are_none(tmp_path):
     section = read(csv(table, tmp_path / "t.csv", index=False))
     assert_is(section, MARKERS[1:], XY[1:])
     assert section.cells[0] == "2"
+
+
+def test_phenotypes_named_like_markers_do_not_make_a_list_of_transcripts(tmp_path):
+    calls = np.resize(["CD8", "CD4", "Treg", "Tumor", "Other"], N)
+    assert_is(
+        read(with_columns(tmp_path, MARKERS.add_prefix("Intensity_MeanIntensity_"), Name=calls)), MARKERS
+    )
+
+
+def test_real_genes_are_all_kept_unquestioned_in_a_table(real_data, tmp_path):
+    for path in (real_data / "sections").glob("[mov]*.h5ad"):
+        section = read(path)
+        genes = pd.DataFrame(section.values[:300].toarray(), columns=section.genes)
+        again = read(with_columns(tmp_path, genes))
+        assert (list(again.genes), again.roles.doubts) == (list(section.genes), ())
+
+
+def test_rows_of_statistics_are_no_cells_and_rows_of_positions_no_genes(tmp_path):
+    table = places(COUNTS.index).join(COUNTS)
+    assert_is(read(csv(pd.concat([table, table.agg(["mean", "std", "max"])]), tmp_path / "a.csv")), COUNTS)
+    assert_is(read(csv(table.T, tmp_path / "b.csv")), COUNTS)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_symbols_and_identifiers_in_two_header_rows_are_both_kept(order, tmp_path):
+    rows = ["cell,x,y,Max,Mbp,Gad1", ",,,ENSG00000000001,ENSG00000000002,ENSG00000000003"][::order]
+    (tmp_path / "t.csv").write_text("\n".join([*rows, "a,1,2,3,4,5", "b,2,1,5,6,7"]))
+    section = read(tmp_path / "t.csv")
+    assert (list(section.genes), section.gene_ids[1]) == (["Max", "Mbp", "Gad1"], "ENSG00000000002")
 
 
 def test_stains_beside_genes_are_annotations(tmp_path):

@@ -19,12 +19,12 @@ def names_genes(heading: str) -> bool:
     return bool(_GENES.fullmatch(spoken) or _SYMBOLS.fullmatch(spoken))
 
 
-def refuse_long_form(table: Table, candidates: list[int], allowed: set[str]) -> None:
+def refuse_long_form(table: Table, candidates: list[int], allowed: set[str], of_markers: bool) -> None:
     """Such a list has positions and numeric columns too, and would pass for a table of cells.
 
     `candidates` are the columns that could be genes. `allowed` are those that the user called annotations.
     """
-    column = gene_column(table, candidates, allowed)
+    column = gene_column(table, candidates, allowed, of_markers)
     if column is None:
         return
     values = [row[column] for row in table.sample]
@@ -40,7 +40,7 @@ def refuse_long_form(table: Table, candidates: list[int], allowed: set[str]) -> 
     )
 
 
-def gene_column(table: Table, candidates: list[int], allowed: set[str]) -> int | None:
+def gene_column(table: Table, candidates: list[int], allowed: set[str], of_markers: bool) -> int | None:
     """The column that says which gene a row is of, unless the other columns show that rows are cells."""
     symbols = sum(is_symbol(table.columns[place]) for place in candidates)
     chosen = set(candidates)
@@ -53,7 +53,10 @@ def gene_column(table: Table, candidates: list[int], allowed: set[str]) -> int |
     if named:
         # Beside real genes, such a column is an annotation: the target of a guide RNA, say.
         beside_genes = named[0] > 0 and symbols >= max(3, 0.6 * len(candidates))
-        found = [] if beside_genes and not molecules and not _cells_repeat(table) else named
+        found = [] if beside_genes and not molecules and _has_cells(table, candidates) else named
+    elif of_markers:
+        # Any other column of names is of phenotypes.
+        found = molecules
     elif symbols >= 2 or (symbols and symbols == len(candidates)):
         found = []
     else:
@@ -61,16 +64,21 @@ def gene_column(table: Table, candidates: list[int], allowed: set[str]) -> int |
     return None if not found or any(table.columns[place] in allowed for place in found) else found[0]
 
 
-def _cells_repeat(table: Table) -> bool:
+def _has_cells(table: Table, candidates: list[int]) -> bool:
+    """Whether each row names a cell of its own or, where none is named, has zeros as a cell's genes do."""
     places = [place for place, name in enumerate(table.columns[:60]) if name.lower().startswith("cell")]
     places = [place for place in places if vocabulary.is_identifier(table.columns[place])]
-    distinct = [len({row[place] for row in table.sample}) for place in places]
-    return bool(distinct) and max(distinct) < 0.5 * len(table.sample)
+    if places:
+        return max(len({row[place] for row in table.sample}) for place in places) >= 0.5 * len(table.sample)
+    values = [row[place] for row in table.sample for place in candidates[:100]]
+    return len(candidates) > 60 or sum(text in ("0", "0.0") for text in values) > 0.02 * len(values)
 
 
 def _holds_symbols(table: Table, place: int) -> bool:
     name = table.columns[place]
-    if vocabulary.is_identifier(name) or vocabulary.section_tier(name) != vocabulary.UNKNOWN:
+    if not name or vocabulary.is_identifier(name) or vocabulary.section_tier(name) != vocabulary.UNKNOWN:
         return False
     values = {row[place] for row in table.sample}
-    return 4 <= len(values) < 0.9 * len(table.sample) and sum(map(is_symbol, values)) > 0.9 * len(values)
+    # The first rows of a list that is sorted by gene may all be of one.
+    fewest = 1 if name.lower() in ("name", "variable") else 4
+    return fewest <= len(values) < 0.9 * len(table.sample) and sum(map(is_symbol, values)) > 0.9 * len(values)

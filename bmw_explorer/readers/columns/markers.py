@@ -52,6 +52,9 @@ _ENDS = [
     for role, name, pattern in _PARTS
 ]
 _ANY_WORD = re.compile("|".join(pattern for _, _, pattern in _PARTS), re.I)
+# The same words in brackets, after a hyphen or run together: CD3 (mean), CD3-Nucleus-Mean and CD3Mean.
+_ATTACHED = re.compile(rf"(\s*(?P<open>\()|-)(?P<word>{_ANY_WORD.pattern})(?(open)\)|(?=-|$))", re.I)
+_FUSED = re.compile(r"(?<=[A-Z\d])(?=(Mean|Median|Std|Sum|Max|Min)$)|(?<=[a-z])(?=(Mean|Median|Std)$)")
 _UNIT = re.compile(
     r"[\s.]*[(.](normalized|raw)[\s.]counts.*$|\s*\((counts|a\.?u\.?)\)$|^ROI: [\d.]+ \S+ per pixel: ", re.I
 )
@@ -88,10 +91,11 @@ def parse_heading(name: str) -> Heading | None:
     """The parts of a heading that measures a marker, or None."""
     if _CYCLE.search(name):
         return Heading(_CYCLE.sub("", name).split(" - ")[0], "", "", sure=True)
-    if not re.search(_GAP, name) or not _ANY_WORD.search(name):
+    if not _ANY_WORD.search(name) or vocabulary.holds_ensembl_id(name):
         return None
     # scikit-image numbers its channels as intensity_mean-0.
     rest = re.sub(r"(?<=[a-z]{3})-(\d+)$", r" \1", _UNIT.sub("", name)).rstrip(". ")
+    rest = _FUSED.sub(" ", _ATTACHED.sub(r" \g<word>", rest)).replace(" - ", " ")
     if _DERIVED.match(vocabulary.words(rest)):
         return None
     found: dict[str, str] = {}

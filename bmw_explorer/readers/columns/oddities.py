@@ -82,7 +82,9 @@ def oddities(column: np.ndarray, peers: Peers, own: bool) -> Iterator[Oddity]:
     if levels[0] > 0 and peers.zeros > 0.1:
         reason = "never zero, unlike the others"
         if levels[0] <= 3 * peers.level:
-            yield Oddity(reason, DESCRIPTION, WORD)
+            # Counts vary at least as much as their mean, and numbers of neighbours much less.
+            steady = whole and peers.whole and values.var() < 0.6 * values.mean()
+            yield Oddity(reason, WORD if steady else DESCRIPTION, SYMBOL if steady else WORD)
         else:
             # A very abundant gene is never zero either, but it rises and falls with the others.
             rest = peers.totals[np.isfinite(column)] - (values if own else 0)
@@ -102,4 +104,5 @@ def _numbering(values: np.ndarray, levels: np.ndarray, repeats: np.ndarray, peer
     gapless = levels[0] in (-1, 0, 1) and len(levels) > 0.8 * np.ptp(levels)
     beyond = repeats[-1] * min(1, repeats[-1] / repeats[-2])
     if gapless and beyond >= 4 and not (len(levels) == 2 and peers.level <= 1):
-        yield Oddity("a few evenly used numbers, like labels", WORD, SYMBOL if beyond >= 12 else WORD)
+        flat = len(levels) > 3 and np.mean(values > levels[0] + np.ptp(levels) * 2 / 3) > 0.18
+        yield Oddity("a few evenly used numbers, like labels", WORD, SYMBOL if beyond >= 12 or flat else WORD)

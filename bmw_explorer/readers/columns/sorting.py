@@ -17,7 +17,7 @@ from bmw_explorer.readers.choices import ChoiceNeeded, Log, column_list
 from bmw_explorer.readers.columns.long_form import refuse_long_form
 from bmw_explorer.readers.columns.markers import LEVELS, Heading, parse_heading, short_names
 from bmw_explorer.readers.columns.oddities import Peers, oddities
-from bmw_explorer.readers.columns.styles import DESCRIPTION, SYMBOL, is_symbol, styles_of
+from bmw_explorer.readers.columns.styles import DESCRIPTION, SYMBOL, is_ordinary_word, is_symbol, styles_of
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import Loaded, Values
 from bmw_explorer.readers.meaning.symbols import CONTROL
@@ -52,7 +52,7 @@ def read_genes(table: Table, reading: Reading, keys: list[int]) -> tuple[pd.Data
     sorting = sort_by_heading(table, reading, keys)
     if not sorting.forced:
         allowed = set(vocabulary.names_in(reading.options.annotation_columns, table.columns))
-        refuse_long_form(table, list(sorting.genes), allowed)
+        refuse_long_form(table, list(sorting.genes), allowed, bool(sorting.headings))
     _refuse_without_genes(table, sorting)
     check_genes(len(sorting.genes), table.name)
     places = list(sorting.genes)
@@ -91,7 +91,7 @@ def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sort
         for place in numeric
         if not (place in headings and headings[place].sure)
         and not (names[place] in excluded or names[place] in components)
-        and not vocabulary.is_annotation(names[place])
+        and (_is_total_protein(headings.get(place)) or not vocabulary.is_annotation(names[place]))
     ]
     if _is_of_markers(table, headings, [place for place in plain if place not in headings]):
         sorting.headings = headings
@@ -117,6 +117,11 @@ def may_be_gene(table: Table, place: int) -> bool:
         worded = re.search(r"note|comment|remark|name|parent", name, re.I)
         return not worded and (is_symbol(name) or parse_heading(name) is not None)
     return share >= 0.5
+
+
+def _is_total_protein(heading: Heading | None) -> bool:
+    """Total ERK is a marker, where total counts is not."""
+    return heading is not None and heading.statistic == "sum" and heading.marker.isupper()
 
 
 def _markers(headings: dict[int, Heading]) -> list[str]:
@@ -212,7 +217,7 @@ def _sort_by_values(values: Values, sorting: Sorting) -> None:
             del sorting.genes[place]
         elif raising := [oddity for oddity in found if style >= oddity.raises]:
             sorting.doubts[place] = raising[0].reason
-        elif style > SYMBOL:
+        elif style > SYMBOL or (len(names) <= 3 and is_ordinary_word(name)):
             sorting.doubts[place] = "not named like a gene"
     kept = [style for place, style in zip(places, styles, strict=True) if place in sorting.genes]
     if not sorting.forced and usual_style == SYMBOL and len(kept) <= 3 and set(kept) == {DESCRIPTION}:

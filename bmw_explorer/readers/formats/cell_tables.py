@@ -1,8 +1,10 @@
 """A table with a row for each cell, or a matrix whose positions are in another table."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -40,10 +42,11 @@ def table_source(path: Path, name: str, reading: Reading, nearby: Callable[[], P
         positions = None if _names_hold_positions(table) else positions
     if not pairs and _has_genes_in_rows(table, positions):
         return _transposed_source(table, name, positions, reading)
-    if not table.has_header or len(table.columns) < 2:
-        problem = (
-            f"is not a table: it begins '{table.columns[0][:60]}'" if table.has_header else "has no header"
-        )
+    # A first row of data that ends in a word passes for a header.
+    fractions = sum(re.fullmatch(r"-?\d+\.\d+", name) is not None for name in table.columns[:2])
+    headed = table.has_header and (fractions < 2 or bool(pairs))
+    if not headed or len(table.columns) < 2:
+        problem = f"is not a table: it begins '{table.columns[0][:60]}'" if headed else "has no header"
         raise BMWError(f"{table.name} {problem}. Its first line should name the columns: cell, x, y, genes.")
     identifier = _identifier(table, reading, is_joined=positions is not None)
     frame, layer = read_genes(table, reading, [] if identifier is None else [identifier])
@@ -110,7 +113,7 @@ def _has_genes_in_rows(table: Table, positions: Positions | None) -> bool:
     if len(header) > 1 and positions_in_names(header[-20:]) is not None:
         return True
     if positions is None:
-        return False
+        return _axis_rows(column.to_pylist()) is not None
     frame = positions.frame
     keys = [
         text_of(frame[name])
@@ -124,6 +127,14 @@ def _has_genes_in_rows(table: Table, positions: Positions | None) -> bool:
     if len(pc.unique(column)) < 0.9 * len(column) or numeric_share(table, 0) > 0.5:
         return False
     return names_genes(table.columns[0]) or (len(header) == len(frame) and len(column) != len(frame))
+
+
+def _axis_rows(names: list[str]) -> list[int] | None:
+    """Where x and y are among the rows of a genes × cells table."""
+    plain = [pair for pair in vocabulary.axis_pairs(names) if not is_symbol(pair[0]) or len(pair[0]) == 1]
+    return (
+        [names.index(name) for name in plain[0] if name] if plain and len(set(names)) == len(names) else None
+    )
 
 
 def _share(names: pa.Array, ids: pa.Array) -> float:
@@ -141,5 +152,12 @@ def _transposed_source(table: Table, name: str, positions: Positions | None, rea
     frame, values = read_columns(table, reading, places, text=[0])
     genes = frame.iloc[:, 1:].set_axis(pd.Index(text_of(frame.iloc[:, 0]).to_pylist(), dtype=object))
     ids = pa.array([table.columns[place] for place in places], pa.large_string())
-    cells = Cells(ids, pd.DataFrame(index=pd.RangeIndex(len(ids))), positions=positions)
+    about_cells = pd.DataFrame(index=pd.RangeIndex(len(ids)))
+    if positions is None and (axes := _axis_rows(list(genes.index))):
+        block = values[axes]
+        block = block if isinstance(block, np.ndarray) else block.toarray()
+        about_cells = pd.DataFrame(block.T, columns=genes.index[axes])
+        kept = np.delete(np.arange(len(genes)), axes)
+        genes, values = genes.iloc[kept], values[kept]
+    cells = Cells(ids, about_cells, positions=positions)
     return Source(name, lambda: cells, {"X": Layer(Loaded(values.T), genes)})

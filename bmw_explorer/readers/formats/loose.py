@@ -134,7 +134,7 @@ def _role(path: Path, reading: Reading) -> int:
     except BMWError:
         return UNREADABLE
     placed = any(not vocabulary.is_embedding(name) for name in sorting.axes & set(table.columns))
-    if placed and gene_column(table, list(sorting.genes), set()) is not None:
+    if placed and gene_column(table, list(sorting.genes), set(), bool(sorting.headings)) is not None:
         return OTHER
     symbols = sum(map(is_symbol, list(sorting.genes.values())[:200]))
     if placed:

@@ -129,7 +129,7 @@ class Evidence:
         """Whether a column that was not taken to tell sections apart deserves a word."""
         if self.tier(name) <= SPECIMEN:
             return True
-        if self.tier(name) == GROUP:
+        if self.tier(name) == GROUP and name not in self.hints:
             return self.overlaps(name, 0.8) or not adjoin(self.xy, self.columns[name].codes)
         return self.is_stacked(name) and self.overlaps(name)
 

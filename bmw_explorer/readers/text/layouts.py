@@ -10,7 +10,7 @@ from itertools import accumulate
 
 from bmw_engine import BMWError
 from bmw_explorer.readers.text.numbers import BLANKS, MISSING, looks_numeric
-from bmw_explorer.readers.vocabulary import is_identifier
+from bmw_explorer.readers.vocabulary import holds_ensembl_id, is_identifier
 
 # In order of preference: a comma or a space is the likeliest to occur inside a value.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
@@ -71,7 +71,7 @@ def find_layout(lines: list[str], name: str, separator: str | None, is_header: H
     body = [row for _, row in rows[start + 1 :]]
     header = _aligned([first[0].lstrip("# "), *first[1:]], body)
     if start and len(above := rows[start - 1][1]) == len(first) == len(header):
-        header = _completed(header, above)
+        header = _with_both_names(_completed(header, above), above)
     further = _further_headings(header, body)
     for row in body[:further]:
         header = _named_below(header, row)
@@ -115,7 +115,18 @@ def _named_below(header: list[str], row: list[str]) -> list[str]:
     joined = _completed(row, header)
     if len(set(filter(None, header))) < filled(header) - 1 and len(set(joined)) == len(joined):
         return joined
-    return [name or below for name, below in zip(header, row, strict=True)]
+    return _with_both_names([name or below for name, below in zip(header, row, strict=True)], row)
+
+
+def _with_both_names(header: list[str], other: list[str]) -> list[str]:
+    """Where one row has a gene's symbol and the other its identifier, both, to be told apart later."""
+    pairs = list(zip(header, other, strict=True))
+    both = [bool(a and b) and holds_ensembl_id(a) != holds_ensembl_id(b) for a, b in pairs]
+    joined = ["_".join(sorted(pair, key=holds_ensembl_id)) for pair in pairs]
+    symbols = {min(pair, key=holds_ensembl_id) for pair, two in zip(pairs, both, strict=True) if two}
+    if len(symbols) <= max(1, sum(both) / 2):
+        return header
+    return [whole if two else name for name, whole, two in zip(header, joined, both, strict=True)]
 
 
 def _given(separator: str) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
@@ -27,10 +28,13 @@ from bmw_explorer.readers.text.layouts import (
 )
 from bmw_explorer.readers.text.numbers import BLANKS, decimal_mark
 from bmw_explorer.readers.text.workbooks import unpack_sheets
+from bmw_explorer.readers.vocabulary import axis_pairs
 
 BLOCK_CHARACTERS = 1 << 23
 _HEAD_LINES, _HEAD_CHARACTERS = 300, 1 << 19
 _SUMMARIES = ("total", "totals", "total:", "grand total", "sum", "mean", "average")
+# Some of these are genes too, so they count only where the header shows that rows are cells.
+_STATISTICS = ("median", "std", "sd", "stdev", "std dev", "min", "max", "minimum", "maximum", "count")
 
 
 @dataclass(frozen=True)
@@ -139,11 +143,16 @@ class _Body:
             return False
         remark = filled(row) == 1 and (" " in first or first.startswith("```")) and self.layout.width > 1
         comment = first.startswith("#") and (len(row) != self.layout.width or filled(row) <= len(row) / 2)
-        if remark or comment or _is_units(row) or first.lower() in _SUMMARIES:
+        if remark or comment or _is_units(row) or first.lower() in self._summaries:
             if sum(note.startswith("Skipped a row") for note in self.reading.log.notes) < 10:
                 self.reading.log.note(f"Skipped a row of {self.name} that is not data: '{first[:60]}'.")
             return False
         return True
+
+    @cached_property
+    def _summaries(self) -> tuple[str, ...]:
+        header = self.layout.header or []
+        return _SUMMARIES + _STATISTICS if axis_pairs(header[:60]) else _SUMMARIES
 
     def _names(self) -> list[str]:
         return [str(number) for number in range(self.layout.width)]
@@ -172,7 +181,7 @@ class _Body:
         first, second, last = (
             pc.utf8_trim(block.column(min(place, block.num_columns - 1)), BLANKS) for place in (0, 2, -1)
         )
-        odd = pc.or_(pc.is_in(pc.utf8_lower(first), pa.array(_SUMMARIES)), pc.starts_with(first, "#"))
+        odd = pc.or_(pc.is_in(pc.utf8_lower(first), pa.array(self._summaries)), pc.starts_with(first, "#"))
         odd = pc.or_(odd, pc.equal(pc.utf8_trim(block.column(lead), BLANKS), header[lead]))
         odd = pc.or_(odd, pc.and_(pc.equal(second, ""), pc.equal(last, "")))
         # A row of units comes first.
