@@ -153,6 +153,7 @@ class Fitted:
         found = self._estimate
         return {
             "refined": found.refined,
+            "provisional": found.provisional,
             "converged": found.converged,
             "iterations": found.iterations,
             "rule": found.domain.rule,

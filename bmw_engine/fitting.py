@@ -34,7 +34,7 @@ def fit(
 
     `model` is `Tissue()` unless given. `covariates` is a table of labels and numbers whose effects are taken
     out first. Without `refine` the fit stops at the variational approximation; with it, `on_preview` is given
-    that approximation on the way. Raises `BMWError` on bad input, and `Cancelled` at the monitor's flag.
+    a first approximation on the way. Raises `BMWError` on bad input, and `Cancelled` at the monitor's flag.
     """
     model, monitor = Tissue() if model is None else model, monitor or Monitor()
     if not isinstance(domain, Domain):
@@ -58,7 +58,9 @@ def fit(
 
     def fitted(found: Estimate) -> Fitted:
         whole = spectral.with_rule(found.domain.rule)
-        return Fitted(domain, model, found, whole, observations, hidden, known, screened)
+        return Fitted(
+            domain, model, found, whole, observations, hidden, known, screened[: found.parameters.graph.edges]
+        )
 
     found = estimate(
         spectral.among(hidden.fitted_cells),

@@ -73,7 +73,7 @@ def maximise(
     history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=MEMORY)
     gains: deque[float] = deque([np.inf], maxlen=WINDOW)
     values = objective.statistics.cells * coordinates.graph.genes
-    tolerance = max(TOLERANCE * coordinates.size, 1e-7 * values)
+    tolerance = tolerance_of(coordinates, objective.statistics.cells)
     updates_left, converged, iteration, scoring = updates, False, 0, True
     for iteration in range(iterations):
         scoring &= iteration < SCORING_ITERATIONS or gains[-1] > FAR * coordinates.size
@@ -114,6 +114,11 @@ def maximise(
             converged = True
             break
     return Optimum(coordinates, point.vector, penalty, point.at.value, converged, iteration + 1)
+
+
+def tolerance_of(coordinates: Coordinates, cells: float) -> float:
+    """The gain, in nats, that is too small to go on for."""
+    return max(TOLERANCE * coordinates.size, 1e-7 * (cells * coordinates.graph.genes))
 
 
 def _direction(

@@ -6,6 +6,7 @@ import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
 from bmw_engine.estimation.optimiser import maximise
+from bmw_engine.estimation.stages import LARGE
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import Statistics
@@ -13,7 +14,8 @@ from bmw_engine.models import Model
 from bmw_engine.monitor import Monitor
 from bmw_engine.parameters import Parameters
 
-ITERATIONS = 40
+# A large set of genes gets fewer: they cost more, and there the fit with all candidates is already near.
+ITERATIONS, ITERATIONS_IF_LARGE = 40, 10
 
 
 def refit(
@@ -25,8 +27,9 @@ def refit(
     part = statistics.restricted(graph)
     coordinates = Coordinates(graph, model, part.spreads)
     vector = coordinates.vector(replace(start, graph=graph, b=start.b[kept], c=start.c[kept]))
+    iterations = ITERATIONS_IF_LARGE if max(map(len, graph.components)) > LARGE else ITERATIONS
     found = maximise(
-        Objective(part, monitor=monitor), coordinates, vector, iterations=ITERATIONS, monitor=monitor
+        Objective(part, monitor=monitor), coordinates, vector, iterations=iterations, monitor=monitor
     ).parameters
     b, c = np.zeros((2, whole.edges))
     b[kept], c[kept] = found.b, found.c

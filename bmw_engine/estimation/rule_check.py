@@ -31,3 +31,15 @@ def leanest_rule(rule: Rule, statistics: Statistics, parameters: Parameters) -> 
     lean = replace(rule, size=rule.size * 2 // 3 // 8 * 8)
     counts = statistics.counts @ lean.lagrange(statistics.nodes)
     return lean if rule_error(lean, counts, parameters) < RULE_TOLERANCE / 10 else rule
+
+
+def thrifty_rules(rule: Rule, statistics: Statistics, alone: Parameters) -> list[Rule]:
+    """Rules with fewer nodes that resolve the genes' own spectra, as fitted `alone`, and last `rule` itself.
+
+    Edges may need more nodes, so whatever is found with one of the others must be checked against `rule`.
+    """
+    trials = [replace(rule, size=rule.size * twelfths // 12) for twelfths in (5, 8)]
+    errors = [
+        rule_error(trial, statistics.counts @ trial.lagrange(statistics.nodes), alone) for trial in trials
+    ]
+    return [*(trial for trial, error in zip(trials, errors, strict=True) if error < 3 * RULE_TOLERANCE), rule]

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
-from bmw_engine.estimation.optimiser import Optimum, maximise
-from bmw_engine.estimation.rule_check import RULE_TOLERANCE, rule_error
+from bmw_engine.estimation.optimiser import Optimum, maximise, tolerance_of
+from bmw_engine.estimation.rule_check import RULE_TOLERANCE, rule_error, thrifty_rules
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import Statistics, collect, collect_among
@@ -16,10 +17,14 @@ from bmw_engine.monitor import Monitor
 from bmw_engine.parameters import Parameters
 from bmw_engine.prediction.completion import Completion
 from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.spectral.rule import Rule
 
 STARTING_ITERATIONS, MOST_ITERATIONS, MOST_ROUNDS = 20, 400, 25
 # VI only has to give a first picture when refinement follows.
 PREVIEW_ITERATIONS = 5
+# With more genes in a component, the optimiser uses as few nodes as will do, and the first picture is of each
+# gene alone, since VI would take nearly as long as the exact fit.
+LARGE = 160
 # EM has converged once a round gains less than this many nats for each coordinate.
 ROUND_TOLERANCE = 5e-3
 # Simulated values to spend in a round of EM, and the bounds on the number of draws.
@@ -30,8 +35,8 @@ DRAW_BUDGET, FEWEST_DRAWS, MOST_DRAWS = 300_000, 3, 16
 class Estimate:
     """`statistics` are those of the last step: expectations, if values were missing.
 
-    `log_likelihood` is None then. `rule_error` is in nats per value. A `provisional` estimate is the
-    variational one, given while the refinement is still to come.
+    `log_likelihood` is None then. `rule_error` is in nats per value, and `lean_rule` is the rule that was
+    enough for the optimiser. A `provisional` estimate is given while the refinement is still to come.
     """
 
     domain: SpectralDomain
@@ -42,6 +47,7 @@ class Estimate:
     iterations: int
     rule_error: float
     refined: bool
+    lean_rule: Rule
     provisional: bool = False
 
 
@@ -57,39 +63,42 @@ def estimate(
 ) -> Estimate:
     """Fit (n, p) centred `values`, with NaN for missing, on the edges of `graph`.
 
-    `on_first` is given the variational estimate while the refinement is still to come.
+    `on_first` is given a first estimate while the refinement is still to come.
     """
     values = values.astype(np.float32, copy=False)
     complete = ~np.isnan(values).any(axis=1)
     reading = monitor.part(0, 0.2, "Reading the cells")
+    if on_first is not None and refine and max(map(len, graph.components)) > LARGE:
+        on_first(_first_look(domain, values, model, reading.quiet()))
     if complete.all() or domain.holds_together(complete):
         statistics = collect_among(domain, values, complete, graph, reading)
     else:
         statistics = _first_expectation(domain, values, graph, reading)
 
-    coordinates = Coordinates(graph, model, statistics.spreads)
+    coordinates, rule = Coordinates(graph, model, statistics.spreads), domain.operator.rule
     varying = monitor.part(0.2, 0.3 if refine else 1, "Quick approximate fit")
-    start = _maximise_alone(statistics, coordinates, STARTING_ITERATIONS, varying.quiet()).vector
-    start = np.pad(start, (0, coordinates.size - len(start)))
-    iterations = PREVIEW_ITERATIONS if refine else MOST_ITERATIONS
-    optimum = maximise(
-        Objective(statistics, True, varying), coordinates, start, iterations=iterations, monitor=varying
-    )
-    if refine:
-        if on_first is not None:
-            progress = (optimum.converged, optimum.iterations)
-            on_first(Estimate(domain, optimum.parameters, statistics, None, *progress, np.nan, False, True))
+    alone = _maximise_alone(statistics, coordinates, STARTING_ITERATIONS, varying.quiet())
+    start = np.pad(alone.vector, (0, coordinates.size - len(alone.vector)))
+    large = max(map(len, graph.components)) > LARGE
+    lean, rules = rule, thrifty_rules(rule, statistics, alone.parameters) if large else [rule]
+    if not (refine and large):
+        objective, iterations = (
+            Objective(statistics, True, varying),
+            PREVIEW_ITERATIONS if refine else MOST_ITERATIONS,
+        )
+        optimum = maximise(objective, coordinates, start, iterations=iterations, monitor=varying)
+        if refine and on_first is not None:
+            on_first(_provisional(domain, optimum, statistics))
         # The bound can drive σ to its floor, where its gradient vanishes, and κ, α and τ follow. So only the
         # edges carry over.
         edges = replace(coordinates.parameters(start), b=optimum.parameters.b, c=optimum.parameters.c)
         start = coordinates.vector(edges)
+    if refine:
         refining = monitor.part(0.3, 1 if complete.all() else 0.5, "Exact fit")
-        objective = Objective(statistics, monitor=refining)
-        optimum = maximise(objective, coordinates, start, iterations=MOST_ITERATIONS, monitor=refining)
+        optimum, lean = _refined(statistics, coordinates, start, rules, refining)
         if not complete.all():
-            optimum, statistics = _expect_and_maximise(
-                domain, values, optimum, monitor.part(0.5, 1, "Exact fit")
-            )
+            rounds = monitor.part(0.5, 1, "Exact fit")
+            optimum, statistics = _expect_and_maximise(domain, values, optimum, lean, rounds)
 
     parameters = optimum.parameters
     error = rule_error(domain.operator.rule, statistics.counts, parameters)
@@ -101,8 +110,49 @@ def estimate(
     if complete.all():
         likelihood = optimum.value if refine else Objective(statistics)(parameters).value
     return Estimate(
-        domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error, refine
+        domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error, refine, lean
     )
+
+
+def _provisional(domain: SpectralDomain, optimum: Optimum, statistics: Statistics) -> Estimate:
+    progress = (optimum.converged, optimum.iterations)
+    return Estimate(
+        domain, optimum.parameters, statistics, None, *progress, np.nan, False, domain.operator.rule, True
+    )
+
+
+def _first_look(domain: SpectralDomain, values: np.ndarray, model: Model, monitor: Monitor) -> Estimate:
+    """Each gene alone, with missing values taken for zeros."""
+    lone, complete = GeneGraph.from_pairs(values.shape[1], []), ~np.isnan(values).any(axis=1)
+    statistics = collect_among(
+        domain, values, complete | (not domain.holds_together(complete)), lone, monitor
+    )
+    optimum = _maximise_alone(
+        statistics, Coordinates(lone, model, statistics.spreads), PREVIEW_ITERATIONS, monitor
+    )
+    return _provisional(domain, optimum, statistics)
+
+
+def _refined(
+    statistics: Statistics, coordinates: Coordinates, start: np.ndarray, rules: list[Rule], monitor: Monitor
+) -> tuple[Optimum, Rule]:
+    """The optimum on the first of `rules` that the last, which is the statistics' own, bears out."""
+    whole, iterations = Objective(statistics, monitor=monitor), 0
+    earlier: dict[str, Any] = {}
+    for rule in rules:
+        objective = Objective(statistics.coarsened(rule), monitor=monitor)
+        optimum = maximise(
+            objective, coordinates, start, **earlier, iterations=MOST_ITERATIONS, monitor=monitor
+        )
+        iterations += optimum.iterations
+        value = optimum.value if rule == rules[-1] else whole(optimum.parameters).value
+        if abs(value - optimum.value) < tolerance_of(coordinates, statistics.cells):
+            break
+        if value > whole(coordinates.parameters(start)).value:
+            start, earlier = optimum.vector, {"penalty": optimum.penalty, "updates": 1}
+        # Progress stands still meanwhile, rather than going back.
+        monitor = monitor.part(1, 1)
+    return replace(optimum, value=value, iterations=iterations), rule
 
 
 def fit_alone(domain: SpectralDomain, values: np.ndarray, monitor: Monitor) -> Parameters:
@@ -162,7 +212,7 @@ def _first_expectation(
 
 
 def _expect_and_maximise(
-    domain: SpectralDomain, values: np.ndarray, optimum: Optimum, monitor: Monitor
+    domain: SpectralDomain, values: np.ndarray, optimum: Optimum, lean: Rule, monitor: Monitor
 ) -> tuple[Optimum, Statistics]:
     """EM with the missing values as the latent data, and the same random numbers in every round.
 
@@ -178,7 +228,7 @@ def _expect_and_maximise(
         completion = Completion(domain, coordinates.parameters(vector), ordered, quiet)
         statistics = completion.expected(known, draws, quiet)
         del completion
-        objective = Objective(statistics, monitor=monitor)
+        objective = Objective(statistics.coarsened(lean), monitor=monitor)
         before = objective(coordinates.parameters(vector)).value
         optimum = maximise(
             objective, coordinates, vector, optimum.penalty, iterations=40, updates=1, monitor=quiet

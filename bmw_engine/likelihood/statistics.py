@@ -55,7 +55,9 @@ class Statistics:
         return np.sqrt(np.maximum(self.own.sum(axis=0) / self.cells, 1e-12))
 
     def coarsened(self, rule: Rule) -> "Statistics":
-        """The statistics that a rule with fewer nodes and the same shift would have given."""
+        """The statistics that a rule with fewer nodes would have given."""
+        if np.array_equal(rule.nodes, self.nodes):
+            return self
         weights = rule.lagrange(self.nodes).T
         return replace(self, nodes=rule.nodes, counts=weights @ self.counts, flat=weights @ self.flat)
 

@@ -38,7 +38,10 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
     options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, seed=domain.seed)
     linked = np.union1d(graph.parents, graph.children)
     complete = ~np.isnan(values)[:, linked].any(axis=1)
-    rule = leanest_rule(domain.operator.rule, fitted.statistics, fitted.parameters)
+    largest, rule = max(map(len, graph.components)), fitted.lean_rule
+    exact = largest <= model.exact_limit
+    if exact or rule == domain.operator.rule:
+        rule = leanest_rule(domain.operator.rule, fitted.statistics, fitted.parameters)
 
     def among(kept: np.ndarray, counts: np.ndarray | None = None) -> Statistics:
         return collect_among(domain, values, kept, graph, quiet, counts).coarsened(rule)
@@ -52,8 +55,6 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
             "Too few cells are complete, so missing values were replaced by their expected statistics and "
             f"the evidence was discounted to {options.weight:.0%}."
         )
-    largest = max(map(len, graph.components))
-    exact = largest <= model.exact_limit
     refitted = model.refit or not exact
     near, options = _settled(
         model, fitted, statistics, options, refitted, monitor.part(0, 0.2 if exact else 0.5)

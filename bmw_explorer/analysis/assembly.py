@@ -11,6 +11,7 @@ from scipy import sparse
 
 from bmw_engine import Monitor
 from bmw_explorer import __version__
+from bmw_explorer.analysis.derived_labels import with_regions
 from bmw_explorer.analysis.maps import Maps
 from bmw_explorer.analysis.preparation import Prepared
 from bmw_explorer.names import listed
@@ -169,8 +170,9 @@ def _intervals(prepared: Prepared, posterior: "Posterior") -> dict[str, np.ndarr
 
 def _annotations(prepared: Prepared) -> pd.DataFrame:
     """HDF5 reads a slash as a folder and AnnData keeps `_index` for itself, so such names are changed."""
-    table = prepared.section.annotations[prepared.cells.in_region].copy()
-    table.index = prepared.section.cells[prepared.cells.in_region].rename(None)
+    section = prepared.section
+    table = with_regions(section.annotations, prepared.shapes, section.xy)[prepared.cells.in_region].copy()
+    table.index = section.cells[prepared.cells.in_region].rename(None)
     names = [str(name).replace("/", "∕") for name in table.columns]
     table.columns = pd.Index(
         [f"{name}_" if name in ("", ".", "_index") else name for name in names], dtype=object
@@ -196,7 +198,11 @@ def _diagnose(
 ) -> tuple[dict[str, Any], list[str]]:
     """The diagnostics, and a note for each that a reader should know of."""
     found, notes = fitted.diagnostics, []
-    if not found["refined"]:
+    if found["provisional"]:
+        notes.append(
+            "This is a first approximation. In a large panel it takes each gene alone, and has no links yet."
+        )
+    elif not found["refined"]:
         notes.append("This is the variational stage: an approximation, with biased parameters.")
     else:
         if not found["converged"]:

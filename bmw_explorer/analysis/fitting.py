@@ -6,6 +6,7 @@ import bmw_engine
 from bmw_engine import Monitor
 from bmw_explorer.analysis import genes
 from bmw_explorer.analysis.assembly import assemble, with_probabilities
+from bmw_explorer.analysis.derived_labels import with_named
 from bmw_explorer.analysis.estimate import estimate
 from bmw_explorer.analysis.mapping import genes_to_map, map_genes
 from bmw_explorer.analysis.preparation import check_request, prepare
@@ -30,6 +31,7 @@ def fit_section(
     """
     monitor = monitor or Monitor()
     estimate(section, shapes, settings).refuse_if_too_large()
+    section = with_named(section, shapes, settings, monitor.part(0, 0, "Preparing annotations"))
     monitor.part(0, 0.01, "Joining neighbours")
     cells, notes = check_request(section, shapes, settings)
     monitor.part(0.01, 0.03, "Choosing genes")
@@ -54,7 +56,7 @@ def fit_section(
         refine=settings.stage == "refine",
         seed=settings.seed,
         monitor=modelling.part(0, 0.75),
-        on_preview=preview,
+        on_preview=preview if on_preview else None,
     )
     result = assemble(prepared, fitted, notes, modelling.part(0.75, 1, "Making maps"))
     if further:

@@ -14,6 +14,7 @@ import bmw_engine
 from bmw_engine import BMWError, Monitor
 from bmw_explorer.analysis import genes as gene_choice
 from bmw_explorer.analysis.adjustment import covariates
+from bmw_explorer.analysis.derived_labels import with_named
 from bmw_explorer.analysis.maps import Maps
 from bmw_explorer.analysis.neighbourhood import Neighbourhood
 from bmw_explorer.analysis.transforms import Transform, cell_sizes, choose_transform
@@ -174,7 +175,7 @@ def _basis(section: Section, result: Result) -> _Basis:
         bmw_engine.Domain.from_laplacian(result.adata.obsp["bmw_laplacian"]),
         np.where(held_out | np.isnan(known), stand_ins, known),
         sizes=cell_sizes(section, training, hidden_genes)[rows] if result.model == "counts" else None,
-        covariates=covariates(section, tuple(result.adjusted_for), in_region),
+        covariates=covariates(with_named(section, result.shapes, settings), settings.adjust_for, in_region),
         training=~hidden if settings.in_turn else None,
         seed=settings.seed,
     )
