@@ -29,7 +29,7 @@ MODULE_MEANING = (
 # Each check that a link can fail: a word for a table, and a sentence.
 DOUBTS = {
     "unlikely": "This pair is only a candidate: the other genes explain it well enough.",
-    "spill": "Its part across cells looks like spill: transcripts given to the wrong cell.",
+    "spill": "It looks like spill: transcripts given to the wrong cell leave such an echo of a link in a cell.",
     "runs": "The sampler's two runs disagree on it.",
     "prior": "It is no longer probable when the prior is halved.",
     "halves": "It is not found in both halves of the section: it may be weak, or hold in one part only.",

@@ -1,0 +1,29 @@
+"""Small, seeded versions of benchmarks/links.py."""
+
+import pytest
+
+from benchmarks.link_truths import plant_one_sided, spilled
+from benchmarks.links import SDS, SPILL, TISSUE, among, differing, given_types, real
+from benchmarks.planted import plant
+from bmw_explorer.results.result import clear_of_zero
+
+pytestmark = pytest.mark.usefixtures("real_data")
+
+
+def test_links_planted_on_one_side_differ_and_no_others_do():
+    planted = plant_one_sided(real("MERFISH"), SDS, SDS, **TISSUE)
+    result = given_types(planted, edge_probabilities=False)
+    differs, one_sided = differing(result, "side"), among(result, planted.in_cell[:4])
+    assert differs[one_sided].sum() >= 3
+    assert not differs[~one_sided].any()
+
+
+def test_spill_is_flagged_and_links_between_neighbours_are_not():
+    planted = plant(real("MERFISH"), links=SDS, across=SDS, **TISSUE)
+    moved = spilled(planted, SPILL)
+    assert (moved.adata.X.sum(axis=0) == planted.adata.X.sum(axis=0)).all()
+    result = given_types(moved, edge_probabilities=False)
+    across, flagged = among(result, planted.across), result.links["like_spill"]
+    assert clear_of_zero(result.links, "across_cells")[across].sum() == 4
+    assert not flagged[across].any()
+    assert flagged.any()
