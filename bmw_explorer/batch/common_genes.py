@@ -38,11 +38,10 @@ def best_on_average(
     genes: tuple[str, ...], rankings: Iterable[tuple[str, ...]], count: int, required: Iterable[str]
 ) -> tuple[str, ...]:
     """The `required` genes, then those of best mean rank up to `count` in all, in the order of `genes`."""
-    wanted = {name.strip().casefold() for name in required}
     total = np.zeros(len(genes))
     for ranking in rankings:
         ranks = pd.Index(ranking).get_indexer(pd.Index(genes))
         total += np.where(ranks < 0, len(ranking), ranks)
-    forced = np.array([gene.casefold() in wanted for gene in genes])
+    forced = pd.Index(genes).isin(set(required))
     best = np.argsort(np.where(forced, -1, total), kind="stable")[: max(count, int(forced.sum()))]
     return tuple(genes[place] for place in np.sort(best))

@@ -3,19 +3,11 @@
 import numpy as np
 import pandas as pd
 
-EDGE_COLUMNS = ["section", "gene_a", "gene_b", "strength", "probability", "retained"]
-CONSENSUS_COLUMNS = [
-    "gene_a",
-    "gene_b",
-    "sections_tested",
-    "sections_retained",
-    "share_retained",
-    "mean_strength",
-    "mean_probability",
-    "sign_agreement",
-    "tested_in",
-    "retained_in",
-]
+from bmw_explorer.results.result import MEASURES, believed
+
+PAIR = ["gene_a", "gene_b"]
+EDGE_COLUMNS = ["section", *PAIR, "strength", "probability", "retained"]
+LINK_COLUMNS = ["section", *PAIR, *MEASURES, "strength", "probability", "retained"]
 
 
 def section_edges(section: str, edges: pd.DataFrame) -> pd.DataFrame:
@@ -38,33 +30,53 @@ def section_edges(section: str, edges: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(EDGE_COLUMNS, columns, strict=True)))
 
 
-def consensus(edges: pd.DataFrame, sections: int) -> pd.DataFrame:
-    """One row for each pair in `section_edges`' rows, the most often retained first.
+def section_links(edges: pd.DataFrame, links: pd.DataFrame | None) -> pd.DataFrame:
+    """`section_edges`' rows, with the measures of the result's `links`. Without any, strength stands in."""
+    if links is None:
+        return edges.assign(in_cell=edges["strength"], across_cells=np.nan)[LINK_COLUMNS]
+    measures = {measure: links[measure].to_numpy(float) for measure in MEASURES}
+    return edges.assign(**measures, retained=believed(links))[LINK_COLUMNS]
+
+
+def consensus(rows: pd.DataFrame, sections: int) -> pd.DataFrame:
+    """One row for each pair among those of `section_edges` or `section_links`, the most often retained first.
 
     Means are over the sections that tested the pair. Sign agreement is the share of those that retained it
-    which have the commoner sign.
+    which have the commoner sign: for a link, the sign of the measure that is the larger on average.
     """
-    if edges.empty:
-        return pd.DataFrame(columns=CONSENSUS_COLUMNS)
-    marked = edges.assign(
-        positive=edges["retained"] & (edges["strength"] > 0),
-        listed=edges["section"].astype(object) + "; ",
-        kept=(edges["section"].astype(object) + "; ").where(edges["retained"], ""),
+    averaged = [name for name in rows.columns if name not in ("section", *PAIR, "retained")]
+    counts = ["sections_tested", "sections_retained", "share_retained"]
+    lists = ["tested_in", "retained_in"]
+    columns = [*PAIR, *counts, *(f"mean_{name}" for name in averaged), "sign_agreement", *lists]
+    if rows.empty:
+        return pd.DataFrame(columns=columns)
+    leading = _leading(rows)
+    marked = rows.assign(
+        leading=leading,
+        positive=rows["retained"] & (leading > 0),
+        listed=rows["section"].astype(object) + "; ",
+        kept=(rows["section"].astype(object) + "; ").where(rows["retained"], ""),
     )
-    table = marked.groupby(["gene_a", "gene_b"], as_index=False).agg(
+    table = marked.groupby(PAIR, as_index=False).agg(
         sections_tested=("section", "size"),
         sections_retained=("retained", "sum"),
         positive=("positive", "sum"),
-        mean_strength=("strength", "mean"),
-        mean_probability=("probability", "mean"),
         tested_in=("listed", "sum"),
         retained_in=("kept", "sum"),
+        **{f"mean_{name}": (name, "mean") for name in [*averaged, "leading"]},
     )
     retained = table["sections_retained"]
     table["share_retained"] = retained / sections
     commoner = np.maximum(table["positive"], retained - table["positive"])
     table["sign_agreement"] = commoner / retained.where(retained > 0)
-    for name in ("tested_in", "retained_in"):
+    for name in lists:
         table[name] = table[name].str.removesuffix("; ")
-    order = np.lexsort((-table["mean_strength"].abs(), -retained))
-    return table.iloc[order][CONSENSUS_COLUMNS].reset_index(drop=True)
+    order = np.lexsort((-table["mean_leading"].abs(), -retained))
+    return table.iloc[order][columns].reset_index(drop=True)
+
+
+def _leading(rows: pd.DataFrame) -> pd.Series:
+    if "in_cell" not in rows:
+        return rows["strength"]
+    sizes = rows[list(MEASURES)].abs().groupby([rows[end] for end in PAIR]).transform("mean")
+    return rows["across_cells"].where(sizes["across_cells"] > sizes["in_cell"], rows["in_cell"])

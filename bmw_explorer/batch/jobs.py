@@ -24,7 +24,8 @@ _DEVICE = re.compile(r"^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³])(
 class Job:
     """One section. `located` spares a worker the others' cells. `problem` says why it cannot be read.
 
-    `title` is the reader's name for the input, which for a vendor's file is that of its run.
+    `title` is the reader's name for the input, which for a vendor's file is that of its run. With `within`,
+    nothing outside those folders is read. `cells` and `annotations` help to choose among sections.
     """
 
     path: Path
@@ -32,21 +33,27 @@ class Job:
     located: Located | None = None
     problem: str = ""
     title: str = ""
+    within: tuple[Path, ...] | None = None
+    cells: int = 0
+    annotations: tuple[str, ...] = ()
 
     def read(self) -> Section:
-        return (
-            read_located(self.path, self.located) if self.located else read_section(self.path, self.options)
-        )
+        if self.located and self.within is None:
+            return read_located(self.path, self.located)
+        return read_section(self.path, self.options, within=self.within)
 
 
 def list_jobs(inputs: Sequence[str | Path], options: ReadOptions) -> dict[str, Job]:
     """Every section of every input, by name. No expression values are kept."""
-    paths = dict.fromkeys(Path(os.path.abspath(path)) for given in inputs for path in _matches(given))
-    jobs = [job for path in paths for job in _jobs_of(path, options)]
+    paths = dict.fromkeys(Path(os.path.abspath(path)) for given in inputs for path in matches(given))
+    return named([job for path in paths for job in jobs_of(path, options)])
+
+
+def named(jobs: list[Job]) -> dict[str, Job]:
     return dict(zip(_names(jobs), jobs, strict=True))
 
 
-def _matches(given: str | Path) -> list[str]:
+def matches(given: str | Path) -> list[str]:
     """Windows' shells leave wildcards to the program. A name that exists or matches nothing is kept."""
     path = os.path.expanduser(given)
     if os.path.lexists(path):
@@ -55,25 +62,30 @@ def _matches(given: str | Path) -> list[str]:
     return sorted(glob.glob(path.replace("[", "[[]")) or glob.glob(path)) or [path]
 
 
-def _jobs_of(path: Path, options: ReadOptions) -> list[Job]:
+def jobs_of(path: Path, options: ReadOptions, within: tuple[Path, ...] | None = None) -> list[Job]:
     try:
-        with open_catalogue(path, options) as found:
-            if not found.sections or options.section:
-                # Workers may have another working folder, and the catalogue's options have absolute paths.
-                return [Job(path, found.reading.options, title="" if options.table else found.source.name)]
-            return [_job(path, found, label) for label in found.sections]
+        with open_catalogue(path, options, within) as found:
+            # Workers may have another working folder, and the catalogue's options have absolute paths.
+            job = Job(path, found.reading.options, within=within)
+            if found.sections and not options.section:
+                return [_described(job, found, label) for label in found.sections]
+            job = replace(job, title="" if options.table else found.source.name)
+            return [replace(_described(job, found, options.section), located=None)]
     except BMWError as error:
         if isinstance(error, ChoiceNeeded) and error.option == "table" and options.table is None:
-            return [job for table in error.choices for job in _jobs_of(path, replace(options, table=table))]
+            tables = [replace(options, table=table) for table in error.choices]
+            return [job for table in tables for job in jobs_of(path, table, within)]
         return [Job(path, options, problem=str(error))]
 
 
-def _job(path: Path, found: Catalogue, label: str) -> Job:
-    options = replace(found.reading.options, section=label)
+def _described(job: Job, found: Catalogue, label: str | None) -> Job:
+    job = replace(job, options=replace(job.options, section=label))
     try:
-        return Job(path, options, found.locate(label))
+        located = found.locate(label)
     except BMWError as error:
-        return Job(path, options, problem=str(error))
+        return replace(job, problem=str(error))
+    varying = tuple(name for name, column in located.annotations.items() if column.nunique() > 1)
+    return replace(job, located=located, cells=len(located.cells), annotations=varying)
 
 
 def _names(jobs: list[Job]) -> list[str]:

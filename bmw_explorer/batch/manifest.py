@@ -28,6 +28,7 @@ class Manifest:
     """`fitted` outlives runs: for each name, the digests of what went into its result and of the file.
 
     `gene_choice` has the digests of the request and of the sections that `genes` were chosen for.
+    `groups` has each section's group, if the latest run was given any.
     """
 
     sections: dict[str, Entry] = field(default_factory=dict)
@@ -37,9 +38,11 @@ class Manifest:
     settings: dict[str, Any] = field(default_factory=dict)
     fitted: dict[str, dict[str, str]] = field(default_factory=dict)
     gene_choice: dict[str, Any] = field(default_factory=dict)
+    groups: dict[str, str] | None = None
 
     def write(self, folder: Path) -> None:
-        text = json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1)
+        content = {name: value for name, value in asdict(self).items() if value is not None}
+        text = json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1)
         write_bytes(text.encode(), folder / MANIFEST)
 
 

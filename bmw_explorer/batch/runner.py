@@ -14,7 +14,10 @@ from bmw_explorer import __version__
 from bmw_explorer.atomic import move_into_place
 from bmw_explorer.batch import common_genes, tasks
 from bmw_explorer.batch.cluster import Cluster, Failure, connect, default_workers, require_dask
-from bmw_explorer.batch.folder import CONSENSUS, Batch, is_batch, read_batch
+from bmw_explorer.batch.differences import too_few
+from bmw_explorer.batch.earlier import prepare_to_refit
+from bmw_explorer.batch.folder import SUMMARIES, Batch, is_batch, read_batch
+from bmw_explorer.batch.groups import read_groups
 from bmw_explorer.batch.jobs import Job, list_jobs
 from bmw_explorer.batch.manifest import FAILED, FINISHED, PENDING, Entry, Manifest, read_manifest, result_path
 from bmw_explorer.batch.staging import claimed
@@ -33,28 +36,57 @@ def run_batch(
     shapes: Shapes,
     settings: Settings,
     *,
+    groups: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     say: Callable[[str], None] = lambda text: None,
 ) -> Batch:
-    """Fit every section of the inputs into the folder `out`. A section that fails is listed, not raised."""
+    """Fit every section of the inputs into the folder `out`. A section that fails is listed, not raised.
+
+    `groups` is a table that gives each section a group.
+    """
     require_dask()
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     jobs = list_jobs(inputs, options)
-    _check(jobs, folder)
+    _check(jobs, folder, groups)
     say(f"Found {counted(len(jobs), 'section')}.")
+    grouped = None if groups is None else read_groups(groups, jobs, options.encoding)
+    return run_jobs(jobs, folder, shapes, settings, grouped, workers=workers, scheduler=scheduler, say=say)
+
+
+def run_jobs(
+    jobs: dict[str, Job],
+    folder: Path,
+    shapes: Shapes,
+    settings: Settings,
+    groups: dict[str, str] | None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    say: Callable[[str], None],
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> Batch:
+    """The same for sections that are listed already. `on_progress` hears what share of the fits is done."""
+    if groups is not None and (outside := [name for name in jobs if name not in groups]):
+        say(f"In no group, and so left out of the comparison: {listed(outside)}.")
+    if groups is not None and (warning := too_few(groups)):
+        say(warning)
     workers = min(workers or default_workers(len(jobs)), len(jobs))
     with claimed(folder) as staging, connect(scheduler, workers, say) as cluster:
         manifest = read_manifest(folder) if is_batch(folder) else Manifest()
-        run = _Run(folder, jobs, shapes, manifest, cluster, say)
+        manifest.groups = groups
+        run = _Run(folder, jobs, shapes, manifest, cluster, say, on_progress)
         run.identify()
         run.fit(replace(settings, genes=run.settle_genes(settings)), staging)
         batch = read_batch(folder)
-        write_csv(batch.consensus, folder / CONSENSUS)
+        for name, table in batch.summaries().items():
+            write_csv(table, folder / name)
     return batch
 
 
-def _check(jobs: dict[str, Job], folder: Path) -> None:
+def _check(jobs: dict[str, Job], folder: Path, groups: str | Path | None) -> None:
+    if groups is not None and Path(groups).resolve() in {folder.resolve() / name for name in SUMMARIES}:
+        raise BMWError(f"The batch would replace {groups} with its own table of that name. Rename it.")
     if all(job.problem for job in jobs.values()):
         raise _nothing_fitted({name: job.problem for name, job in jobs.items()})
     originals = {os.path.realpath(job.path) for job in jobs.values()}
@@ -84,6 +116,7 @@ class _Run:
     manifest: Manifest
     cluster: Cluster
     say: Callable[[str], None]
+    on_progress: Callable[[float], None]
     digests: dict[str, str] = field(default_factory=dict)
 
     def identify(self) -> None:
@@ -127,16 +160,20 @@ class _Run:
 
     def fit(self, settings: Settings, staging: Path) -> None:
         manifest, shapes = self.manifest, shapes_to_geojson(self.shapes)
-        manifest.settings = json.loads(settings.to_json())
         keys = {name: _digest(digest, settings.to_json(), shapes) for name, digest in self.digests.items()}
         todo = [name for name in keys if not self._is_finished(name, keys[name])]
         for name in keys:
             manifest.sections[name].status = PENDING if name in todo else FINISHED
         if len(todo) < len(keys):
             self.say(f"Skipping {counted(len(keys) - len(todo), 'section')} already finished.")
+        stored = json.loads(settings.to_json())
+        if reason := prepare_to_refit(manifest, self.folder, stored, todo):
+            self.say(reason)
+        manifest.settings = stored
         manifest.write(self.folder)
-        # It describes other results, and must not outlast them if this run is cut short.
-        (self.folder / CONSENSUS).unlink(missing_ok=True)
+        # They describe other results, and must not outlast them if this run is cut short.
+        for summary in SUMMARIES:
+            (self.folder / summary).unlink(missing_ok=True)
         arguments = {
             name: (self.jobs[name], self.shapes, settings, self.digests[name], result_path(staging, name))
             for name in todo
@@ -149,10 +186,9 @@ class _Run:
             else:
                 self._keep(name, result_path(staging, name), {"input": keys[name], "file": outcome})
                 left = (time.monotonic() - began) / done * (len(todo) - done)
-                self.say(
-                    f"[{done}/{len(todo)}] {name} is fitted."
-                    + f" About {_duration(left)} to go." * (left > 0)
-                )
+                outlook = f" About {_duration(left)} to go." if left > 0 else ""
+                self.say(f"[{done}/{len(todo)}] {name} is fitted.{outlook}")
+            self.on_progress(done / len(todo))
         self._require_some()
 
     def _keep(self, name: str, staged: Path, record: dict[str, str]) -> None:
@@ -189,14 +225,15 @@ class _Run:
         panels = [surveys[name].usable for name in members]
         genes, count = common_genes.in_all(panels), max(map(len, chosen))
         lacking = sorted(set().union(*panels) - set(genes))
-        manifest.notes = [
-            f"Left out the genes that are absent or constant in some section: {listed(lacking)}."
-        ]
-        manifest.notes *= bool(lacking)
+        manifest.notes = []
+        if lacking:
+            manifest.notes.append(
+                f"Left out the genes that are absent or constant in some section: {listed(lacking)}."
+            )
         how = "all that the sections share"
         if count < len(genes):
             rankings = self._gather("Ranked the genes of", tasks.rank, members, self.shapes, settings)
-            required = [*settings.hold_out, *(gene for pair in settings.edges or () for gene in pair)]
+            required = [gene for name in members for gene in surveys[name].required]
             genes = common_genes.best_on_average(genes, rankings.values(), count, required)
             how = "the most spatially variable over the sections, blind to held-out values"
         manifest.genes = list(genes)

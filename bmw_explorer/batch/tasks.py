@@ -19,10 +19,13 @@ from bmw_explorer.shapes import Shapes
 
 @dataclass(frozen=True)
 class Survey:
-    """The genes that could be modelled in a section, and those that a lone fit would choose."""
+    """The genes that could be modelled in a section, those that a lone fit would choose, and those
+    that the settings insist on, under the section's own names.
+    """
 
     usable: tuple[str, ...]
     chosen: tuple[str, ...]
+    required: tuple[str, ...]
 
 
 def identify(job: Job) -> tuple[str, bool]:
@@ -38,7 +41,9 @@ def survey(job: Job, shapes: Shapes, settings: Settings) -> Survey:
     chosen = choose_genes(section, shapes, settings)
     fixed = isinstance(settings.genes, str | tuple) or len(chosen) == len(section.genes)
     usable = chosen if fixed else choose_genes(section, shapes, replace(settings, genes="all"))
-    return Survey(usable, chosen)
+    ends = [gene for pair in settings.edges or () for gene in pair]
+    named = [*settings.hold_out, *settings.add_genes, *ends]
+    return Survey(usable, chosen, tuple(section.genes[section.gene_positions(named)]))
 
 
 def rank(job: Job, shapes: Shapes, settings: Settings) -> tuple[str, ...]:
@@ -71,7 +76,12 @@ def section_digest(section: Section) -> str:
     values = section.values
     arrays = [values] if isinstance(values, np.ndarray) else [values.data, values.indices, values.indptr]
     arrays += [section.xy, pd.util.hash_pandas_object(section.annotations.reset_index()).to_numpy()]
-    arrays += [section.image.pixels] if section.image else []
+    if section.image:
+        arrays.append(section.image.pixels)
+    if section.z is not None:
+        arrays.append(section.z)
+    if section.gene_ids is not None:
+        arrays.append(pd.util.hash_array(section.gene_ids.to_numpy(object)))
     facts = list(section.genes), list(section.annotations), section.kind, section.units, section.simulated
     digest = hashlib.sha256(repr((facts, values.shape, str(values.dtype))).encode())
     for array in arrays:

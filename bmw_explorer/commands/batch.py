@@ -4,7 +4,6 @@ import argparse
 import sys
 
 from bmw_engine import BMWError
-from bmw_explorer.batch.folder import CONSENSUS
 from bmw_explorer.commands.fit_options import add_fit_options, settings_from
 from bmw_explorer.commands.read_options import (
     add_read_options,
@@ -20,6 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", nargs="+", metavar="INPUT", help="Files or folders, of one section or many."
     )
     parser.add_argument("--out", required=True, metavar="DIR", help="The folder for the results.")
+    parser.add_argument(
+        "--groups",
+        metavar="FILE.csv",
+        help="A table with the columns section and group. The links that differ between groups are reported.",
+    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="How many sections to fit at once here.")
     where.add_argument("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
@@ -40,11 +44,16 @@ def run(arguments: argparse.Namespace) -> int:
         read_options_from(arguments),
         shapes_from(arguments),
         settings_from(arguments),
+        groups=arguments.groups,
         workers=arguments.workers,
         scheduler=arguments.scheduler,
         say=_say,
     )
-    _say(f"Wrote {CONSENSUS} over {counted(len(batch.results), 'section')} in {batch.path}.")
+    _say(f"Wrote {listed(batch.summaries())} over {counted(len(batch.results), 'section')} in {batch.path}.")
+    if batch.differences is not None:
+        _say(batch.differences.verdict)
+    elif batch.caveat:
+        _say(batch.caveat)
     if batch.failures:
         _say(f"{counted(len(batch.failures), 'section')} failed: {listed(batch.failures)}.")
     return 1 if batch.failures else 0

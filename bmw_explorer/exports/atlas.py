@@ -12,6 +12,7 @@ from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.presentation.wording import decimal, percent, shown_summary
 from bmw_explorer.results.network import LinkFilter, Network
+from bmw_explorer.results.result import MEASURES
 
 MEASURE = "retention"
 FIGURE_LINKS = 60
@@ -19,36 +20,49 @@ FIGURE_LINKS = 60
 STAND_INS = {
     "parent": "gene_a",
     "child": "gene_b",
-    "strength": "mean_strength",
+    "strength": "mean_{measure}",
     "probability": "share_retained",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
+    """A link's strength is its `measure`, one of `MEASURES`."""
+
     batch: Batch
+    measure: str = "in_cell"
+
+    def prepared(self) -> "Atlas":
+        """Itself, with the slow parts worked out, so that a page can have that done in the background."""
+        _ = self.network.positions, self.batch.differences
+        return self
+
+    @property
+    def has_both_measures(self) -> bool:
+        return bool(self.batch.links["across_cells"].notna().any())
 
     @cached_property
     def network(self) -> Network:
-        table = self.batch.consensus.reset_index(drop=True)
+        table = self.batch.link_consensus
         genes = pd.Index([*self.batch.genes, *table["gene_a"], *table["gene_b"]]).unique()
-        return Network(genes, table.assign(**{name: table[column] for name, column in STAND_INS.items()}))
+        columns = {name: table[column.format(measure=self.measure)] for name, column in STAND_INS.items()}
+        return Network(genes, table.assign(**columns))
 
     @cached_property
     def _link_of_row(self) -> np.ndarray:
         pairs = ["gene_a", "gene_b"]
         links = pd.MultiIndex.from_frame(self.network.edges[pairs])
-        return links.get_indexer(pd.MultiIndex.from_frame(self.batch.edges[pairs]))
+        return links.get_indexer(pd.MultiIndex.from_frame(self.batch.links[pairs]))
 
     def by_section(self, links: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Strength (NaN if not tested) and whether retained, each links × sections."""
         sections, edges = pd.Index(list(self.batch.results)), self.network.edges.iloc[links]
         place = pd.Index(links).get_indexer(self._link_of_row)
-        tested = self.batch.edges[place >= 0]
+        tested = self.batch.links[place >= 0]
         cells = place[place >= 0], sections.get_indexer(tested["section"])
         strength = np.full((len(links), len(sections)), np.nan)
         retained = np.zeros(strength.shape, bool)
-        strength[cells], retained[cells] = tested["strength"], tested["retained"]
+        strength[cells], retained[cells] = tested[self.measure], tested["retained"]
         names = [f"{one} – {other}" for one, other in zip(edges["gene_a"], edges["gene_b"], strict=True)]
         return pd.DataFrame(strength, names, sections), pd.DataFrame(retained, names, sections)
 
@@ -57,25 +71,32 @@ class Atlas:
         shown = network.show(choice)
         return Plot(
             "consensus_network",
-            f"Consensus of {len(self.batch.results):,} sections",
+            f"Consensus of {len(self.batch.results):,} sections{self._kind}",
             "A line's width is the link's mean strength over the sections in which it was tested.",
             lambda _: network_figure(network, shown, view, shown_summary(network, choice, shown, MEASURE)),
-            lambda: self.batch.consensus.iloc[shown.links],
-            self._remark,
+            lambda: self.batch.link_consensus.iloc[shown.links],
+            self.remark,
         )
 
     def heat_map_plot(self, links: np.ndarray) -> Plot:
+        title = (
+            "Links in each section" if len(links) <= FIGURE_LINKS else f"The {FIGURE_LINKS} strongest links"
+        )
         return Plot(
             "links_by_section",
-            "Links in each section" if len(links) <= FIGURE_LINKS else f"The {FIGURE_LINKS} strongest links",
+            title + self._kind,
             "Each cell is one link's strength in one section, with a dot if that section retains it.",
             lambda _: heat_map(*self.by_section(links[:FIGURE_LINKS])),
-            lambda: self.batch.edges[np.isin(self._link_of_row, links)],
-            self._remark,
+            lambda: self.batch.links[np.isin(self._link_of_row, links)],
+            self.remark,
         )
 
     @property
-    def _remark(self) -> str:
+    def _kind(self) -> str:
+        return f": {MEASURES[self.measure].lower()}" if self.has_both_measures else ""
+
+    @property
+    def remark(self) -> str:
         return "simulated data" if self.batch.simulated else ""
 
 
@@ -84,7 +105,7 @@ def consensus_words(edges: pd.DataFrame) -> pd.DataFrame:
     rows = list(edges.itertuples())
     columns = {
         "Link": [f"{row.gene_a} – {row.gene_b}" for row in rows],
-        "Mean strength": [decimal(row.mean_strength) for row in rows],
+        "Mean strength": [decimal(row.strength) for row in rows],
         "Retained in": [f"{row.sections_retained} of {row.sections_tested} sections tested" for row in rows],
         "Agreement of sign": [percent(row.sign_agreement) for row in rows],
     }

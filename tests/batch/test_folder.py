@@ -98,4 +98,4 @@ def test_common_genes():
     assert common_genes.in_all([panels["a"], panels["b"]]) == tuple("BCD")
     rankings = [tuple("DCBA"), tuple("CDAB"), tuple("CBDA")]
     assert common_genes.best_on_average(tuple("ABCD"), rankings, 2, []) == ("C", "D")
-    assert common_genes.best_on_average(tuple("ABCD"), rankings, 2, ["a"]) == ("A", "C")
+    assert common_genes.best_on_average(tuple("ABCD"), rankings, 2, ["A"]) == ("A", "C")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from tests.readers.made import saved
 
 QUICK = ["--no-edge-probabilities", "--model", "paper"]
 CELLS = 150
+TABLES = ["batch.json", "consensus_edges.csv", "consensus_links.csv"]
 
 
 def simulated(sections):
@@ -45,10 +47,10 @@ def client():
 
 @pytest.fixture
 def batch(client, tmp_path, capsys):
-    def run(*words):
+    def run(*words, quick=QUICK):
         capsys.readouterr()
         where = ["--out", str(tmp_path / "out"), "--scheduler", client.scheduler.address]
-        return main(["batch", *map(str, words), *where, *QUICK]), capsys.readouterr().err
+        return main(["batch", *map(str, words), *where, *quick]), capsys.readouterr().err
 
     return run
 
@@ -73,7 +75,7 @@ def test_a_bad_section_is_reported_and_a_rerun_fits_only_what_changed(batch, tmp
     status, said = batch(path, tmp_path / "absent.h5ad")
     assert status == 1
     assert all(text in said for text in ("s3 failed", "absent failed", "[3/3]", "the same 6 genes"))
-    assert sorted(os.listdir(out)) == ["batch.json", "consensus_edges.csv", "s0.h5ad", "s1.h5ad", "s2.h5ad"]
+    assert sorted(os.listdir(out)) == [*TABLES, "s0.h5ad", "s1.h5ad", "s2.h5ad"]
     assert_equals_lone_fit(out / "s1.h5ad", path, "--section", "s1")
     best = pd.read_csv(out / "consensus_edges.csv").iloc[0]
     assert best[["gene_a", "gene_b", "retained_in", "sign_agreement"]].tolist() == ["A", "B", "s0; s1; s2", 1]
@@ -88,6 +90,28 @@ def test_a_bad_section_is_reported_and_a_rerun_fits_only_what_changed(batch, tmp
     assert list(read_batch(out).results) == ["s0", "s1", "s2", "s3"]
     assert "Skipping 4 sections" in batch(path)[1]
     assert "Skipping" not in batch(path, "--neighbours", 8)[1]
+
+
+def test_an_earlier_releases_batch_is_kept_aside_and_none_of_it_enters_the_new_one(batch, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    shutil.copy(Path(__file__).with_name("batch-v1.json"), out / "batch.json")
+    old = Path(__file__).parents[1] / "results" / "result-v1.h5ad"
+    for name in ("s1", "s2", "s3"):
+        shutil.copy(old, out / f"{name}.h5ad")
+    before = read_batch(out)
+    assert "earlier release" in before.caveat
+    pd.testing.assert_series_equal(
+        before.link_consensus["mean_in_cell"], before.consensus["mean_strength"], check_names=False
+    )
+    path = saved(simulated(3), tmp_path / "atlas.h5ad")
+    status, said = batch(path)
+    assert (status, "Fitting 2 finished sections again" in said, "another release" in said) == (0, True, True)
+    assert list(read_batch(out).results) == ["s0", "s1", "s2"]
+    assert_equals_lone_fit(out / "s1.h5ad", path, "--section", "s1")
+    assert (out / "earlier-release" / "s1.h5ad").read_bytes() == old.read_bytes()
+    pd.testing.assert_frame_equal(read_batch(out / "earlier-release").consensus, before.consensus)
+    said = batch(path, quick=[*QUICK[:-1], "tissue"])[1]
+    assert "the model was paper and is now tissue" in said
 
 
 def test_a_count_of_genes_is_one_common_set_blind_to_held_out_values(batch, tmp_path):
@@ -145,7 +169,7 @@ def test_a_worker_killed_while_it_writes_loses_nothing(batch, client, tmp_path):
     path, out = saved(simulated(3), tmp_path / "atlas.h5ad"), tmp_path / "out"
     assert batch(path)[0] == 0
     assert not psutil.pid_exists(int(Path(marker).read_text()))
-    assert sorted(os.listdir(out)) == ["batch.json", "consensus_edges.csv", "s0.h5ad", "s1.h5ad", "s2.h5ad"]
+    assert sorted(os.listdir(out)) == [*TABLES, "s0.h5ad", "s1.h5ad", "s2.h5ad"]
     assert_equals_lone_fit(out / "s1.h5ad", path, "--section", "s1")
     assert pd.read_csv(out / "consensus_edges.csv")["sections_tested"].max() == 3
 

@@ -1,0 +1,101 @@
+"""A batch in a process of its own, for the dashboard.
+
+Dask sets environment variables and starts its workers by importing the main script again, and neither
+belongs in a server or a notebook. A batch can be killed at any point, so that is also how it is cancelled.
+"""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from bmw_engine import BMWError, Monitor
+from bmw_explorer.batch.jobs import Job
+from bmw_explorer.batch.runner import run_jobs
+from bmw_explorer.settings import Settings
+
+# Marks this module's lines among whatever the libraries and the workers print.
+_MARK = "bmw-batch "
+_POLL_SECONDS = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    jobs: dict[str, Job]
+    folder: Path
+    settings: Settings
+    groups: dict[str, str] | None
+
+
+def run_detached(request: Request, monitor: Monitor) -> None:
+    """Raises `BMWError` if no section could be fitted, and `Cancelled`."""
+    news: dict[str, Any] = {"text": "Starting", "share": 0.0, "error": "", "other": ""}
+    # -P keeps the working folder, with whatever scripts it holds, off the import path.
+    command, pipe = [sys.executable, "-P", "-m", __name__, str(os.getpid())], subprocess.PIPE
+    process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT)
+    talk = threading.Thread(target=_converse, args=(process, request, news), daemon=True)
+    talk.start()
+    try:
+        while process.poll() is None:
+            monitor.part(news["share"], 1, news["text"])
+            time.sleep(_POLL_SECONDS)
+    finally:
+        # Dask's workers end with their parent.
+        process.kill()
+        process.wait()
+    talk.join(5)
+    if process.returncode:
+        cause = news["other"] or "it was killed, perhaps for lack of memory"
+        raise BMWError(news["error"] or f"The batch stopped: {cause}. Finished sections are kept.")
+
+
+def _converse(process: Any, request: Request, news: dict[str, Any]) -> None:
+    try:
+        with process.stdin:
+            pickle.dump(request, process.stdin)
+    except OSError:
+        pass  # It has ended already, and its output says why.
+    with process.stdout:
+        for line in process.stdout:
+            other, _, own = line.decode(errors="replace").strip().partition(_MARK)
+            news.update(json.loads(own) if own else {"other": other})
+
+
+def _tell(**news: Any) -> None:
+    os.write(sys.stdout.fileno(), f"{_MARK}{json.dumps(news)}\n".encode())
+
+
+def _end_with(parent: psutil.Process) -> None:
+    while parent.is_running():
+        time.sleep(1)
+    os._exit(1)
+
+
+def _serve(parent: int) -> None:
+    threading.Thread(target=_end_with, args=(psutil.Process(parent),), daemon=True).start()
+    request = pickle.load(sys.stdin.buffer)
+    try:
+        run_jobs(
+            request.jobs,
+            request.folder,
+            (),
+            request.settings,
+            request.groups,
+            say=lambda text: _tell(text=text),
+            on_progress=lambda share: _tell(share=share),
+        )
+    except BMWError as error:
+        _tell(error=str(error))
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    _serve(int(sys.argv[1]))

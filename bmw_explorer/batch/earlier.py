@@ -1,0 +1,47 @@
+"""Going on in a folder whose results were fitted with other settings, or by an earlier release."""
+
+import itertools
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from bmw_explorer.batch.folder import SUMMARIES
+from bmw_explorer.batch.manifest import MANIFEST, Manifest, result_path
+from bmw_explorer.names import counted, listed
+
+KEPT = "earlier-release"
+
+
+def prepare_to_refit(manifest: Manifest, folder: Path, settings: dict[str, Any], todo: list[str]) -> str:
+    """Why finished sections among `todo` are fitted again, if the reason is not in their own data.
+
+    The user did not ask for a new release's defaults, so an earlier one's batch is kept whole in a subfolder.
+    """
+    earlier, again = manifest.settings, manifest.fitted.keys() & todo
+    changed = [
+        f"the model was {earlier[name]} and is now {value}" if name == "model" else f"{name} has changed"
+        for name, value in settings.items()
+        if earlier.get(name, value) != value
+    ]
+    if again and earlier.keys() != settings.keys():
+        changed.insert(0, f"another release fitted them (its batch is kept in {_keep(manifest, folder)})")
+    if not again or not changed:
+        return ""
+    return f"Fitting {counted(len(again), 'finished section')} again, so that all match: {listed(changed)}."
+
+
+def _keep(manifest: Manifest, folder: Path) -> Path:
+    names = itertools.chain([KEPT], (f"{KEPT}-{number}" for number in itertools.count(2)))
+    place = next(folder / name for name in names if not (folder / name).exists())
+    place.mkdir()
+    results = [result_path(folder, name) for name in manifest.fitted]
+    # The manifest goes last, so that a folder which has it is whole.
+    for path in [*results, *(folder / name for name in (*SUMMARIES, MANIFEST))]:
+        if path.parent == folder and path.is_file():
+            # Files are replaced and never rewritten, so a second name is as safe as a copy.
+            try:
+                os.link(path, place / path.name)
+            except OSError:
+                shutil.copyfile(path, place / path.name)
+    return place

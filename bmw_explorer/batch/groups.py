@@ -1,0 +1,119 @@
+"""The table that gives each section of a batch its group, such as treated or control."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path, PureWindowsPath
+
+from bmw_engine import BMWError
+from bmw_explorer.batch.jobs import Job
+from bmw_explorer.names import listed
+from bmw_explorer.readers.formats.recognise import name_of
+from bmw_explorer.readers.reading import Reading
+from bmw_explorer.readers.text.layouts import composed
+from bmw_explorer.readers.text.tables import open_table
+from bmw_explorer.readers.vocabulary import words
+from bmw_explorer.section import ReadOptions
+
+# The likeliest heading first.
+_GROUP_HEADINGS = ("groups?", "(condition|treatment|genotype)s?|(treatment|experimental) group")
+_NO_GROUP = ("", "na", "n/a", "#n/a", "nan")
+
+
+def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None = None) -> dict[str, str]:
+    """Each section's group, by its name in the batch. A section whose group is blank is left out.
+
+    The table may list sections that the batch lacks, but none of the batch's may be missing from it.
+    """
+    reading = Reading(ReadOptions(encoding=encoding))
+    with reading.resources:
+        table = open_table(Path(path), reading, lambda row: bool(_group_columns(row)))
+        rows = [[text.strip() for text in row] for row in table.rows()]
+    headed = _group_columns(table.columns)
+    if table.has_header and not headed:
+        # It may be the first pair. If it is a heading after all, it names no section and does no harm.
+        rows.insert(0, [text.strip() for text in table.columns])
+    filled = [column for column in range(len(table.columns)) if any(row[column] for row in rows)]
+    if len(headed) > 1 or (not headed and len(filled) != 2):
+        raise BMWError(
+            f"Could not tell which column of {table.name} holds the groups: it begins "
+            f"'{listed(table.columns)}'. Give one column the heading section, and one the heading group."
+        )
+    index = _Index(jobs)
+    others = [column for column in filled if column not in headed]
+    named = max(others, key=lambda column: index.reach([row[column] for row in rows]), default=0)
+    grouped = headed[0] if headed else next(column for column in filled if column != named)
+    given: dict[str, str] = {}
+    for row in rows:
+        for name in index.sections(row[named]):
+            if given.setdefault(name, row[grouped]).casefold() != row[grouped].casefold():
+                raise BMWError(
+                    f"{table.name} puts {name} in two groups, '{given[name]}' and '{row[grouped]}'. Keep one."
+                )
+    if missing := [name for name, job in jobs.items() if name not in given and not job.problem]:
+        raise BMWError(
+            f"{table.name} has no row for these sections: {listed(missing, 12)}. Add each under that name, "
+            "with an empty group to leave it out of the comparison."
+        )
+    return tidied(given)
+
+
+def tidied(groups: Mapping[str, str]) -> dict[str, str]:
+    """Without the blanks, and with one spelling for labels that differ only in letter case or spacing."""
+    spellings: dict[str, str] = {}
+    labels = {name: " ".join(label.split()) for name, label in groups.items()}
+    return {
+        name: spellings.setdefault(label.casefold(), label)
+        for name, label in labels.items()
+        if label.casefold() not in _NO_GROUP
+    }
+
+
+def _group_columns(row: list[str]) -> list[int]:
+    for pattern in _GROUP_HEADINGS:
+        found = [i for i, name in enumerate(row) if re.fullmatch(rf"({pattern})( name)?", words(name))]
+        if found:
+            return found
+    return []
+
+
+class _Index:
+    """Finds sections by their name in the batch, by their label, or all of a file's by its name or path."""
+
+    def __init__(self, jobs: Mapping[str, Job]) -> None:
+        self._jobs = jobs
+
+    def sections(self, text: str) -> list[str]:
+        found, is_one_thing = self._matches(text)
+        if not is_one_thing:
+            raise BMWError(
+                f"In the table of groups, '{text}' could be any of {listed(found)}. Use those names instead."
+            )
+        return found
+
+    def reach(self, column: list[str]) -> int:
+        """How many sections a column names."""
+        return len({name for text in set(column) for name in self._matches(text)[0]})
+
+    def _matches(self, text: str) -> tuple[list[str], bool]:
+        # Without the apostrophe that keeps a spreadsheet from taking a name for a formula.
+        text, jobs = text.removeprefix("'"), self._jobs.items()
+        if not text:
+            return [], True
+        for same in (str, _loosely):
+            labelled = [name for name, job in jobs if same(job.options.section or "") == same(text)]
+            if found := labelled or [name for name in self._jobs if same(name) == same(text)]:
+                return found, len(found) == 1
+        parts = tuple(map(_loosely, PureWindowsPath(text).parts))
+        found = [name for name, job in jobs if _is_file(job, parts)]
+        return found, len({self._jobs[name].path for name in found}) <= 1
+
+
+def _is_file(job: Job, parts: tuple[str, ...]) -> bool:
+    own = tuple(map(_loosely, PureWindowsPath(job.path).parts))
+    return own[-len(parts) :] == parts or parts == (_loosely(name_of(job.path)),)
+
+
+def _loosely(text: str) -> str:
+    """Spreadsheets turn 01 into 1, and 0.10 into 0.1."""
+    text = composed(text).strip().casefold()
+    return repr(float(text.replace(",", "."))) if re.fullmatch(r"[-+]?\d+([.,]\d+)?", text) else text
