@@ -30,10 +30,12 @@ def batch(tmp_path_factory):
     for name in SECTIONS:
         result = read_result(sample_fit(tmp_path_factory.getbasetemp()))
         result.info["source"]["name"] = f"section {name}"
-        if name == "middle":
-            result.info["edges"] = result.edges[result.edges.index.astype(int) % 3 > 0]
-        if name == "back":
-            result.edges.loc[::4, "probability"] = 0.1
+        for key in {"edges", "links"} & result.info.keys():
+            table = result.info[key]
+            if name == "middle":
+                result.info[key] = table[np.arange(len(table)) % 3 > 0]
+            if name == "back":
+                table.loc[::4, "probability"] = 0.1
         result.write(folder / f"{name}.h5ad")
     write_manifest(folder, list(result.genes), SECTIONS)
     return read_batch(folder)
@@ -53,9 +55,9 @@ def test_the_heat_map_shows_each_sections_strengths(page, batch):
     page.see("torn failed: It has <b>too few</b> cells.")
     page.see("3 sections fitted, 1 failed").click()
     drawn = heat_map(page)
-    edges = batch.edges.set_index([batch.edges["gene_a"] + " – " + batch.edges["gene_b"], "section"])
+    edges = batch.links.set_index([batch.links["gene_a"] + " – " + batch.links["gene_b"], "section"])
     expected = edges.reindex(list(zip(drawn["cells"]["link"], drawn["cells"]["section"], strict=True)))
-    np.testing.assert_allclose(drawn["cells"]["strength"], expected["strength"])
+    np.testing.assert_allclose(drawn["cells"]["strength"], expected["in_cell"])
     assert expected["strength"].isna().any()
     assert len(drawn["retained"]["x"]) == expected["retained"].sum() < expected["strength"].count()
     plots.check_look(page, "atlas")
@@ -68,7 +70,7 @@ def test_the_heat_map_shows_each_sections_strengths(page, batch):
 def test_the_consensus_filters_by_retention_and_downloads(page, batch):
     plots.slide(page, "Least strength", 0)
     plots.slide(page, "Least retention", 1)
-    everywhere = (batch.consensus["sections_retained"] == 3).sum()
+    everywhere = (batch.link_consensus["sections_retained"] == 3).sum()
     plot(page, "network", lambda drawn: len(links_of(drawn)) == everywhere)
     assert len(pd.read_csv(io.BytesIO(plots.from_menu(page, "Network as CSV")))) == everywhere
     assert len(pd.read_csv(io.BytesIO(plots.from_menu(page, "Heat map as CSV")))) == 3 * everywhere
