@@ -1,6 +1,6 @@
 """BMW Explorer: how genes depend on each other across a tissue.
 
-The public names are `fit` and `BMWError`. Every other module, and all of `bmw_engine`, may change.
+The public names are `fit`, `explore` and `BMWError`. Every other module of this package may change.
 """
 
 from importlib.metadata import version
@@ -10,8 +10,9 @@ from bmw_engine import BMWError
 
 if TYPE_CHECKING:
     from bmw_explorer.api import fit
+    from bmw_explorer.notebook import explore
 
-__all__ = ["BMWError", "fit"]
+__all__ = ["BMWError", "explore", "fit"]
 __version__ = version("bmw-explorer")
 
 
@@ -21,4 +22,8 @@ def __getattr__(name: str) -> Any:
         from bmw_explorer.api import fit
 
         return fit
+    if name == "explore":
+        from bmw_explorer.notebook import explore
+
+        return explore
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

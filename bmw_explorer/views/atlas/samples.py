@@ -67,7 +67,7 @@ class SamplesForm:
         return charts.controls(self._group, button("Set group", self._set_group), table, remove)
 
     def _start_controls(self) -> list[pn.viewable.Viewable]:
-        self._adjust = pmui.MultiChoice(label="Adjust all for", width=280, **FIELD)
+        self._adjust = pmui.MultiChoice(label="Adjust all for", width=280, margin=(8, 4, 4, 10))
         when_changed(self._adjust, lambda names: self._choose(replace(self._choice, adjust_for=tuple(names))))
         self._start = button("Fit", self._fit, "play_arrow", variant="contained", margin=(4, 10))
         self._plan, self._warning = markup(margin=(0, 10), align="center"), markup(margin=(0, 10))

@@ -1,0 +1,88 @@
+"""`explore` on objects as a notebook leaves them."""
+
+import socket
+from urllib.parse import urlsplit
+from urllib.request import urlopen
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from scipy import sparse
+
+import bmw_explorer
+from bmw_explorer import BMWError
+from bmw_explorer.readers import read_section, section_from_anndata
+from bmw_explorer.section import ReadOptions
+from bmw_explorer.state.access import Visitor
+from bmw_explorer.state.snapshots import snapshot
+from tests.factories import WALL, counts_section, geojson
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("BMW_EXPLORER_HOME", str(tmp_path))
+    return tmp_path
+
+
+def explore(data, **options):
+    return bmw_explorer.explore(data, port=0, browser=False, **options)
+
+
+@pytest.mark.parametrize("layer", ["X", "raw", "counts"])
+def test_a_view_with_things_that_no_file_holds_is_read_as_fit_reads_it(layer):
+    whole = counts_section()
+    whole.raw, whole.layers["counts"] = whole.copy(), sparse.csr_matrix(whole.X + 1)
+    whole.X = np.log1p(whole.X)
+    whole.obs["mixed"], whole.obs["day"] = [1, "two", None, 4.5] * 100, pd.Timestamp("2020-01-01")
+    whole.uns["model"] = {"made": object()}
+    view = whole[50:, 1:]
+    before, options = view.obs.copy(), ReadOptions(layer=layer)
+    ours, theirs = read_section(snapshot(view, Visitor()), options), section_from_anndata(view, options)
+    np.testing.assert_array_equal(ours.columns(list(ours.genes)), theirs.columns(list(theirs.genes)))
+    np.testing.assert_array_equal(ours.xy, theirs.xy)
+    assert (list(ours.cells), list(ours.annotations)) == (list(theirs.cells), list(theirs.annotations))
+    pd.testing.assert_frame_equal(view.obs, before)
+    assert view.is_view
+
+
+def test_it_listens_on_loopback_until_stopped_and_leaves_no_copy(home):
+    with explore(counts_section(), shapes=geojson(WALL)) as dashboard:
+        port = urlsplit(dashboard.url).port
+        listening = [each.laddr for each in psutil.Process().net_connections() if each.status == "LISTEN"]
+        assert [address.ip for address in listening if address.port == port] == ["127.0.0.1"]
+        assert b"BMW Explorer" in urlopen(dashboard.url).read()
+        assert list(home.glob("uploads/*/*/section.h5ad"))
+        with pytest.raises(BMWError, match="it is in use"):
+            bmw_explorer.explore(counts_section(), port=port, browser=False)
+    dashboard.stop()
+    assert (dashboard.result, repr(dashboard)) == (None, "BMW Explorer has stopped")
+    assert dashboard.shapes["features"][0]["geometry"] == WALL
+    assert not list(home.glob("uploads/*/*"))
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
+
+
+def test_a_result_opens_with_its_fit_and_each_reading_is_a_copy(small_result):
+    with explore(small_result.adata) as dashboard:
+        dashboard.result.layers["bmw_mean"][:] = 0
+        np.testing.assert_array_equal(
+            dashboard.result.layers["bmw_mean"], small_result.adata.layers["bmw_mean"]
+        )
+        assert len(dashboard.shapes["features"]) == len(small_result.shapes) > 0
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "complaint"),
+    [
+        (counts_section(), {"layr": "X"}, "Did you mean layer"),
+        (counts_section(), {"layer": "absent"}, "absent"),
+        (ad.AnnData(np.ones((40, 3))), {}, "(?i)position|coordinates"),
+        (np.ones((40, 3)), {}, "Give an AnnData object or a path"),
+    ],
+)
+def test_bad_input_is_an_error_in_the_notebook(home, data, options, complaint):
+    with pytest.raises(BMWError, match=complaint):
+        explore(data, **options)
+    assert not list(home.glob("uploads/*/*"))
