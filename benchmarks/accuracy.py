@@ -27,7 +27,7 @@ from bmw_engine.threads import serial_blas
 class Setting:
     """`paper` holds RMSE over the oracle's, coverage, gain in %, and correlations for τ, V, θ and b."""
 
-    make: Callable[[np.random.Generator], Data]
+    make: Callable[..., Data]
     half: bool
     share: float
     paper: tuple[float, ...]

@@ -63,11 +63,14 @@ def matern(distances: np.ndarray, scale: float, smoothness: float = 1.5) -> np.n
     return (1 + steps * (smoothness > 1) + steps**2 / 3 * (smoothness > 2)) * np.exp(-steps)
 
 
-def from_mixture(cells: int, mixing: np.ndarray, graph: GeneGraph, random: np.random.Generator) -> Data:
+def from_mixture(
+    cells: int, mixing: np.ndarray, graph: GeneGraph, random: np.random.Generator, smoothness: float = 1.5
+) -> Data:
     """Genes that are the combinations `mixing`, (p, r), of r independent Euclidean Matérn fields."""
     xy = random.random((cells, 2))
     distances = cdist(xy, xy)
-    kernels = np.array([matern(distances, scale) for scale in random.uniform(0.08, 0.16, mixing.shape[1])])
+    scales = random.uniform(0.08, 0.16, mixing.shape[1])
+    kernels = np.array([matern(distances, scale, smoothness) for scale in scales])
     fields = np.matvec(
         np.linalg.cholesky(kernels + 1e-9 * np.eye(cells)), random.standard_normal(kernels.shape[:2])
     )
@@ -81,14 +84,15 @@ def from_mixture(cells: int, mixing: np.ndarray, graph: GeneGraph, random: np.ra
     return Data(xy, SpectralDomain(Domain.from_points(xy)), values, sigma, graph, covariance=covariance)
 
 
-def euclidean(cells: int, graph: GeneGraph, random: np.random.Generator) -> Data:
+def euclidean(cells: int, graph: GeneGraph, random: np.random.Generator, smoothness: float = 1.5) -> Data:
     """Each gene is ρ times each parent, plus its own Euclidean Matérn field."""
     operator = np.eye(graph.genes)
     operator[graph.children, graph.parents] = -random.uniform(*STRONG, graph.edges)
-    return from_mixture(cells, np.linalg.inv(operator) * random.uniform(0.5, 2, graph.genes), graph, random)
+    mixing = np.linalg.inv(operator) * random.uniform(0.5, 2, graph.genes)
+    return from_mixture(cells, mixing, graph, random, smoothness)
 
 
-def coregionalised(cells: int, random: np.random.Generator, fields: int = 2) -> Data:
+def coregionalised(cells: int, random: np.random.Generator, fields: int = 2, smoothness: float = 1.5) -> Data:
     """Four independent blocks of five genes that share one or two fields. Each gene adds a weak one."""
     blocks = np.arange(20) // 5
     loadings = np.column_stack([random.uniform(0.7, 1.5, 20), random.normal(0, 0.7, 20)])[:, :fields]
@@ -96,7 +100,8 @@ def coregionalised(cells: int, random: np.random.Generator, fields: int = 2) -> 
     pairs = [
         (parent, child) for child in range(20) for parent in range(child) if blocks[parent] == blocks[child]
     ]
-    return from_mixture(cells, np.hstack([shared, 0.3 * np.eye(20)]), GeneGraph.from_pairs(20, pairs), random)
+    mixing = np.hstack([shared, 0.3 * np.eye(20)])
+    return from_mixture(cells, mixing, GeneGraph.from_pairs(20, pairs), random, smoothness)
 
 
 def scattered(data: Data, random: np.random.Generator) -> np.ndarray:

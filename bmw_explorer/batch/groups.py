@@ -20,7 +20,7 @@ _NO_GROUP = ("", "na", "n/a", "#n/a", "nan")
 
 
 def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None = None) -> dict[str, str]:
-    """Each section's group, by its name in the batch. A section whose group is blank is left out.
+    """Each section's group, by its name in the batch. A section whose group is NA is left out.
 
     The table may list sections that the batch lacks, but none of the batch's may be missing from it.
     """
@@ -51,8 +51,8 @@ def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None 
                 )
     if missing := [name for name, job in jobs.items() if name not in given and not job.problem]:
         raise BMWError(
-            f"{table.name} has no row for these sections: {listed(missing, 12)}. Add each under that name, "
-            "with an empty group to leave it out of the comparison."
+            f"{table.name} gives no group for these sections: {listed(missing, 12)}. Add each under that name, "
+            "with the group NA to leave it out of the comparison."
         )
     return tidied(given)
 

@@ -11,7 +11,7 @@ from bmw_explorer.exports.network_figures import heat_map, network_figure
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.presentation.wording import decimal, percent, shown_summary
-from bmw_explorer.results.network import LinkFilter, Network
+from bmw_explorer.results.network import ACROSS_STEP, STRENGTH_STEP, LinkFilter, Network
 from bmw_explorer.results.result import MEASURES
 
 MEASURE = "retention"
@@ -46,7 +46,8 @@ class Atlas:
         table = self.batch.link_consensus
         genes = pd.Index([*self.batch.genes, *table["gene_a"], *table["gene_b"]]).unique()
         columns = {name: table[column.format(measure=self.measure)] for name, column in STAND_INS.items()}
-        return Network(genes, table.assign(**columns))
+        step = STRENGTH_STEP if self.measure == "in_cell" else ACROSS_STEP
+        return Network(genes, table.assign(**columns), step=step)
 
     @cached_property
     def _link_of_row(self) -> np.ndarray:

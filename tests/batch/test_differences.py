@@ -94,14 +94,14 @@ def test_a_section_is_named_by_its_label_its_name_or_its_file(tmp_path, text):
     assert groups_from(tmp_path, text) == BY_MOUSE
 
 
-def test_a_blank_group_leaves_a_section_out(tmp_path):
-    assert set(groups_from(tmp_path, "section,group\nmouse1,\nmouse2,WT\n")) == {"con_", "mouse2_twin"}
+def test_the_group_na_leaves_a_section_out(tmp_path):
+    assert set(groups_from(tmp_path, "section,group\nmouse2,WT\nmouse1,NA\n")) == {"con_", "mouse2_twin"}
 
 
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
-        ("section,group\nmouse1,KO\n", "no row for these sections: con_, mouse2_twin"),
+        ("section,group\nmouse1,KO\n", "no group for these sections: con_, mouse2_twin"),
         ("section,group\ntwin,KO\n", "could be any of mouse1_twin, mouse2_twin"),
         ("section,group\nmouse1,KO\n01,WT\nmouse2,WT\n", "puts 01 in two groups"),
         ("file,sex,age\nmouse1,f,old\nmouse2,m,young\n", "which column"),

@@ -67,6 +67,22 @@ def test_the_heat_map_shows_each_sections_strengths(page, batch):
     heat_map(page, lambda cells: cells["link"] == drawn["cells"]["link"])
 
 
+def test_links_across_cells_are_one_click_away_and_stay_after_a_reload(page, batch):
+    def shows(measure):
+        known = np.round(batch.links[measure], 9)
+        heat_map(
+            page, lambda cells: pd.Series(cells["strength"], dtype=float).dropna().round(9).isin(known).all()
+        )
+
+    page.press("Across cells")
+    shows("across_cells")
+    page.page.reload()
+    shows("across_cells")
+    assert b"sections: across cells" in plots.from_menu(page, "Network as SVG")
+    page.press("In a cell")
+    shows("in_cell")
+
+
 def test_the_consensus_filters_by_retention_and_downloads(page, batch):
     plots.slide(page, "Least strength", 0)
     plots.slide(page, "Least retention", 1)

@@ -66,12 +66,12 @@ def test_sections_are_added_removed_and_grouped_and_the_choice_survives_a_reload
     page.page.reload()
     page.see(f"{MARKUP} (2 sections)")
     rows = [f"s{number},{MARKUP if number < 3 else 'control'}" for number in range(6)]
-    (folder / "groups.csv").write_text("\n".join(["section,group", *rows, "extra torn,"]))
+    (folder / "groups.csv").write_text("\n".join(["section,group", *rows, "extra torn,NA"]))
     page.upload("Groups from a table", folder / "groups.csv")
     page.see("left out of the comparison: extra torn")
     page.page.get_by_role("combobox", name="Adjust all for").click()
-    page.page.get_by_role("option", name="side").click()
-    page.page.keyboard.press("Escape")
+    page.page.locator("li.MuiMenuItem-root").filter(has_text="side").click()
+    page.page.mouse.click(800, 20)
     page.until_menus_close()
     plots.check_look(page, "samples")
 

@@ -1,10 +1,15 @@
-"""The benchmarks' dense rival is the model that it claims to be."""
+"""The benchmarks' dense rivals are the models that they claim to be."""
+
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from benchmarks import dense_bmw
 from benchmarks.graphical_matern import GraphicalMatern, fit
+from tests import dense_reference
+from tests.factories import parameters_of
 
 PAIRS = [(0, 1), (1, 2), (1, 3), (2, 3)]
 
@@ -36,3 +41,19 @@ def test_it_recovers_its_own_parameters_and_covers():
     np.testing.assert_allclose(fitted.r, truth.r, atol=0.15)
     mean, sd = fitted.predict(visible)
     assert 0.85 < np.mean((np.abs(mean - values) < 1.645 * sd)[hidden]) < 0.95
+
+
+def test_the_dense_search_finds_the_papers_model_from_a_poor_start():
+    random, truth = np.random.default_rng(0), parameters_of(2, [(0, 1)])
+    laplacian = dense_reference.laplacian(random.random((60, 2)))
+    eigenvalues, vectors = np.linalg.eigh(laplacian)
+    covariance = dense_reference.latent_covariance(laplacian, truth)
+    spectra = dense_bmw.closest_spectra(vectors, covariance)
+    np.testing.assert_allclose(dense_bmw.covariance_of(vectors, spectra), covariance, atol=1e-8)
+    # Two copies of each mode, whose mean outer product is exactly the model's covariance.
+    modes = np.sqrt(2) * np.linalg.cholesky(spectra + 0.3**2 * np.eye(2)).mT.reshape(-1, 2)
+    start = replace(truth, kappa=2 * truth.kappa, b=0 * truth.b, tau=truth.tau / 2)
+    found, sigma = dense_bmw.likeliest_spectra(eigenvalues.clip(0).repeat(2), modes, start)
+    np.testing.assert_allclose(
+        found[::2] + sigma**2 * np.eye(2), spectra + 0.3**2 * np.eye(2), rtol=0.05, atol=0.01
+    )
