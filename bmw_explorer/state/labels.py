@@ -5,7 +5,7 @@ from typing import Any
 import param
 
 from bmw_explorer.analysis.clusters import Clusters, blindness, clusters_of, remember
-from bmw_explorer.analysis.derived_labels import CLUSTERS, with_regions
+from bmw_explorer.analysis.derived_labels import CLUSTERS, named_in, with_regions
 from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.background import Background
 from bmw_explorer.state.fits import in_effect
@@ -60,6 +60,13 @@ class Labels(param.Parameterized):
         self._background.cancel("clusters")
         self.clustering = None
 
+    def _wants_clusters(self) -> bool:
+        section = self._source.section
+        lacking = section is not None and CLUSTERS not in section.annotations
+        return bool(
+            self.clusters or self.clustering or (lacking and CLUSTERS in named_in(self._plan.settings))
+        )
+
     def update(self) -> None:
         section, shapes = self._source.section, self._plan.shapes
         blind_to = blindness(shapes, in_effect(shapes, self._plan.settings))
@@ -67,7 +74,7 @@ class Labels(param.Parameterized):
         if current is not None:
             self._asked_for = blind_to
             self.stop_clustering()
-        elif (self.clusters or self.clustering) and self._asked_for != blind_to:
+        elif self._wants_clusters() and self._asked_for != blind_to:
             self.cluster()
         made_from = section, regions_of(shapes), current
         if made_from != self._made_from:

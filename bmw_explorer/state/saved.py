@@ -47,6 +47,7 @@ class Summary:
     saved_at: float
     shapes: int
     fits: int
+    unfinished: bool
 
 
 class Loaded(NamedTuple):
@@ -124,7 +125,7 @@ def recent(owner: str) -> list[Summary]:
         with suppress(BMWError, OSError):
             record = _read_record(path.parent)
             if record["edited"]:
-                counts = record["shape_count"], len(record["fits"])
+                counts = record["shape_count"], len(record["fits"]), bool(record["unfinished"])
                 found.append(Summary(path.parent.name, record["name"], path.stat().st_mtime, *counts))
     return sorted(found, key=lambda summary: -summary.saved_at)
 

@@ -8,21 +8,29 @@ import param
 import shapely
 from shapely import affinity
 
-from bmw_explorer.shapes import Role, Shape, valid_area
+from bmw_explorer.shapes import REGION_ROLES, Role, Shape, regions_of, valid_area
 from bmw_explorer.state.store import Store
 
-ROLE_NAMES = {"barrier": "Barrier", "hold_out": "Hold-out", "region": "Region", "marker": "Point"}
+ROLE_NAMES = {
+    "barrier": "Barrier",
+    "hold_out": "Hold-out",
+    "region": "Region",
+    "named_region": "Region",
+    "marker": "Point",
+}
+CORNER_TOOLS = ("barrier", "lasso", "outline")
 # How near, in pixels, a click must come to a line or a corner.
 GRAB = 8
 # A shape with more corners than this is moved as a whole.
 MOST_HANDLES = 300
+LIMIT_FIT = "tissue.regions_limit_fit"
 
 
 class Sketch(param.Parameterized):
     """The tool in hand. Every finished gesture is one step to undo."""
 
-    tool = param.String("move", doc="move, barrier, box, lasso, region or edit.")
-    corners = param.Parameter((), doc="The points clicked so far of an unfinished barrier or lasso.")
+    tool = param.String("move", doc="move, barrier, box, lasso, region, outline or edit.")
+    corners = param.Parameter((), doc="The points clicked so far of an unfinished barrier, lasso or outline.")
     selected = param.Parameter(doc="The position in the store's shapes of the one being edited, or None.")
 
     def __init__(self, store: Store) -> None:
@@ -36,6 +44,34 @@ class Sketch(param.Parameterized):
         shapes = self.store.plan.shapes
         return shapes[self.selected] if self.selected is not None and self.selected < len(shapes) else None
 
+    @property
+    def regions_limit_fit(self) -> bool:
+        """Whether a new region limits the fit. It does as the others do, or else as was last chosen."""
+        regions = regions_of(self.store.plan.shapes)
+        if regions:
+            return any(shape.role == "region" for shape in regions)
+        return bool(self.store.view.choices.get(LIMIT_FIT, True))
+
+    def limit_fit(self, limited: bool) -> None:
+        self.store.view.remember(LIMIT_FIT, limited)
+        role: Role = "region" if limited else "named_region"
+        shapes = self.store.plan.shapes
+        self.store.plan.set_shapes(
+            tuple(replace(shape, role=role) if shape.role in REGION_ROLES else shape for shape in shapes)
+        )
+
+    def add_regions(self, outlines: dict[str, shapely.Geometry]) -> None:
+        regions = (Shape(geometry, self._region_role, name) for name, geometry in outlines.items())
+        self.store.plan.set_shapes((*self.store.plan.shapes, *regions))
+
+    @property
+    def _region_role(self) -> Role:
+        return "region" if self.regions_limit_fit else "named_region"
+
+    @property
+    def _area_role(self) -> Role:
+        return self._region_role if self.tool in ("region", "outline") else "hold_out"
+
     def take(self, tool: str) -> None:
         self.finish()
         self.param.update(tool=tool, selected=self.selected if tool == "edit" else None)
@@ -43,7 +79,7 @@ class Sketch(param.Parameterized):
     def click(self, x: float, y: float, pixel: float) -> None:
         if self.tool == "edit":
             self.selected = self._shape_at(x, y, pixel)
-        elif self.tool in ("barrier", "lasso"):
+        elif self.tool in CORNER_TOOLS:
             near = [np.hypot(x - at[0], y - at[1]) <= GRAB * pixel for at in self.corners]
             if len(near) > 2 and near[0]:
                 self.corners = (*self.corners, self.corners[0])
@@ -64,11 +100,11 @@ class Sketch(param.Parameterized):
         elif self.tool in ("box", "region"):
             if np.abs(path[-1] - path[0]).min() >= 2 * pixel:
                 low, high = np.minimum(path[0], path[-1]), np.maximum(path[0], path[-1])
-                self._add(shapely.box(*low, *high), "region" if self.tool == "region" else "hold_out")
+                self._add(shapely.box(*low, *high), self._area_role)
         elif np.ptp(path, axis=0).max() <= GRAB * pixel:
             # A hand that slips a little during a click still means a click.
             self.click(float(path[0, 0]), float(path[0, 1]), pixel)
-        elif self.tool in ("barrier", "lasso"):
+        elif self.tool in CORNER_TOOLS:
             stroke = shapely.get_coordinates(shapely.LineString(path).simplify(pixel))
             self.corners = (*self.corners, *map(tuple, stroke))
             self.finish()
@@ -77,8 +113,8 @@ class Sketch(param.Parameterized):
         corners, self.corners = self.corners, ()
         if self.tool == "barrier" and len(corners) > 1:
             self._add(shapely.LineString(corners), "barrier")
-        elif self.tool == "lasso" and len(corners) > 2:
-            self._add(valid_area(shapely.Polygon(corners)), "hold_out")
+        elif self.tool in ("lasso", "outline") and len(corners) > 2:
+            self._add(valid_area(shapely.Polygon(corners)), self._area_role)
 
     def undo(self) -> None:
         if self.corners:
@@ -105,7 +141,7 @@ class Sketch(param.Parameterized):
     def _add(self, geometry: shapely.Geometry, role: Role) -> None:
         store = self.store
         if geometry.is_empty:
-            store.notices.notify("That outline encloses nothing. Draw around the cells to hide.", "warning")
+            store.notices.notify("That outline encloses nothing. Draw around some cells.", "warning")
             return
         taken = {shape.name for shape in store.plan.shapes}
         name = next(name for number in count(1) if (name := f"{ROLE_NAMES[role]} {number}") not in taken)

@@ -50,7 +50,7 @@ class Store:
         self.view = View()
         self.labels = Labels(self.source, self.plan, self.background)
         self.fitting = Fitting(self.source, self.plan)
-        self.chosen = Chosen(self.fitting, self.view)
+        self.chosen = Chosen(self.source, self.fitting, self.view, self.background)
         self.outlook = Outlook(self.source, self.plan, self.background)
         self.saving = Saving()
         self.on_show = OnShow()

@@ -110,7 +110,19 @@ def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
         read_section(path, ReadOptions(), within=within)
     result = read_result(path)
     note = "This is a result file: it holds the modelled genes only, with their values already prepared."
+    if result.model == "counts":
+        note += (
+            " They are no longer counts, so a new fit uses the tissue model. To fit counts, open the section."
+        )
     section = replace(result.section, path=path, options=ReadOptions(), notes=(note,))
     # These settings repeat the fit on the result's own values, without transforming them twice.
-    settings = replace(result.settings, transform="none", genes="all", add_genes=())
+    mapped = tuple(result.mapped_genes)
+    settings = replace(
+        result.settings,
+        transform="none",
+        model="auto" if result.settings.model == "counts" else result.settings.model,
+        genes=tuple(result.modelled_genes) if mapped else "all",
+        add_genes=(),
+        map_genes=mapped or None,
+    )
     return Work(section, result.shapes, settings, (Fit(result, result.shapes, settings, number=0),))

@@ -1,5 +1,7 @@
 """One line above every tab, for what the user must know before trusting what is below."""
 
+from collections.abc import Callable
+
 import panel as pn
 
 from bmw_explorer.state import saved
@@ -13,26 +15,13 @@ class Banner:
         self.store = store = keeper.store
         self._offer = next(iter(saved.recent(store.visitor.owner)), None) if offer_last_work else None
         self._first_work = ""
+        self._keeper = keeper
         self._text = markup(margin=(6, 10, 0, 12))
         self._row = pn.Row(self._text, sizing_mode="stretch_width", margin=0)
-        self._buttons = []
-        if self._offer is not None:
-            work_id = self._offer.id
-            self._buttons = [
-                button("Continue", lambda: keeper.resume(work_id), variant="contained", margin=(6, 4, 0, 0)),
-                button("Not now", self._decline, variant="text", margin=(6, 10, 0, 0)),
-            ]
-            self._row.extend(self._buttons)
+        self._actions: dict[str, Callable[[], object]] = {}
+        fitting = "fitting.fit", "fitting.stale", "fitting.running", "fitting.lost"
         watch_now(
-            store,
-            self._refresh,
-            "fitting.fit",
-            "fitting.stale",
-            "saving.problem",
-            "view.tab",
-            "saving.work_id",
-            "plan.shapes",
-            "fitting.running",
+            store, self._refresh, *fitting, "saving.problem", "saving.work_id", "view.tab", "plan.shapes"
         )
 
     def __panel__(self) -> pn.Row:
@@ -47,22 +36,40 @@ class Banner:
         self._first_work = self._first_work or store.saving.work_id
         if store.plan.edited or store.saving.work_id != self._first_work:
             self._offer = None
-        lines = []
+        fitting, lines = store.fitting, []
+        actions: dict[str, Callable[[], object]] = {}
         if store.saving.problem:
             lines.append(line(f"Your work is not being saved. {store.saving.problem}", "error"))
         if self._offer is not None:
+            work_id = self._offer.id
             lines.append(
                 line(f"Your last work is saved: {self._offer.name}, {describe_saved(self._offer)}.", "info")
             )
+            actions = {"Continue": lambda: self._keeper.resume(work_id), "Not now": self._decline}
+        elif fitting.lost is not None:
+            lines.append(line("A fit was running when BMW Explorer stopped, and it was lost.", "warning"))
+            actions = {
+                "Start it again": lambda: fitting.start(fitting.lost),
+                "Not now": lambda: setattr(fitting, "lost", None),
+            }
         # The Tissue tab shows no result, and its map must not shift while someone draws on it.
-        if store.fitting.fit is not None and store.view.tab not in ("tissue", "atlas"):
+        if fitting.fit is not None and store.view.tab not in ("tissue", "atlas"):
             lines.append(self._about_result())
-        elif store.fitting.running is not None and store.view.tab == "maps":
+            if fitting.fit.cut_short and fitting.running is None and not actions:
+                actions = {"Work out the probabilities": lambda: fitting.complete(fitting.fit)}
+        elif fitting.running is not None and store.view.tab == "maps":
             lines.append(line("Fitting… The grey maps fill in as soon as there is a first answer.", "info"))
         self._text.object = "".join(lines)
         self._row.visible = any(lines)
-        for each in self._buttons:
-            each.visible = self._offer is not None
+        self._show_buttons(actions)
+
+    def _show_buttons(self, actions: dict[str, Callable[[], object]]) -> None:
+        if list(actions) != list(self._actions):
+            self._actions = actions
+            self._row[1:] = [
+                button(label, action, variant="text" if place else "contained", margin=(6, 8, 0, 0))
+                for place, (label, action) in enumerate(actions.items())
+            ]
 
     def _about_result(self) -> str:
         store = self.store
@@ -82,6 +89,11 @@ class Banner:
             return line(
                 "These are the exact maps. The probabilities of gene links are still to come.", "info"
             )
+        if store.fitting.fit.cut_short:
+            waiting = (
+                "They are being worked out." if store.fitting.running else "Its maps and scores are final."
+            )
+            return line(f"This fit was stopped before the probabilities of its links. {waiting}", "info")
         if not store.fitting.result.info["diagnostics"]["converged"]:
             return line(
                 "The fit stopped before it converged, so treat its numbers as approximate.", "warning"

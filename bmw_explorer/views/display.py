@@ -5,8 +5,10 @@ import panel_material_ui as pmui
 
 from bmw_engine import BMWError
 from bmw_explorer.presentation.colours import COLOUR_MAPS
+from bmw_explorer.readers.gene_lists import GeneMatches
 from bmw_explorer.state.store import Store
-from bmw_explorer.views.gene_search import gene_search, offer_genes
+from bmw_explorer.views.gene_box import GeneBox, describe_missing, describe_readings
+from bmw_explorer.views.gene_sets import add_set
 from bmw_explorer.views.parts import (
     FIELD,
     button,
@@ -22,15 +24,10 @@ from bmw_explorer.views.parts import (
 class Display:
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._gene = gene_search("Gene", self._pick, width=200, margin=(8, 4, 0, 4))
+        self._gene = GeneBox(store, "Gene", self._pick, width=205, margin=(8, 4, 0, 4))
         self._popup: pmui.Popup | None = None
         colours = button("Colours", self._open, "palette", margin=(8, 10, 0, 4))
         self._row = pn.Row(self._gene, colours, margin=0, styles={"flex": "none"})
-        watch_now(
-            store,
-            lambda: offer_genes(self._gene, store.source.section.genes if store.source.section else ()),
-            "source.section",
-        )
         watch_now(store, self._show_gene, "view.gene", "source.section", "view.annotation", "view.tab")
 
     def __panel__(self) -> pn.Row:
@@ -38,10 +35,18 @@ class Display:
 
     def _show_gene(self) -> None:
         annotated = self.store.view.annotation and self.store.view.tab == "tissue"
-        set_quietly(self._gene, value=None if annotated else self.store.view.gene or None)
+        self._gene.show(None if annotated else self.store.view.gene or None)
 
-    def _pick(self, gene: str) -> None:
-        self.store.view.show_gene(gene)
+    def _pick(self, matches: GeneMatches) -> None:
+        """One gene goes on show, and several become a set."""
+        store = self.store
+        if len(matches.found) > 1:
+            add_set(store, matches.found)
+            store.view.tab = "sets"
+        elif matches.found:
+            store.view.show_gene(matches.found[0])
+        if remarks := f"{describe_missing(matches)} {describe_readings(matches)}".strip():
+            store.notices.notify(remarks, "warning" if matches.missing else "info")
 
     def _open(self) -> None:
         if self._popup is None:

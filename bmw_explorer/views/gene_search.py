@@ -18,10 +18,10 @@ def gene_search(label: str, on_pick: Callable[[str], None], **look: Any) -> pmui
 
 
 def offer_genes(search: pmui.AutocompleteInput, genes: Iterable[str]) -> None:
-    """In alphabetical order, Enter takes the gene that was typed before any whose name goes on."""
+    """In alphabetical order, the gene that was typed comes before any whose name goes on."""
     names = sorted(genes, key=str.casefold)
     letters = 0 if len(names) <= LISTED_WHOLE else 2
-    hint = "Type two letters" if letters else "Type to search"
+    hint = "Type two letters" if letters else "Type or paste"
     set_quietly(
         search, options=names, value=None, min_characters=letters, placeholder=hint, disabled=not names
     )

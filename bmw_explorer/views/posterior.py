@@ -16,7 +16,7 @@ from bmw_explorer.views import charts
 from bmw_explorer.views.colouring import gene_layer
 from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.parts import Either, line, markup, switcher, when_changed
+from bmw_explorer.views.parts import Either, line, markup, switcher
 from bmw_explorer.views.tab import Tab
 
 ABOUT = "The posterior mean is the expression with its noise taken out. Residuals should look like noise."
@@ -24,6 +24,14 @@ HATCHED = " Hatched cells were held out or missing: their values are predicted."
 ABOUT_SPREAD = (
     "Click a cell to see how far the model carries what it learns there. It does not cross a barrier."
 )
+ABOUT_COUNTS = (
+    "The count that the model expects of each cell, given its size, its neighbours and its other genes."
+)
+MODES = {"Posterior": "posterior", "Expected counts": "counts", "Spread from a cell": "spread"}
+UNAVAILABLE = {
+    "counts": "Only the counts model gives expected counts, so this is the posterior.",
+    "spread": "Only a modelled gene has a spread, so this is the posterior.",
+}
 
 
 class PosteriorView(Tab):
@@ -33,15 +41,17 @@ class PosteriorView(Tab):
         super().__init__(store)
         self.maps = LinkedMaps(self, room=(1040, 590), count=4)
         self.maps.on_click = self._pick
+        self._drawn: tuple[object, ...] = ()
         self._point: np.ndarray | None = None
-        self._mode = switcher({"Posterior": "posterior", "Spread from a cell": "spread"})
+        self._mode = switcher(MODES)
         self._about = markup(align="center")
         top = pn.Row(self._mode, self._about, sizing_mode="stretch_width", min_height=46, margin=0)
         self._either = Either(charts.column(top, GeneNote(self), self.maps))
-        when_changed(self._mode, lambda _: self._draw())
+        self.keep(self._mode, "mode", self._draw)
         self.follow(self._forget_point, "source.section")
-        self.follow(self._draw, "fitting.result", "view.gene")
-        self.follow(self._await_result, "fitting.result", "fitting.running", "source.opening", "view.gene")
+        self.follow(
+            self._draw, "fitting.result", "chosen.result", "fitting.running", "source.opening", "view.gene"
+        )
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -55,45 +65,66 @@ class PosteriorView(Tab):
             self._draw()
 
     def _draw(self) -> None:
-        store, result, gene = self.store, self.store.chosen.result, self.store.view.gene
-        if result is None:
-            if store.fitting.result is not None:
-                observed = gene_layer(store.source.section, gene, store.plan.settings.transform)
-                self.maps.show(store.source.section.xy, awaited_layers(observed), store.plan.shapes)
-            return
-        if self._mode.value == "spread":
-            self._spread(result, gene)
-            about = ABOUT_SPREAD
-        else:
-            self.maps.mark(None)
-            self.maps.show(result.xy, posterior_layers(result, gene), result.shapes)
-            about = ABOUT + (HATCHED if result.layer("predicted", gene).any() else "")
-        self._about.object = line(about, "hint")
-
-    def _await_result(self) -> None:
-        """During a first fit the browser lays the maps out, and then has only to fill them."""
-        store = self.store
-        self._mode.disabled = store.fitting.result is None
-        if store.fitting.result is not None or store.fitting.running is None:
+        store, gene = self.store, self.store.view.gene
+        fitted, result, mode = store.fitting.result, store.chosen.result, self._mode.value
+        self._mode.disabled = fitted is None
+        if fitted is None and store.fitting.running is None:
             self._either.needs_result(store)
             return
-        observed = gene_layer(store.source.section, store.view.gene, store.plan.settings.transform)
-        self.maps.show(store.source.section.xy, awaited_layers(observed), store.plan.shapes)
-        self._about.object = line(ABOUT, "hint")
         self._either.show_content()
+        wanted = store.source.section, fitted, result, gene, mode, self._point
+        if self._drawn and all(new is old for new, old in zip(wanted, self._drawn, strict=True)):
+            return
+        self._drawn = wanted
+        store.background.cancel("spread")
+        self.maps.mark(None)
+        about = line(ABOUT, "hint")
+        if result is None or gene not in result.genes:
+            # The browser lays the maps out now, and later has only to fill them.
+            section = store.source.section
+            observed = gene_layer(section, gene, store.plan.settings.transform)
+            self.maps.show(section.xy, awaited_layers(observed), store.plan.shapes)
+        elif mode == "spread" and gene in result.modelled_genes:
+            self._spread(result, gene)
+            about = line(ABOUT_SPREAD, "hint")
+        elif mode == "counts" and "bmw_rate" in result.adata.layers:
+            self.maps.show(result.xy, _count_layers(result, gene), result.shapes)
+            about = line(ABOUT_COUNTS, "hint")
+        else:
+            self.maps.show(result.xy, posterior_layers(result, gene), result.shapes)
+            about = line(ABOUT + (HATCHED if result.layer("predicted", gene).any() else ""), "hint")
+            about = line(UNAVAILABLE[mode], "warning") if mode in UNAVAILABLE else about
+        self._about.object = about
 
     def _spread(self, result: Result, gene: str) -> None:
         point = _telling_point(result) if self._point is None else self._point
         cell = int(np.argmin(np.square(result.xy - point).sum(axis=1)))
 
         def show(values: Any) -> None:
-            if self.store.fitting.result is result and self._mode.value == "spread":
+            if self.store.chosen.result is result and self._mode.value == "spread":
                 title = f"Correlation with {result.adata.obs_names[cell]}"
                 spread = Layer(title, values, "Correlation under the model", kind="quantity", limits=(0, 1))
                 self.maps.mark(result.xy[cell])
                 self.maps.show(result.xy, [*gene_layers(result, [gene]), spread], result.shapes)
 
         self.store.background.run("spread", lambda _: correlation_from(result, gene, cell), show)
+
+
+def _count_layers(result: Result, gene: str) -> list[Layer]:
+    counts = np.expm1(result.layer("observed", gene)) / np.asarray(result.adata.obsm["bmw_factor"])[:, 0]
+    predicted = result.layer("predicted", gene)
+    mapped = ", mapped from the fit" if gene in result.mapped_genes else ""
+    return [
+        Layer(f"{gene}: count", counts, "Count", kind="quantity", group="counts"),
+        Layer(
+            f"{gene}: expected count{mapped}",
+            result.layer("rate", gene),
+            "Count",
+            kind="quantity",
+            group="counts",
+            predicted=predicted,
+        ),
+    ]
 
 
 def _telling_point(result: Result) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The Fits tab: the recent fits side by side."""
 
 import time
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -10,9 +11,12 @@ import panel_material_ui as pmui
 
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.presentation.result_layers import value_label
+from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.fits import RECENT_FITS, Fit
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
+from bmw_explorer.views.colouring import gene_layer
+from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import Either, bullets, button, line, markup, set_quietly, when_changed
 from bmw_explorer.views.tab import Tab
@@ -21,6 +25,7 @@ HEADINGS = (
     "Fit",
     "Time",
     "What changed",
+    "Model",
     "Genes",
     "Cut edges",
     "Held-out error",
@@ -47,7 +52,7 @@ class RecentFitsView(Tab):
         self._notes.styles = {"max-height": "92px", "overflow-y": "auto"}
         self.maps = LinkedMaps(self, room=(1040, 330))
         controls = charts.controls(self._shown, self._other, self._restore, self._about)
-        self._either = Either(charts.column(self._table, self._notes, controls, self.maps))
+        self._either = Either(charts.column(self._table, self._notes, controls, GeneNote(self), self.maps))
         self.follow(
             self._refresh,
             "fitting.fits",
@@ -95,35 +100,55 @@ class RecentFitsView(Tab):
         self._draw()
 
     def _draw(self) -> None:
-        shown, other = self._numbered(self._shown.value), self._numbered(self._other.value)
+        shown, other, gene = (
+            self._numbered(self._shown.value),
+            self._numbered(self._other.value),
+            self.store.view.gene,
+        )
         if shown is None:
             return
-        result = shown.result
-        gene = self.store.view.gene if self.store.view.gene in result.genes else str(result.genes[0])
-        layers = [
-            Layer(f"{gene}: {shown.name}", result.layer("mean", gene), value_label(result), group="means")
-        ]
+        having = [fit for fit in (shown, other) if fit is not None and gene in fit.result.genes]
+        lacking = " and ".join(fit.name for fit in (shown, other) if fit is not None and fit not in having)
         about = "Change a shape or a setting and fit again, to see what it changes." if other is None else ""
-        if other is not None and gene not in other.result.genes:
-            about = f"{other.name} did not model {gene}."
-        elif other is not None:
-            rows = other.result.adata.obs_names.get_indexer(result.adata.obs_names)
-            values = np.where(rows >= 0, other.result.layer("mean", gene)[rows], np.nan)
-            alike = other.result.info["transform"] == result.info["transform"]
-            layers.append(
-                Layer(other.name, values, value_label(other.result), group="means" if alike else None)
+        if len(having) == 2:
+            xy, layers, about = _compared(having[0], having[1], gene)
+            shapes = (
+                *shown.shapes,
+                *(each for each in regions_of(having[1].shapes) if each not in shown.shapes),
             )
-            if alike:
-                layers.append(
-                    Layer(
-                        "Difference",
-                        layers[0].values - values,
-                        f"{shown.name} − {other.name}",
-                        kind="difference",
-                    )
-                )
-        self._about.object = line(about, "hint")
-        self.maps.show(result.xy, layers, shown.shapes)
+        elif having:
+            xy, layers, shapes = having[0].result.xy, [_mean_layer(having[0], gene)], having[0].shapes
+        else:
+            section = self.store.source.section
+            layer = gene_layer(section, gene, self.store.plan.settings.transform)
+            xy, layers, shapes = section.xy, [replace(layer, title=f"{gene}: as measured")], shown.shapes
+        self._about.object = line(f"{lacking} did not model {gene}." if lacking else about, "hint")
+        self.maps.show(xy, layers, shapes)
+
+
+def _mean_layer(fit: Fit, gene: str) -> Layer:
+    mapped = " (mapped)" if gene in fit.result.mapped_genes else ""
+    return Layer(f"{gene}: {fit.name}{mapped}", fit.result.layer("mean", gene), value_label(fit.result))
+
+
+def _compared(shown: Fit, other: Fit, gene: str) -> tuple[np.ndarray, list[Layer], str]:
+    """The cells of both fits, the maps that compare them, and a remark."""
+    ours, theirs = _mean_layer(shown, gene), _mean_layer(other, gene)
+    rows = shown.result.adata.obs_names.get_indexer(other.result.adata.obs_names)
+    alone, shared = rows < 0, int((rows >= 0).sum())
+    xy = np.vstack([shown.result.xy, other.result.xy[alone]]) if alone.any() else shown.result.xy
+    rows[alone] = np.arange(len(ours.values), len(xy))
+    first, second = np.full((2, len(xy)), np.nan, np.float32)
+    first[: len(ours.values)], second[rows] = ours.values, theirs.values
+    alike = ours.label == theirs.label
+    if alike and not shared:
+        both = replace(ours, title=f"{ours.title} and {other.name}", values=np.fmax(first, second))
+        return xy, [both], "The fits have no cell in common, so each fills its own region."
+    group = "means" if alike else None
+    layers = [replace(ours, values=first, group=group), replace(theirs, values=second, group=group)]
+    if alike:
+        layers.append(Layer("Difference", first - second, f"{shown.name} − {other.name}", kind="difference"))
+    return xy, layers, "" if shared == len(xy) else "Grey cells were not in that fit."
 
 
 def _table(fits: tuple[Fit, ...], shown: Fit) -> str:
@@ -146,7 +171,8 @@ def _summary(fit: Fit, before: Fit | None) -> list[str]:
         fit.name,
         time.strftime("%H:%M", time.localtime(fit.finished_at)) if fit.number else "–",
         ", ".join(fit.changes_from(before)) or "nothing" if before else "–",
-        f"{len(result.genes):,}",
+        ", given ".join(filter(None, [result.model, " and ".join(result.adjusted_for)])),
+        f"{len(result.modelled_genes):,}",
         f"{diagnostics['cut_edges']:,}",
         f"{ours['mse'].mean():.3g}" if len(ours) else "–",
         f"{ours['coverage'].mean():.0%}" if len(ours) else "–",

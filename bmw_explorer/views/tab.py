@@ -14,6 +14,7 @@ TITLES = {
     "cokriging": "Co-kriging",
     "network": "Network",
     "genes": "Genes",
+    "sets": "My genes",
     "fits": "Fits",
     "export": "Export",
     "atlas": "Atlas",

@@ -9,6 +9,7 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views.atlas import AtlasView
 from bmw_explorer.views.cokriging import CokrigingView
 from bmw_explorer.views.export import ExportView
+from bmw_explorer.views.gene_sets import GeneSetsView
 from bmw_explorer.views.genes import GenesView
 from bmw_explorer.views.network import NetworkView
 from bmw_explorer.views.posterior import PosteriorView
@@ -24,6 +25,7 @@ VIEWS: dict[str, type[Tab]] = {
         CokrigingView,
         NetworkView,
         GenesView,
+        GeneSetsView,
         RecentFitsView,
         ExportView,
         AtlasView,
@@ -42,7 +44,7 @@ class Tabs:
             sizing_mode="stretch_width",
             margin=(0, 6),
             styles={"min-width": "0"},
-            sx={"& .MuiTab-root": {"minWidth": 0, "px": 1.6, "fontSize": 14}},
+            sx={"& .MuiTab-root": {"minWidth": 0, "px": 1.3, "fontSize": 14}},
         )
         self.body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
         self._built: dict[str, pn.Column] = {}

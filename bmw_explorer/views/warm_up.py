@@ -1,12 +1,16 @@
 """Gets the engine ready while the user looks at the first map."""
 
+import threading
 from functools import cache
 
 import numpy as np
 
-from bmw_engine import Domain
+from bmw_engine import Domain, Monitor
 from bmw_explorer.analysis.warm_up import warm_up as load_kernels
 from bmw_explorer.state.jobs import Job
+
+_compiling = threading.Event()
+needs_compiling = bool  # TEMP
 
 
 @cache
@@ -18,4 +22,17 @@ def wake_compiler() -> Job:
 @cache
 def warm_up() -> Job:
     """Once for the process. The kernels are loaded, or on a new installation compiled."""
-    return Job(load_kernels, heavy=True)
+
+    def work(monitor: Monitor) -> None:
+        if needs_compiling():
+            _compiling.set()
+        try:
+            load_kernels(monitor)
+        finally:
+            _compiling.clear()
+
+    return Job(work, heavy=True)
+
+
+def is_compiling() -> bool:
+    return _compiling.is_set()

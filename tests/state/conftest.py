@@ -4,6 +4,8 @@ import time
 import pytest
 
 from bmw_explorer import bundled
+from bmw_explorer.results.encodings import rebuilt
+from bmw_explorer.results.result import Result
 from bmw_explorer.state import workspaces
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.store import Store
@@ -53,14 +55,15 @@ def store(until):
 
 @pytest.fixture
 def engine(monkeypatch, small_result):
-    """Stands in for the engine: a fit gives a preview, then waits for `go`, then ends as `error` says."""
+    """Stands in for the engine: a fit gives `preview`, waits for `go`, and ends as `error` says."""
 
     class Engine:
         go = threading.Event()
         error = None
+        preview = Result(rebuilt(small_result.adata, uns={"bmw": {**small_result.info, "stage": "vi"}}))
 
     def fit_section(section, shapes, settings, *, monitor, on_preview):
-        on_preview(small_result)
+        on_preview(Engine.preview)
         while not Engine.go.wait(0.005):
             monitor.report(0.5)
         if Engine.error:

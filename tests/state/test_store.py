@@ -3,12 +3,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
 from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
+from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.analysis.transforms import shown_values
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.section import ReadOptions
+from bmw_explorer.shapes import Shape
 from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import RECENT_FITS
 from tests.browser.sections import simulated
@@ -47,6 +50,67 @@ def test_a_failed_or_cancelled_fit_keeps_the_last_good_one(store, until, engine,
         (good,),
         bool(error),
     )
+
+
+def test_a_fit_cancelled_in_the_sampler_is_kept_and_can_be_completed(store, until):
+    store.plan.change_settings(genes=6, sweeps=100_000)
+    store.fitting.start()
+    until(store, lambda: store.fitting.result and store.fitting.result.has_baselines)
+    kept = store.fitting.cancel()
+    assert (store.fitting.fits, kept.provisional, store.fitting.stale) == ((kept,), False, False)
+    assert kept.result.links["probability"].isna().all()
+    assert not kept.result.settings.edge_probabilities
+
+    store.plan.set_shapes(())
+    store.fitting.complete(replace(kept, settings=replace(kept.settings, sweeps=20)))
+    until(store, lambda: store.fitting.running is None)
+    (whole,) = store.fitting.fits
+    assert (whole.number, whole.cut_short, whole.shapes) == (kept.number, False, kept.shapes)
+    assert whole.result.links["probability"].notna().all()
+    np.testing.assert_array_equal(whole.result.adata.layers["bmw_mean"], kept.result.adata.layers["bmw_mean"])
+
+
+def test_a_regions_name_counts_only_for_a_fit_that_used_it(store, until, engine):
+    drawn, region = store.plan.shapes, Shape(shapely.box(0, 0, 500, 500), "named_region", "Corner")
+    fit(store, until)
+    store.plan.set_shapes((*drawn, region))
+    assert not store.fitting.stale
+    store.plan.change_settings(compare_by="regions")
+    fit(store, until)
+    store.plan.set_shapes((*drawn, replace(region, name="Other")))
+    assert store.fitting.stale
+
+
+def test_an_unmodelled_gene_is_mapped_and_no_other_stands_in_for_it(store, until, engine):
+    fit(store, until)
+    result = store.fitting.result
+    first, second = store.source.section.genes.difference(result.genes)[:2]
+    store.view.show_gene(first)
+    assert store.chosen.result is None
+    store.view.show_gene(second)
+    until(store, lambda: store.chosen.result)
+    assert list(store.chosen.result.mapped_genes) == [second]
+    assert store.fitting.result is result
+
+
+def test_clusters_leave_the_labels_until_they_are_blind_to_a_new_hold_out(store, until):
+    store.plan.change_settings(adjust_for=(CLUSTERS,))
+    until(store, lambda: CLUSTERS in store.labels.table)
+    before = store.labels.clusters
+    store.plan.change_settings(hold_out=tuple(store.source.section.genes[-5:]))
+    assert CLUSTERS not in store.labels.table
+    until(store, lambda: CLUSTERS in store.labels.table)
+    assert (store.labels.clusters.codes != before.codes).any()
+
+
+def test_one_change_to_several_subjects_is_one_call(store):
+    calls = []
+    store.watch(lambda: calls.append((store.view.tab, store.plan.shapes)), "view.tab", "plan.shapes")
+    with store.changing():
+        store.plan.set_shapes(())
+        store.view.tab = "maps"
+    store.plan.param.update(shapes=store.plan.shapes)
+    assert calls == [("maps", ())]
 
 
 def test_only_the_recent_fits_are_held(store, until, engine):

@@ -13,7 +13,7 @@ from bmw_explorer.results.result import METHODS
 from bmw_explorer.views.charts import chart, empty_source, name_ticks
 
 MOST_NAMED = 20
-MOST_DOTS = 2000
+MOST_DOTS, MOST_INTERVALS = 2000, 300
 SHIFTS = {"bmw": -0.2, "ridge": 0.0, "factor": 0.2}
 
 
@@ -92,8 +92,15 @@ class ReductionChart:
 class TruthChart:
     def __init__(self) -> None:
         self.plot = chart(
-            "truth", x_axis_label="True value", y_axis_label="Predicted", x_range=(0, 1), y_range=(0, 1)
+            "truth",
+            x_axis_label="True value",
+            y_axis_label="Predicted",
+            x_range=(0, 1),
+            y_range=(0, 1),
         )
+        self._intervals = empty_source("x", "low", "high")
+        faint = {"color": METHOD_COLOURS["bmw"], "alpha": 0.13, "name": "intervals"}
+        self.plot.segment("x", "low", "x", "high", source=self._intervals, **faint)
         self._dots = {role: empty_source("x", "y") for role in ("baseline", "bmw")}
         look = {"size": 4, "line_color": None, "alpha": 0.55, "fill_color": METHOD_COLOURS["bmw"]}
         self._marks = {
@@ -104,12 +111,16 @@ class TruthChart:
             axis.ticker.desired_num_ticks = 4
 
     def show(self, predictions: pd.DataFrame, baseline: str) -> None:
+        """With the columns `bmw_low` and `bmw_high`, some of the dots get their intervals."""
         rows = predictions.iloc[:: len(predictions) // MOST_DOTS + 1]
+        some = predictions.iloc[:: len(predictions) // MOST_INTERVALS + 1]
+        ends = some.reindex(columns=["truth", "bmw_low", "bmw_high"]).dropna().to_numpy(np.float32).T.copy()
+        self._intervals.data = dict(zip(("x", "low", "high"), ends, strict=True))
         values = rows[["truth", "bmw_predicted", f"{baseline}_predicted"]].to_numpy(np.float32).T.copy()
         self._dots["bmw"].data = {"x": values[0], "y": values[1]}
         self._dots["baseline"].data = {"x": values[0], "y": values[2]}
         self._marks["baseline"].glyph.fill_color = METHOD_COLOURS[baseline]
-        low, high = float(np.nanmin(values)), float(np.nanmax(values))
+        low, high = float(np.nanmin(np.append(values, ends))), float(np.nanmax(np.append(values, ends)))
         margin = 0.04 * (high - low) or 0.5
         for span in (self.plot.x_range, self.plot.y_range):
             span.update(start=low - margin, end=high + margin)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from html import escape
 
+import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.models import NumberFormatter
@@ -42,14 +43,14 @@ class GenePanel:
         self._borrowed_pane = charts.in_pane(self._borrowed.plot)
         self.layout = charts.row(
             charts.column(self._scores, share=1.85),
-            charts.column(heading("Predicted against true"), charts.in_pane(self._truth.plot)),
+            charts.column(heading("Predicted, with 90% bars"), charts.in_pane(self._truth.plot)),
             charts.column(heading("Calibration"), charts.in_pane(self._calibration.plot)),
             charts.column(self._lenders, self._borrowed_pane),
         )
 
     def show(self, result: Result, gene: str, baseline: str) -> None:
         self._scores.object = _scores_html(result.scores[result.scores["gene"] == gene])
-        self._truth.show(prediction_table(result, gene), baseline)
+        self._truth.show(_with_intervals(result, gene), baseline)
         self._calibration.show(calibration(result, gene))
         borrowed = borrowed_table(result, gene)
         self._borrowed.show(borrowed)
@@ -58,6 +59,15 @@ class GenePanel:
             "No gene: it has no links, so only its own values around the hold-out were used.", "hint"
         )
         self._lenders.object = "<b>Borrowed most from</b>" + (alone if borrowed.empty else "")
+
+
+def _with_intervals(result: Result, gene: str) -> pd.DataFrame:
+    """Results from before the counts model have no intervals of their own."""
+    column, hidden = result.held_out_genes.index(gene), result.layer("held_out", gene)
+    slots = [slot for slot in ("bmw_low", "bmw_high") if slot in result.adata.obsm]
+    return prediction_table(result, gene).assign(
+        **{slot: np.asarray(result.adata.obsm[slot])[hidden, column] for slot in slots}
+    )
 
 
 def _scores_html(scores: pd.DataFrame) -> str:

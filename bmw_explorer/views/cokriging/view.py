@@ -1,13 +1,14 @@
 """The Co-kriging tab."""
 
 from dataclasses import replace
-from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
+from bmw_explorer.analysis.derived_labels import CLUSTERS, REGIONS
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.plot import Plot
+from bmw_explorer.names import listed
 from bmw_explorer.presentation.result_layers import comparison_layers
 from bmw_explorer.results.comparison import verdict
 from bmw_explorer.results.result import METHODS, Result
@@ -16,9 +17,8 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.cokriging.barriers import BarrierPanel
 from bmw_explorer.views.cokriging.panels import GenePanel, RankingPanel
-from bmw_explorer.views.gene_search import gene_search, offer_genes
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, switcher
+from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 PANELS = ("This gene", "All genes", "Barriers")
@@ -27,6 +27,17 @@ NO_HOLD_OUT = (
     "Co-kriging hides some genes in part of the tissue and predicts them from the other genes. In the Tissue "
     "tab, draw a hold-out box or lasso, choose the genes to hold out, and press Fit."
 )
+
+
+def _caveat(result: Result) -> str:
+    """Drawn regions and computed clusters know nothing of the held-out values. A file's labels may."""
+    names = [name for name in result.adjusted_for if name not in (CLUSTERS, REGIONS)]
+    if not names:
+        return ""
+    return (
+        f"This test is not blind: labels such as {listed(names, 3)} are usually made from all genes, the "
+        "hidden ones too. The baselines got them as well."
+    )
 
 
 class CokrigingView(Tab):
@@ -52,22 +63,23 @@ class CokrigingView(Tab):
 
     def _controls(self) -> pn.FlexBox:
         size = {"width": 190, "margin": (6, 10, 2, 10), "align": "center"}
-        self._search = gene_search("Held-out gene", self._pick, **size)
+        self._search = pmui.Select(label="Held-out gene", size="small", **size)
+        when_changed(self._search, self._pick)
         baselines = {label: method for method, label in METHODS.items() if method != "bmw"}
         self._baseline = pmui.Select(
             label="Compare with", options=baselines, value="one_gene", size="small", **size
         )
         self._compare = button("Compare without barriers", self._compare_barriers, "compare")
         self._switch = switcher({name: name for name in PANELS}, align="start")
-        self._baseline.param.watch(self._chose_baseline, "value")
-        self._switch.param.watch(self._draw, "value")
+        self.keep(self._baseline, "baseline", self._chose_baseline)
+        self.keep(self._switch, "panel", self._draw)
         self._hint = markup(align="center")
         return charts.controls(self._search, self._baseline, self._compare, self._hint)
 
     def _pick(self, gene: str) -> None:
-        self.store.view.gene = gene
+        self.store.view.show_gene(gene)
 
-    def _chose_baseline(self, _: Any) -> None:
+    def _chose_baseline(self) -> None:
         if self._switch.value == "Barriers" and self._barriers.comparison:
             self._switch.value = "This gene"
         else:
@@ -83,8 +95,9 @@ class CokrigingView(Tab):
         if result is not self._result:
             self._result, self._genes = result, ranked_genes(result) if result else []
             self._barriers.forget_others()
-            self._verdict.object = line(verdict(result), "info") if self._genes else ""
-            offer_genes(self._search, self._genes)
+            self._verdict.object = (
+                line(verdict(result), "info") + line(_caveat(result), "warning") if self._genes else ""
+            )
         if result is not None and result.held_out_genes and not result.has_baselines:
             self._either.advise("Fitting…", "The test appears here when the exact fit is done.")
         elif result is not None and not self._genes:
@@ -93,13 +106,15 @@ class CokrigingView(Tab):
             self._gene = next(
                 gene for gene in (self.store.view.gene, self._gene, self._genes[0]) if gene in self._genes
             )
-            set_quietly(self._search, value=self._gene)
+            set_quietly(self._search, options=self._genes, value=self._gene, searchable=len(self._genes) > 15)
             other = f"{self.store.view.gene} was not held out, so {self._gene} is shown."
-            self._hint.object = line(ABOUT_MAPS if self._gene == self.store.view.gene else other, "hint")
+            self._hint.object = (
+                line(ABOUT_MAPS, "hint") if self._gene == self.store.view.gene else line(other, "warning")
+            )
             self._compare.disabled = self.store.fitting.fit.provisional
             self._draw()
 
-    def _draw(self, *_: Any) -> None:
+    def _draw(self) -> None:
         result, gene, panel = self._result, self._gene, self._switch.value
         if result is None or not self._genes:
             return

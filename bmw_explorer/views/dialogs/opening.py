@@ -23,7 +23,8 @@ from bmw_explorer.views.upload import Upload
 
 FORMATS = (
     "AnnData (.h5ad, .zarr), an output folder of Xenium, MERSCOPE, CosMx, Visium or Visium HD, "
-    "a table of cells, a result file or a batch folder. The format is recognised by itself."
+    "a Stereo-seq GEM file, a table of cells (also .xlsx), a result file or a batch folder. "
+    "The format is recognised by itself."
 )
 LIMITS = (
     f"Uploads up to {MAX_UPLOAD_BYTES / 2**30:g} GB; zip a folder first. "
@@ -34,7 +35,8 @@ MOST_RECENT = 30
 
 def describe_saved(work: saved.Summary) -> str:
     when = time.strftime("%d %b %H:%M", time.localtime(work.saved_at))
-    return f"{counted(work.shapes, 'shape')}, {counted(work.fits, 'fit')}, {when}"
+    unfinished = " and one that did not finish" if work.unfinished else ""
+    return f"{counted(work.shapes, 'shape')}, {counted(work.fits, 'fit')}{unfinished}, {when}"
 
 
 class OpenDialog(Dialog):

@@ -9,12 +9,16 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_engine import BMWError
+from bmw_explorer.analysis.derived_labels import REGIONS
 from bmw_explorer.analysis.genes import given_edges
-from bmw_explorer.names import counted, positions_of
+from bmw_explorer.names import counted
 from bmw_explorer.readers.edge_lists import edges_from_text, read_edges
+from bmw_explorer.results import groups
 from bmw_explorer.settings import HELP, RANGES, Settings
 from bmw_explorer.state.store import Store
+from bmw_explorer.views.colouring import is_labelled
 from bmw_explorer.views.dialogs.base import Dialog
+from bmw_explorer.views.dialogs.gene_choices import GeneChoices
 from bmw_explorer.views.parts import (
     FIELD,
     button,
@@ -30,8 +34,7 @@ from bmw_explorer.views.parts import (
 from bmw_explorer.views.upload import Upload
 
 PAGES = {
-    "Genes and model": {
-        "genes": "Genes to model",
+    "Model": {
         "transform": "Preparation of values",
         "model": "Model",
         "stage": "Accuracy",
@@ -42,12 +45,15 @@ PAGES = {
     },
     "Gene links": {
         "edge_probabilities": "Link probabilities",
+        "compare_by": "Compare links by",
         "sweeps": "Sweeps of the sampler",
         "edge_prior": "Prior probability of a link",
         "slab_sd": "Expected size of a link",
         "max_parents": "Most links proposed for a gene",
         "screen_threshold": "Weakest link proposed",
         "order": "Order of genes",
+        "exact_limit": "Most genes for the exact sampler",
+        "refit": "Refit on the probable links",
     },
 }
 OWN_PAIRS = "Your own gene pairs"
@@ -58,14 +64,15 @@ OPTIONS: dict[str, dict[str, Any]] = {
         "Take logs": "log1p",
         "Normalise, then take logs": "normalize-log1p",
     },
-    "model": {"Tissue": "tissue", "Paper": "paper"},
+    "model": {"Automatic": "auto", "Counts": "counts", "Tissue": "tissue", "Paper": "paper"},
     "stage": {"Refine to the exact fit": "refine", "Stop at the approximation (VI)": "vi"},
     "order": {"Most variable first": "variance", "As in the file": "given"},
     "edge_probabilities": {"Work them out": True, "Skip them": False},
+    "refit": {"No": False, "Yes": True},
+    "compare_by": {"Nothing": ""},
 }
-GENES_HELP = "Type all, a number of the most spatially variable, or names separated by commas."
 # The sidebar and the Tissue tab have these, so a reset here leaves them alone.
-SET_ELSEWHERE = ("hold_out", "in_turn", "barrier_column", "barrier_labels")
+SET_ELSEWHERE = ("hold_out", "in_turn", "barrier_column", "barrier_labels", "adjust_for")
 
 
 class SettingsDialog(Dialog):
@@ -78,7 +85,8 @@ class SettingsDialog(Dialog):
         self._controls: dict[str, Any] = {}
 
     def build(self) -> list[Any]:
-        pages = {
+        pages = {"Genes": GeneChoices(self.store).layout}
+        pages |= {
             title: pn.Column(*in_pairs([self._control(*named) for named in labels.items()]))
             for title, labels in PAGES.items()
         }
@@ -92,17 +100,13 @@ class SettingsDialog(Dialog):
         when_changed(menu, turn_to)
         turn_to(menu.value)
         self._problem = markup()
-        watch_now(self.store, self._refresh, "plan.settings")
+        watch_now(self.store, self._refresh, "plan.settings", "labels.table")
         reset = button("Back to the defaults", self._reset, variant="text")
         done = button("Done", self.close, variant="contained", margin=(4, 10))
         return [menu, *pages.values(), self._problem, pn.Row(reset, pn.HSpacer(), done)]
 
     def _control(self, name: str, label: str) -> Any:
-        look = {
-            "label": label,
-            "helper_text": HELP[name] + (f" {GENES_HELP}" if name == "genes" else ""),
-            **FIELD,
-        }
+        look = {"label": label, "helper_text": HELP[name], **FIELD}
         if name in OPTIONS:
             control: Any = pmui.Select(options=OPTIONS[name], **look)
         else:
@@ -135,6 +139,8 @@ class SettingsDialog(Dialog):
         return pn.Column(markup(line(about, "hint")), self._pairs, buttons, self._pairs_status)
 
     def _set(self, name: str, label: str, value: Any) -> None:
+        if name == "compare_by":
+            value = value or None
         try:
             self.store.plan.change_settings(
                 **{name: value if name in OPTIONS else self._parse(name, label, value)}
@@ -147,28 +153,16 @@ class SettingsDialog(Dialog):
         text = text.strip()
         if not text:
             return getattr(Settings(), name)
-        if name != "genes":
-            number = number_from(text, label)
-            return (
-                int(number)
-                if RANGES[name][0] is int and number is not None and number.is_integer()
-                else number
-            )
-        if text.isdecimal() or text.lower() == "all":
-            return int(text) if text.isdecimal() else "all"
-        return self._known(
-            [
-                part.strip()
-                for part in re.split(r"[,;\t]" if re.search(r"[,;\t]", text) else " ", text)
-                if part.strip()
-            ]
+        number = number_from(text, label)
+        return (
+            int(number) if RANGES[name][0] is int and number is not None and number.is_integer() else number
         )
 
     def _known(self, names: list[str]) -> tuple[str, ...]:
         if self.store.source.section is None:
             raise BMWError("Open a section before naming its genes.")
-        genes = self.store.source.section.genes
-        return tuple(genes[positions_of(names, genes, "gene")])
+        section = self.store.source.section
+        return tuple(section.genes[section.gene_positions(names)])
 
     def _set_pairs(self, source: Path | str) -> None:
         try:
@@ -184,6 +178,14 @@ class SettingsDialog(Dialog):
     def _refuse(self, error: BMWError) -> None:
         self._problem.object = line(str(error), "error")
 
+    def _comparisons(self, chosen: str | None) -> dict[str, str]:
+        table = self.store.labels.table
+        names = [] if table is None else [name for name, column in table.items() if is_labelled(column)]
+        # Under this name the cells outside every region are a group too.
+        options = {name: groups.REGIONS if name == REGIONS else name for name in names}
+        absent = {} if not chosen or chosen in options.values() else {chosen: chosen}
+        return {**OPTIONS["compare_by"], **options, **absent}
+
     def _reset(self) -> None:
         own = {name: getattr(self.store.plan.settings, name) for name in SET_ELSEWHERE}
         self.store.plan.change_settings(**vars(Settings(**own)))
@@ -193,9 +195,12 @@ class SettingsDialog(Dialog):
         self._problem.object = ""
         for name, control in self._controls.items():
             value = getattr(settings, name)
-            if name not in OPTIONS:
-                value = "" if value is None else ", ".join(value) if isinstance(value, tuple) else str(value)
-            set_quietly(control, value=value)
+            if name == "compare_by":
+                set_quietly(control, options=self._comparisons(value), value=value or "")
+            elif name in OPTIONS:
+                set_quietly(control, value=value)
+            else:
+                set_quietly(control, value="" if value is None else str(value))
         if settings.edges is None:
             status = "Now: the pairs to test are found automatically."
         else:

@@ -233,7 +233,9 @@ class LinkedMaps:
             reading = "Mean of the cells here" if mean else "Label" if layer.categories else "Value"
             rgba = None
             if layer.channels:
-                rgba = np.dstack([layer.rgb(image_of), np.where(np.isnan(image), 0, 255).astype(np.uint8)])
+                rgba = _on_black(
+                    layer.rgb(image_of), np.isnan(image), bool(self._shared.histology.data["image"])
+                )
                 reading = layer.channels[0].title
             single.paint_blend(rgba, part.placement())
             single.paint(image, _marks(pixels, image, layer.predicted), part.placement(), reading)
@@ -241,6 +243,13 @@ class LinkedMaps:
             single.set_line_width(2 if min(self.window.width, self.window.height) > 350 else 1.2)
             single.set_scale(length / self.window.step, scale, self.store.view.dark)
         self._set_opacity()
+
+
+def _on_black(rgb: np.ndarray, empty: np.ndarray, see_through: bool) -> np.ndarray:
+    """On a white page, the cells that have all the genes would look like holes. Histology stays in view."""
+    rgba = np.dstack([rgb, np.full(empty.shape, 255, np.uint8)])
+    rgba[empty] = 0, 0, 0, 0 if see_through else 255
+    return rgba
 
 
 def _marks(pixels: Pixels, image: np.ndarray, predicted: np.ndarray | None) -> np.ndarray:

@@ -18,6 +18,8 @@ CLEAR = "#00000000"
 MARKS = (CLEAR, MISSING, "#ffffffb0", "#00000060")
 # More than any title needs, since their heights differ and linked frames must not.
 TITLE_ROOM = 30
+# Three genes, and all of them together.
+KEY_ROWS = 4
 # The pixels kept to the right of a map and below it, for a colour bar on either side.
 BAR_ROOM = {"below": (4, 54), "right": (84, 4)}
 
@@ -75,13 +77,13 @@ class SingleMap:
         plot.scatter(
             "x", "y", source=shared.point, size=9, color="white", line_color="black", level="overlay"
         )
+        self._add_key()
         self._add_colour_bars()
         self._add_scale_bar()
         self._add_hover()
 
     def _add_colour_bars(self) -> None:
         self.bars = {}
-        self._key: dict[str, str] = {}
         for side, thickness in (("below", "height"), ("right", "width")):
             ticker = models.BasicTicker(desired_num_ticks=4)
             bar = models.ColorBar(
@@ -90,6 +92,14 @@ class SingleMap:
             bar.update(**{thickness: 8})
             self.plot.add_layout(bar, side)
             self.bars[side] = bar
+
+    def _add_key(self) -> None:
+        # Made at once, since the browser can fail on a label that is added to a map on show.
+        place = {"x": 6, "y": 0, "x_units": "screen", "y_units": "screen", "padding": (2, 6)}
+        look = {"text_font_size": "12px", "text_color": "black", "border_line_color": "#555555"}
+        self._key = [models.Label(name="key", visible=False, **place, **look) for _ in range(KEY_ROWS)]
+        for label in self._key:
+            self.plot.add_layout(label)
 
     def _add_scale_bar(self) -> None:
         on_screen = {f"{side}_units": "screen" for side in ("left", "right", "top", "bottom")}
@@ -117,14 +127,12 @@ class SingleMap:
     def describe(self, layer: Layer, palette: list[str], limits: Limits, bar_side: str) -> None:
         self.plot.title.text = not_maths(layer.title)
         for side, bar in self.bars.items():
-            bar.visible = side == bar_side and not layer.categories
+            bar.visible = side == bar_side and not (layer.categories or layer.channels)
         self.bars[bar_side].title = not_maths(layer.label) or " "
         # Linked maps need frames of one size, whatever the width of their bars' figures.
         right, bottom = BAR_ROOM[bar_side]
         self.plot.update(min_border_right=right, min_border_bottom=bottom)
         self._show_key(layer.key)
-        if layer.key:
-            palette, limits = list(layer.key.values()), (-0.5, len(layer.key) - 0.5)
         self.mapper.update(low=limits[0], high=limits[1])
         # Bokeh checks every colour, and looks through the whole page for models, even if nothing is new.
         if palette != self.mapper.palette:
@@ -133,15 +141,12 @@ class SingleMap:
             self.names.args = {"names": list(layer.categories)}
 
     def _show_key(self, key: dict[str, str]) -> None:
-        """A blended map's bar has a patch for each colour, with names in place of numbers."""
-        if key == self._key:
-            return
-        self._key = key
-        for side, bar in self.bars.items():
-            length = 8 if side == "right" else 14
-            names = {place: not_maths(shortened(name, length)) for place, name in enumerate(key)}
-            ticker = models.FixedTicker(ticks=list(names)) if key else models.BasicTicker(desired_num_ticks=4)
-            bar.update(ticker=ticker, major_label_overrides=names)
+        """A blended map has a name on a patch of each colour, above the scale bar."""
+        for row, (label, (name, colour)) in enumerate(zip(self._key, key.items(), strict=False)):
+            y = 12 + 21 * (len(key) - row)
+            label.update(text=not_maths(shortened(name, 20)), y=y, background_fill_color=colour, visible=True)
+        for label in self._key[len(key) :]:
+            label.visible = False
 
     def paint_blend(self, rgba: np.ndarray | None, placement: dict[str, list]) -> None:
         """Show (h, w, 4) uint8 colours in place of the values, or with None the values again."""

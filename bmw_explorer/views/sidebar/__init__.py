@@ -23,7 +23,7 @@ def sidebar(keeper: Keeper) -> pn.Column:
         optional = '<span class="hint">optional</span>' if number in (2, 3) else ""
         column.extend(
             [
-                markup(f'<div class="step"><b>{number}</b>{title}{optional}</div>', margin=(13, 10, 1, 10)),
+                markup(f'<div class="step"><b>{number}</b>{title}{optional}</div>', margin=(10, 10, 0, 10)),
                 step,
             ]
         )

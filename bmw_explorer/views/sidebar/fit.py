@@ -9,11 +9,14 @@ import panel as pn
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
+from bmw_explorer.views.sidebar.adjust import AdjustFor
 from bmw_explorer.views.sidebar.objective import ObjectiveCurve
+from bmw_explorer.views.warm_up import is_compiling
 
 # Every change makes the browser lay the page out again, so progress is shown this often and no more.
 REFRESH_SECONDS = 0.5
 CURVE_AFTER_SECONDS = 2.5
+COMPILING = "The engine is being compiled for this computer. That happens once, after installing."
 
 
 class FitStep:
@@ -32,8 +35,8 @@ class FitStep:
         self._status = markup()
         self._curve: Any = None
         self._refreshed = 0.0
-        row = pn.Row(*buttons, sizing_mode="stretch_width", margin=(2, 6))
-        self._column = pn.Column(row, self._status, sizing_mode="stretch_width", margin=0)
+        row = pn.Row(*buttons, sizing_mode="stretch_width", margin=(2, 6, 0, 6))
+        self._column = pn.Column(AdjustFor(store), row, self._status, sizing_mode="stretch_width", margin=0)
         watch_now(
             store,
             self._refresh,
@@ -58,10 +61,16 @@ class FitStep:
             self.store.view.tab = "maps"
 
     def _stop(self) -> None:
-        self.store.fitting.cancel()
-        self.store.notices.notify(
-            "Cancelled. The last finished fit is kept." if self.store.fitting.fits else "Cancelled."
-        )
+        fitting = self.store.fitting
+        kept = fitting.cancel()
+        if kept is not None and kept.cut_short:
+            self.store.notices.notify(
+                f"Cancelled. {kept.name} is kept, without the probabilities of its links."
+            )
+        elif kept is None:
+            self.store.notices.notify(
+                "Cancelled. The last finished fit is kept." if fitting.fits else "Cancelled."
+            )
 
     def _complete_curve(self, event: Any) -> None:
         """The curve stays after its fit has finished, until another starts or another section opens."""
@@ -103,21 +112,21 @@ class FitStep:
         progress, seconds = job.progress, time.monotonic() - job.started
         bar = f'<div class="bar" role="progressbar"><div style="width: {progress.fraction:.0%}"></div></div>'
         figures = f'<span class="hint">{progress.fraction:.0%}, {seconds:.0f} s</span>'
+        if is_compiling():
+            return f"{bar}<p>{COMPILING} {figures}</p>"
         return f"{bar}<p>{escape(progress.stage)} {figures}</p>"
 
     def _outcome(self) -> str:
-        store = self.store
-        if store.fitting.failure:
-            return line(f"The fit failed. {store.fitting.failure}", "error")
-        if store.outlook.obstacle:
-            return line(store.outlook.obstacle, "warning")
-        if store.fitting.fit is not None and not store.fitting.stale:
-            took = (
-                f"finished in {store.fitting.fit.seconds:,.1f} s"
-                if store.fitting.fit.seconds
-                else "no refit was needed"
-            )
-            advice = " See Co-kriging for the test." if store.fitting.result.held_out_genes else ""
-            return line(f"{store.fitting.fit.name}: {took}.{advice}", "success")
-        stale = line("The result is stale. Fit again to update it.", "warning") if store.fitting.stale else ""
-        return stale + (line(store.outlook.estimate.sentence, "hint") if store.outlook.estimate else "")
+        fitting, outlook = self.store.fitting, self.store.outlook
+        fit = fitting.fit
+        if fitting.failure:
+            return line(f"The fit failed. {fitting.failure}", "error")
+        if outlook.obstacle:
+            return line(outlook.obstacle, "warning")
+        if fit is not None and not fitting.stale:
+            if fit.cut_short:
+                return line(f"{fit.name}: stopped before the probabilities.", "info")
+            took = f"finished in {fit.seconds:,.1f} s" if fit.seconds else "no refit was needed"
+            return line(f"{fit.name}: {took}.", "success")
+        stale = line("The result is stale. Fit again.", "warning") if fitting.stale else ""
+        return stale + (line(outlook.estimate.sentence, "hint") if outlook.estimate else "")

@@ -18,7 +18,7 @@ class ObjectiveCurve:
         self._count = 0
         curve = hv.DynamicMap(self._curve, streams=[self._pipe])
         pane = pn.pane.HoloViews(
-            curve, backend="bokeh", linked_axes=False, sizing_mode="stretch_width", height=100, margin=(0, 8)
+            curve, backend="bokeh", linked_axes=False, sizing_mode="stretch_width", height=84, margin=(0, 8)
         )
         # Panel fails when the pane itself is hidden, so a column around it is.
         self._column = pn.Column(pane, sizing_mode="stretch_width", margin=0)
@@ -38,10 +38,12 @@ class ObjectiveCurve:
         return hv.Curve(data, "Step", "Objective").opts(
             backend="bokeh",
             title="Objective by step (higher is better)",
+            fontsize={"title": "8pt", "ticks": "8pt"},
+            border=2,
             color="#2a9d8f",
             framewise=True,
             responsive=True,
-            height=100,
+            height=84,
             labelled=[],
             toolbar=None,
             default_tools=[],

@@ -26,9 +26,9 @@ def shapes_step(store: Store) -> pn.pane.HTML:
             f"{noun}{'' if count == 1 else 's'}</div>"
             for count, (noun, about) in zip(counts, TILES.items(), strict=True)
         )
-        pane.object = line(ABOUT, "hint") + (
-            f'<div class="counts">{tiles}</div>{_remarks(store)}' if store.source.section else ""
-        )
+        drawn = store.source.section and (store.plan.shapes or store.plan.settings.barrier_column)
+        about = f'<div class="counts">{tiles}</div>{_remarks(store)}' if store.source.section else ""
+        pane.object = about if drawn else line(ABOUT, "hint") + about
 
     watch_now(store, refresh, "outlook.neighbourhood", "outlook.islands", "source.section")
     return pane

@@ -12,7 +12,7 @@ from bmw_explorer.state.sketch import GRAB, MOST_HANDLES, Sketch
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.maps.outlines import outline_data
 
-TOOL_ROLES = {"box": "hold_out", "lasso": "hold_out", "region": "region"}
+TOOL_ROLES = {"box": "hold_out", "lasso": "hold_out", "region": "region", "outline": "region"}
 
 
 class Drawing:

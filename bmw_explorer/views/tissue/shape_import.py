@@ -25,7 +25,12 @@ from bmw_explorer.views.parts import (
 from bmw_explorer.views.tab import Tab
 from bmw_explorer.views.upload import Upload
 
-ROLES = {"Hold-outs (lines: barriers)": "", "Barriers": "barrier", "Regions to fit": "region"}
+ROLES = {
+    "Hold-outs (lines: barriers)": "",
+    "Barriers": "barrier",
+    "Regions to fit": "region",
+    "Regions to compare only": "named_region",
+}
 ABOUT = "GeoJSON, such as QuPath's, or a selection saved by Xenium Explorer."
 
 

@@ -6,17 +6,34 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from bmw_explorer.analysis.derived_labels import CLUSTERS, REGIONS
+from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
+from bmw_explorer.results.tables import cell_table
+from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.sketch import ROLE_NAMES, Sketch
+from bmw_explorer.views.export.download import Download, Downloader
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import FIELD, button, line, markup, set_quietly, when_changed
 from bmw_explorer.views.tab import Tab
 from bmw_explorer.views.tissue.label_barriers import LabelBarriersDialog
+from bmw_explorer.views.tissue.label_regions import LabelRegionsDialog
 from bmw_explorer.views.tissue.shape_import import ShapeImport
 
 MOST_LISTED = 50
-ICONS = {"barrier": "timeline", "hold_out": "crop_square", "region": "crop", "marker": "place"}
-AREA_ROLES = {"Hold-out": "hold_out", "Barrier along its outline": "barrier", "Region to fit": "region"}
+ICONS = {
+    "barrier": "timeline",
+    "hold_out": "crop_square",
+    "region": "crop",
+    "named_region": "crop",
+    "marker": "place",
+}
+AREA_ROLES = {
+    "Hold-out": "hold_out",
+    "Barrier along its outline": "barrier",
+    "Region to fit": "region",
+    "Region to compare only": "named_region",
+}
 COMPACT = {
     "& .MuiListItemButton-root": {"py": 0, "px": 1},
     "& .MuiListItemIcon-root": {"minWidth": 30},
@@ -44,26 +61,26 @@ class ShapeList:
             self._clear,
             margin=(4, 6, 0, 6),
         )
-        from_labels = button(
-            "Barriers from an annotation",
-            labels.open,
-            "category",
-            variant="text",
-            align="start",
-            margin=(0, 8),
-        )
+        regions, downloader = LabelRegionsDialog(sketch), Downloader(self.store)
+        listed = {"variant": "text", "align": "start", "margin": (0, 6), "padding": 0.2}
+        self._limit = pmui.Switch(label="Fit only the regions' cells", size="small", margin=(4, 14))
+        when_changed(self._limit, sketch.limit_fit)
+        self._save_labels = downloader.button("Cells' regions and clusters", self._labels_csv, **listed)
         self._column = pn.Column(
             self._title,
             self._list,
             self._editor,
+            self._limit,
             files,
             importer,
-            from_labels,
-            labels,
+            button("Barriers from an annotation", labels.open, "category", **listed),
+            button("Regions from an annotation", regions.open, "interests", **listed),
+            self._save_labels,
+            pn.Row(labels, regions, downloader, margin=0),
             sizing_mode="stretch_width",
             margin=0,
         )
-        tab.follow(self._refresh, "plan.shapes", "plan.settings")
+        tab.follow(self._refresh, "plan.shapes", "plan.settings", "labels.table")
         sketch.param.watch(lambda _: self._show_selection(), "selected")
 
     def __panel__(self) -> pn.Column:
@@ -71,6 +88,11 @@ class ShapeList:
 
     def _geojson(self) -> io.BytesIO:
         return io.BytesIO(shapes_to_geojson(self.store.plan.shapes).encode())
+
+    def _labels_csv(self) -> Download:
+        section, labels = self.store.source.section, self.store.labels.table
+        derived = {name: labels[name].to_numpy() for name in (REGIONS, CLUSTERS) if name in labels}
+        return "cell_labels.csv", lambda _: csv_bytes(cell_table(section.cells, section.xy).assign(**derived))
 
     def _select(self, item: dict[str, Any]) -> None:
         self.sketch.take("edit")
@@ -91,6 +113,9 @@ class ShapeList:
             }
             for at, shape in enumerate(shapes[:MOST_LISTED])
         ]
+        labels = self.store.labels.table
+        self._save_labels.visible = labels is not None and (REGIONS in labels or CLUSTERS in labels)
+        set_quietly(self._limit, value=self.sketch.regions_limit_fit, visible=bool(regions_of(shapes)))
         self._export.disabled = self._clear.disabled = not shapes
         self._show_selection()
 

@@ -5,9 +5,10 @@ from typing import Any
 import panel as pn
 import panel_material_ui as pmui
 
+from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.state.sketch import Sketch
 from bmw_explorer.state.store import Store
-from bmw_explorer.views.colouring import annotation_layer, gene_layer, legend
+from bmw_explorer.views.colouring import annotation_layer, gene_layer
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import (
     FIELD,
@@ -21,8 +22,10 @@ from bmw_explorer.views.parts import (
     when_changed,
 )
 from bmw_explorer.views.tab import Tab
+from bmw_explorer.views.tissue.clustering import ClusterButton
 from bmw_explorer.views.tissue.drawing import Drawing
 from bmw_explorer.views.tissue.graph import GraphOverlay
+from bmw_explorer.views.tissue.legend import Legend
 from bmw_explorer.views.tissue.shape_list import ShapeList
 
 TOOLS = {
@@ -48,8 +51,13 @@ TOOLS = {
     ),
     "region": (
         "crop",
-        "Region",
-        "Drag a box to fit only the cells inside it. That is quicker on a large section.",
+        "Region box",
+        "Drag a box around cells to fit by themselves, or to compare with other regions.",
+    ),
+    "outline": (
+        "polyline",
+        "Region lasso",
+        "Drag around a region, or click its corners and press Finish. Name it under Edit.",
     ),
     "edit": (
         "near_me",
@@ -57,6 +65,7 @@ TOOLS = {
         "Click a shape to name or delete it. Drag it to move it, or drag one of its corners.",
     ),
 }
+ABOUT_CLUSTERS = "Computed from expression, without held-out values. They are not checked cell types."
 THE_GENE = "The chosen gene"
 
 
@@ -70,6 +79,7 @@ class TissueView(Tab):
         self._graph = GraphOverlay(self.maps)
         Drawing(sketch, self.maps)
         self._drawn: tuple[Any, ...] = ()
+        self._table: Any = None
         left = pn.Column(self._hint_row(), self.maps, sizing_mode="stretch_both", margin=0, styles=SHRINK)
         body = pn.Row(left, self._side_panel(), sizing_mode="stretch_both", margin=0, styles=SHRINK)
         self._either = Either(
@@ -79,8 +89,9 @@ class TissueView(Tab):
         self.maps.on_click = self._identify
         sketch.param.watch(lambda *_: self._show_tool(), ["tool", "corners"])
         sketch.param.watch(lambda *_: self._draw_graph(), "tool")
+        shown = "view.gene", "view.annotation", "view.choices"
         self.follow(
-            self._refresh, "source.section", "source.opening", "view.gene", "view.annotation", "plan.settings"
+            self._refresh, "source.section", "source.opening", "labels.table", "plan.settings", *shown
         )
         self.follow(self._show_shapes, "plan.shapes")
         self.follow(self._draw_graph, "outlook.neighbourhood")
@@ -111,13 +122,16 @@ class TissueView(Tab):
     def _side_panel(self) -> pn.Column:
         self._colour_by = pmui.Select(label="Colour by", options={THE_GENE: ""}, **FIELD)
         when_changed(self._colour_by, lambda name: setattr(self.store.view, "annotation", name))
-        self._legend = markup(styles={"max-height": "34vh", "overflow-y": "auto"}, margin=(0, 10))
+        self._legend = Legend(self.store.view)
+        self._about_labels = markup(margin=(0, 10))
         self._show_graph = pmui.Switch(label="Neighbourhood graph", size="small", margin=(4, 14))
         when_changed(self._show_graph, lambda _: self._draw_graph())
         self._about_graph = markup(margin=(0, 10))
         parts = (
             self._colour_by,
+            self._about_labels,
             self._legend,
+            ClusterButton(self.store),
             self._show_graph,
             self._about_graph,
             ShapeList(self, self.sketch, self.maps),
@@ -131,18 +145,23 @@ class TissueView(Tab):
         store, section = self.store, self.store.source.section
         if self._either.needs_section(store):
             return
-        wanted = section, store.view.annotation or None, store.view.gene, store.plan.settings.transform
-        if wanted == self._drawn:
+        table, name = store.labels.table, store.view.annotation
+        if name and name not in table:
+            # Its regions were deleted, or its clusters are being made anew.
+            store.view.annotation = name = ""
+        options = {THE_GENE: "", **{each: each for each in table}}
+        if options != self._colour_by.options or name != self._colour_by.value:
+            set_quietly(self._colour_by, options=options, value=name)
+        wanted = section, name, store.view.gene, store.plan.settings.transform, self._legend.hidden_in(name)
+        if wanted == self._drawn and (not name or table is self._table):
             return
-        self._drawn = wanted
-        options = {THE_GENE: "", **{name: name for name in section.annotations}}
-        set_quietly(self._colour_by, options=options, value=store.view.annotation)
-        if store.view.annotation:
-            layer = annotation_layer(section, store.view.annotation)
+        self._drawn, self._table = wanted, table
+        if name:
+            layer = annotation_layer(table[name])
         else:
             layer = gene_layer(section, store.view.gene, store.plan.settings.transform)
-        self._legend.object = legend(layer)
-        self.maps.show(section.xy, [layer], store.plan.shapes)
+        self._about_labels.object = line(ABOUT_CLUSTERS, "info") if name == CLUSTERS else ""
+        self.maps.show(section.xy, [self._legend.show(layer, name)], store.plan.shapes)
 
     def _show_shapes(self) -> None:
         self.maps.show_shapes(self.store.plan.shapes)
@@ -172,6 +191,8 @@ class TissueView(Tab):
         if cell is None:
             self._show_tool()
             return
-        labels = section.annotations.select_dtypes("category").iloc[cell, :3].dropna()
+        labels = self.store.labels.table.select_dtypes("category").iloc[cell]
+        shown_first = sorted(labels.index, key=lambda name: name != self.store.view.annotation)
+        labels = labels[shown_first[:3]].dropna()
         facts = [f"Cell {section.cells[cell]}", *(f"{name}: {label}" for name, label in labels.items())]
         self._hint.object = line(" · ".join(facts), "single")
