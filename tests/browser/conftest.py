@@ -29,27 +29,40 @@ def serve(tmp_path_factory):
         assert "Traceback" not in server.log, server.log
 
 
-def _visits(chromium):
-    contexts, dashboards = [], []
+def _visits(chromium, problems):
+    contexts = []
 
     def visit(url):
         contexts.append(chromium.new_context(viewport={"width": 1366, "height": 768}))
-        dashboards.append(Dashboard(contexts[-1], url))
-        return dashboards[-1]
+        return Dashboard(contexts[-1], url, problems)
 
     yield visit
     for context in contexts:
         context.close()
-    assert not [problem for dashboard in dashboards for problem in dashboard.problems]
-
-
-@pytest.fixture
-def visit(chromium):
-    """`visit(url)` is a new visitor's Dashboard. A console error or an outside request fails the test."""
-    yield from _visits(chromium)
 
 
 @pytest.fixture(scope="module")
-def visit_once(chromium):
+def problems():
+    """The console errors and outside requests of every page of a test file."""
+    found = []
+    yield found
+    assert not found
+
+
+@pytest.fixture(autouse=True)
+def _no_problems(problems):
+    yield
+    found, problems[:] = list(problems), []
+    assert not found, "\n".join(found)
+
+
+@pytest.fixture
+def visit(chromium, problems):
+    """`visit(url)` is a new visitor's Dashboard. A console error or an outside request fails the test."""
+    yield from _visits(chromium, problems)
+
+
+@pytest.fixture(scope="module")
+def visit_once(chromium, problems):
     """As `visit`, for a page that all tests of a file share, which saves seconds on each."""
-    yield from _visits(chromium)
+    yield from _visits(chromium, problems)

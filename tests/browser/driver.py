@@ -29,10 +29,14 @@ MAPS = """() => [...(window.Bokeh?.index?.all_views() ?? [])]
             opacity: cells.glyph.global_alpha.value, x: [x.start, x.end], y: [y.start, y.end],
             shapes: named("shapes").data_source.data.xs.length,
             hatched: (named("marks").data_source.data.image[0] ?? []).some(code => code > 1),
+            key: view.model.center.filter(each => each.name == "key" && each.visible).map(each => each.text),
+            grey: (named("marks").data_source.data.image[0] ?? []).some(code => code == 1),
+            blended: named("blend").data_source.data.image.length > 0, palette,
             histology: named("histology").data_source.data.image.length > 0,
             left: box.left + frame.left, top: box.top + frame.top, width: frame.width, height: frame.height,
         }
     })"""
+GENE_BOX = re.compile("^Gene$")
 LOST_CONNECTION = re.compile("ERR_CONNECTION_|websocket|Lost ", re.IGNORECASE)
 TOOL = "() => Bokeh.documents[0].get_model_by_name('tool').data.tool[0]"
 
@@ -77,9 +81,9 @@ class Server:
 class Dashboard:
     """One browser tab. `page` is Playwright's; `problems` lists errors and requests to other hosts."""
 
-    def __init__(self, context, url):
+    def __init__(self, context, url, problems=None):
         self.page = page = context.new_page()
-        self.problems = []
+        self.problems = [] if problems is None else problems
         self.server_is_down = False
         origin = re.match(r"http://[^/]+", url)[0]
         page.set_default_timeout(PATIENCE)
@@ -128,7 +132,7 @@ class Dashboard:
         self.button(name).click()
 
     def tab(self, name):
-        self.page.get_by_role("tab", name=name).first.click()
+        self.page.get_by_role("tab", name=name, exact=True).first.click()
 
     def choose(self, label, option):
         """Pick an option of the drop-down list with this label."""
@@ -140,8 +144,13 @@ class Dashboard:
         """A menu loses its role at once, but its backdrop takes the mouse for as long as it fades."""
         expect(self.page.locator(".MuiMenu-root").filter(visible=True)).to_have_count(0)
 
+    def field(self, label):
+        """A search box's open list and its file button have the box's label too."""
+        labelled = self.page.get_by_label(label).and_(self.page.locator("input, textarea"))
+        return labelled.filter(visible=True).last
+
     def type(self, label, text):
-        field = self.page.get_by_label(label).filter(visible=True).last
+        field = self.field(label)
         field.fill(str(text))
         field.press("Enter")
 
@@ -158,6 +167,24 @@ class Dashboard:
 
         self.until(offered, f"{gene} to be offered")
         option.click()
+
+    def paste(self, label, text):
+        """Paste into the field with this label, by way of the real clipboard."""
+        self.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+        field = self.field(label)
+        field.click()
+        self.page.evaluate("text => navigator.clipboard.writeText(text)", text)
+        field.press("Control+V")
+        field.blur()
+
+    def give_file(self, label, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.press(f"{label}: from a file")
+        chooser.value.set_files(path)
+
+    def reload(self):
+        self.page.reload()
+        expect(self.page.get_by_role("tab", name="Tissue")).to_be_visible()
 
     def spot(self, across, down):
         """The screen position that lies these shares across and down the first map."""
@@ -189,8 +216,9 @@ class Dashboard:
 
     def take(self, tool):
         """Pick a drawing tool, and wait until the map has it."""
+        key = {"Region box": "region", "Region lasso": "outline"}.get(tool, tool.split()[-1].lower())
         self.press(tool)
-        self.until(lambda: self.page.evaluate(TOOL) == tool.split()[-1].lower(), f"the {tool} tool")
+        self.until(lambda: self.page.evaluate(TOOL) == key, f"the {tool} tool")
 
     def count(self, noun):
         """The figure in the sidebar for 'cut edge', 'island' or 'held-out cell'."""
@@ -214,6 +242,9 @@ class Dashboard:
         self.press("Gene links")
         self.type("Sweeps of the sampler", sweeps)
         self.close_dialog("Done")
+
+    def enter_gene(self, text):
+        self.type(GENE_BOX, text)
 
     def download(self, name):
         """Press a button, and return the path of the file that it gives, under its suggested name."""

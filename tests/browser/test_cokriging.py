@@ -33,7 +33,7 @@ def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
     page.see(verdict(result))
     page.show_gene("simSoloA")
     page.see("simSoloA was not held out")
-    plots.find(page, "Held-out gene", "simWaveA")
+    page.choose("Held-out gene", "simWaveA")
     maps = page.maps(3, "simWaveA: truth")
     assert [each["title"] for each in maps[1:]] == ["BMW", "One-gene fit"]
     assert len({(each["low"], each["high"]) for each in maps}) == 1
@@ -43,6 +43,12 @@ def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
         expect(row).to_contain_text(f"{score.mse:#.3g}")
         expect(row).to_contain_text(f"{score.coverage:.0%}")
     np.testing.assert_allclose(plot(page, "truth")["bmw"]["y"], held_out(result, "bmw", "simWaveA"), 1e-5)
+    bars, column = plot(page, "truth")["intervals"], result.held_out_genes.index("simWaveA")
+    for end in ("low", "high"):
+        stored = result.adata.obsm[f"bmw_{end}"][:, column]
+        assert len(bars[end]) > 50
+        assert np.isin(np.float32(bars[end]), stored).all()
+    expect(page.page.get_by_text("not blind")).to_have_count(0)
     ours = calibration(result, "simWaveA").query("method == 'bmw'")
     assert plot(page, "calibration")["bmw"]["coverage"] == list(ours["coverage"])
     assert plot(page, "borrowed")["bars"]["gene"] == list(borrowed_table(result, "simWaveA")["source"])
@@ -51,7 +57,6 @@ def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
 
 @pytest.mark.parametrize("method", ["ridge", "factor"])
 def test_the_user_picks_the_baseline(page, result, method):
-    plots.find(page, "Held-out gene", "simWaveA")
     page.choose("Compare with", METHODS[method])
     page.until(lambda: page.maps(3, "simWaveA")[2]["title"] == METHODS[method])
     plot(

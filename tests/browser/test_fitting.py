@@ -43,12 +43,13 @@ def test_genes_are_ranked_before_any_fit(dashboard):
 def test_bad_settings_are_named_and_not_taken(dashboard, tmp_path):
     problem = dashboard.page.locator("p.error")
     dashboard.press("Settings")
+    dashboard.press("Model")
     dashboard.type("Neighbours of each cell", "1")
     expect(problem).to_contain_text("Neighbours of each cell is 1. Give a whole number from 2 to 100")
     expect(dashboard.page.get_by_label("Neighbours of each cell")).to_have_value("15")
-    dashboard.type("Genes to model", "Alpha, Gama")
-    expect(problem).to_contain_text("Did you mean Gamma?")
-    dashboard.type("Genes to model", "alpha beta")
+    dashboard.press("Genes")
+    dashboard.type("Genes to model", "alpha beta Gama")
+    dashboard.see("2 genes found. Not in this section: Gama (did you mean Gamma?)")
     dashboard.see("400 cells × 2 genes")
     dashboard.screenshot("settings")
     dashboard.press("Your own gene pairs")
@@ -88,17 +89,22 @@ def test_a_fit_gives_four_linked_maps_with_missing_values_marked(dashboard):
     dashboard.maps(4, where=lambda first: first["x"] == observed["x"])
 
 
-def test_a_click_shows_the_spread_from_that_cell(dashboard):
+def test_the_spread_from_a_clicked_cell_and_the_expected_counts(dashboard):
     dashboard.press("Spread from a cell")
     first = dashboard.maps(2)[1]
     dashboard.click((0.2, 0.5))
     dashboard.until(lambda: dashboard.maps(2)[1]["title"] != first["title"])
     assert 0 < dashboard.maps(2)[1]["mean"] < 1
+    dashboard.press("Expected counts")
+    count, expected = dashboard.maps(2, "Beta: count")
+    assert (expected["title"], expected["hatched"]) == ("Beta: expected count", True)
+    assert expected["mean"] == pytest.approx(count["mean"], rel=0.15)
     dashboard.press("Posterior")
 
 
 def test_the_parameters_sort_and_a_click_shows_the_spectrum(dashboard):
     dashboard.tab("Genes")
+    dashboard.press("Parameters")
     dashboard.maps(1, "Beta: posterior mean")
     before = dashboard.page.evaluate(SPECTRUM)
     table = pd.read_csv(dashboard.download("CSV"))
@@ -115,7 +121,7 @@ def test_new_shapes_make_it_stale_and_fits_can_be_compared(dashboard):
     dashboard.take("Hold-out box")
     dashboard.drag((0.4, 0.3), (0.6, 0.7))
     dashboard.see("The result is stale")
-    dashboard.type("Hold out a gene", "Alpha")
+    dashboard.type("Hold out genes", "Alpha")
     dashboard.press("Delta")
     dashboard.press("Each in turn")
     dashboard.see("Each of these genes is then predicted")
@@ -148,18 +154,46 @@ def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard,
     other.see("The grey maps fill in")
     other.until(lambda: [each["filled"] > 0 for each in other.page.evaluate(MAPS)] == [True] + 3 * [False])
     dashboard.press("Cancel")
-    dashboard.see("The last finished fit is kept")
-    dashboard.see("This result is stale")
-    assert dashboard.maps(4)[0]["shapes"] == 1
+    dashboard.see("Fit 3 is kept, without the probabilities")
+    dashboard.see("Its maps and scores are final")
     other.see("Fit 1: finished")
+    dashboard.reload()
+    dashboard.press("Work out the probabilities")
+    dashboard.see("They are being worked out")
+    dashboard.maps(4, "Gamma")
+    dashboard.press("Cancel")
+    dashboard.see("Fit 3: stopped before the probabilities")
+    dashboard.set_sweeps(20)
 
 
 def test_a_failed_fit_says_why_and_keeps_the_last_result(dashboard):
     dashboard.tab("Tissue")
-    dashboard.take("Region")
+    dashboard.take("Region box")
     dashboard.drag((0.48, 0.48), (0.53, 0.53))
     dashboard.see("Draw a larger one")
     dashboard.press("Fit")
     dashboard.see("The fit failed")
     dashboard.tab("Maps")
     dashboard.maps(4)
+    dashboard.tab("Tissue")
+    dashboard.press("Undo")
+    expect(dashboard.page.get_by_text("Draw a larger one")).to_have_count(0)
+
+
+def test_fits_of_two_regions_fill_one_map(dashboard):
+    for number, corners in ((4, [(0.02, 0.1), (0.45, 0.9)]), (5, [(0.55, 0.1), (0.98, 0.9)])):
+        dashboard.tab("Tissue")
+        dashboard.take("Region box")
+        dashboard.drag(*corners)
+        dashboard.see("Only the region's")
+        dashboard.press("Fit")
+        dashboard.see(f"Fit {number}: finished")
+        alone = dashboard.maps(4)[0]
+        dashboard.tab("Tissue")
+        dashboard.press("Clear")
+    dashboard.tab("Fits")
+    dashboard.choose("Compare with", "Fit 4")
+    dashboard.see("no cell in common")
+    (both,) = dashboard.maps(1, "Gamma: Fit 5 and Fit 4")
+    assert (both["shapes"], both["grey"]) == (2, False)
+    assert both["x"][0] < alone["x"][0]

@@ -21,6 +21,7 @@ from bmw_explorer.state import workspaces
 from bmw_explorer.state.access import Site
 from bmw_explorer.views.page import create_page
 from tests.browser.driver import Server
+from tests.browser.plots import plot, table_rows
 from tests.browser.sections import simulated, written
 
 
@@ -46,36 +47,73 @@ def status(server, route, host):
         return reply.status
 
 
-def test_work_comes_back_after_a_crash_and_ctrl_c_stops_a_fit(start, visit, tmp_path):
+def use_every_tab(dashboard):
+    """Each tab draws what only a working one can, and those that save files save one."""
+    for name, count, title in (("Tissue", 1, ""), ("Maps", 4, "observed"), ("Co-kriging", 3, "truth")):
+        dashboard.tab(name)
+        dashboard.maps(count, title)
+    dashboard.tab("Network")
+    plot(dashboard, "network", lambda drawn: drawn["genes"]["gene"])
+    dashboard.tab("Genes")
+    expect(table_rows(dashboard)).to_have_count(4)
+    assert "Gamma" in dashboard.download("CSV").read_text(encoding="utf-8")
+    dashboard.tab("My genes")
+    dashboard.maps(1, "Set 1")
+    dashboard.tab("Fits")
+    dashboard.maps(1, "Gamma: Fit 1")
+    dashboard.tab("Export")
+    assert "Gamma" in dashboard.download("Scores (CSV)").read_text(encoding="utf-8")
+    dashboard.tab("Atlas")
+    expect(
+        dashboard.page.get_by_role("main").get_by_text("sections").filter(visible=True).first
+    ).to_be_visible()
+    dashboard.tab("Maps")
+    return dashboard.maps(4, "Gamma")[1]
+
+
+def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(start, visit, tmp_path):
+    def saved(text):
+        return any(text in path.read_text() for path in server.home.rglob("work.json"))
+
     server = start(written(simulated(), tmp_path / "waves.h5ad"))
     listening = {each.laddr.ip for each in psutil.Process(server.process.pid).net_connections()}
     assert listening == {"127.0.0.1"}
-    dashboard = visit(server.url)
-    dashboard.show_gene("Gamma")
-    dashboard.take("Barrier")
-    dashboard.drag((0.5, 0.01), (0.5, 0.6))
-    dashboard.until(lambda: dashboard.count("cut edge"))
-    dashboard.press("Fit")
-    dashboard.see("Fit 1: finished")
-    before = dashboard.maps(4, "Gamma")[1]
-    dashboard.until(lambda: any("fit-1" in path.read_text() for path in server.home.rglob("work.json")))
-    dashboard.server_is_down = True
-    server.stop()
-    dashboard.see("The connection to BMW Explorer was lost")
+    first = visit(server.url)
+    first.show_gene("Gamma")
+    first.take("Hold-out box")
+    first.drag((0.4, 0.3), (0.6, 0.7))
+    first.until(lambda: first.count("held-out cell"))
+    first.enter_gene("Alpha, Beta")
+    first.maps(1, "Set 1")
+    first.press("Fit")
+    first.see("Fit 1: finished")
+    before = use_every_tab(first)
+    first.reload()
+    use_every_tab(first)
 
+    second = visit(server.url)
+    second.see("Your last work is saved: waves, 1 shape, 1 fit")
+    second.press("Continue")
+    second.see("Fit 1: finished")
+    use_every_tab(second)
+    second.page.close()
+
+    first.set_sweeps(100_000)
+    first.press("Fit")
+    first.see("The probabilities of gene links are still to come")
+    first.until(lambda: saved('"unfinished": {') and saved("fit-1"))
+    first.server_is_down = True
+    server.stop()
+    first.see("The connection to BMW Explorer was lost")
     server = start(port=server.port)
-    expect(dashboard.page.get_by_text("was lost")).to_have_count(0)
-    dashboard.see("Fit 1: finished")
-    after = dashboard.maps(4, "Gamma")[1]
+    first.see("A fit was running when BMW Explorer stopped")
+    first.server_is_down = False
+    after = use_every_tab(first)
     assert (after["low"], after["high"], after["shapes"]) == (before["low"], before["high"], 1)
 
-    dashboard.page.goto(server.url)
-    dashboard.see("Your last work is saved: waves, 1 shape, 1 fit")
-    dashboard.press("Continue")
-    dashboard.maps(4, "Gamma")
-    dashboard.set_sweeps(100_000)
-    dashboard.press("Fit")
-    expect(dashboard.button("Cancel")).to_be_visible()
+    first.press("Start it again")
+    first.see("The probabilities of gene links are still to come")
+    first.server_is_down = True
     server.process.send_signal(signal.SIGINT)
     assert server.process.wait(30) == 0
     assert "Traceback" not in server.log

@@ -52,10 +52,10 @@ def test_a_gene_is_found_by_typing_and_hover_reads_its_value(sample):
 def test_an_annotation_has_a_legend_and_a_gene_takes_over_again(sample):
     sample.choose("Colour by", "lobe")
     sample.maps(title="lobe")
-    expect(sample.page.locator(".legend i").first).to_be_visible()
+    expect(sample.page.get_by_role("checkbox", name="Show ").first).to_be_visible()
     sample.show_gene("simBankB")
     sample.maps(title="simBankB")
-    expect(sample.page.locator(".legend")).to_have_count(0)
+    expect(sample.page.get_by_role("checkbox", name="Show ")).to_have_count(0)
 
 
 def test_zoom_and_resize_keep_the_true_aspect(sample):
@@ -119,7 +119,7 @@ def test_freehand_lasso_and_region_are_plain_drags(sample):
     sample.take("Hold-out lasso")
     sample.drag((0.55, 0.3), (0.65, 0.3), (0.68, 0.45), (0.55, 0.5))
     sample.until(lambda: sample.count("held-out cell") > held_out)
-    sample.take("Region")
+    sample.take("Region box")
     sample.drag((0.5, 0.1), (0.9, 0.9))
     sample.see(re.compile(r"Only the region's [\d,]+ cells"))
     for count in (4, 3, 2):
