@@ -143,7 +143,7 @@ def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, chan
     assert [summary.fits for summary in saved.recent("local") if summary.id == work_id] == [1]
 
 
-@pytest.mark.parametrize(("version", "seed"), [(1, 3), (2, 0)])
+@pytest.mark.parametrize(("version", "seed"), [(1, 3), (saved.FORMAT_VERSION + 1, 0)])
 def test_format_1_opens_and_a_newer_one_is_refused(new_tab, version, seed):
     folder = saved.folder_of("local", str(version) * 32)
     folder.mkdir(parents=True)
