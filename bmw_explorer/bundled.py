@@ -6,5 +6,7 @@ _PACKAGE = Path(__file__).resolve().parent
 _ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
 
 ASSETS = _ROOT / "assets"
-SAMPLE_SECTION = _ROOT / "sample_data" / "simulated_fold.h5ad"
+SAMPLE_SECTION = _ROOT / "sample_data" / "simulated_lobes.h5ad"
 SAMPLE_SHAPES = _ROOT / "sample_data" / "simulated_fold.geojson"
+# The sample that saved work of format 1 refers to.
+FIRST_SAMPLE = _ROOT / "sample_data" / "simulated_fold.h5ad"

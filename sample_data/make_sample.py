@@ -1,4 +1,4 @@
-"""Simulate the sample section. `python sample_data/make_sample.py` rewrites the two files beside it."""
+"""Simulate the sample section. `python sample_data/make_sample.py` rewrites the files beside it."""
 
 import json
 from pathlib import Path
@@ -23,10 +23,42 @@ MODULES = {
     "Nest": [0.9, 0.8, 0.8, 0.7],
     "Solo": [0.0] * 6,
 }
+# Each type's share of the cells, and its size beside the usual one.
+CELL_TYPES = {"Neuron": (0.45, 1.4), "Glia": (0.35, 0.7), "Vessel": (0.2, 0.8)}
 
 
-def make_sample(seed: int = 7) -> tuple[ad.AnnData, dict]:
-    """The section, and its shapes as a GeoJSON object."""
+def make_sample() -> tuple[ad.AnnData, dict]:
+    """The fold, with cells of three types and of unequal sizes, markers of the types, and one more true link.
+
+    The markers have nothing in common but their type, so adjusting for it should leave them no link.
+    """
+    fold, shapes = make_fold()
+    rng, cells = np.random.default_rng(8), fold.n_obs
+    shares, sizes = np.transpose(list(CELL_TYPES.values()))
+    types = rng.choice(len(CELL_TYPES), cells, p=shares)
+    rates = {
+        f"sim{name}{letter}": np.where(types == index, 30.0, 6.0) * rng.gamma(20, 1 / 20, cells)
+        for index, name in enumerate(CELL_TYPES)
+        for letter in "AB"
+    }
+    shared = rng.gamma(6, 1 / 6, cells)
+    rates |= {f"simPair{letter}": 18 * shared for letter in "AB"}
+    # Keeping a share of each count leaves it Poisson, and scales the whole cell.
+    caught = (0.5 * sizes[types] * rng.lognormal(0, 0.25, cells)).clip(max=1).round(4)[:, None]
+    counts = np.hstack([fold.X, rng.poisson(np.column_stack(list(rates.values())).round(4))])
+    groups = [*fold.var["simulated_module"], *(gene[3:-1].lower() for gene in rates)]
+    section = ad.AnnData(
+        rng.binomial(counts, caught).astype(np.int16),
+        obs=fold.obs.assign(cell_type=pd.Categorical(np.array([name.lower() for name in CELL_TYPES])[types])),
+        var=pd.DataFrame({"simulated_module": pd.Categorical(groups)}, index=[*fold.var_names, *rates]),
+        obsm=dict(fold.obsm),
+        uns=dict(fold.uns),
+    )
+    return section, shapes
+
+
+def make_fold(seed: int = 7) -> tuple[ad.AnnData, dict]:
+    """A section of one cell type, and its shapes as a GeoJSON object."""
     rng = np.random.default_rng(seed)
     fissure = _fissure()
     tissue = _tissue(fissure)
@@ -150,6 +182,9 @@ def _shapes(fissure: shapely.LineString) -> dict:
 
 if __name__ == "__main__":
     section, shapes = make_sample()
-    with ad.settings.override(allow_write_nullable_strings=True):
-        section.write_h5ad(Path(__file__).with_name("simulated_fold.h5ad"), compression="gzip")
+    for table in (section.obs, section.var):
+        table.index = table.index.astype(object)
+        for name in table:
+            table[name] = table[name].cat.rename_categories(table[name].cat.categories.astype(object))
+    section.write_h5ad(Path(__file__).with_name("simulated_lobes.h5ad"), compression="gzip")
     Path(__file__).with_name("simulated_fold.geojson").write_text(json.dumps(shapes) + "\n")

@@ -6,8 +6,9 @@ import pytest
 import shapely
 from scipy.spatial import cKDTree
 
-from bmw_explorer.bundled import SAMPLE_SECTION, SAMPLE_SHAPES
-from sample_data.make_sample import make_sample
+import bmw_explorer
+from bmw_explorer.bundled import FIRST_SAMPLE, SAMPLE_SECTION, SAMPLE_SHAPES
+from sample_data.make_sample import make_fold, make_sample
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +35,25 @@ def test_neighbourhoods_cross_the_fissure_where_expression_jumps(sample):
     pairs = np.column_stack([np.repeat(np.arange(len(xy)), 15), nearest.ravel()])
     barrier = shapely.geometry.shape(shapes["features"][0]["geometry"])
     crossing = shapely.intersects(shapely.linestrings(xy[pairs]), barrier)
-    values = np.log1p(section[:, "simBankA"].X.ravel())
+    values = np.log1p(400 * section[:, "simBankA"].X.ravel() / section.X.sum(axis=1))
     jump = np.abs(values[pairs[:, 0]] - values[pairs[:, 1]])
     assert crossing.sum() > 100
     assert jump[crossing].mean() > 2 * jump[~crossing].mean()
+
+
+def test_the_first_sample_stays_for_the_work_that_was_saved_on_it():
+    np.testing.assert_array_equal(ad.read_h5ad(FIRST_SAMPLE).X, make_fold()[0].X)
+
+
+def test_adjusting_for_the_types_removes_their_markers_links_and_keeps_the_true_one():
+    def linked(**options):
+        links = bmw_explorer.fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, sweeps=40, **options).uns["bmw"][
+            "links"
+        ]
+        return {(a, b) for a, b in links[links["probability"] > 0.5][["gene_a", "gene_b"]].to_numpy()}
+
+    markers = {(f"sim{name}A", f"sim{name}B") for name in ("Neuron", "Glia", "Vessel")}
+    plain, adjusted = linked(), linked(adjust_for="cell_type")
+    assert markers <= plain
+    assert not markers & adjusted
+    assert ("simPairA", "simPairB") in plain & adjusted

@@ -17,15 +17,18 @@ def solve_band(
     `covariance` must come in as zeros. Returns log |M|, tr(V S̃) and how far from the diagonal V was filled.
     """
     size, factor = len(members), second
+    weights, product, quadratic = np.empty(size), np.empty(size), 0.0
     for row in range(size):
-        factor[row, max(row - band, 0) : row + 1] = 0.0
+        weights[row] = inverse_noise[members[row]]
+        for column in range(max(row - band, 0), row + 1):
+            factor[row, column] = 0.0
     add_precision(factor, members, starts, places, rows, inverse_noise)
     log_determinant, reach = invert_band(factor, size, band, covariance)
-    weights, product, quadratic = inverse_noise[members], np.empty(size), 0.0
     for row in range(size):
         low, high = max(row - band - reach, 0), min(row + reach + 1, size)
         part = product[low:high]
-        part[:] = 0.0
+        for i in range(len(part)):
+            part[i] = 0.0
         for inner in range(max(row - reach, 0), high):
             gain, source = covariance[row, inner] * weights[inner], spectrum[inner, low:high]
             for i in range(len(part)):

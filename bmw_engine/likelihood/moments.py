@@ -170,7 +170,9 @@ def _solve_banded(
     pattern: _Pattern, rows: np.ndarray, inverse_noise: np.ndarray, moments: Moments, node: int,
 ) -> None:  # fmt: skip
     covariance, second = scratch[0], scratch[1]
-    for first, size, band, offset in components:
+    for component in range(len(components)):
+        first, size = components[component, 0], components[component, 1]
+        band, offset = components[component, 2], components[component, 3]
         members, spectrum = (
             genes[first : first + size],
             flat[offset : offset + size * size].reshape(size, size),
@@ -183,7 +185,8 @@ def _solve_banded(
         moments.totals[node, 1] += quadratic
         _keep_families(members, covariance, second, pattern, rows, moments, node)
         for row in range(size):
-            covariance[row, max(row - reach, 0) : min(row + reach + 1, size)] = 0.0
+            for column in range(max(row - reach, 0), min(row + reach + 1, size)):
+                covariance[row, column] = 0.0
 
 
 @kernel(fastmath=True)

@@ -113,7 +113,10 @@ def moment_step(
         for i in range(len(new)):
             cross[i] += new[i] * old[i]
             square[i] += new[i] * new[i]
-    return sums.reshape(2, rows, width).sum(axis=1)
+    for i in range(width, 256):
+        cross[i % width] += cross[i]
+        square[i % width] += square[i]
+    return sums[:, :width]
 
 
 @kernel()
