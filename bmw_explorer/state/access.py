@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from bmw_explorer.state.workspaces import Workspace
 
 LOCAL_USER = "local"
+# By what saved work calls each. Their paths change with every installation.
+SAMPLES = {"": bundled.FIRST_SAMPLE, "sample:lobes": bundled.SAMPLE_SECTION}
 REFUSAL = "This server does not answer to that host name. Its operator can allow it with --allow-host."
 PROXY_HEADERS = {"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"}
 
@@ -90,7 +92,7 @@ class Visitor:
         if not self.confined:
             return None
         others = [Path(getattr(options, name)) for name in PATH_OPTIONS if getattr(options, name)]
-        offered = path in (self.site.input, bundled.SAMPLE_SECTION)
+        offered = path in (self.site.input, *SAMPLES.values())
         if offered and all(
             getattr(options, name) == getattr(self.site.options, name) for name in PATH_OPTIONS
         ):

@@ -18,14 +18,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bmw_engine import BMWError
-from bmw_explorer import bundled
 from bmw_explorer.analysis.clusters import Clusters
 from bmw_explorer.atomic import atomic_path, write_bytes
 from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson
 from bmw_explorer.results.result import read_result
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
-from bmw_explorer.state.access import Visitor, home
+from bmw_explorer.state.access import SAMPLES, Visitor, home
 from bmw_explorer.state.fits import Fit, Request
 from bmw_explorer.state.work import Work, open_input
 
@@ -88,7 +87,7 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
             warnings.append(f"Fit {entry['number']} could not be read back. Fit again to replace it.")
     work, unchanged = Work(), True
     if record["input"] is not None:
-        path = Path(record["input"]) if record["input"] else bundled.SAMPLE_SECTION
+        path = SAMPLES.get(record["input"]) or Path(record["input"])
         try:
             work = open_input(path, ReadOptions(**record["options"]), visitor)
         except BMWError as error:
@@ -193,12 +192,12 @@ def _rescue(result_file: Path, visitor: Visitor) -> Work:
 def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
     section = work.section
     path = section.path if section else None
+    samples = {file: name for name, file in SAMPLES.items()}
     unfinished = work.running.request if work.running and not work.running.ended else work.lost
     record = {
         "format_version": FORMAT_VERSION,
         "name": section.name if section else work.batch.name if work.batch else "",
-        # The sample is stored without its path, which changes with each installation.
-        "input": None if path is None else "" if path == bundled.SAMPLE_SECTION else str(path),
+        "input": None if path is None else samples.get(path, str(path)),
         "stamp": work.stamp,
         "options": asdict(section.options) if section else {},
         "shapes": shapes_to_geojson(work.shapes),

@@ -16,7 +16,7 @@ from bmw_explorer.results.result import is_result, read_result
 from bmw_explorer.section import ReadOptions, Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
-from bmw_explorer.state.access import Visitor
+from bmw_explorer.state.access import SAMPLES, Visitor
 from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import Fit, Request, RunningFit, with_fit
 
@@ -67,7 +67,7 @@ def open_input(path: Path, options: ReadOptions, visitor: Visitor) -> Work:
     """Read a section, a result file or a batch folder, whichever `path` is."""
     within = visitor.permit(path, options)
     work = _read(path, options, within)
-    if path == bundled.SAMPLE_SECTION or not path.is_file():
+    if path in SAMPLES.values() or not path.is_file():
         return work
     return replace(work, stamp=f"{path.stat().st_size} {path.stat().st_mtime_ns}")
 
@@ -78,7 +78,7 @@ def _read(path: Path, options: ReadOptions, within: tuple[Path, ...] | None) -> 
     if is_result(path):
         return _open_result(path, within)
     section = read_section(path, options, within=within)
-    if path != bundled.SAMPLE_SECTION:
+    if path not in SAMPLES.values():
         gene = first_gene(section)
         # The cells' sizes are remembered, and are better worked out here than on the page's thread.
         shown_values(section, gene, Settings().transform)

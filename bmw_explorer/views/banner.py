@@ -55,7 +55,7 @@ class Banner:
         # The Tissue tab shows no result, and its map must not shift while someone draws on it.
         if fitting.fit is not None and store.view.tab not in ("tissue", "atlas"):
             lines.append(self._about_result())
-            if fitting.fit.cut_short and fitting.running is None and not actions:
+            if fitting.fit.cut_short and not (fitting.running or fitting.fit.outdated or actions):
                 actions = {"Work out the probabilities": lambda: fitting.complete(fitting.fit)}
         elif fitting.running is not None and store.view.tab == "maps":
             lines.append(line("Fitting… The grey maps fill in as soon as there is a first answer.", "info"))

@@ -111,7 +111,9 @@ class PosteriorView(Tab):
 
 
 def _count_layers(result: Result, gene: str) -> list[Layer]:
-    counts = np.expm1(result.layer("observed", gene)) / np.asarray(result.adata.obsm["bmw_factor"])[:, 0]
+    counts = result.layer("observed", gene)
+    if result.info["transform"] != "none":
+        counts = np.expm1(counts) / np.asarray(result.adata.obsm["bmw_factor"])[:, 0]
     predicted = result.layer("predicted", gene)
     mapped = ", mapped from the fit" if gene in result.mapped_genes else ""
     return [

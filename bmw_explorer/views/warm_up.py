@@ -10,7 +10,6 @@ from bmw_explorer.analysis.warm_up import warm_up as load_kernels
 from bmw_explorer.state.jobs import Job
 
 _compiling = threading.Event()
-needs_compiling = bool  # TEMP
 
 
 @cache
@@ -24,10 +23,8 @@ def warm_up() -> Job:
     """Once for the process. The kernels are loaded, or on a new installation compiled."""
 
     def work(monitor: Monitor) -> None:
-        if needs_compiling():
-            _compiling.set()
         try:
-            load_kernels(monitor)
+            load_kernels(monitor, on_compiling=_compiling.set)
         finally:
             _compiling.clear()
 

@@ -1,7 +1,9 @@
-import pytest
-from playwright.sync_api import sync_playwright
+from contextlib import suppress
 
-from tests.browser.driver import Dashboard, Server, launch_chromium
+import pytest
+from playwright.sync_api import Error, sync_playwright
+
+from tests.browser.driver import SHOTS, Dashboard, Server, launch_chromium
 
 
 @pytest.fixture(scope="session")
@@ -27,6 +29,19 @@ def serve(tmp_path_factory):
         server.stop()
     for server in servers.values():
         assert "Traceback" not in server.log, server.log
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """A failed test leaves a picture of each open page in test-results/."""
+    try:
+        return (yield)
+    except Exception:
+        contexts = item.funcargs["chromium"].contexts if "chromium" in item.funcargs else []
+        for number, page in enumerate(page for context in contexts for page in context.pages):
+            with suppress(Error):
+                page.screenshot(path=SHOTS / f"failed_{item.originalname}_{number}.png", timeout=10_000)
+        raise
 
 
 def _visits(chromium, problems):

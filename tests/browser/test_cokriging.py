@@ -33,6 +33,7 @@ def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
     page.see(verdict(result))
     page.show_gene("simSoloA")
     page.see("simSoloA was not held out")
+    page.maps(1, "simSoloA: as measured")
     page.choose("Held-out gene", "simWaveA")
     maps = page.maps(3, "simWaveA: truth")
     assert [each["title"] for each in maps[1:]] == ["BMW", "One-gene fit"]

@@ -1,5 +1,6 @@
 """Asking about one's own genes, on one shared page. The tests follow each other as a user's steps would."""
 
+import re
 from dataclasses import fields
 
 import numpy as np
@@ -93,7 +94,7 @@ def test_a_number_and_names_together_and_the_other_new_settings(page):
     page.paste("Genes to map", "SEPT7\nOlig2\n")
     expect(page.field("Genes to map")).to_have_value("Sept7, Olig2")
     page.press("Model")
-    page.choose("Model", "Counts")
+    page.choose(re.compile("^Model"), "Counts")
     page.press("Gene links")
     page.choose("Compare links by", "side")
     page.choose("Refit", "Yes")

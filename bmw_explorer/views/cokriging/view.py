@@ -17,6 +17,8 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.cokriging.barriers import BarrierPanel
 from bmw_explorer.views.cokriging.panels import GenePanel, RankingPanel
+from bmw_explorer.views.colouring import gene_layer
+from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
@@ -47,14 +49,16 @@ class CokrigingView(Tab):
         super().__init__(store)
         self._result: Result | None = None
         self._genes: list[str] = []
-        self._gene = ""
         self._verdict = markup(margin=(6, 10, 0, 10))
         self._maps = LinkedMaps(self, room=(1040, 300))
         self._this_gene, self._ranking = GenePanel(), RankingPanel(self._pick)
         self._barriers = BarrierPanel(store, self._pick, self._refresh)
         self._panels = (self._this_gene.layout, self._ranking.layout, self._barriers.layout)
         maps, self._deck = charts.column(self._maps, share=1.4), charts.column()
-        self._either = Either(charts.column(self._verdict, self._controls(), maps, self._switch, self._deck))
+        controls = self._controls()
+        self._either = Either(
+            charts.column(self._verdict, controls, GeneNote(self), maps, self._switch, self._deck)
+        )
         store.on_show.plots[self.key] = self._plots
         self.follow(self._refresh, "fitting.result", "view.gene", "fitting.running", "source.section")
 
@@ -77,7 +81,8 @@ class CokrigingView(Tab):
         return charts.controls(self._search, self._baseline, self._compare, self._hint)
 
     def _pick(self, gene: str) -> None:
-        self.store.view.show_gene(gene)
+        if gene:
+            self.store.view.show_gene(gene)
 
     def _chose_baseline(self) -> None:
         if self._switch.value == "Barriers" and self._barriers.comparison:
@@ -103,33 +108,44 @@ class CokrigingView(Tab):
         elif result is not None and not self._genes:
             self._either.advise("Nothing was held out", NO_HOLD_OUT)
         elif not self._either.needs_result(self.store):
-            self._gene = next(
-                gene for gene in (self.store.view.gene, self._gene, self._genes[0]) if gene in self._genes
+            view = self.store.view
+            if view.gene not in self._genes and not view.choices.get("gene_chosen"):
+                view.gene = self._genes[0]
+            tested = view.gene in self._genes
+            options = {gene: gene for gene in self._genes}
+            set_quietly(
+                self._search,
+                options=options if tested else {"Choose one": "", **options},
+                value=view.gene if tested else "",
+                searchable=len(self._genes) > 15,
             )
-            set_quietly(self._search, options=self._genes, value=self._gene, searchable=len(self._genes) > 15)
-            other = f"{self.store.view.gene} was not held out, so {self._gene} is shown."
-            self._hint.object = (
-                line(ABOUT_MAPS, "hint") if self._gene == self.store.view.gene else line(other, "warning")
-            )
+            untested = f"{view.gene} was not held out, so it has no test. Choose a gene that was."
+            self._hint.object = line(ABOUT_MAPS, "hint") if tested else line(untested, "warning")
             self._compare.disabled = self.store.fitting.fit.provisional
             self._draw()
 
     def _draw(self) -> None:
-        result, gene, panel = self._result, self._gene, self._switch.value
+        result, gene, panel = self._result, self.store.view.gene, self._switch.value
         if result is None or not self._genes:
             return
         with self.store.notices.reporting(), pn.io.hold():
-            layers = comparison_layers(result, gene, [self._baseline.value])
+            tested, section = gene in self._genes, self.store.source.section
+            if tested:
+                xy, layers = result.xy, comparison_layers(result, gene, [self._baseline.value])
+            else:
+                measured = gene_layer(section, gene, self.store.plan.settings.transform)
+                xy, layers = section.xy, [replace(measured, title=f"{gene}: as measured")]
+                panel = "All genes" if panel == "This gene" else panel
             if panel == "This gene":
                 self._this_gene.show(result, gene, self._baseline.value)
             elif panel == "All genes":
                 self._ranking.show(result, gene)
             else:
                 self._barriers.show(gene)
-                if comparison := self._barriers.comparison:
+                if tested and (comparison := self._barriers.comparison):
                     values = comparison_layers(comparison.without, gene, [])[1].values
                     layers[2] = replace(layers[2], title="BMW without barriers", values=values)
-            self._maps.show(result.xy, layers, result.shapes)
+            self._maps.show(xy, layers, result.shapes)
             charts.bring_forward(self._deck, self._panels[PANELS.index(panel)])
 
     def _plots(self) -> list[Plot]:
