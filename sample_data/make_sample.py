@@ -37,11 +37,11 @@ def make_sample() -> tuple[ad.AnnData, dict]:
     shares, sizes = np.transpose(list(CELL_TYPES.values()))
     types = rng.choice(len(CELL_TYPES), cells, p=shares)
     rates = {
-        f"sim{name}{letter}": np.where(types == index, 30.0, 6.0) * rng.gamma(20, 1 / 20, cells)
+        f"sim{name}{letter}": np.where(types == index, 30.0, 6.0) * rng.gamma(4, 1 / 4, cells)
         for index, name in enumerate(CELL_TYPES)
         for letter in "AB"
     }
-    shared = rng.gamma(6, 1 / 6, cells)
+    shared = rng.gamma(4, 1 / 4, cells)
     rates |= {f"simPair{letter}": 18 * shared for letter in "AB"}
     # Keeping a share of each count leaves it Poisson, and scales the whole cell.
     caught = (0.5 * sizes[types] * rng.lognormal(0, 0.25, cells)).clip(max=1).round(4)[:, None]

@@ -35,7 +35,7 @@ def test_neighbourhoods_cross_the_fissure_where_expression_jumps(sample):
     pairs = np.column_stack([np.repeat(np.arange(len(xy)), 15), nearest.ravel()])
     barrier = shapely.geometry.shape(shapes["features"][0]["geometry"])
     crossing = shapely.intersects(shapely.linestrings(xy[pairs]), barrier)
-    values = np.log1p(400 * section[:, "simBankA"].X.ravel() / section.X.sum(axis=1))
+    values = np.log1p(400.0 * section[:, "simBankA"].X.ravel() / section.X.sum(axis=1))
     jump = np.abs(values[pairs[:, 0]] - values[pairs[:, 1]])
     assert crossing.sum() > 100
     assert jump[crossing].mean() > 2 * jump[~crossing].mean()
