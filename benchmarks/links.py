@@ -1,6 +1,6 @@
 """Links in groups, and spill, on simulated counts with real cells' positions, labels and sizes.
 
-python -m benchmarks.links [sides] [spill] [real]    about 2, 3 and 1 minutes
+python -m benchmarks.links [sides] [spill] [real]
 """
 
 import sys
@@ -19,9 +19,10 @@ from bmw_explorer.results.group_links import links_in_groups
 from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.link_maps import link_map
 from bmw_explorer.results.result import Result, believed, clear_of_zero
+from bmw_explorer.results.spill import looks_like_dilution
 
-SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq")
-SDS, SEEDS = (0.3, 0.4, 0.5, 0.6), range(4)
+SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq", "Visium", "STARmap")
+SDS, SEEDS = (0.3, 0.4, 0.5, 0.6), range(20, 30)
 TISSUE = {"genes": 40, "types": True, "fields": 0.25}
 SPILL = 0.1
 
@@ -36,7 +37,8 @@ def among(result: Result, truth: list[frozenset[str]]) -> np.ndarray:
 
 
 def given_types(planted: Planted, **options: object) -> Result:
-    return Result(fit(planted.adata, adjust_for=["cell_type"], **options))
+    typed = planted.adata.obs["cell_type"].nunique() > 1
+    return Result(fit(planted.adata, adjust_for=["cell_type"] if typed else [], **options))
 
 
 def differing(result: Result, name: str) -> np.ndarray:
@@ -49,7 +51,7 @@ def sides() -> None:
         *("Nothing one-sided: runs with a difference", "Unlinked pairs said to differ by type"),
     )
     for name in SECTIONS:
-        section, found, false, quiet, by_type = real(name), [], [], [], []
+        section, found, false, quiet, unlinked = real(name), [], [], [], []
         for seed in SEEDS:
             planted = plant_one_sided(section, SDS, SDS, seed=seed, **TISSUE)
             result = given_types(planted, edge_probabilities=False)
@@ -60,40 +62,40 @@ def sides() -> None:
             result = given_types(planted, edge_probabilities=False)
             quiet.append(differing(result, "side").any())
             # A planted link does differ by type: it is fainter where the genes have fewer counts.
-            by_type.append(differing(result, "cell_type")[~among(result, planted.in_cell)])
-        rate, unlinked = np.mean(false / np.maximum(np.add(found, false), 1)), np.concatenate(by_type)
+            if "cell_type" in section.obs:
+                unlinked += list(differing(result, "cell_type")[~among(result, planted.in_cell)])
+        rate = np.mean(false / np.maximum(np.add(found, false), 1))
         counts = f"{sum(found)} of {len(SDS) * len(SEEDS)}", sum(false), f"{rate:.1%}"
-        print_row([name, *counts, f"{sum(quiet)} of {len(SEEDS)}", f"{unlinked.sum()} of {len(unlinked):,}"])
+        by_type = f"{sum(unlinked)} of {len(unlinked):,}" if unlinked else "no types"
+        print_row([name, *counts, f"{sum(quiet)} of {len(SEEDS)}", by_type])
 
 
 def spill() -> None:
     print_header(
         *("Section", "Given", "Spill", "False links", "Planted in a cell: mean across_cells"),
-        *("False across cells: flagged", "Their largest", "Planted across cells: flagged", "Their smallest"),
+        *("False across cells", "Marked spill", "Marked echo", "Their largest"),
+        *("Planted across cells, found", "Marked", "Their smallest"),
     )
     for name in SECTIONS[:3]:
-        planted = plant(real(name), links=SDS, across=SDS, **TISSUE)
+        planted = plant(real(name), links=SDS, across=SDS, seed=SEEDS[0], **TISSUE)
         for given, share in ((["cell_type"], 0), (["cell_type"], SPILL), ([], 0), ([], SPILL)):
-            result = Result(fit(spilled(planted, share).adata, adjust_for=given, sweeps=60))
-            links, within, across = (
-                result.links,
-                among(result, planted.in_cell),
-                among(result, planted.across),
-            )
-            size, shown = links["across_cells"].abs(), believed(links) & clear_of_zero(links, "across_cells")
-            false, true = shown & ~across, shown & across
-            print_row(
-                [
-                    *(name, "types" if given else "nothing", f"{share:.0%}"),
-                    (believed(links) & ~within & ~across).sum(),
-                    f"{links['across_cells'][within].mean():.3f}",
-                    *(
-                        f"{links['like_spill'][false].sum()} of {false.sum()}",
-                        f"{size[false].to_numpy().max(initial=0):.3f}",
-                    ),
-                    *(f"{links['like_spill'][true].sum()} of {true.sum()}", f"{size[true].min():.3f}"),
-                ]
-            )
+            result = Result(fit(spilled(planted, share).adata, adjust_for=given))
+            print_row([name, "types" if given else "nothing", f"{share:.0%}", *_after_spill(planted, result)])
+
+
+def _after_spill(planted: Planted, result: Result) -> list[object]:
+    links, within, across = result.links, among(result, planted.in_cell), among(result, planted.across)
+    size, shown = links["across_cells"].abs(), believed(links) & clear_of_zero(links, "across_cells")
+    false, true = shown & ~across, shown & across
+    like_spill, echo = links["like_spill"].to_numpy(), looks_like_dilution(links)
+    return [
+        (believed(links) & ~within & ~across).sum(),
+        f"{links['across_cells'][within].mean():.3f}",
+        *(false.sum(), like_spill[false].sum(), echo[false].sum()),
+        f"{size[false].to_numpy().max(initial=0):.3f}",
+        *(f"{true.sum()} of {len(planted.across)}", (like_spill | echo)[true].sum()),
+        f"{size[true].min():.3f}",
+    ]
 
 
 def real_tissue() -> None:
@@ -120,9 +122,8 @@ def real_tissue() -> None:
         print_row([name, f"{seconds:.2f} s", f"{seconds / whole:.1%}"])
     shuffled = (Groups.of("shuffled", labels.sample(frac=1, random_state=seed)) for seed in range(10, 20))
     false = sum(links_in_groups(result, groups).differs.any() for groups in shuffled)
-    print(
-        f"\n{differing(result, 'cell_type').sum()} links differ by type; with shuffled types, any in {false} of 10."
-    )
+    count = differing(result, "cell_type").sum()
+    print(f"\n{count} links differ by type; with shuffled types, any does in {false} runs of 10.")
 
 
 if __name__ == "__main__":

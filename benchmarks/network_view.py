@@ -1,41 +1,61 @@
-"""How quickly the Network and Co-kriging tabs answer at 1,122 genes, from the gesture to the new picture.
+"""How quickly the Network tab answers, from the gesture to the last change that it draws.
 
-The result is the sample's fit with each gene in turn, widened with made-up genes and links.
+python -m benchmarks.network_view [cells] [genes] [RESULT.h5ad]
+
+`cells` is seqFISH, given its types, with a part of it repeated to make 20,000 cells. `genes` has 1,122 genes.
 """
 
 import statistics
+import sys
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
 import pandas as pd
+import psutil
 from playwright.sync_api import sync_playwright
 
+from benchmarks.links import real
+from benchmarks.measuring import print_header, print_row
 from bmw_explorer import fit
 from bmw_explorer.bundled import SAMPLE_SECTION, SAMPLE_SHAPES
-from bmw_explorer.results.network import network_of
-from bmw_explorer.results.result import METHODS, Result
+from bmw_explorer.results.derived import with_link_summaries
+from bmw_explorer.results.result import METHODS, Result, edges_as_links, read_result
 from tests.browser import plots
 from tests.browser.driver import Dashboard, Server, launch_chromium
 
+CELLS = 20_000
 GENES, PARENTS, MODULE = 1122, 18, 30
+ENDS = {"": 0.0, "_low": -0.02, "_high": 0.02}
 REPEATS = 3
-# Notes the time of the last press, and of the frame after the named renderers' data last changed.
-STOPWATCH = """names => {
+UPDATE, MAP, OTHER_GENE = 0.5, 1.0, 2.0  # the targets, in seconds
+# Notes the time of the last press, and of the frame after any chart's or table's data last changed.
+STOPWATCH = """() => {
     for (const type of ["pointerdown", "keydown"])
         addEventListener(type, () => window.asked = performance.now(), true)
-    const note = () => requestAnimationFrame(() => setTimeout(() => window.drawn = performance.now()))
-    for (const view of Bokeh.index.all_views())
-        if (names.includes(view.model.name)) view.model.data_source.properties.data.change.connect(note)
+    Bokeh.documents[0].on_change(event => {
+        if ((event.events ?? [event]).some(each => each.attr == "data"))
+            requestAnimationFrame(() => setTimeout(() => window.drawn = performance.now()))
+    })
 }"""
-COKRIGING = "Co-kriging: another gene's maps"
+Gestures = dict[str, tuple[Callable[[], object], float]]
 
 
-def widened(result: Result) -> Result:
+def many_cells() -> Result:
+    section = real("seqFISH")
+    xy = section.obsm["spatial"]
+    part = section[np.argsort(xy[:, 0])[: CELLS - len(xy)]].copy()
+    part.obsm["spatial"] = part.obsm["spatial"] + [1.05 * np.ptp(xy[:, 0]), 0]
+    return Result(fit(ad.concat([section, part], index_unique="-"), adjust_for=["cell_type"]))
+
+
+def many_genes() -> Result:
+    """The sample's fit with each gene in turn, widened with made-up genes and links."""
+    result = Result(fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, in_turn=True, sweeps=40))
     rng = np.random.default_rng(0)
     original = np.arange(GENES) % len(result.genes)
     with warnings.catch_warnings(action="ignore"):  # The copies are renamed at once.
@@ -48,6 +68,7 @@ def widened(result: Result) -> Result:
     }
     parent, child = np.array(sorted(pairs)).T
     mates = parent // MODULE == child // MODULE
+    strength = np.where(mates, rng.exponential(0.05, len(mates)), rng.normal(0, 0.02, len(mates)))
     edges = result.edges.sample(len(parent), replace=True, random_state=0).reset_index(drop=True)
     column = pd.Index(result.held_out_genes).get_indexer(result.genes)[original]
     for key in (f"bmw_{method}_{part}" for method in METHODS if method != "bmw" for part in ("mean", "sd")):
@@ -60,66 +81,88 @@ def widened(result: Result) -> Result:
     adata.uns["bmw"]["edges"] = edges.assign(
         parent=adata.var_names[parent],
         child=adata.var_names[child],
-        strength=np.where(mates, rng.exponential(0.05, len(mates)), rng.normal(0, 0.02, len(mates))),
+        **{f"strength{end}": strength + shift for end, shift in ENDS.items()},
         probability=np.minimum(1, rng.uniform(0, 4, len(mates))),
     )
-    return Result(adata)
+    adata.uns["bmw"]["links"] = edges_as_links(adata.uns["bmw"]["edges"]).assign(
+        **{f"across_cells{end}": lambda links, end=end: links[f"in_cell{end}"] / 4 for end in ENDS}
+    )
+    adata.varp["bmw_precision"] = np.eye(GENES, dtype=np.float32)
+    return with_link_summaries(Result(adata))
 
 
-def timed(page: Dashboard, gesture: Callable[[], object]) -> float:
+def timed(page: Dashboard, server: psutil.Process, gesture: Callable[[], object]) -> np.ndarray:
+    """Wall time, and the server's processor time, which includes a second of its idle polling."""
     page.page.evaluate("window.drawn = 0")
+    before = sum(server.cpu_times()[:2])
     gesture()
     page.page.wait_for_function("drawn > asked && performance.now() > drawn + 1000", polling=100)
-    return page.page.evaluate("window.drawn - window.asked") / 1000
+    wall = page.page.evaluate("window.drawn - window.asked") / 1000
+    return np.array([wall, sum(server.cpu_times()[:2]) - before])
 
 
-def measure(page: Dashboard) -> dict[str, list[float]]:
-    plots.open_tab(page, "Network").maps(2)
-    drawn = plots.plot(page, "network", plots.links_of)
-    page.page.evaluate(STOPWATCH, ["links", "labels", "glow", "moral", "rings"])
-    gestures = {
-        "Click a gene": lambda: plots.click(page, plots.gene_spot(drawn, drawn["genes"]["gene"][0])),
-        "Search for a gene": lambda: plots.find(page, "Find a gene", "Gene1000"),
-        "Focus on its neighbours": lambda: plots.switch(page, "Neighbours only"),
-        "Reset": lambda: page.press("Reset"),
-        "Click a row of the table": lambda: plots.table_rows(page).nth(1).click(),
-        "Lower the strength a little": lambda: plots.slide(page, "Least strength", 0.3),
-        "Lower the strength to 0": lambda: plots.slide(page, "Least strength", 0),
-        "Raise the probability, with everything drawn": lambda: plots.slide(page, "Least probability", 0.9),
-        "Add the moral graph to that": lambda: plots.switch(page, "Moral graph"),
-        "Reset from there": lambda: page.press("Reset"),
+def network_gestures(page: Dashboard, gene: str) -> Gestures:
+    drawn, rows = plots.plot(page, "network", plots.links_of), plots.table_rows(page)
+    hub = plots.gene_spot(drawn, drawn["genes"]["gene"][0])
+    return {
+        "Click a gene": (partial(plots.click, page, hub), UPDATE),
+        "Search for a gene": (partial(page.enter_gene, gene), UPDATE),
+        "Show its neighbours only": (partial(plots.switch, page, "Neighbours only"), UPDATE),
+        "Reset": (partial(page.press, "Reset"), UPDATE),
+        "Open a link: its maps and groups": (rows.nth(0).click, MAP),
+        "Open another link": (rows.nth(1).click, MAP),
+        "That link across cells": (partial(page.press, "Across cells"), MAP),
+        "Back to the network": (partial(page.press, "Network"), UPDATE),
+        "Switch to links in a cell": (partial(page.press, "In a cell"), UPDATE),
+        "List the modules": (partial(page.press, "Modules"), UPDATE),
+        "Open a module": (rows.nth(0).click, MAP),
+        "Reset from the module": (partial(page.press, "Reset"), UPDATE),
+        "Lower the strength a little": (partial(plots.slide, page, "Least strength", 0.3), UPDATE),
+        "Lower the strength to 0": (partial(plots.slide, page, "Least strength", 0), UPDATE),
+        "Then raise the probability": (partial(plots.slide, page, "Least probability", 0.9), UPDATE),
+        "Then add the moral graph": (partial(plots.switch, page, "Moral graph"), UPDATE),
+        "Reset from there": (partial(page.press, "Reset"), UPDATE),
     }
-    times: dict[str, list[float]] = {name: [] for name in gestures}
-    for _ in range(REPEATS):
-        for name, gesture in gestures.items():
-            times[name].append(timed(page, gesture))
-    page.tab("Co-kriging")
-    page.maps(3)
-    page.page.evaluate(STOPWATCH, ["cells"])
-    genes = [f"Gene{1001 + repeat}" for repeat in range(REPEATS)]
-    times[COKRIGING] = [timed(page, partial(plots.find, page, "Held-out gene", gene)) for gene in genes]
-    return times
 
 
-def main() -> None:
+def measure(page: Dashboard, server: psutil.Process, result: Result) -> None:
+    plots.open_tab(page, "Network")
+    gestures = network_gestures(page, result.modelled_genes[-1])
+    page.until(lambda: _is_idle(server), "the server to have loaded its kernels")
+    page.page.evaluate(STOPWATCH)
+    rounds = [[timed(page, server, gesture) for gesture, _ in gestures.values()] for _ in range(REPEATS)]
+    times = dict(zip(gestures, np.swapaxes(rounds, 0, 1), strict=True))
+    targets = {name: target for name, (_, target) in gestures.items()}
+    if len(result.held_out_genes) > REPEATS:
+        name = "Co-kriging: another gene's maps"
+        page.enter_gene(result.held_out_genes[0])
+        page.tab("Co-kriging")
+        page.maps(3)
+        others = [partial(page.enter_gene, gene) for gene in result.held_out_genes[-REPEATS:]]
+        times[name], targets[name] = np.array([timed(page, server, other) for other in others]), OTHER_GENE
+    print_header("Update", f"Median of {REPEATS}", "Slowest", "Server's processor time", "Target")
+    for name, (wall, processor) in ((name, each.T) for name, each in times.items()):
+        figures = statistics.median(wall), max(wall), statistics.median(processor), targets[name]
+        print_row([name, *(f"{seconds:.2f} s" for seconds in figures)])
+
+
+def _is_idle(server: psutil.Process) -> bool:
+    return server.cpu_percent(interval=2) < 10
+
+
+def run(result: Result) -> None:
+    print(f"\n{len(result.xy):,} cells, {len(result.genes):,} genes and {len(result.links):,} candidates.")
     with tempfile.TemporaryDirectory() as home, sync_playwright() as playwright:
-        result = widened(Result(fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, in_turn=True, sweeps=40)))
-        result.write(Path(home) / "wide.h5ad")
-        started = time.perf_counter()
-        laid_out = len(network_of(result).positions)
-        layout_seconds = time.perf_counter() - started
-        server = Server(home, Path(home) / "wide.h5ad")
+        result.write(Path(home) / "result.h5ad")
+        server = Server(home, Path(home) / "result.h5ad")
         try:
             context = launch_chromium(playwright).new_context(viewport={"width": 1366, "height": 768})
-            times = measure(Dashboard(context, server.url))
+            measure(Dashboard(context, server.url), psutil.Process(server.process.pid), result)
         finally:
             server.stop()
-    print(f"{laid_out:,} genes and {len(result.edges):,} candidates, laid out in {layout_seconds:.2f} s.\n")
-    print(f"| Update | Median of {REPEATS} | Slowest | Target |\n|---|---|---|---|")
-    for name, seconds in times.items():
-        target = 2 if name == COKRIGING else 0.5
-        print(f"| {name} | {statistics.median(seconds):.2f} s | {max(seconds):.2f} s | {target} s |")
 
 
 if __name__ == "__main__":
-    main()
+    cases = {"cells": many_cells, "genes": many_genes}
+    for case in sys.argv[1:] or cases:
+        run(cases[case]() if case in cases else read_result(case))

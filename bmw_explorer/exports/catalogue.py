@@ -43,6 +43,7 @@ class Catalogue:
             "fit saw no value, so it is a prediction.",
             self.drawn(lambda: result_layers.posterior_layers(self.result, gene)),
             lambda: tables.map_table(self.result, gene),
+            [gene],
         )
 
     def spectrum(self, gene: str) -> Plot:
@@ -52,6 +53,7 @@ class Catalogue:
             "Variance at each spatial scale. In a good fit the line follows the dots.",
             lambda table: charts.spectrum_chart(table, str(self.result.info["source"]["units"])),
             lambda: tables.spectrum_table(self.result, gene),
+            [gene],
         )
 
     def comparison(self, gene: str) -> Plot:
@@ -62,6 +64,7 @@ class Catalogue:
             "method's predictions. All share one colour scale.",
             self.drawn(lambda: result_layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
             lambda: tables.prediction_table(self.result, gene),
+            [gene],
         )
 
     def truth(self, gene: str) -> Plot:
@@ -71,6 +74,7 @@ class Catalogue:
             "Each dot is a held-out cell. Perfect predictions would lie on the line.",
             charts.truth_chart,
             lambda: tables.prediction_table(self.result, gene),
+            [gene],
         )
 
     def borrowed(self, gene: str) -> Plot:
@@ -99,6 +103,7 @@ class Catalogue:
             "A method below the diagonal is too sure of itself, and one above it is too cautious.",
             charts.calibration_chart,
             lambda: calibration(self.result, gene),
+            [gene] if gene else [],
         )
 
     def barriers(self, effect: pd.DataFrame) -> Plot:
@@ -177,18 +182,28 @@ class Catalogue:
         return lambda dpi: map_figure(self.result.xy, maps(), self.result.shapes, self.look, dpi)
 
     def chart(
-        self, name: str, title: str, caption: str, draw: Callable[[pd.DataFrame], Figure], table: Table
-    ) -> Plot:
+        self, name: str, title: str, caption: str, draw: Callable[[pd.DataFrame], Figure], table: Table,
+        genes: Sequence[str] = (),
+    ) -> Plot:  # fmt: skip
         table = cache(table)
-        return self.plot(name, title, caption, lambda _: draw(table()), table)
+        return self.plot(name, title, caption, lambda _: draw(table()), table, genes)
 
-    def plot(self, name: str, title: str, caption: str, draw: Callable[[int], Figure], table: Table) -> Plot:
+    def plot(
+        self, name: str, title: str, caption: str, draw: Callable[[int], Figure], table: Table,
+        genes: Sequence[str] = (),
+    ) -> Plot:  # fmt: skip
+        """`genes` are those that the whole table is about. With identifiers, it gets columns for both."""
+        named = () if self.result.gene_ids is None else genes
         remarks = {
             "simulated data": self.result.info["source"]["simulated"],
             "approximate fit": self.result.info["stage"] == "vi",
         }
         remark = ", ".join(remark for remark, applies in remarks.items() if applies)
-        return Plot(name, title, caption, draw, lambda: tables.with_ids(self.result, table()), remark)
+
+        def identified() -> pd.DataFrame:
+            return tables.with_ids(self.result, tables.naming(table(), named))
+
+        return Plot(name, title, caption, draw, identified, remark)
 
 
 def featured_genes(result: Result) -> list[str]:

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -35,9 +35,12 @@ def result_graphml(result: Result) -> bytes:
     return _graphml(graph)
 
 
-def shown_graphml(network: Network, shown: Shown, without: Sequence[str] = ()) -> bytes:
+def shown_graphml(
+    network: Network, shown: Shown, without: Sequence[str] = (), ids: Mapping[str, str] | None = None
+) -> bytes:
     """The genes and links that pass the filter. Those that only the moral graph has are marked `moral`."""
     graph = network.graph(shown.links)
+    nx.set_node_attributes(graph, dict(ids or {}), "gene_id")
     for *_, attributes in graph.edges(data=True):
         for name in without:
             attributes.pop(name, None)

@@ -19,6 +19,7 @@ from bmw_explorer.presentation.wording import shown_summary
 from bmw_explorer.results.group_links import GroupLinks, link_in_each_group, links_in_groups, whole_fit_value
 from bmw_explorer.results.groups import groups_on_offer, likeliest
 from bmw_explorer.results.link_changes import SIDES, LinkChanges
+from bmw_explorer.results.modules import NAMING_GENES
 from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
 
@@ -41,6 +42,7 @@ class LinkPlots:
             _title(f"The link {' – '.join(genes)}", measure),
             f"{words} {link_wording.map_meaning(self.result)}",
             lambda: result_layers.link_layers(self.result, genes, measure),
+            genes,
         )
 
     def link_by_group(self, measured: GroupLinks, row: int, measure: str = "in_cell") -> Plot:
@@ -73,6 +75,7 @@ class LinkPlots:
             f"Module {module}: {modules.name(module)}",
             f"{link_wording.MODULE_MEANING} Its genes are {', '.join(modules.members(module))}.",
             lambda: result_layers.module_layers(self.result, module),
+            modules.members(module)[:NAMING_GENES],
         )
 
     def changes(
@@ -111,6 +114,7 @@ class LinkPlots:
                 [(fit.xy, layer, fit.shapes) for fit, layer in maps()], self.catalogue.look, dpi
             ),
             table,
+            genes,
         )
 
     @cached_property
@@ -142,7 +146,7 @@ class LinkPlots:
             "modules",
             "Modules"
             if count <= FEATURED_MODULES
-            else f"The {FEATURED_MODULES} largest of {count:,} modules",
+            else f"The {FEATURED_MODULES} leading of {count:,} modules",
             link_wording.MODULE_MEANING,
             lambda: [result_layers.module_layer(self.result, number) for number in numbers],
         )
@@ -151,7 +155,14 @@ class LinkPlots:
     def featured(self) -> list[Plot]:
         return [*self.of_strongest(), *self.of_differences(), *self.of_modules()]
 
-    def _maps(self, name: str, title: str, caption: str, layers: Callable[[], list[Layer]]) -> Plot:
+    def _maps(
+        self,
+        name: str,
+        title: str,
+        caption: str,
+        layers: Callable[[], list[Layer]],
+        genes: Sequence[str] = (),
+    ) -> Plot:
         layers, result = cache(layers), self.result
         return self.catalogue.plot(
             name,
@@ -159,6 +170,7 @@ class LinkPlots:
             caption,
             self.catalogue.drawn(layers),
             lambda: layer_table(result.adata.obs_names, result.xy, layers()),
+            genes,
         )
 
 

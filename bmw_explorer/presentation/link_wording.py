@@ -14,6 +14,7 @@ from bmw_explorer.results.modules import Modules
 from bmw_explorer.results.network import Network
 from bmw_explorer.results.residuals import has_residuals
 from bmw_explorer.results.result import MEASURES, Result
+from bmw_explorer.results.spill import looks_like_dilution
 
 PLACES = {"in_cell": 2, "across_cells": 3}
 LINK_MEANING = {
@@ -29,7 +30,9 @@ MODULE_MEANING = (
 # Each check that a link can fail: a word for a table, and a sentence.
 DOUBTS = {
     "unlikely": "This pair is only a candidate: the other genes explain it well enough.",
-    "spill": "It looks like spill: transcripts given to the wrong cell leave such an echo of a link in a cell.",
+    "spill": "It looks like spill: transcripts given to the wrong cell leave such an echo of a link in a "
+    "cell. So does a pattern that both genes share.",
+    "echo": "It may be an echo: a link in a cell alone gives a fainter one of the other sign across cells.",
     "runs": "The sampler's two runs disagree on it.",
     "prior": "It is no longer probable when the prior is halved.",
     "halves": "It is not found in both halves of the section: it may be weak, or hold in one part only.",
@@ -82,8 +85,8 @@ def like_spill(links: pd.DataFrame) -> np.ndarray:
     return links["like_spill"].to_numpy(bool) if "like_spill" in links else np.zeros(len(links), bool)
 
 
-def link_table(links: pd.DataFrame) -> pd.DataFrame:
-    """Rows of a result's network, worded for a reader."""
+def link_table(links: pd.DataFrame, shown: str = "in_cell") -> pd.DataFrame:
+    """Rows of a result's network, worded for a reader, with the doubts about the measure that is `shown`."""
     rows = links.to_dict("records")
     columns = {"Link": [link_name(row) for row in rows]}
     for measure, title in MEASURES.items():
@@ -91,17 +94,18 @@ def link_table(links: pd.DataFrame) -> pd.DataFrame:
             columns[f"{title} (90% interval)"] = [value_text(row, measure) for row in rows]
     if links["probability"].notna().any():
         columns["Probability"] = [decimal(row["probability"]) for row in rows]
-    failed = _failed(links)
+    failed = _failed(links, shown)
     columns["Doubts"] = [", ".join(failed.columns[row]) or "none" for row in failed.to_numpy()]
     return pd.DataFrame(columns)
 
 
-def _failed(links: pd.DataFrame, measure: str = "across_cells") -> pd.DataFrame:
-    """For rows of a result's network, which of the `DOUBTS` apply. Spill is one about `across_cells`."""
+def _failed(links: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """For rows of a result's network, which of the `DOUBTS` apply. Two are about `across_cells` alone."""
     probable = links["probability"] >= 0.5
     checks = {
         "unlikely": links["probability"] < 0.5,
         "spill": like_spill(links) & (measure == "across_cells"),
+        "echo": looks_like_dilution(links) & (measure == "across_cells"),
         "runs": links["runs_disagree"] == 1,
         "prior": probable & (links["probability_half_prior"] < 0.5),
         "halves": probable & np.isin(found_in_halves(links), ["one", "neither"]),
@@ -166,14 +170,14 @@ def modules_sentence(modules: Modules) -> str:
 
 
 def spill_sentence(network: Network) -> str:
-    """A warning if any links across cells are on show and look like spill. A colon ends its short form."""
+    """A warning if any links across cells are on show and look like spill."""
     rows = network.passing()
     count = like_spill(network.edges)[rows].sum()
     if network.measure != "across_cells" or not count:
         return ""
     return (
-        f"{count:,} of {len(rows):,} look like spill: transcripts given to the wrong cell leave such a faint "
-        "echo of a link within the cell. They are marked in the table."
+        f"{count:,} of {len(rows):,} {'looks' if count == 1 else 'look'} like spill, as from transcripts "
+        "given to the wrong cell. The table marks them."
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from bmw_explorer.presentation.colours import robust_limits
 from bmw_explorer.presentation.layer import Layer, blended
 from bmw_explorer.results.link_maps import link_map
-from bmw_explorer.results.modules import module_map
+from bmw_explorer.results.modules import NAMING_GENES, module_map
 from bmw_explorer.results.network import network_of
 from bmw_explorer.results.result import MEASURES, METHODS, Result
 from bmw_explorer.settings import VALUE_LABELS
@@ -119,7 +119,7 @@ def module_layer(result: Result, module: int) -> Layer:
 
 
 def module_layers(result: Result, module: int) -> list[Layer]:
-    leading = network_of(result).members(module)[:3]
+    leading = network_of(result).members(module)[:NAMING_GENES]
     return [
         replace(module_layer(result, module), title=f"Module {module}"),
         together_layer(result, leading, "Its leading genes"),

@@ -16,7 +16,7 @@ NAMING_GENES = 3
 
 @dataclass(frozen=True, eq=False)
 class Modules:
-    """For each of `genes`: its module's number, from 1 for the largest or 0 for none, and its `weights`."""
+    """For each of `genes`: its module's number, from 1, or 0 for none, and its `weights`."""
 
     genes: pd.Index
     numbers: np.ndarray
@@ -63,7 +63,8 @@ def grouped(genes: pd.Index, correlations: np.ndarray, ends: np.ndarray) -> Modu
 
     Closeness is r_ij / √(m_i m_j), with m_i gene i's highest correlation, so that one threshold serves deep
     and shallow measurements alike. Two sets never join if any pair across them is negatively correlated. A
-    gene's weight is its mean correlation with the rest of its module.
+    gene's weight is its mean correlation with the rest of its module. Modules are numbered by their total
+    weight, so that a large set of faint correlations does not lead.
     """
     correlations = correlations - np.diag(correlations.diagonal())
     best = np.sqrt(correlations.max(axis=1).clip(1e-6))
@@ -84,7 +85,7 @@ def grouped(genes: pd.Index, correlations: np.ndarray, ends: np.ndarray) -> Modu
     mates = sizes[sets] - 1
     weights = (correlations * (sets[:, None] == sets)).sum(axis=1) / np.where(mates > 0, mates, np.nan)
     found = np.unique(sets[mates > 0])
-    ranked = found[np.lexsort((-np.bincount(sets, np.nan_to_num(weights))[found], -sizes[found]))]
+    ranked = found[np.argsort(-np.bincount(sets, np.nan_to_num(weights))[found], kind="stable")]
     numbers = np.zeros(len(genes), int)
     numbers[ranked] = np.arange(1, len(ranked) + 1)
     return Modules(genes, numbers[sets], weights)

@@ -68,6 +68,12 @@ class Result:
             return None
         return pd.Index(self.adata.var["gene_id"].to_numpy(object), dtype=object)
 
+    @cached_property
+    def id_of(self) -> dict[str, str]:
+        """The identifier of each gene that has one."""
+        pairs = () if self.gene_ids is None else zip(self.genes, self.gene_ids, strict=True)
+        return {gene: str(identifier) for gene, identifier in pairs if pd.notna(identifier)}
+
     @property
     def model(self) -> str:
         """The model that was used, which is never `auto`."""

@@ -1,12 +1,14 @@
 """A result's tables, as they are exported and as the plots read them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from bmw_explorer.results.network import network_of
 from bmw_explorer.results.result import MEASURES, METHODS, Result, believed
 
-GENE_COLUMNS = ("gene", "gene_a", "gene_b", "parent", "child", "source", "partner")
+GENE_COLUMNS = ("gene", "gene_a", "gene_b", "gene_c", "parent", "child", "source", "partner")
 
 
 def with_ids(result: Result, table: pd.DataFrame) -> pd.DataFrame:
@@ -16,6 +18,12 @@ def with_ids(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     ids = pd.Series(result.gene_ids, result.genes)
     named = [column for column in table.columns if column in GENE_COLUMNS]
     return table.assign(**{f"{column}_id": ids.reindex(table[column]).to_numpy() for column in named})
+
+
+def naming(table: pd.DataFrame, genes: Sequence[str]) -> pd.DataFrame:
+    """A table that is about one to three `genes` as a whole, with their names on every row."""
+    columns = ["gene"] if len(genes) == 1 else ["gene_a", "gene_b", "gene_c"]
+    return table.assign(**dict(zip(columns, genes, strict=False)))
 
 
 def association(strength: pd.Series) -> np.ndarray:

@@ -19,8 +19,9 @@ class View(param.Parameterized):
     choices = param.Dict({}, doc="What single tabs remember, as JSON values. Change it with `remember`.")
 
     def show_gene(self, gene: str) -> None:
-        """For the user's own choice, which some tabs treat differently from the gene a section opens on."""
-        self.param.update(gene=gene, annotation="", choices={**self.choices, "gene_chosen": True})
+        """For the user's own choice. These are counted, so that a tab hears of the same gene again."""
+        count = self.choices.get("gene_chosen", 0) + 1
+        self.param.update(gene=gene, annotation="", choices={**self.choices, "gene_chosen": count})
 
     def remember(self, key: str, value: Any) -> None:
         if key not in self.choices or self.choices[key] != value:

@@ -15,6 +15,7 @@ from bmw_explorer.presentation.link_wording import given_line, rounded
 from bmw_explorer.presentation.wording import decimal
 from bmw_explorer.results.link_changes import LinkChanges
 from bmw_explorer.results.result import Result, believed, read_result
+from bmw_explorer.results.tables import GENE_COLUMNS
 from tests.exports.test_export_command import Page
 from tests.exports.test_figures import texts
 from tests.factories import geojson
@@ -22,11 +23,11 @@ from tests.results.linked import ACROSS, EVERYWHERE, GENES, MARKERS, ONE_SIDED, 
 from tests.results.test_result import RELEASED, WIDELY_READ, encodings_in
 
 MODELLED = [gene for gene in GENES if gene != UNMODELLED]
-RELEASED_EDGES = (
-    "parent,child,b,c,strength,strength_low,strength_high,same_cell,neighbourhood,screen,probability,"
-    "probability_run_1,probability_run_2,probability_half_prior,probability_half_1,probability_half_2,"
-    "runs_disagree,association"
-).split(",")
+RELEASED_EDGES = [
+    *("parent", "child", "b", "c", "strength", "strength_low", "strength_high", "same_cell", "neighbourhood"),
+    *("screen", "probability", "probability_run_1", "probability_run_2", "probability_half_prior"),
+    *("probability_half_1", "probability_half_2", "runs_disagree", "association"),
+]
 
 
 def strip(start, end, role):
@@ -67,11 +68,16 @@ def test_the_links_come_strongest_first_with_identifiers(full, folder):
     assert sorted(map(sorted, pairs(links)[:3])) == sorted(map(sorted, (EVERYWHERE, ONE_SIDED, ACROSS)))
     assert len(links) == len(full.links)
     ids = linked_section().var["gene_ids"]
-    for name in ("links", "links_by_group", "modules", "edges", "genes", "scores", "figures/borrowed_AllA"):
-        table = pd.read_csv(folder / f"{name}.csv")
-        named = table.columns.intersection(["gene", "gene_a", "gene_b", "parent", "child", "source"])
-        assert len(named)
+    without_genes = set()
+    for path in folder.rglob("*.csv"):
+        table = pd.read_csv(path)
+        named = table.columns.intersection(GENE_COLUMNS)
         assert all(list(table[f"{column}_id"]) == list(ids[table[column]]) for column in named)
+        if named.empty:
+            without_genes.add(path.stem)
+    assert without_genes == {"calibration", "modules"}
+    assert nx.read_graphml(folder / "graph.graphml").nodes["AllA"]["gene_id"] == ids["AllA"]
+    assert ids[UNMODELLED] in Page(folder / "report.html").text
     assert encodings_in(folder / "result.h5ad") <= WIDELY_READ
 
 

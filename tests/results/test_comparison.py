@@ -14,13 +14,18 @@ def with_noise(result, sd):
 
 def test_scores_follow_from_the_stored_predictions(small_result):
     scores = small_result.scores.set_index(["gene", "method"])
-    for gene in small_result.held_out_genes:
+    for column, gene in enumerate(small_result.held_out_genes):
         held, truth = small_result.layer("held_out", gene), small_result.layer("observed", gene)
         for method in METHODS:
             mean, sd = small_result.prediction(method, gene)
             row = scores.loc[gene, method]
             assert row["mse"] == pytest.approx(np.mean((mean - truth)[held] ** 2), rel=1e-5)
-            assert row["coverage"] == pytest.approx(np.mean((np.abs(mean - truth) <= 1.644854 * sd)[held]))
+            low, high = mean - 1.644854 * sd, mean + 1.644854 * sd
+            if method == "bmw":
+                # Under the counts model these are whole counts, and a value can lie on either end.
+                low, high = (small_result.adata.obsm[end][:, column] for end in ("bmw_low", "bmw_high"))
+                low, high = low - 1e-5, high + 1e-5
+            assert row["coverage"] == pytest.approx(np.mean(((low <= truth) & (truth <= high))[held]))
             assert row["reduction"] == pytest.approx(1 - row["mse"] / scores.loc[gene, "one_gene"]["mse"])
             assert (row["reduction_low"] < row["reduction_high"]) == (method != "one_gene")
         at_90 = calibration(small_result, gene).query("nominal == 0.9").set_index("method")["coverage"]

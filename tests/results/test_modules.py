@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from bmw_explorer.results.derived import with_link_summaries
 from bmw_explorer.results.modules import find_modules, grouped, module_map, modules_of
@@ -34,6 +35,12 @@ def test_a_chain_of_positive_links_never_joins_genes_that_exclude_each_other():
     chain, genes = np.array([[0, 1], [1, 2]]), pd.Index(list("ABC"))
     assert list(grouped(genes, correlations, chain).numbers) == [1, 1, 0]
     assert list(grouped(genes, np.abs(correlations), chain).numbers) == [1, 1, 1]
+
+
+def test_a_tight_pair_comes_before_a_larger_set_of_faint_correlations():
+    correlations = block_diag(np.full((4, 4), 0.04), np.full((2, 2), 0.5))
+    chains = np.array([[0, 1], [1, 2], [2, 3], [4, 5]])
+    assert list(grouped(pd.Index(list("ABCDEF")), correlations, chains).numbers) == [2, 2, 2, 2, 1, 1]
 
 
 def test_genes_that_only_correlate_without_a_link_form_no_module():

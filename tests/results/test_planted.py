@@ -6,6 +6,7 @@ from benchmarks.link_truths import plant_one_sided, spilled
 from benchmarks.links import SDS, SPILL, TISSUE, among, differing, given_types, real
 from benchmarks.planted import plant
 from bmw_explorer.results.result import clear_of_zero
+from bmw_explorer.results.spill import looks_like_dilution
 
 pytestmark = pytest.mark.usefixtures("real_data")
 
@@ -27,3 +28,14 @@ def test_spill_is_flagged_and_links_between_neighbours_are_not():
     assert clear_of_zero(result.links, "across_cells")[across].sum() == 4
     assert not flagged[across].any()
     assert flagged.any()
+
+
+def test_without_spill_a_link_in_a_cell_leaves_an_echo_of_the_other_sign():
+    planted = plant(real("MERFISH"), links=SDS, across=SDS, **TISSUE)
+    result = given_types(planted, edge_probabilities=False)
+    within, across = among(result, planted.in_cell), among(result, planted.across)
+    shown, echo = clear_of_zero(result.links, "across_cells"), looks_like_dilution(result.links)
+    assert shown[within].any()
+    assert list(echo[within]) == list(shown[within])
+    assert not echo[across].any()
+    assert not result.links["like_spill"][within | across].any()

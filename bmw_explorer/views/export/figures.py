@@ -8,9 +8,14 @@ from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.maps import MapLook, layer_table, map_figure
 from bmw_explorer.exports.plot import Plot
+from bmw_explorer.names import shortened
+from bmw_explorer.section import Section
 from bmw_explorer.state.store import Store
+from bmw_explorer.views.colouring import gene_layer
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.tab import TITLES
+
+AS_ON_SCREEN = "Maps as in the"
 
 
 def page_look(store: Store) -> MapLook:
@@ -31,6 +36,8 @@ def offered_plots(store: Store) -> dict[str, Plot]:
     plots: list[Plot] = []
     if store.chosen.result is not None:
         plots += Catalogue(store.chosen.result, page_look(store)).of_genes([store.view.gene])
+    elif store.source.section is not None:
+        plots.append(_observed(store, store.source.section, store.view.gene))
     if store.fitting.result is not None:
         catalogue = Catalogue(store.fitting.result, page_look(store))
         plots += [*catalogue.of_network(), *LinkPlots(catalogue).of_modules()]
@@ -41,8 +48,27 @@ def offered_plots(store: Store) -> dict[str, Plot]:
     offered = {plot.title: plot for plot in by_name.values()}
     for key, maps in store.on_show.maps.items():
         if plot := _as_on_screen(store, key, maps):
-            offered[f"Maps as in the {TITLES[key]} tab"] = plot
+            # A hidden tab may still show an earlier gene, so the label names what is in the figure.
+            offered[f"{AS_ON_SCREEN} {TITLES[key]} tab: {shortened(maps.layers[0].title, 40)}"] = plot
     return offered
+
+
+def _observed(store: Store, section: Section, gene: str) -> Plot:
+    """What there is to save of a gene that has no maps from a fit."""
+    shapes, look, transform = store.plan.shapes, page_look(store), store.plan.settings.transform
+    names = {}
+    if section.gene_ids is not None:
+        names = {"gene": gene, "gene_id": section.gene_ids[section.genes.get_loc(gene)]}
+    return Plot(
+        f"observed_{gene}",
+        f"Observed values of {gene}",
+        "As measured: no fit has a part in this map.",
+        lambda dpi: map_figure(section.xy, [gene_layer(section, gene, transform)], shapes, look, dpi),
+        lambda: layer_table(section.cells, section.xy, [gene_layer(section, gene, transform)]).assign(
+            **names
+        ),
+        "simulated data" if section.simulated else "",
+    )
 
 
 def _as_on_screen(store: Store, key: str, maps: LinkedMaps) -> Plot | None:

@@ -24,12 +24,13 @@ from bmw_explorer.results.result import Result
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
-from bmw_explorer.views.export.figures import offered_plots, page_look
+from bmw_explorer.views.export.figures import AS_ON_SCREEN, offered_plots, page_look
 from bmw_explorer.views.gene_note import GeneNote
-from bmw_explorer.views.parts import Either, line, markup
+from bmw_explorer.views.parts import Either, line, markup, set_quietly, when_changed
 from bmw_explorer.views.tab import Tab
 
 PREVIEW_DPI = 130
+SAVED = "export.figure"
 LARGEST_DOWNLOAD = 1_500_000_000  # bytes
 RESOLUTIONS = {
     "150 dpi (slides)": 150,
@@ -100,7 +101,8 @@ class ExportView(Tab):
         self._figure = pmui.Select(label="Figure", width=380, **size)
         self._dpi = pmui.Select(label="Resolution", options=RESOLUTIONS, value=300, width=180, **size)
         self._preview = markup()
-        self._figure.param.watch(self._draw_preview, "value")
+        when_changed(self._figure, self._choose)
+        self.keep(self._dpi, "dpi", lambda: None)
         downloads = plot_downloads(lambda: self._plots[self._figure.value], lambda: self._dpi.value)
         buttons = [self._downloader.button(label, download) for label, download in downloads.items()]
         buttons[0].margin = (4, 4, 4, 10)
@@ -162,24 +164,32 @@ class ExportView(Tab):
         if not self.in_front:
             return
         with self.store.notices.reporting():
-            before = self._plots.get(self._figure.value)
             self._plots = offered_plots(self.store)
             if self._plots:
                 self._either.show_content()
-                self._keep_choice(before)
+                self._keep_choice()
             else:
                 self._either.needs_result(self.store)
 
-    def _keep_choice(self, before: Plot | None) -> None:
-        """Stay with the same kind of figure, whose caption is the same for every gene."""
-        alike = [label for label, plot in self._plots.items() if before and plot.caption == before.caption]
-        label = self._figure.value if self._figure.value in self._plots else (alike or list(self._plots))[0]
-        unchanged = label == self._figure.value
-        self._figure.param.update(options=list(self._plots), value=label)
-        if unchanged:
+    def _choose(self, label: str) -> None:
+        if label in self._plots:
+            self.store.view.remember(SAVED, [label, self._plots[label].caption, self.store.view.gene])
             self._draw_preview()
 
-    def _draw_preview(self, *_: Any) -> None:
+    def _keep_choice(self) -> None:
+        """Stay with the same kind of figure, whose caption is the same for every gene.
+
+        Where there is none of this gene, the first on offer is the gene's own map.
+        """
+        label, caption, gene = self.store.view.choices.get(SAVED, ("", "", ""))
+        alike = [each for each, plot in self._plots.items() if each == label]
+        alike += [each for each, plot in self._plots.items() if plot.caption == caption]
+        if label.startswith(AS_ON_SCREEN) and gene != self.store.view.gene:
+            alike = []
+        set_quietly(self._figure, options=list(self._plots), value=[*alike, *self._plots][0])
+        self._draw_preview()
+
+    def _draw_preview(self) -> None:
         if self._figure.value not in self._plots:
             return
         plot = self._plots[self._figure.value]

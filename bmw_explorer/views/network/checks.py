@@ -11,11 +11,12 @@ from bmw_explorer.presentation import chart_style
 from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
 from bmw_explorer.results.network import Network
 from bmw_explorer.views.charts import chart, column, empty_source, in_pane
-from bmw_explorer.views.parts import line, markup, switcher, when_changed
+from bmw_explorer.views.parts import line, markup, switcher
+from bmw_explorer.views.tab import Tab
 
 
 class ChecksChart:
-    def __init__(self, on_link: Callable[[int], None]) -> None:
+    def __init__(self, tab: Tab, on_link: Callable[[int], None]) -> None:
         self._on_link = on_link
         self._drawn: tuple[Network, LinkCheck] | None = None
         self._sentence = markup(margin=(0, 10))
@@ -38,7 +39,7 @@ class ChecksChart:
         self._chart = in_pane(plot)
         self._switch = switcher({name: name for name in CHECKS}, align="start")
         self._showing: tuple[Network, int | None] | None = None
-        when_changed(self._switch, lambda _: self.show(*self._showing) if self._showing else None)
+        tab.keep(self._switch, "check", lambda: self.show(*self._showing) if self._showing else None)
         self.layout = column(self._switch, self._sentence, self._chart)
 
     @property

@@ -24,7 +24,7 @@ NO_GROUPS = (
     "draw regions."
 )
 MEASURING = "Measuring the links in each group …"
-ROW_HEIGHT, AXIS_ROOM = 13, 46
+ROW_HEIGHT, AXIS_ROOM = 12, 52
 COLUMNS = ("x", "low", "high", "y", "colour", "group", "text", "cells")
 
 

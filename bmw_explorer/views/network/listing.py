@@ -16,11 +16,16 @@ from bmw_explorer.views import charts
 
 TITLES = {"in_cell": "In cell", "across_cells": "Across"}
 SWATCH = " "
-WIDTHS = {"In cell": 58, "Across": 60, "Prob.": 50, "Doubt": 56, "Change": 68, "Genes": 60, SWATCH: 24}
+WIDTHS = {
+    **{"In cell": 58, "Across": 60, "Prob.": 50, "Doubt": 56, "Change": 68},
+    **{SWATCH: 24, "Genes": 54, "Corr.": 50, "Clearest in": 205},
+}
 HELP = {
     "In cell": "The link within a cell, from −1 to 1",
     "Across": "The link between a cell and its neighbours, from −1 to 1",
     "Prob.": "The probability that the pair is linked at all",
+    "Corr.": "The mean correlation between the module's genes",
+    "Clearest in": "The group in which the link's interval lies furthest from zero",
     "Doubt": "The first check that the link fails. Click the link for all of them.",
 }
 # The sorting arrow shows only on the sorted column, which leaves room for every title.
@@ -86,13 +91,15 @@ def module_rows(modules: Modules) -> pd.DataFrame:
     table = modules.table.set_index("module")
     names = [f"{number}: {name}" for number, name in table["name"].items()]
     columns = {SWATCH: module_colours(table.index.to_numpy()), "Module": names, "Genes": table["genes"]}
-    return pd.DataFrame(columns, table.index.to_numpy())
+    columns["Corr."] = rounded(table["correlation"])
+    return _with_places(pd.DataFrame(columns, table.index.to_numpy()), {"Corr.": 2})
 
 
 def differing_rows(network: Network, measured: GroupLinks) -> pd.DataFrame:
     rows, labels = measured.differing, np.array(measured.groups.labels, object)
-    values = np.nan_to_num(np.abs(measured.estimates[0][:, rows]))
-    return _pairs(network.edges.iloc[rows]).assign(**{"Strongest in": labels[values.argmax(axis=0)]})
+    _, low, high = measured.estimates[:, :, rows]
+    clearance = np.nan_to_num(np.maximum(low, -high), nan=-np.inf)
+    return _pairs(network.edges.iloc[rows]).assign(**{"Clearest in": labels[clearance.argmax(axis=0)]})
 
 
 def change_rows(

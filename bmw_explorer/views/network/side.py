@@ -36,14 +36,14 @@ class Side:
         self._on_row: Callable[[int], None] = on_link
         self._mapped: tuple[Result, str] | None = None
         self.switch = switcher({"Links": "links"}, align="start", margin=(2, 10))
-        self.checks = ChecksChart(on_link)
+        self.checks = ChecksChart(tab, on_link)
         self._words = markup(margin=(2, 10), height=37, styles={"overflow-y": "auto"})
         self._note = pn.Column(GeneNote(tab), sizing_mode="stretch_width", margin=0)
         self._listing = listing.Listing(lambda label: self._on_row(label))
         self._list = charts.column(self._words, self._note, self._listing.table)
         self._chart, self._map = GroupChart(tab.store), LinkedMaps(tab, room=(WIDTH, 270))
         self._map_card = charts.column(self._map)
-        self._above, self._below = charts.column(), charts.column(share=1.4)
+        self._above, self._below = charts.column(), charts.column(share=1.6)
         self.layout = charts.column(self.switch, self._above, self._below)
         self.layout.styles = {**self.layout.styles, "flex": f"0 0 {WIDTH}px"}
 

@@ -49,6 +49,14 @@ class TwoFits:
         return [described(fit) for fit in self.fits]
 
     @property
+    def heading(self) -> str:
+        """What goes above both pictures. Their titles say what each is given."""
+        text = "Click a link to map it in both fits. One that goes may be weaker there, and not absent."
+        if any(not fit.result.adjusted_for for fit in self.fits):
+            text += " Unadjusted links may reflect cell types."
+        return line(text, "hint")
+
+    @property
     def zoom(self) -> tuple[Span, Span] | None:
         return self.pictures[0].zoom or self.pictures[1].zoom
 

@@ -1,7 +1,6 @@
 """The Network tab: is this link real, and where?"""
 
 from dataclasses import replace
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, link_table, spill_sentence
-from bmw_explorer.presentation.wording import network_caveats
+from bmw_explorer.presentation.link_wording import given_line, link_table
 from bmw_explorer.results.network import LinkFilter, Network, Shown, network_of
 from bmw_explorer.results.result import MEASURES, Result
 from bmw_explorer.state.store import Store
@@ -23,9 +21,10 @@ from bmw_explorer.views.export.figures import page_look
 from bmw_explorer.views.network.detail import Detail, Opened
 from bmw_explorer.views.network.explorer import NetworkExplorer
 from bmw_explorer.views.network.groups import GroupChoice
+from bmw_explorer.views.network.notes import given_heading, meaning_note
 from bmw_explorer.views.network.side import Side
 from bmw_explorer.views.network.two_fits import ALONE, TwoFits
-from bmw_explorer.views.parts import Either, line, markup, set_quietly, switcher, when_changed
+from bmw_explorer.views.parts import Either, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 NO_LINKS = (
@@ -43,14 +42,16 @@ class NetworkView(Tab):
         self.result: Result | None = None
         self._shown: Shown | None = None
         self._opened: Opened | None = None
-        self._gene = store.view.gene
-        self.explorer = explorer = NetworkExplorer(self, link_table, "probability")
+        self._seen = self._gene_choice
+        self.explorer = explorer = NetworkExplorer(
+            self, lambda links: link_table(links, self._measure.value), "probability"
+        )
         self._groups, self._two = GroupChoice(store, self._update), TwoFits(self)
         self._side = Side(self, self._groups, self._open_link, self._open_module)
         self._detail = Detail(self, self._back)
         explorer.on_change, explorer.on_reset = self._explored, self._reset
         for picture in (explorer.picture, *self._two.pictures):
-            picture.on_gene, picture.on_link = self._clicked_gene, self._open_link
+            picture.on_gene, picture.on_link = store.view.show_gene, self._open_link
             picture.on_nothing = self._clicked_nothing
         self._either = Either(self._lay_out())
         for control in (self._measure, self._two.select):
@@ -58,7 +59,8 @@ class NetworkView(Tab):
         when_changed(self._side.switch, lambda _: self._pick())
         store.on_show.plots[self.key] = self._plots
         self.follow(self._refresh, "fitting.result", "fitting.fits", "fitting.running", "source.section")
-        self.follow(self._gene_chosen, "view.gene", "chosen.result")
+        self.follow(self._gene_chosen, "view.gene", "view.choices")
+        self.follow(self._gene_mapped, "chosen.result")
         self.follow(self._regroup, "labels.table")
 
     def __panel__(self) -> pn.Column:
@@ -97,8 +99,8 @@ class NetworkView(Tab):
             self._measure, value="in_cell" if older else saved.get("measure", "in_cell"), disabled=older
         )
         self._opened = Opened(saved["opened"][0], tuple(saved["opened"][1:])) if saved.get("opened") else None
-        self._gene = self.store.view.gene
-        newly_chosen = self.store.view.choices.get("gene_chosen") and saved.get("gene") != self._gene
+        self._seen = self._gene_choice
+        newly_chosen = self._seen[1] and saved.get("gene") != self._seen
         if newly_chosen:
             self._opened = None
         self._side.offer(
@@ -121,8 +123,8 @@ class NetworkView(Tab):
         self._side.offer(changes is not None, self._side.switch.value)
         self.explorer.moral.visible = changes is None
         self._groups.select.visible = changes is None
-        self._given.object = _given(self.result, network, changes is None)
-        self._meaning.object = line(LINK_MEANING[measure], "hint")
+        self._given.object = given_heading(self.result) if changes is None else self._two.heading
+        self._meaning.object = meaning_note(network, measure)
         choice = network.opening
         if saved:
             choice = LinkFilter(saved[0], saved[1], focus=saved[2], moral=saved[3])
@@ -146,23 +148,20 @@ class NetworkView(Tab):
         if self.explorer.network is not None:
             self.explorer.pick(self._picked(self.explorer.network), link)
 
+    @property
+    def _gene_choice(self) -> list[Any]:
+        return [self.store.view.gene, self.store.view.choices.get("gene_chosen", 0)]
+
     def _gene_chosen(self) -> None:
-        if self._is_current and self._gene != self.store.view.gene:
-            self._show_gene()
-        else:
+        if self._is_current and self._seen != self._gene_choice:
+            self._seen, self._opened = self._gene_choice, None
+            with pn.io.hold():
+                self._side.offer(self._two.changes is not None, "gene")
+                self._pick()
+
+    def _gene_mapped(self) -> None:
+        if self._seen == self._gene_choice:
             self._update()
-
-    def _clicked_gene(self, gene: str) -> None:
-        self._gene = gene
-        self._side.offer(self._two.changes is not None, "gene")
-        with pn.io.hold():
-            self.store.view.show_gene(gene)
-            self._show_gene()
-
-    def _show_gene(self) -> None:
-        self._gene, self._opened = self.store.view.gene, None
-        self._side.offer(self._two.changes is not None, "gene")
-        self._pick()
 
     def _clicked_nothing(self) -> None:
         if self._side.switch.value == "gene" and not self.explorer.focus.value:
@@ -239,7 +238,7 @@ class NetworkView(Tab):
             "measure": self._measure.value,
             "other": self._two.select.value,
             "list": self._side.switch.value,
-            "gene": self._gene,
+            "gene": self._seen,
             "opened": None if opened is None else [opened.kind, *opened.genes],
         }
         self.store.view.remember(SAVED, state)
@@ -249,12 +248,13 @@ class NetworkView(Tab):
         return LinkPlots(Catalogue(self.store.fitting.result, page_look(self.store)))
 
     def _picture_plot(self) -> Plot:
-        explorer, changes = self.explorer, self._two.changes
+        explorer, changes, choice = self.explorer, self._two.changes, self.explorer.choice
+        if explorer.network is not None and not self.in_front:
+            # Another gene may have been chosen since this tab was hidden.
+            choice = replace(choice, picked=self._picked(explorer.network))
         if changes is None:
-            return self._exports.catalogue.network(
-                explorer.choice, explorer.picture.zoom, self._measure.value
-            )
-        return self._exports.changes(changes, self._two.titles, explorer.choice, self._two.zoom)
+            return self._exports.catalogue.network(choice, explorer.picture.zoom, self._measure.value)
+        return self._exports.changes(changes, self._two.titles, choice, self._two.zoom)
 
     def _main_plot(self) -> Plot:
         (link, module), changes = self._link_and_module(), self._two.changes
@@ -287,19 +287,5 @@ class NetworkView(Tab):
     def _graphml(self) -> Download:
         network, choice = self.explorer.network, self.explorer.choice
         assert network is not None, "The menu is hidden until there is a network."
-        return "network.graphml", lambda _: shown_graphml(network, network.show(choice))
-
-
-def _given(result: Result, network: Network, alone: bool) -> str:
-    """One line on what the links are given, and a warning only where there is cause for one."""
-    if not alone:
-        return line(
-            "Each link is counted in a fit if it is probable there. Click one to map it in both.", "hint"
-        )
-    warnings = [*network_caveats(result), spill_sentence(network)]
-    badges = "".join(
-        f' <span class="badge" title="{escape(warning)}">{escape(warning.partition(":")[0])}</span>'
-        for warning in warnings
-        if warning
-    )
-    return f"<p>{escape(given_line(result))}{badges}</p>"
+        ids = self.store.fitting.result.id_of
+        return "network.graphml", lambda _: shown_graphml(network, network.show(choice), ids=ids)
