@@ -73,6 +73,8 @@ def _judge_fractions(block: np.ndarray, small: bool) -> Verdict | None:
     commonest = np.argsort(np.bincount(np.rint(present[present < 1000]).astype(int), minlength=3)[1:])[-2:]
     if all(_piles_up_at(present, whole) for whole in commonest + 1):
         return Verdict("counts")
+    if _are_shared_evenly(block):
+        return Verdict("counts")
     if multiples > 0.5:
         scaled = _are_scaled_counts(block[:: max(1, len(block) // 200)])
         return Verdict("counts") if scaled else Verdict("linear", may_be_counts=True)
@@ -80,6 +82,12 @@ def _judge_fractions(block: np.ndarray, small: bool) -> Verdict | None:
     if _falls_with(block.sum(axis=1) / seen, seen, 0.1):
         return None
     return Verdict("counts") if _varies_like_counts(block, small) else None
+
+
+def _are_shared_evenly(block: np.ndarray) -> bool:
+    """Whether all values are halves, thirds or quarters, and many are zero, as where bins split spots."""
+    twelfths = 12 * block[block > 0][:_SAMPLE]
+    return bool(np.abs(twelfths - np.rint(twelfths)).max() < 0.01 and np.mean(block == 0) > 0.05)
 
 
 def _has_equal_totals(block: np.ndarray, tolerance: float = 1e-3) -> bool:

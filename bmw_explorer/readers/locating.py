@@ -16,14 +16,9 @@ from bmw_explorer.readers.choices import ChoiceNeeded, Log
 from bmw_explorer.readers.formats.position_tables import read_positions
 from bmw_explorer.readers.limits import check_cells
 from bmw_explorer.readers.meaning.annotations import tidy_annotations
-from bmw_explorer.readers.meaning.background import foreground
-from bmw_explorer.readers.meaning.coordinates import (
-    GRID,
-    Candidate,
-    choose_coordinates,
-    has_coordinates,
-    plane_of,
-)
+from bmw_explorer.readers.meaning.background import foreground, named_as_cells
+from bmw_explorer.readers.meaning.candidates import GRID, Candidate, has_coordinates
+from bmw_explorer.readers.meaning.coordinates import choose_coordinates, plane_of
 from bmw_explorer.readers.meaning.crops import inside_crop
 from bmw_explorer.readers.meaning.joins import join
 from bmw_explorer.readers.meaning.sections import Evidence, find_sections
@@ -159,6 +154,8 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     elif positions is None and source.nearby and not _has_own_positions(cells, options.coordinates):
         path = source.nearby()
         positions = read_positions(path, reading) if path else None
+        if positions and len(positions.frame.columns) == 2 and positions_in_names(cells.ids) is not None:
+            positions = None
     rows, arrays = np.arange(len(cells.frame)), cells.arrays
     frame = searched = cells.frame
     if positions is not None:
@@ -177,6 +174,8 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     absent = partial(no_coordinates, source, name, searched, arrays, None if positions else cells.ids)
     candidate = choose_coordinates(searched, arrays, frame, absent, reading)
     keep = foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
+    if not source.facts.get("result") and positions is None:
+        keep &= named_as_cells(cells.ids, len(frame), reading)
     placed = np.isfinite(candidate.values if candidate.solid else candidate.xy).all(axis=1)
     if unplaced := int((keep & ~placed).sum()):
         reading.log.note(f"Left out {counted(unplaced, 'cell')} whose position is missing.")

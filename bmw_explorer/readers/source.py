@@ -43,7 +43,8 @@ class Layer:
     """A cells × genes matrix, and a frame indexed by its genes.
 
     The format may say that the values are `intensities`, or `counted` molecules. `sorted` says that the
-    columns that are not genes have been taken out.
+    columns that are not genes have been taken out. `tabular` says that a table was the matrix, so that any
+    of its genes may be something else.
     """
 
     matrix: Matrix
@@ -51,6 +52,7 @@ class Layer:
     intensities: bool = False
     counted: bool = False
     sorted: bool = False
+    tabular: bool = False
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ _TIERS = {
     r"|orig ident",
     SPECIMEN: r"(.* )?(batch|donor|animal|mouse|patient|subject|embryo|replicate|rep|specimen|run"
     rf"|dataset|chip|experiment|individual|file|lane|well){_QUALIFIER}",
-    GROUP: r"(.* )?(region|tissue|roi|core|condition|stage|time ?(point)?|day|age|treatment|plane)"
+    GROUP: r"(.* )?(region|tissue|roi|core|condition|stage|time ?(point)?|day|age|treatment|plane"
+    r"|position|site|view|series|frame)"
     + rf"{_QUALIFIER}|.*\b(section|slice|sample|slide|puck|library)s?\b.*",
 }
 # Whole words that no gene symbol is, and words that count only as part of a longer name (MAX is a gene).
@@ -37,6 +38,8 @@ _MEASURES = (
     "|neighbou?rs?|neighbou?rhood|nn|knn|degree|dist|number|index|idx|entropy|doublet|scrublet|frac|fraction"
     "|clus|nbrs?|gate|ecc|asymmetry|int den"
     "|prob|pval|qv|snr|mito|population|lifespan|scale|completeness|homogeneity|tile|position|frame|time"
+    "|bayes ?space|banksy|stagate|graph ?st|spa ?gcn|pred|predicted|ident|zone|major|minor|pixels|n ?pix|vol"
+    "|euler|holes|phred|mapq|outlier|touching|contacts|sigma|amplitude|brightness"
 )
 _MEASURE = re.compile(
     rf"\b({_MEASURES})\b|^(n|num|log 1 p n) (counts?|genes?|features?|transcripts?|cells?)\b"
@@ -47,12 +50,17 @@ _MEASURE = re.compile(
     r"|^(z|row|column) [a-z]{2}|^(n|num|is|has) [a-z]{3}|\b(dnb|mid|read|exon|spot|molecule|neg\w*) counts?$"
     r"|^(texture|granularity|radial distribution|correlation|location|children|parent|metadata|smoothed) ."
     r"|^(mean|median|mode|std( ?dev)?|round|circ)$|^delaunay|\b(haralick|autofluorescence)\b|^res \d"
+    r"|^(year|date|week|dose|plate|event|keep|pass|flag|edge|surface|lobe|cycle)$|[a-z]{4}(ity|ness)$"
 )
 # A numbered name is a symbol, such as COL1A1 or Pca3, unless it has one of these stems or is one of a run.
 _NUMBERED_MEASURE = re.compile(
-    r"(umap|tsne|leiden|louvain|clusters?|score|kmeans|area|neighbou?rhood|class|label|niche|domain|region|res"
-    r"|unnamed|phenograph|metacluster|community|sample|batch|group|radius|distance|density)( \d+)+"
+    r"(umap|tsne|leiden|louvain|clusters?|score|kmeans|area|neighbou?rhood|class|label|niche|domain|region"
+    r"|unnamed|phenograph|metacluster|community|sample|batch|group|radius|distance|density"
+    r"|level|lvl|nn|knn)( \d+)+|res \d \d+|q [23]0"
 )
+# These are genes of flies or proteins as often as they are anything else, so their values decide.
+_HOMONYMS = ("run", "Rep", "CHIP")
+_PROTEIN = re.compile(r"(hla|mhc|(type \w+ )?collagen|(cyto)?keratin|tissue factor|class i+|max as \d)\b")
 _COMPONENT = re.compile(
     r"(x_)?(pc|pca|ica?|dc|dim|lv|lsi|nmf|mds|topic|factor|comp(onent)?|harmony|scvi|latent|emb(edding)?"
     r"|diffmap|phate)[_. -]?(\d+)",
@@ -111,20 +119,19 @@ def is_annotation(name: str) -> bool:
     # Symbols such as COL1A1 and Z97832.1 fall apart into words and digits, so they are judged whole.
     if re.fullmatch(r"[A-Za-z]+[-.]?\d[A-Za-z\d.-]*|\d+[A-Za-z]\d+\w*", name):
         return _NUMBERED_MEASURE.fullmatch(spoken) is not None
-    if re.match(r"(hla|mhc|collagen|(cyto)?keratin|tissue factor|class i+|max as \d)\b", spoken):
+    if name in _HOMONYMS or _PROTEIN.match(spoken):
         return False
     return bool(_MEASURE.search(spoken)) or is_identifier(name) or section_tier(name) != UNKNOWN
 
 
-def numbered_components(names: Sequence[str]) -> set[str]:
-    """Principal components and the like, which unlike the gene PC come in a run from 0 or 1."""
+def measures_by_company(names: Sequence[str]) -> set[str]:
+    """Names that genes have too: PC1 in a run of components, and ImageJ's AR beside its Round."""
     runs: dict[str, dict[int, str]] = {}
     for name in names:
         if found := _COMPONENT.fullmatch(name):
             runs.setdefault(found[2].lower(), {})[int(found[5])] = name
-    return {
-        name for run in runs.values() if {1, 2} <= set(run) or {0, 1} <= set(run) for name in run.values()
-    }
+    begun = [run for run in runs.values() if {1, 2} <= set(run) or {0, 1} <= set(run)]
+    return {name for run in begun for name in run.values()} | ({"AR"} if "Round" in names else set())
 
 
 def units_in(name: str) -> str:

@@ -16,7 +16,7 @@ def dashboard(serve, visit_once, tmp_path_factory):
     counts = panel(N)
     table = places(counts.index).assign(z=LABELS * 1.5, area=LABELS + 40.5, grp=LABELS).join(counts)
     return visit_once(
-        serve(csv(table.assign(K6=LABELS), tmp_path_factory.mktemp("tables") / "cells.csv")).url
+        serve(csv(table.assign(K6=LABELS % 2), tmp_path_factory.mktemp("tables") / "cells.csv")).url
     )
 
 

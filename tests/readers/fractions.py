@@ -39,6 +39,7 @@ STILL_COUNTS = {
     "segmented": lambda x, random: shared(x, random, 0.6),
     "segmented unsurely": lambda x, random: shared(x, random, 0.2),
     "rebinned": rebinned,
+    "split evenly": lambda x, random: x / 2 + np.roll(x, 1, axis=0) / 4,
     "ambient removed": lambda x, random: np.maximum(x - random.uniform(0, 0.15, x.shape), 0),
 }
 NO_LONGER_COUNTS = {

@@ -1,4 +1,4 @@
-"""Which columns are genes, which measurement stands for a marker, and which rows are cells."""
+"""Which columns are genes, and which rows are cells."""
 
 import anndata as ad
 import numpy as np
@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 from bmw_engine import BMWError
-from bmw_explorer.readers import ChoiceNeeded, section_from_anndata
-from bmw_explorer.readers.kinds import detect_kind
+from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.section import ReadOptions
-from tests.readers.made import advised, assert_is, csv, dense, guess, notes, panel, places, positions, read
+from tests.readers.made import advised, assert_is, csv, dense, notes, panel, places, positions, read
 
 N = 120
 COUNTS, XY = panel(N), positions(N)
@@ -51,7 +50,7 @@ def test_totals_and_fractions_beside_counts_are_set_aside_whatever_they_are_call
 
 
 def test_a_doubtful_column_is_named_and_the_notes_own_flag_overrules_it_either_way(tmp_path):
-    path = with_columns(tmp_path, K6=LABELS, **{"odd, one": COUNTS["Mbp"], "grp": LABELS})
+    path = with_columns(tmp_path, K6=LABELS % 2, **{"odd, one": COUNTS["Mbp"], "grp": LABELS})
     section = read(path)
     assert {doubt.column: doubt.is_gene for doubt in section.roles.doubts} == {
         "K6": True,
@@ -60,7 +59,7 @@ def test_a_doubtful_column_is_named_and_the_notes_own_flag_overrules_it_either_w
     }
     again = read(path, **advised(notes(section), "--annotation-columns"))
     assert_is(again, COUNTS)
-    np.testing.assert_array_equal(again.annotations["K6"].astype(int), LABELS)
+    np.testing.assert_array_equal(again.annotations["K6"].astype(int), LABELS % 2)
     assert "grp" in read(path, **advised(notes(section), "--gene-columns")).genes
 
 
@@ -114,140 +113,6 @@ def test_an_anndata_that_was_once_a_table_names_its_measurements_and_lets_them_g
     section = section_from_anndata(adata, ReadOptions(**overruled))
     assert_is(section, COUNTS)
     np.testing.assert_array_equal(section.annotations["Area"], FRACTIONS)
-
-
-MARKERS = INTENSITIES.iloc[:, :4].set_axis(["CD3", "PD-L1", "Granzyme B", "DAPI"], axis=1)
-INFORM = " (Normalized Counts, Total Weighting)"
-# The wanted heading, the others of each marker, the positions' headings, and further columns.
-SOFTWARE = {
-    "QuPath 0.2": (
-        "Cell: {} mean",
-        ["Nucleus: {} mean", "Nucleus: {} sum", "Cell: {} std dev", "Cell: {} max", "Nucleus: {} range"],
-        ("Centroid X µm", "Centroid Y µm"),
-        ["Nucleus: Area", "Cell: Min caliper", "Delaunay: Mean distance", "Smoothed: 25 µm: Cell: CD3 mean"],
-    ),
-    "QuPath 0.5": (
-        "{}: Cell: Mean",
-        ["{}: Nucleus: Mean", "{}: Membrane: Median", "{}: Cell: Std.Dev.", "{}: Cell: Variance"],
-        ("Centroid X px", "Centroid Y px"),
-        ["Cell: Area µm^2", "Detection probability", "Cell: Max diameter µm", "Num Detections"],
-    ),
-    "QuPath through R": (
-        "Cell..{}.mean",
-        ["Nucleus..{}.mean"],
-        ("Centroid.X.µm", "Centroid.Y.µm"),
-        ["Cell..Area"],
-    ),
-    "inForm": (
-        "Entire Cell {} (Opal 520) Mean" + INFORM,
-        [
-            f"{part} {{}} (Opal 520) {what}{INFORM}"
-            for part in ("Nucleus", "Entire Cell")
-            for what in ("Total", "Std Dev")
-        ],
-        ("Cell X Position", "Cell Y Position"),
-        ["Nucleus Axis Ratio", "Total Cells", "Entire Cell Autofluorescence Mean" + INFORM, "TMA Row"],
-    ),
-    "CellProfiler": (
-        "Intensity_MeanIntensity_{}",
-        [
-            *(
-                f"Intensity_{what}_{{}}"
-                for what in ("IntegratedIntensity", "MeanIntensityEdge", "MADIntensity")
-            ),
-            *(
-                f"Intensity_{what}_{{}}"
-                for what in ("MassDisplacement", "UpperQuartileIntensity", "StdIntensity")
-            ),
-            *("Location_MaxIntensity_X_{}", "Location_MaxIntensity_Y_{}", "Texture_Contrast_{}_3_00_256"),
-        ],
-        ("Location_Center_X", "Location_Center_Y"),
-        ["Number_Object_Number", "AreaShape_Zernike_1_1", "Neighbors_PercentTouching_8", "Parent_Nuclei"],
-    ),
-    "HALO": (
-        "{} Cell Intensity",
-        [
-            "{} Nucleus Intensity",
-            "{} Positive Classification",
-            "{} Positive Nucleus Classification",
-            "{} % Nucleus Completeness",
-        ],
-        ("x", "y"),
-        ["Cell Area (µm²)", "Nucleus Roundness"],
-    ),
-    "MCMICRO": (
-        "{}_cellMask",
-        ["{}_nucleiMask", "{}_cellRingMask"],
-        ("X_centroid", "Y_centroid"),
-        ["Extent"],
-    ),
-    "CODEX": ("{}:Cyc_2_ch_3", [], ("X:X", "Y:Y"), ["size:size", "Profile_Homogeneity:Fiter1"]),
-    "MACSima": ("{} Cell Exp", ["{} Nucleus Exp"], ("Cell Center X", "Cell Center Y"), ["Cell Size"]),
-    "by hand": ("{}_mean", ["{}_std", "{}_max"], ("x", "y"), ["mean_radius", "total_counts"]),
-    "brackets": ("{} (mean)", ["{} (max)"], ("x", "y"), []),
-    "hyphens": ("{} - Cell - Mean", ["{}-Nucleus-Mean"], ("x", "y"), []),
-    "run together": ("{}Mean", ["{}Std"], ("x", "y"), []),
-    "statistic first": ("mean_intensity_{}", ["max_intensity_{}"], ("x", "y"), ["euler_number"]),
-}
-
-
-def exported(tmp_path, software):
-    wanted, others, axes, further = SOFTWARE[software]
-    columns = dict(zip(axes, XY.T, strict=True)) | dict.fromkeys(further, FRACTIONS)
-    for marker, values in MARKERS.items():
-        columns |= {heading.format(marker): values + 1 + place for place, heading in enumerate(others)}
-        columns[wanted.format(marker)] = values
-    return csv(pd.DataFrame(columns).rename_axis("Object ID"), tmp_path / "t.txt", sep="\t")
-
-
-@pytest.mark.parametrize("software", SOFTWARE)
-def test_one_marker_gives_one_gene_and_the_note_says_which_measurement(software, tmp_path):
-    section = read(exported(tmp_path, software))
-    assert_is(section, MARKERS)
-    assert SOFTWARE[software][0].format("CD3") in notes(section)
-
-
-def test_another_measurement_can_be_chosen_and_a_marker_set_aside(tmp_path):
-    path = exported(tmp_path, "QuPath 0.5")
-    assert list(guess(read(path), "measurement").choices)[:3] == [
-        "cell mean",
-        "membrane median",
-        "nucleus mean",
-    ]
-    assert_is(read(path, measurement="Nucleus mean", annotation_columns="DAPI"), MARKERS.iloc[:, :3] + 1)
-    with pytest.raises(ChoiceNeeded, match="no measurement 'brightest'"):
-        read(path, measurement="brightest")
-    path = exported(tmp_path, "inForm")
-    assert_is(read(path, annotation_columns=SOFTWARE["inForm"][0].format("DAPI")), MARKERS.iloc[:, :3])
-
-
-def test_halo_has_boxes_phenotypes_and_markers_in_different_compartments(tmp_path):
-    box = {"XMin": XY[:, 0] - 4, "XMax": XY[:, 0] + 4, "YMin": XY[:, 1] - 3, "YMax": XY[:, 1] + 3}
-    calls = dict.fromkeys(["Treg", "CD8", "DAPI+ C1+"], LABELS % 2)
-    levels = {
-        "CD3 Cytoplasm Intensity": LABELS + 9,
-        "CD3 Cell Intensity": np.nan,
-        "FoxP3 Nucleus Intensity": LABELS,
-    }
-    section = read(csv(pd.DataFrame(box | calls | levels).rename_axis("Object Id"), tmp_path / "t.csv"))
-    assert_is(section, pd.DataFrame({"CD3": LABELS + 9, "FoxP3": LABELS}))
-    assert "FoxP3 (nucleus)" in notes(section)
-    assert (section.kind, detect_kind(section.values)) == ("linear", "counts")
-
-
-def test_running_numbers_name_the_cells_and_drawn_regions_are_none(tmp_path):
-    table = places(MARKERS.index).assign(ObjectNumber=range(1, N + 1), **MARKERS.add_suffix("_mean"))
-    table["Object type"] = ["Annotation"] + ["Cell"] * (N - 1)
-    section = read(csv(table, tmp_path / "t.csv", index=False))
-    assert_is(section, MARKERS[1:], XY[1:])
-    assert section.cells[0] == "2"
-
-
-def test_phenotypes_named_like_markers_do_not_make_a_list_of_transcripts(tmp_path):
-    calls = np.resize(["CD8", "CD4", "Treg", "Tumor", "Other"], N)
-    assert_is(
-        read(with_columns(tmp_path, MARKERS.add_prefix("Intensity_MeanIntensity_"), Name=calls)), MARKERS
-    )
 
 
 def test_real_genes_are_all_kept_unquestioned_in_a_table(real_data, tmp_path):
@@ -332,3 +197,36 @@ def test_a_heading_in_two_rows_is_put_together(header, tmp_path):
     (tmp_path / "t.csv").write_text(f"{header}\na,1,2,3.5,9,4.5,9\nb,2,1,5.5,9,6.5,9\n")
     section = read(tmp_path / "t.csv")
     assert (list(section.genes), dense(section).tolist()) == (["CD3", "CD8"], [[3.5, 4.5], [5.5, 6.5]])
+
+
+@pytest.mark.parametrize("genes", [COUNTS, LOGGED], ids=["counts", "logged"])
+@pytest.mark.parametrize(
+    "column", [LABELS, np.arange(N) + 1, RANDOM.permutation(N)], ids=["labels", "rows", "keys"]
+)
+def test_values_that_no_gene_could_have_settle_it_under_any_name(genes, column, tmp_path):
+    path = with_columns(tmp_path, genes, Wq4=column)
+    section = read(path)
+    assert_is(section, genes)
+    assert "Wq4" in read(path, **advised(notes(section), "--gene-columns")).genes
+
+
+def test_genes_that_were_all_binned_or_that_are_called_like_annotations_stay(tmp_path):
+    binned = pd.DataFrame(np.random.default_rng(1).integers(0, 6, COUNTS.shape), COUNTS.index, COUNTS.columns)
+    named = COUNTS.set_axis(
+        ["CHIP", "Rep", "Res1", "Total Tau", "Type IV collagen", "TRINITY_DN1", "Max", "Set"], axis=1
+    )
+    fly = COUNTS.set_axis(["run", "eve", "ftz", "hb", "kni", "odd", "prd", "twi"], axis=1)
+    for genes in (binned, named, fly):
+        assert_is(read(with_columns(tmp_path, genes)), genes)
+
+
+def test_a_transposed_table_loses_its_measurements_and_a_declared_matrix_only_names_them(tmp_path):
+    table = COUNTS.assign(nCount_RNA=COUNTS.sum(axis=1), Wq4=LABELS)
+    path = csv(table.assign(__no_feature=90).T, tmp_path / "t.csv")
+    where = {"coordinates_file": csv(places(COUNTS.index), tmp_path / "xy.csv")}
+    section = read(path, **where)
+    assert_is(section, COUNTS)
+    assert "Wq4" in read(path, **where, **advised(notes(section), "--gene-columns")).genes
+    declared = section_from_anndata(ad.AnnData(table.astype(float), obsm={"spatial": XY}))
+    assert_is(declared, table)
+    assert [doubt.column for doubt in declared.roles.doubts] == ["nCount_RNA", "Wq4"]

@@ -5,7 +5,7 @@ import pytest
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import ChoiceNeeded
-from tests.readers.made import assert_is, csv, notes, panel, places, positions, read
+from tests.readers.made import advised, assert_is, csv, notes, panel, places, positions, read, saved, tissue
 
 N = 60
 COUNTS, XY = panel(N), positions(N)
@@ -122,3 +122,38 @@ def test_rows_are_paired_in_order_only_when_asked(matrix, table, cause, tmp_path
     xy.write_text("".join(xy.read_text().splitlines(keepends=True)[:-1]))
     with pytest.raises(BMWError, match="cannot be paired in order"):
         read(path, coordinates_file=xy, id_column="row-order")
+
+
+@pytest.mark.parametrize("spell", ["s_{}_a".format, "{}_1".format, "Cell{}".format, "3_{}".format])
+def test_running_numbers_inside_names_only_nearly_match_too(spell, tmp_path):
+    with pytest.raises(BMWError, match="One counts from 0"):
+        joined(tmp_path, list(map(spell, FROM_1)), list(map(spell, FROM_0)))
+
+
+def test_a_word_before_each_number_is_no_obstacle_but_rs_column_numbers_are_no_names(tmp_path):
+    assert_is(joined(tmp_path, [f"Cell{n}" for n in FROM_1], FROM_1), COUNTS)
+    with pytest.raises(ChoiceNeeded, match="no cell names"):
+        joined(tmp_path, [f"V{n}" for n in FROM_1], FROM_1, transposed=True)
+
+
+def test_a_few_barcodes_in_common_are_a_question(tmp_path):
+    theirs = BARCODES[:3] + [barcode[::-1] for barcode in BARCODES[3:]]
+    with pytest.raises(ChoiceNeeded, match="Only 3 of") as asked:
+        joined(tmp_path, BARCODES, theirs)
+    assert_is(
+        joined(tmp_path, BARCODES, theirs, **advised(str(asked.value), "--id-column")), COUNTS[:3], XY[:3]
+    )
+
+
+def test_identifiers_in_an_annotation_of_any_name_are_joined(tmp_path):
+    adata = tissue(N, spatial=False, before_merging=BARCODES)
+    table = csv(places(BARCODES).rename_axis("barcode")[::-1], tmp_path / "xy.csv")
+    np.testing.assert_array_equal(read(saved(adata, tmp_path / "a.h5ad"), coordinates_file=table).xy, XY)
+
+
+def test_genes_by_cells_without_a_header_keeps_its_first_gene(tmp_path):
+    path = csv(COUNTS.T, tmp_path / "counts.csv", header=False)
+    where = {"coordinates_file": csv(places(range(N)), tmp_path / "xy.csv", index=False)}
+    with pytest.raises(ChoiceNeeded, match="no cell names") as asked:
+        read(path, **where)
+    assert_is(read(path, **where, **advised(str(asked.value), "--id-column")), COUNTS)

@@ -12,21 +12,22 @@ from dataclasses import dataclass
 
 from bmw_explorer.readers import vocabulary
 
-_GAP = r"[\s:_./]"
+_GAP = r"[\s:_./,]"
 # Both tables are in order of preference. A heading that names neither comes at the empty entry.
 _COMPARTMENTS = {
     "cell": r"(entire|whole)[\s_.]?cell|cells?([\s_.]?mask)?",
     "": r"(?!)",
-    "cytoplasm": r"cytoplasm(ic)?|cyto(ring)?(mask)?|cellring(mask)?",
+    "cytoplasm": r"cytoplasm(ic)?|cyto(ring)?(mask)?|cyt|cellring(mask)?",
     "membrane": r"membrane|memb?|ring",
     "nucleus": r"nucle(us|i|ar)(ring)?([\s_.]?mask)?|nuc",
     "subcellular": r"subcellular",
 }
 _STATISTICS = {
     "spots": r"num[\s_.]spots[\s_.]estimated|copies",
-    "mean": r"mean|avg|average",
+    "mean": r"mean|avg|average|mfi",
     "median": r"median",
     "": r"(?!)",
+    "other": r"(?!)",
     "sum": r"sum|total|integrated|int[\s_.]?den",
     "max": r"max(imum)?",
     "min": r"min(imum)?",
@@ -36,7 +37,7 @@ _STATISTICS = {
     r"|positivity|(%\s)?((nucleus|cytoplasm|membrane|cell)[\s_.])?completeness"
     r"|num[\s_.](single[\s_.]spots|clusters|spots[\s_.]in[\s_.]clusters)",
 }
-LEVELS = ("spots", "mean", "median", "", "sum")
+LEVELS = ("spots", "mean", "median", "", "other", "sum")
 _SIGNAL = r"intensit(y|ies)|od|(biomarker[\s_.])?exp(ression)?|signal"
 _PARTS = [
     *(("statistic", name, pattern) for name, pattern in reversed(_STATISTICS.items())),
@@ -47,37 +48,54 @@ _ENDS = [
     (
         role,
         name,
-        re.compile(rf"^(?:{pattern})(?:intensity)?{_GAP}+|{_GAP}+(?:{pattern})(?:intensity)?$", re.I),
+        re.compile(
+            rf"^(?:intensity)?(?:{pattern})(?:intensity)?{_GAP}+|{_GAP}+(?:{pattern})(?:intensity)?$", re.I
+        ),
     )
     for role, name, pattern in _PARTS
 ]
 _ANY_WORD = re.compile("|".join(pattern for _, _, pattern in _PARTS), re.I)
 # The same words in brackets, after a hyphen or run together: CD3 (mean), CD3-Nucleus-Mean and CD3Mean.
 _ATTACHED = re.compile(rf"(\s*(?P<open>\()|-)(?P<word>{_ANY_WORD.pattern})(?(open)\)|(?=-|$))", re.I)
-_FUSED = re.compile(r"(?<=[A-Z\d])(?=(Mean|Median|Std|Sum|Max|Min)$)|(?<=[a-z])(?=(Mean|Median|Std)$)")
+_FUSED = re.compile(
+    r"(?<=[A-Z\d])(?=(Mean|Median|Std|Sum|Max|Min)$)|(?<=[a-z])(?=(Mean|Median|Std)$)"
+    r"|(?:(?<=^Mean)|(?<=^Sum)|(?<=^Median))(?=[A-Z]\w)|(?<=intensity_mean)-|(?<=intensity_m(?:ax|in))-"
+)
+# Units, the size of QuPath's pixels, and the names that CellProfiler and Harmony give to sets of objects.
 _UNIT = re.compile(
-    r"[\s.]*[(.](normalized|raw)[\s.]counts.*$|\s*\((counts|a\.?u\.?)\)$|^ROI: [\d.]+ \S+ per pixel: ", re.I
+    r"[\s.]*[(._](normalized|raw)[\s._]counts[\s.,_].*$|\s*[(\[]((normalized |raw )?counts|a\.?u\.?)[)\]]$"
+    r"|^(ROI|Circle|Square): .* per pixel: | Img=1$|::.*$|^[^:]* - (?=Intensity )"
+    r"|^(?!cell|nuc|cyt|mem|mean|median|std)[^\W_]+_(?=Intensity_\w+Intensity)",
+    re.I,
 )
 _DERIVED = re.compile(
     r"(smoothed|delaunay|cluster|texture|granularity|radial distribution|correlation|location|area shape"
     r"|neighbors|children|parent|metadata)\b.|.*\b(haralick|autofluorescence)\b"
 )
-_DYE = re.compile(r"(?<=\w)[\s.]*[(.](opal|cy|af|alexa|fitc|tritc|dapi|ppd|atto|texas)[\w\s.]*[).]?$", re.I)
+_DYE = re.compile(
+    r"(?<=\w)([\s.]*[(.](opal|cy|af|alexa|fitc|tritc|dapi|ppd|atto|texas|c(?=\d+\)))[\w\s.]*[).]?"
+    r"|[ _](opal[ _]?\d{3}|cy[357]|af\d{3}|fitc|tritc))$",
+    re.I,
+)
 _CYCLE = re.compile(r":\s*cyc_?\d+_ch_?\d+$|^cyc_?\d+_ch_?\d+:\s*", re.I)
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`sure` is false where a gene or a marker could well be called by the whole heading."""
+    """`sure` is false where a gene or a marker could well be called by the whole heading.
+
+    `word` is what the table calls a statistic that is not known here.
+    """
 
     marker: str
     compartment: str
     statistic: str
     sure: bool
+    word: str = ""
 
     @property
     def measurement(self) -> str:
-        return " ".join(filter(None, [self.compartment, self.statistic])) or "intensity"
+        return self.word or " ".join(filter(None, [self.compartment, self.statistic])) or "intensity"
 
     @property
     def rank(self) -> tuple[bool, int, int]:
@@ -96,14 +114,14 @@ def parse_heading(name: str) -> Heading | None:
     # scikit-image numbers its channels as intensity_mean-0.
     rest = re.sub(r"(?<=[a-z]{3})-(\d+)$", r" \1", _UNIT.sub("", name)).rstrip(". ")
     rest = _FUSED.sub(" ", _ATTACHED.sub(r" \g<word>", rest)).replace(" - ", " ")
-    if _DERIVED.match(vocabulary.words(rest)):
+    if is_derived(rest):
         return None
     found: dict[str, str] = {}
     while part := next(((role, word, end) for role, word, end in _ENDS if end.search(rest)), None):
         role, word, end = part
         found.setdefault(role, word)
         rest = end.sub("", rest, count=1)
-    marker = re.sub(r"^\((.*)\)$|^Ch=", r"\1", rest.strip(" :_-"))
+    marker = re.sub(r"^(?:#\d+ )?\((.*)\)$|^Ch=", r"\1", rest.strip(" :_-"))
     has_signal = "signal" in found or "intensity" in name.lower()
     if not found or not marker or _ANY_WORD.fullmatch(marker) or _describes_the_cell(marker):
         return None
@@ -112,6 +130,11 @@ def parse_heading(name: str) -> Heading | None:
     marker = f"Channel {marker}" if marker.isdigit() else marker
     sure = has_signal or len(found) > 1 or "mask" in name.lower()
     return Heading(marker, found.get("compartment", ""), found.get("statistic", ""), sure)
+
+
+def is_derived(name: str) -> bool:
+    """Whether a heading is of a texture, a smoothed value or the like, and so of no marker's level."""
+    return _DERIVED.match(vocabulary.words(name)) is not None
 
 
 def _describes_the_cell(rest: str) -> bool:

@@ -8,28 +8,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded, Log, column_list
+from bmw_explorer.readers.columns.families import headings_of
+from bmw_explorer.readers.columns.judging import EMPTY, dense, judge, own_styles
 from bmw_explorer.readers.columns.long_form import refuse_long_form
 from bmw_explorer.readers.columns.markers import LEVELS, Heading, parse_heading, short_names
-from bmw_explorer.readers.columns.oddities import Peers, oddities
-from bmw_explorer.readers.columns.styles import DESCRIPTION, SYMBOL, is_ordinary_word, is_symbol, styles_of
+from bmw_explorer.readers.columns.styles import DESCRIPTION, is_symbol
+from bmw_explorer.readers.columns.summaries import without_summary
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import Loaded, Values
-from bmw_explorer.readers.meaning.symbols import CONTROL
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Layer
 from bmw_explorer.readers.text.frames import column_names, numeric_share, read_columns
 from bmw_explorer.readers.text.tables import Table
 from bmw_explorer.section import ColumnRoles, Doubt
-
-_JUDGED_CELLS, _JUDGED_VALUES = 2000, 2_000_000
-# Beyond this many columns, those with the names of genes are trusted unseen.
-_MOST_JUDGED = 600
 
 
 @dataclass
@@ -57,15 +53,16 @@ def read_genes(table: Table, reading: Reading, keys: list[int]) -> tuple[pd.Data
     check_genes(len(sorting.genes), table.name)
     places = list(sorting.genes)
     frame, values = read_columns(table, reading, places, keys, sorting.unused)
+    frame, values = without_summary(frame, values, table.name, reading.log)
     _sort_by_values(values, sorting)
     _refuse_without_genes(table, sorting)
     if strays := [column for column, place in enumerate(places) if place not in sorting.genes]:
-        names, moved = column_names(table), _dense(values[:, strays])
+        names, moved = column_names(table), dense(values[:, strays])
         frame = frame.assign(**{names[places[column]]: moved[:, i] for i, column in enumerate(strays)})
         values = values[:, np.delete(np.arange(len(places)), strays)]
     _report(table, sorting, keys, reading.log)
     statistics = {sorting.headings[place].statistic for place in sorting.genes if place in sorting.headings}
-    intensities = bool(statistics - {"spots", "sum"})
+    intensities = bool(statistics - {"spots", "sum", "other"})
     genes = pd.DataFrame(index=pd.Index(list(sorting.genes.values()), dtype=object))
     return frame, Layer(Loaded(values), genes, intensities=intensities, sorted=True)
 
@@ -84,8 +81,8 @@ def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sort
     numeric = [
         i for i, name in enumerate(names) if name not in passed and i not in keys and may_be_gene(table, i)
     ]
-    headings = {place: heading for place in numeric if (heading := parse_heading(names[place]))}
-    components = vocabulary.numbered_components(names)
+    headings = headings_of({place: names[place] for place in numeric})
+    components = vocabulary.measures_by_company(names)
     plain = [
         place
         for place in numeric
@@ -99,7 +96,8 @@ def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sort
         strays = [place for place in plain if place not in headings and is_symbol(names[place])]
         sorting.doubts = dict.fromkeys(strays, "not headed like the markers")
     else:
-        stains = {place for place, heading in headings.items() if heading.statistic not in ("", "sum")}
+        bare = {names[place] for place in plain}
+        stains = {i for i, h in headings.items() if h.statistic not in ("", "sum") or h.marker in bare}
         sorting.genes = {place: names[place] for place in plain if place not in stains}
     markers = {*(heading.marker for heading in headings.values()), *short_names(_markers(headings))}
     if unknown := (forced | (excluded - markers)) - set(names):
@@ -121,7 +119,7 @@ def may_be_gene(table: Table, place: int) -> bool:
 
 def _is_total_protein(heading: Heading | None) -> bool:
     """Total ERK is a marker, where total counts is not."""
-    return heading is not None and heading.statistic == "sum" and heading.marker.isupper()
+    return heading is not None and heading.statistic == "sum" and is_symbol(heading.marker)
 
 
 def _markers(headings: dict[int, Heading]) -> list[str]:
@@ -184,63 +182,33 @@ def _choose_measurements(table: Table, sorting: Sorting, excluded: set[str], rea
 
 
 def _sort_by_values(values: Values, sorting: Sorting) -> None:
-    """Take the columns out of `sorting.genes` that both their names and their values speak against."""
+    """Take the columns out of `sorting.genes` that their names and their values together speak against."""
     places, names = list(sorting.genes), list(sorting.genes.values())
-    rows = int(np.clip(_JUDGED_VALUES // len(places), 100, _JUDGED_CELLS))
-    block = _dense(values[:: -(-values.shape[0] // rows)]).astype(np.float64)
-    styles = [SYMBOL] * len(names) if sorting.headings else styles_of(names)
-    genelike = np.equal(styles, SYMBOL)
-    genelike |= genelike.sum() < 2 and len(names) > 2 * genelike.sum() + 1
-    peers, empty = Peers.of(block[:, genelike]), np.isnan(block).all(axis=0)
-    # Where most names are of one unusual style, that is how this table's genes are written.
-    usual = Counter(styles).most_common(1)[0]
-    usual_style = usual[0] if usual[1] >= max(8, 0.6 * len(names)) else SYMBOL
-    for column, (place, name) in enumerate(zip(places, names, strict=True)):
-        style = SYMBOL if styles[column] == usual_style else styles[column]
-        if place in sorting.forced:
-            continue
-        if empty[column] and np.isnan(_dense(values[:, [column]])).all():
-            # In a handful of cells, a gene may be missing by chance.
-            if style > SYMBOL or values.shape[0] >= 3:
-                sorting.doubts[place] = "empty"
-                del sorting.genes[place]
-            continue
-        if sorting.headings or (
-            style == SYMBOL and len(places) > _MOST_JUDGED and _whole(block[:, column], peers)
-        ):
-            continue
-        if CONTROL.fullmatch(name):
-            continue
-        found = list(oddities(block[:, column], peers, bool(genelike[column])))
-        if settling := [oddity for oddity in found if style >= oddity.settles]:
-            sorting.doubts[place] = settling[0].reason
-            del sorting.genes[place]
-        elif raising := [oddity for oddity in found if style >= oddity.raises]:
-            sorting.doubts[place] = raising[0].reason
-        elif style > SYMBOL or (len(names) <= 3 and is_ordinary_word(name)):
-            sorting.doubts[place] = "not named like a gene"
-    kept = [style for place, style in zip(places, styles, strict=True) if place in sorting.genes]
-    if not sorting.forced and usual_style == SYMBOL and len(kept) <= 3 and set(kept) == {DESCRIPTION}:
-        sorting.genes.clear()
-
-
-def _whole(column: np.ndarray, peers: Peers) -> bool:
-    return not peers.whole or bool((column == np.rint(column)).all())
-
-
-def _dense(values: Values) -> np.ndarray:
-    return values.toarray() if sparse.issparse(values) else values
+    trusted = [column for column, place in enumerate(places) if sorting.headings or place in sorting.forced]
+    for column, (reason, is_gene) in judge(values, names, trusted).items():
+        if places[column] not in sorting.forced:
+            sorting.doubts[places[column]] = reason
+            if not is_gene:
+                del sorting.genes[places[column]]
+    if len(sorting.genes) <= 3 and not trusted:
+        kept = {
+            style for place, style in zip(places, own_styles(names), strict=True) if place in sorting.genes
+        }
+        if kept == {DESCRIPTION}:
+            sorting.genes.clear()
 
 
 def _refuse_without_genes(table: Table, sorting: Sorting) -> None:
     if sorting.genes:
         return
-    doubtful = [table.columns[place] for place, reason in sorting.doubts.items() if reason != "empty"]
+    doubtful = [table.columns[place] for place, reason in sorting.doubts.items() if reason != EMPTY]
     flags = f"--gene-columns {shlex.quote(column_list(doubtful))}"
-    overrule = f" To take {listed(doubtful)} for genes, give {flags}." if doubtful else ""
+    overrule = f" To take {listed(doubtful)} for genes, give {flags}."
+    if not doubtful:
+        overrule = " If some of its columns are genes, name them with --gene-columns."
     raise BMWError(
-        f"{table.name} has no columns of gene values: it has {listed(table.columns, 12)}. If it holds only "
-        "positions and other facts about the cells, open the matrix and give this table as "
+        f"{table.name} has no columns of gene values: it has {listed(filter(None, table.columns), 12)}. "
+        "If it holds only positions and other facts about the cells, open the matrix and give this table as "
         f"--coordinates-file.{overrule}"
     )
 

@@ -10,7 +10,8 @@ _KNOWN = re.compile(
     r"(gene|marker|feature|channel|ch|protein|probe|g|m|c|mz|ab)([ _.-]?\d+|[ _.-][a-z\d]+|(?-i:[A-Z]+))"
     r"|(mt|rp|si|zgc|h2|hla|ig[hkl])[-:.].*|(a|α|alpha|b|β|beta|g|γ|pan|phospho|cleaved)[-_. ].*"
     r"|(histone|granzyme|collagen|(cyto)?keratin|cyclin|lamin|caspase|factor|mhc|hla)(?![a-z]).*"
-    r"|.*[ _](actin|lamin|atpase|tubulin|kinase|receptor)"
+    r"|.*[ _](actin|lamin|atpase|tubulin|kinase|receptor|protein|factor|collagen|[a-z]{3,}ase)([ _]\w{1,3})?"
+    r"|total[ _](?-i:[A-Z])\w{1,4}|m/?z[ _]?[\d.]+|dsdna"
     r"|(?!.*(margin|origin|within|domain|strain|phase|gain|bin)$)[a-z-]{3,}(in|ase|gen|gon)"
     r"([-_. ]\w{1,3}|\d\w?|(?-i:[A-Z]+))?"
     r"|dapi.*|hoechst.*|dna.?\d*|.?[gyrbc]fp|mcherry|td.?tomato|lacz|cre",

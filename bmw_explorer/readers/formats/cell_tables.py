@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.columns.long_form import names_genes
+from bmw_explorer.readers.columns.long_form import names_genes, refuse_unheaded_list
 from bmw_explorer.readers.columns.sorting import may_be_gene, read_genes
 from bmw_explorer.readers.columns.styles import is_symbol
 from bmw_explorer.readers.formats.position_tables import is_cell_header, read_positions
@@ -42,6 +42,7 @@ def table_source(path: Path, name: str, reading: Reading, nearby: Callable[[], P
         positions = None if _names_hold_positions(table) else positions
     if not pairs and _has_genes_in_rows(table, positions):
         return _transposed_source(table, name, positions, reading)
+    refuse_unheaded_list(table)
     # A first row of data that ends in a word passes for a header.
     fractions = sum(re.fullmatch(r"-?\d+\.\d+", name) is not None for name in table.columns[:2])
     headed = table.has_header and (fractions < 2 or bool(pairs))
@@ -121,7 +122,7 @@ def _has_genes_in_rows(table: Table, positions: Positions | None) -> bool:
         if vocabulary.is_identifier(name) or (place == 0 and frame[name].dtype.kind != "f")
     ]
     across, down = (max((_share(names, key) for key in keys), default=0) for names in (header, column))
-    if across or down:
+    if (across or down) and (table.has_header or down or len(set(table.sample[0])) == len(table.columns)):
         return across > down
     # Nothing matches, and the message about that should be of the right names.
     if len(pc.unique(column)) < 0.9 * len(column) or numeric_share(table, 0) > 0.5:
@@ -145,8 +146,11 @@ def _share(names: pa.Array, ids: pa.Array) -> float:
 
 
 def _transposed_source(table: Table, name: str, positions: Positions | None, reading: Reading) -> Source:
-    if not table.has_header:
-        raise BMWError(f"{table.name} has a column for each cell. Call its first column 'gene'.")
+    if not table.has_header and len(set(table.sample[0])) == len(table.columns):
+        raise BMWError(
+            f"{table.name} has a column for each cell. If its first line names the cells, begin that line "
+            "with the word gene; otherwise add such a line."
+        )
     reading.log.note(f"{table.name} has genes in its rows and cells in its columns, so it was transposed.")
     places = [i for i in range(1, len(table.columns)) if table.columns[i] and may_be_gene(table, i)]
     frame, values = read_columns(table, reading, places, text=[0])
@@ -159,5 +163,5 @@ def _transposed_source(table: Table, name: str, positions: Positions | None, rea
         about_cells = pd.DataFrame(block.T, columns=genes.index[axes])
         kept = np.delete(np.arange(len(genes)), axes)
         genes, values = genes.iloc[kept], values[kept]
-    cells = Cells(ids, about_cells, positions=positions)
-    return Source(name, lambda: cells, {"X": Layer(Loaded(values.T), genes)})
+    cells = Cells(ids if table.has_header else None, about_cells, positions=positions)
+    return Source(name, lambda: cells, {"X": Layer(Loaded(values.T), genes, tabular=True)})

@@ -11,6 +11,7 @@ from bmw_explorer.readers.formats.containers import ZARR_MARKS
 from bmw_explorer.readers.reading import Reading
 
 TEXT = r"\.([ct]sv|txt)(\.gz)?"
+MARKET = r"\.(mtx|mm)(\.gz)?$"
 TABLE = r"\.(parquet|[ct]sv|txt|tab|gem|xlsx)(\.gz)?"
 # Each file that holds a vendor's matrix, the better first where a folder has several.
 _MATRICES = {

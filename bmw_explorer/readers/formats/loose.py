@@ -26,6 +26,8 @@ _NO_MATRIX = re.compile(
     r"|\b(umap|tsne|pca|embeddings?|diffexp|readme)\b"
     r"|\b(features|genes|barcodes|panel|summary|metrics|clusters?|annot\w*|params|rates)$"
 )
+# What an analysis leaves beside its matrix. Alone in a folder, such a table may be the matrix after all.
+_FINDINGS = re.compile(r"\b(markers|degs?|de|proportions?|fractions|deconv\w*|scores|loadings|neighbou?rs)\b")
 _GENERIC = re.compile(
     r".*(meta|coord|position|location|centroid|spatial|count|matrix|expr|norm).*|locs?|xy|cells?|spots?|beads?"
     r"|data|raw|table|info|stats|tissue|list|file|matched|selection|stdata|csv|tsv|txt|gz|parquet|xlsx"
@@ -52,6 +54,7 @@ class Loose:
         found = self._with(MATRIX)
         # A table of the cells' stains and positions is not a second matrix.
         found = [path for path in found if not self._describes(path)] or found
+        found = [path for path in found if not _FINDINGS.search(_spoken(path))] or found
         return found or [path for path in self._with(UNREADABLE) if not _NO_MATRIX.search(_spoken(path))]
 
     def positions_for(self, matrix: Path) -> Path | None:
@@ -70,7 +73,7 @@ class Loose:
             # s1_coords is not for s1_b_counts if there is an s1_counts.
             fits = {path: words for path, words in fits.items() if not any(words <= r < own for r in rivals)}
             found = [path for path, words in fits.items() if len(words) == max(map(len, fits.values()))]
-        named = [path for path in found if re.search(r"coord|position|\bloc|xy", _spoken(path))]
+        named = [path for path in found if re.search(r"coord|position|\bloc|xy|spatial", _spoken(path))]
         found = named if len(named) == 1 else found
         if len(found) > 1:
             question = (

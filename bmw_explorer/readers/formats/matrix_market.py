@@ -2,7 +2,8 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,12 +12,14 @@ import pyarrow as pa
 from bmw_engine import BMWError
 from bmw_explorer.names import common_start, listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.formats.folders import TEXT, entries_of
+from bmw_explorer.readers.choices import Log
+from bmw_explorer.readers.formats.folders import MARKET, TEXT, entries_of
 from bmw_explorer.readers.limits import check_cells, check_memory
 from bmw_explorer.readers.matrices import Loaded
 from bmw_explorer.readers.reading import Reading, failing, open_bytes
 from bmw_explorer.readers.source import Layer
 from bmw_explorer.readers.text.encodings import encoding_of, open_text
+from bmw_explorer.readers.text.numbers import looks_numeric
 
 # What the name of a list says that it holds, the surest word first.
 _WORDS = {
@@ -27,6 +30,8 @@ _WORDS = {
     ),
 }
 _UNSPOKEN = re.compile(r"\b(row|col)(umn)?(s| ?names)\b")
+_LIST = rf"{TEXT}$|(?<=\.mtx_rows)(\.gz)?$|(?<=\.mtx_cols)(\.gz)?$"
+_LARGEST_UNNAMED = 1 << 26
 _HEADING = re.compile(
     r"|x|0|v 1|names?|index|symbols?|(gene|feature|ensembl)s?( ?(id|name|symbol)s?)?|gene ids"
 )
@@ -81,19 +86,23 @@ def _find(
 ) -> _List | None:
     """The list beside the matrix that is named for this role and has one of these lengths."""
     entries = [entry for entry in entries_of(matrix.parent) if reading.allows(entry)]
-    rivals = [entry for entry in entries if entry != matrix and re.search(r"\.mtx(\.gz)?$", entry.name, re.I)]
-    ranked = []
+    rivals = [entry for entry in entries if entry != matrix and re.search(MARKET, entry.name, re.I)]
+    ranked, unnamed = [], []
     for file in entries:
-        if file == taken or not re.fullmatch(".*" + TEXT, file.name, re.I) or not file.is_file():
+        if file in (taken, matrix) or not re.search(_LIST, file.name, re.I) or not file.is_file():
             continue
-        spoken = vocabulary.words(re.sub(TEXT + "$", "", file.name, flags=re.I))
+        spoken = vocabulary.words(re.sub(_LIST, "", file.name, flags=re.I))
         rank = next((rank for rank, words in enumerate(_WORDS[role]) if re.search(words, spoken)), None)
         if role == "barcodes" and re.search(_WORDS["genes"][0] + r"|(gene|feature) meta", spoken):
             rank = None
         rank = len(_WORDS[role]) if rank is None and _UNSPOKEN.search(spoken) else rank
         likeness = _likeness(file, matrix)
-        if rank is not None and all(_likeness(file, rival) <= likeness for rival in rivals):
+        if any(_likeness(file, rival) > likeness for rival in rivals):
+            continue
+        if rank is not None:
             ranked.append((rank, -likeness, file))
+        elif not any(re.search(words[-1], spoken) for words in _WORDS.values()):
+            unnamed.append(file)
     wrong = []
     for rank, _, file in sorted(ranked):
         found = _read(reading.admit(file), reading)
@@ -109,7 +118,21 @@ def _find(
             f"{matrix.name} needs {' or '.join(f'{length:,}' for length in sorted(lengths))} {role}, but "
             f"{listed(wrong)}. Use the three files of one run."
         )
-    return None
+    return _by_length(unnamed, role, lengths, reading)
+
+
+def _by_length(files: list[Path], role: str, lengths: set[int], reading: Reading) -> _List | None:
+    """The only bare list of different names that is as long as a side of the matrix."""
+    quiet, fitting = replace(reading, log=Log()), []
+    for file in files:
+        with suppress(BMWError):
+            found = _read(file, quiet) if file.stat().st_size < _LARGEST_UNNAMED else None
+            if found and len(found.rows) in lengths and len(found.rows[0]) == 1:
+                names = {row[0] for row in found.rows}
+                listing = len(names) > 0.9 * len(found.rows) and not any(map(_is_number, names))
+                if listing and not (role == "genes" and _reads_as_cells(found, lengths)):
+                    fitting.append(found)
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _likeness(file: Path, matrix: Path) -> int:
@@ -137,6 +160,10 @@ def _read(path: Path, reading: Reading) -> _List:
         # pandas heads a nameless column 0, which is also where numbered cells begin.
         numbered = rows[0][0] == "0" and len(rows) > 1 and rows[1][0] == "1"
         header = None if numbered else rows.pop(0)
+    elif len(rows) > 1 and any(
+        looks_numeric(b) and a and not looks_numeric(a) for a, b in zip(*rows[:2], strict=False)
+    ):
+        header = rows.pop(0) if len(rows[0]) == len(rows[1]) > 2 else None
     if rows and header is not None and len(header) == len(rows[0]) - 1:
         header = ["", *header]
     elif header is None and len(rows) > 1 and len(rows[0]) == len(rows[1]) - 1:

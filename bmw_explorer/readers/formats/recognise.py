@@ -13,7 +13,7 @@ from bmw_explorer.readers.formats import archives, containers, folders
 from bmw_explorer.readers.formats.cell_tables import table_source
 from bmw_explorer.readers.formats.folders import DataSet
 from bmw_explorer.readers.formats.imagers import imager_source
-from bmw_explorer.readers.formats.loose import Loose
+from bmw_explorer.readers.formats.loose import Loose, positions_beside
 from bmw_explorer.readers.formats.tenx import tenx_source
 from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.signatures import content_of
@@ -23,9 +23,9 @@ from bmw_explorer.readers.text.workbooks import unpack_sheets
 FORMATS = (
     "an .h5ad file, a Zarr store, a table of cells, or the output folder of Xenium, MERSCOPE, CosMx or Visium"
 )
-_ENDINGS = r"(\.(h5ad|h5|zarr|zip|gz|csv|tsv|txt|parquet|mtx|gem|tab|xlsx|xls|ods))+$"
+_ENDINGS = r"(\.(h5ad|h5|zarr|zip|gz|csv|tsv|txt|parquet|mtx|mm|gem|tab|xlsx|xls|ods))+$"
 _ANNDATA = r".*\.(h5ad(\.gz)?|zarr)"
-_MARKET = r".*\.mtx(\.gz)?"
+_MARKET = ".*" + folders.MARKET
 _GENERIC_FOLDERS = re.compile(r"outs?|binned_outputs|segmented_outputs|square_\d+um", re.I)
 
 
@@ -91,7 +91,13 @@ def _folder_source(folder: Path, reading: Reading) -> Source:
         usual = [label for label in data_sets if label.endswith("square_008um")] if binned else []
         default = usual[0] if len(usual) == 1 else None
         found = data_sets[containers.choose_table(list(data_sets), folder.name, reading, default)]
-        return _vendor_source(found, _vendor_name(found) if len(data_sets) > 1 else name_of(folder), reading)
+        if len(data_sets) > 1:
+            return _vendor_source(found, _vendor_name(found), reading)
+        source = _vendor_source(found, name_of(folder), reading)
+        if source.nearby is None or found.home == folder or not found.home.is_relative_to(folder):
+            return source
+        beside = source.nearby
+        return replace(source, nearby=lambda: beside() or positions_beside(found.matrix, folder, reading))
     return _loose_source(folder, others, reading)
 
 
@@ -165,7 +171,7 @@ def _worth_unpacking(names: dict[str, str], vendor: bool) -> list[str]:
             return True
         if re.fullmatch(f"{_ANNDATA}|{_MARKET}", name, re.I):
             return not vendor
-        is_table = re.fullmatch(".*" + folders.TABLE, name, re.I) is not None
+        is_table = re.fullmatch(rf".*({folders.TABLE}|\.mtx_(rows|cols))", name, re.I) is not None
         return is_table and (not complete or member.removesuffix(name) in markets)
 
     return [member for member, name in names.items() if is_wanted(member, name)]

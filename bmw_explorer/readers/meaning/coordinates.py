@@ -2,97 +2,33 @@
 
 import re
 import shlex
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
-from bmw_explorer.readers.meaning.groups import combined, labels_of, spread_within
-from bmw_explorer.readers.meaning.spot_names import FROM_NAMES
-from bmw_explorer.readers.reading import Reading
-from bmw_explorer.readers.text.frames import numbers_of
-from bmw_explorer.readers.text.numbers import NotANumber
-
-# How far a name is trusted, best first. Squidpy's `spatial_fov` is, despite its name, global.
-GLOBAL, STANDARD, NAMED, GRID, UNNAMED, LOCAL, EMBEDDING = range(7)
-_RANKS = {
-    LOCAL: r".*\blocal\b.*|.*\b[xy] fov\b.*|.*\bfov [xy]\b.*",
-    GLOBAL: r"(x )?spatial fov|.*\b(global|slide|stitched)\b.*",
-    STANDARD: r"(x )?spatial",
-    GRID: r"array col|col|column",
-}
-_POSITION_WORDS = re.compile(r"^cell names$|spatial|coord|\bxy\b|\bpos|\bloc|centroid|cent(er|re)")
-_NOT_A_CENTRE = re.compile(
-    r"\b([xy]?min|[xy]?max|start|end|size|width|std|sd|offset|shift|scale|bbox|chr|chrom|score|pct|intensity)\b"
+from bmw_explorer.readers.meaning.candidates import (
+    EMBEDDING,
+    LOCAL,
+    UNNAMED,
+    Arrays,
+    Candidate,
+    candidates_in,
+    has_numbers,
+    rank_of,
+    with_column,
+    with_depth,
 )
-BOX_CENTRES = "box-centres"
-_Arrays = dict[str, pd.DataFrame | None]
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """Two or three columns of a frame. `array` names the entry of obsm that the frame is, if any.
-
-    `solid` says that the user asked for the third axis to be used.
-    """
-
-    frame: pd.DataFrame
-    axes: tuple[str, ...]
-    rank: int
-    array: str = ""
-    key: str = ""
-    solid: bool = False
-
-    @cached_property
-    def values(self) -> np.ndarray:
-        """(n, 2 or 3), NaN where missing. A third axis that is not numeric is left out."""
-        columns = []
-        for axis in self.axes:
-            try:
-                columns.append(numbers_of(self.frame[axis]))
-            except NotANumber as bad:
-                if len(columns) < 2 or self.solid:
-                    raise BMWError(
-                        f"The positions in {self.label} have '{bad.text[:40]}' in row {bad.position + 1:,}, "
-                        "which is not a number. Correct it, or choose others with --coordinates."
-                    ) from None
-        return np.column_stack(columns)
-
-    @property
-    def xy(self) -> np.ndarray:
-        return self.values[:, :2]
-
-    @property
-    def label(self) -> str:
-        if self.array == FROM_NAMES:
-            return "the cells' names"
-        if self.key == BOX_CENTRES:
-            return "the centres of the cells' bounding boxes"
-        if self.solid:
-            axes = f"{self.axes[0]}, {self.axes[1]} and {self.axes[2]}"
-            source = f"obsm['{self.array}'] ({axes})" if self.array else f"the columns {axes}"
-            return f"{source}, in three dimensions"
-        return f"obsm['{self.array}']" if self.array else f"the columns {self.axes[0]} and {self.axes[1]}"
-
-    @property
-    def units(self) -> str:
-        return vocabulary.units_in(self.axes[0]) or vocabulary.units_in(self.array)
-
-    def key_for(self, *places: int) -> str:
-        """The value of the `coordinates` option that selects these axes."""
-        axes = ",".join(self.axes[place] for place in places)
-        return f"{self.array}:{axes}" if self.array else axes
+from bmw_explorer.readers.meaning.groups import combined, labels_of, spread_within
+from bmw_explorer.readers.reading import Reading
 
 
 def choose_coordinates(
     frame: pd.DataFrame,
-    arrays: _Arrays,
+    arrays: Arrays,
     context: pd.DataFrame,
     absent: Callable[[list[str]], ChoiceNeeded],
     reading: Reading,
@@ -101,8 +37,8 @@ def choose_coordinates(
 
     `context` has all that is known of the cells. `absent` makes the question to ask if there are none.
     """
-    named = list(_candidates(frame, arrays))
-    found = [candidate for candidate in named if _has_numbers(candidate)]
+    named = list(candidates_in(frame, arrays))
+    found = [candidate for candidate in named if has_numbers(candidate)]
     spoiled = [
         f"The values in {candidate.label} are empty, constant or not numbers."
         for candidate in named
@@ -112,7 +48,7 @@ def choose_coordinates(
         reading.log.note(note)
     offered = {candidate.key: candidate.label for candidate in found if candidate.rank < EMBEDDING}
     rivals = len(offered)
-    solids = [solid for flat in found if flat.rank < LOCAL and (solid := _with_depth(flat, context))]
+    solids = [solid for flat in found if flat.rank < LOCAL and (solid := with_depth(flat, context))]
     offered |= {solid.key: solid.label for solid in solids}
     if given := reading.options.coordinates:
         chosen = _given(given, found + solids, context, arrays, offered)
@@ -128,29 +64,6 @@ def choose_coordinates(
     if chosen.key != "spatial" or rivals > 1:
         reading.log.note(f"Positions come from {chosen.label}.")
     return chosen
-
-
-def _with_depth(flat: Candidate, context: pd.DataFrame) -> Candidate | None:
-    """The same positions in three dimensions, if they have a third axis that varies or there is a z."""
-    if len(flat.axes) == 3:
-        solid = replace(flat, key=flat.key_for(0, 1, 2), solid=True)
-    elif flat.array and (depth := vocabulary.match("z", context)):
-        solid = _beside(flat, context[depth])
-    else:
-        return None
-    sample = solid.frame[solid.axes[2]].iloc[:: max(1, len(solid.frame) // 500)]
-    return solid if pd.to_numeric(sample.astype(object), errors="coerce").nunique() > 1 else None
-
-
-def _beside(flat: Candidate, depth: pd.Series) -> Candidate:
-    """An entry of obsm for the plane, with an annotation for the depth."""
-    name = str(depth.name)
-    frame = flat.frame[list(flat.axes[:2])].assign(**{name: depth.array})
-    return Candidate(frame, (*flat.axes[:2], name), flat.rank, flat.array, f"{flat.key},{name}", solid=True)
-
-
-def has_coordinates(frame: pd.DataFrame, arrays: _Arrays) -> bool:
-    return any(found.rank < UNNAMED and _has_numbers(found) for found in _candidates(frame, arrays))
 
 
 def _best(found: list[Candidate], context: pd.DataFrame, reading: Reading) -> Candidate:
@@ -182,70 +95,8 @@ def _best(found: list[Candidate], context: pd.DataFrame, reading: Reading) -> Ca
     )
 
 
-def _candidates(frame: pd.DataFrame, arrays: _Arrays) -> Iterator[Candidate]:
-    for name, array in arrays.items():
-        if array is None:
-            continue
-        rank = _rank(name)
-        rank = UNNAMED if rank == NAMED and not _POSITION_WORDS.search(vocabulary.words(name)) else rank
-        pairs = sorted(_pairs(array), key=lambda axes: _rank(axes[0]))
-        for axes in pairs:
-            own = _rank(axes[0])
-            joint = max(rank, own) if max(rank, own) >= LOCAL else min(rank, own)
-            yield Candidate(
-                array, axes, joint, name, name if axes == pairs[0] else f"{name}:{axes[0]},{axes[1]}"
-            )
-        if not pairs and array.shape[1] in (2, 3):
-            rank = EMBEDDING if vocabulary.is_embedding(array.columns[0]) else rank
-            yield Candidate(array, tuple(array.columns), rank, name, name)
-    for axes in _pairs(frame):
-        yield Candidate(frame, axes, _rank(axes[0]), key=f"{axes[0]},{axes[1]}")
-    if not _pairs(frame) and (centres := _box_centres(frame)) is not None:
-        yield Candidate(centres, tuple(centres), GRID, key=BOX_CENTRES)
-
-
-def _box_centres(frame: pd.DataFrame) -> pd.DataFrame | None:
-    """HALO gives each cell's bounding box, and no centre."""
-    centres = {}
-    for axis in "xy":
-        ends = [
-            vocabulary.match(f"{axis} {end}", frame) or vocabulary.match(f"{end} {axis}", frame)
-            for end in ("min", "max")
-        ]
-        if not all(end and frame[end].dtype.kind in "iuf" for end in ends):
-            return None
-        centres[f"box centre {axis}"] = frame[ends[0]] / 2 + frame[ends[1]] / 2
-    return pd.DataFrame(centres)
-
-
-def _pairs(frame: pd.DataFrame) -> list[tuple[str, ...]]:
-    pairs = vocabulary.axis_pairs(frame.columns)
-    return [
-        tuple(filter(None, axes)) for axes in pairs if not _NOT_A_CENTRE.search(vocabulary.words(axes[0]))
-    ]
-
-
-def _rank(name: str) -> int:
-    if vocabulary.is_embedding(name):
-        return EMBEDDING
-    return next(
-        (rank for rank, pattern in _RANKS.items() if re.fullmatch(pattern, vocabulary.words(name))), NAMED
-    )
-
-
-def _has_numbers(candidate: Candidate) -> bool:
-    """False for columns that are empty, constant or mostly words. A stray word is reported later."""
-    step = max(1, len(candidate.frame) // 500)
-    sample = candidate.frame[list(candidate.axes[:2])]
-    sample = sample.iloc[::step] if sample.iloc[::step].notna().any(axis=None) else sample.dropna().iloc[:500]
-    numbers = sample.astype(object).apply(pd.to_numeric, errors="coerce").astype(float)
-    if (numbers.notna().sum() <= sample.notna().sum() / 2).any():
-        return False
-    return len(sample) == 1 or bool((numbers.nunique() > 1).any())
-
-
 def _given(
-    key: str, found: list[Candidate], frame: pd.DataFrame, arrays: _Arrays, offered: dict[str, str]
+    key: str, found: list[Candidate], frame: pd.DataFrame, arrays: Arrays, offered: dict[str, str]
 ) -> Candidate:
     key = re.sub(r"^obsm\[['\"]?(.*?)['\"]?\]$", r"\1", key.strip())
     for candidate in found:
@@ -255,11 +106,11 @@ def _given(
     holder = arrays[array] if array else frame
     axes = [] if holder is None else vocabulary.names_in(columns, list(holder))
     if holder is not None and len(axes) in (2, 3) and len(set(axes) & set(holder)) == len(axes):
-        return Candidate(holder, tuple(axes), _rank(array or axes[0]), array, key, solid=len(axes) == 3)
+        return Candidate(holder, tuple(axes), rank_of(array or axes[0]), array, key, solid=len(axes) == 3)
     plane, _, last = key.rpartition(",")
     for flat in found:
         if flat.array and flat.key == plane and (depth := vocabulary.match(last.strip(), frame)):
-            return _beside(flat, frame[depth])
+            return with_column(flat, frame[depth])
     # An array's axes have no names, and people call them x, y and z all the same.
     solids = sorted((candidate for candidate in found if candidate.solid), key=lambda solid: solid.rank)
     if vocabulary.words(key) == "x y z" and solids and all(s.rank > solids[0].rank for s in solids[1:]):

@@ -76,6 +76,18 @@ def adjoin(xy: np.ndarray, groups: np.ndarray) -> bool:
     return bool(connected_components(links, directed=False)[0] == 1)
 
 
+def lie_apart(xy: np.ndarray, column: pd.Series) -> bool:
+    """Whether most groups are further from every other than half their own width, like an array's cores."""
+    step = max(1, len(xy) // _SAMPLE)
+    groups = pd.DataFrame(xy[::step]).groupby(labels_of(column.iloc[::step]).codes)
+    if not 2 <= groups.ngroups <= min(500, len(xy) / step / 20):
+        return False
+    low, high = groups.min().to_numpy(), groups.max().to_numpy()
+    gaps = np.maximum(low[:, None] - high, low - high[:, None]).max(axis=2)
+    np.fill_diagonal(gaps, np.inf)
+    return bool(np.mean(gaps.min(axis=1) > (high - low).max(axis=1) / 2) > 0.5)
+
+
 def mixing(groups: np.ndarray, cells: np.ndarray, neighbours: np.ndarray) -> float:
     """About 1 if the groups lie on top of each other, and about 0 if each has its own ground."""
     shares = np.bincount(groups[cells] + 1) / len(cells)

@@ -12,6 +12,10 @@ from bmw_explorer.names import common_start
 SHIFTED = "One counts from 0 and the other from 1, so each cell would get its neighbour's position."
 # An identifier that is this large is no row number.
 _NUMBER = r"^\d{1,9}$"
+_FIRST_AND_LAST = (
+    r"^(?P<before>\D*)(?P<number>\d{1,9})(?P<after>(?:\D.*)?)$",
+    r"^(?P<before>(?:.*\D)?)(?P<number>\d{1,9})(?P<after>\D*)$",
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,14 @@ def _plain(ids: pa.Array) -> pa.Array:
 def _affixes(ids: pa.Array) -> tuple[str, str]:
     """The whole words that every name begins and ends with."""
     before, after = (common_start(*pc.min_max(side).as_py().values()) for side in (ids, pc.utf8_reverse(ids)))
-    before, after = before[: before.rfind("_") + 1], after[: after.rfind("_") + 1][::-1]
+    # Cell7 is the cell 7, where R's V7 is only the seventh column.
+    worded = (
+        re.match(r"[a-z]{3,}(?=\d*$)", before)
+        if _numbers(ids, before.rstrip("0123456789")) is not None
+        else None
+    )
+    before = worded[0] if worded else before[: before.rfind("_") + 1]
+    after = after[: after.rfind("_") + 1][::-1]
     return before, after
 
 
@@ -90,7 +101,7 @@ def doubt_about_numbers(ours: pa.Array, theirs: pa.Array, unnamed: bool) -> str 
     """
     prefix = re.sub(r"\d+$", "", ours[0].as_py())
     if (left := _numbers(ours, prefix)) is None or (right := _numbers(theirs, prefix)) is None:
-        return None
+        return _shifted_within(ours, theirs)
     left, right = np.unique(left), np.unique(right)
     if np.array_equal(left, right) or not (matched := np.isin(left, right).sum()):
         return None
@@ -105,6 +116,24 @@ def doubt_about_numbers(ours: pa.Array, theirs: pa.Array, unnamed: bool) -> str 
     renumbered = gapless[0] and unnamed and len(left) < len(right)
     if all(gapless) or renumbered or (any(gapless) and matched < fewer):
         return f"{ranges}. One may have been numbered afresh after cells were left out."
-    if gapless[0] and unnamed and shifted == matched:
+    if shifted >= matched and ((gapless[0] and unnamed) or {left[0], right[0]} == {0, 1}):
         return f"{ranges}, with gaps. They fit as well if one counts from 0 and the other from 1."
+    return None
+
+
+def _shifted_within(ours: pa.Array, theirs: pa.Array) -> str | None:
+    """The same doubt about names such as 3_17 or s_17_a, of which the first or the last number may run."""
+    for pattern in _FIRST_AND_LAST:
+        if any(pc.extract_regex(ids[:50], pattern).null_count for ids in (ours, theirs)):
+            continue
+        left, right = (pc.extract_regex(ids, pattern).drop_null() for ids in (ours, theirs))
+        numbers = [pc.cast(side.field("number"), pa.int64()) for side in (left, right)]
+        starts = [pc.min(side).as_py() for side in numbers]
+        if set(starts) != {0, 1}:
+            continue
+        moved = pc.cast(pc.add(numbers[0], starts[1] - starts[0]), pa.large_string())
+        nothing = pa.scalar("", pa.large_string())
+        names = pc.binary_join_element_wise(left.field("before"), moved, left.field("after"), nothing)
+        if shared_count(names, theirs) > shared_count(ours, theirs):
+            return f"They are part of names such as {ours[0]}. {SHIFTED}"
     return None

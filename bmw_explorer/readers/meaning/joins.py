@@ -59,6 +59,9 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
         )
         ours, theirs = again.ours, again.theirs
     rows = np.flatnonzero(matched >= 0)
+    if not rows.size and ours[:3].to_pylist() == ["V1", "V2", "V3"]:
+        cause = "The matrix has no cell names, only R's V1, V2 and so on."
+        raise _unmatched(cause, cells, whole)
     if not rows.size:
         raise BMWError(
             f"No identifier in {positions.name} matches one in the matrix. The matrix has "
@@ -68,6 +71,12 @@ def join(cells: Cells, positions: Positions, reading: Reading) -> tuple[np.ndarr
     suspect = column and not reading.options.id_column and rows.size < max(len(ours), len(theirs))
     if suspect and (doubt := doubt_about_numbers(ours, theirs, unnamed=not named)):
         raise _unmatched(f"The numbers in {positions.name} only nearly match. {doubt}", cells, whole, column)
+    if suspect and rows.size < min(len(ours), len(theirs)) / 5:
+        cause = (
+            f"Only {rows.size:,} of the matrix's {len(ours):,} cells are among the {len(theirs):,} in "
+            f"{positions.name}, as when the two are of different samples."
+        )
+        raise ChoiceNeeded(f"{cause} Should those be opened?", "id_column", [str(column)])
     if rows.size < max(len(ours), len(theirs)):
         spare = (
             (len(ours) - rows.size, "matrix row", "position"),
@@ -144,6 +153,9 @@ def _choose_keys(
             )
             return ids, composite[0], None
         shared = {pair: bool(respell(keys[pair[0]], identifiers_of(frame[pair[1]]), 0)) for pair in pairs}
+    if not any(shared.values()) and shared and (copied := _copied_names(cells, frame, candidates)):
+        keys, shared = keys | {copied[0]: text_of(cells.frame[copied[0]])}, {copied: 1}
+        pairs = [copied]
     if not pairs:
         numbered = next((name for name in columns if _is_row_number(frame[name])), None)
         cause = f"{positions.name} has no column of cell identifiers."
@@ -153,6 +165,17 @@ def _choose_keys(
     ours = f"the matrix's column '{key}'" if key else "the matrix's cell names"
     reading.log.note(f"Joined the column '{column}' of {positions.name} to {ours}.")
     return keys[key], text_of(frame[column]), column
+
+
+def _copied_names(cells: Cells, frame: pd.DataFrame, candidates: list[str]) -> tuple[str, str] | None:
+    """An annotation under any heading that has the table's identifiers, and the table's column."""
+    for name, column in cells.frame.items():
+        if column.dtype.kind in "OU" and column.iloc[:1000].is_unique:
+            ids = text_of(column)
+            for other in candidates:
+                if _overlap(ids, frame[other]) > min(len(ids), len(frame), 5000) / 2:
+                    return str(name), other
+    return None
 
 
 def _composite(ids: pa.Array, frame: pd.DataFrame, candidates: list[str]) -> tuple[pa.Array, str] | None:

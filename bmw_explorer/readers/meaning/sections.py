@@ -11,7 +11,14 @@ import pandas as pd
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
-from bmw_explorer.readers.meaning.groups import adjoin, combined, labels_of, mixing, neighbours_in_sample
+from bmw_explorer.readers.meaning.groups import (
+    adjoin,
+    combined,
+    labels_of,
+    lie_apart,
+    mixing,
+    neighbours_in_sample,
+)
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.vocabulary import GROUP, NEVER, SECTION, SPECIMEN, UNKNOWN
 
@@ -198,6 +205,12 @@ def _guess(evidence: Evidence, ranked: list[str], reading: Reading) -> list[str]
         elif evidence.may_split(name):
             reading.log.note(
                 f"All cells are taken as one section, although '{name}' divides them into groups. {overrule}"
+            )
+    for name in [] if names else filter(vocabulary.is_field_of_view, evidence.frame):
+        if lie_apart(evidence.xy, evidence.frame[name]):
+            reading.log.note(
+                f"All cells are taken as one section, although the fields of '{name}' lie far apart. If each "
+                f"is a specimen, give --section-column {shlex.quote(name)}."
             )
     return names
 

@@ -15,7 +15,8 @@ INDEX = "index"
 CONTROL = re.compile(
     r"blank([-_. ].*|\d*)|neg[-_. ]?(control|prb|probe).*|negative[-_. ]?(\d+|control.*|probe.*)"
     r"|(system|genomic)[-_. ]?control.*|falsecode.*|(unassigned|deprecated)[-_. ]?codeword.*"
-    r"|antisense[-_].*|intergenic[-_. ]region.*",
+    r"|antisense[-_].*|intergenic[-_. ]region.*"
+    r"|__(no_feature|ambiguous|too_low_aqual|not_aligned|alignment_not_unique)",
     re.I,
 )
 _SYMBOL_COLUMN = re.compile(
@@ -23,13 +24,18 @@ _SYMBOL_COLUMN = re.compile(
 )
 _ID_COLUMN = re.compile(r"(gene|feature|ensembl|ensembl gene|entrez) ?(id|ids|identifier)?|id|accession")
 _ABOUT_GENES = re.compile(
-    r"chr|seqname|contig|scaffold|type|class|descr|strand|source|genome|locus|location|band|interval|sequence"
+    r"chr|seqname|contig|scaffold|type|class|strand|source|genome|locus|location|band|interval|sequence"
     r"|barcode|codeword|module|cluster|pathway|lot|clone|catalog|fluor|metal|channel|ortholog|homolog"
 )
 _STABLE_ID = r"(ENS[A-Z]*[GT]|FBgn|WBGene|[NX][MR]_)\d{5,}(\.\d+)?"
 _ACCESSION = re.compile(
     rf"(\w+?[_:-]+)?{_STABLE_ID}|\d+|AT[1-5CM]G\d{{5}}|(HGNC|MGI|RGD):\d+|ZDB-GENE-[\d-]+|\d+(_[a-z])?_at"
     r"|(ILMN|XLOC|MSTRG)[_.]\d+|(Zm\d{5}[a-z]+|Solyc\d\dg|(LOC_)?Os\d\dg|Glyma\.\d\dG)[\d.]+"
+)
+_METAL = "(Y|In|La|Ce|Pr|Nd|Sm|Eu|Gd|Tb|Dy|Ho|Er|Tm|Yb|Lu|Ir|Pt|Bi)"
+_SERIAL = re.compile(
+    rf"(?i:gene|g|feature|var|v|probe|ch|channel|marker)[-_. ]?\d+|Y[A-P][LR]\d{{3}}[CW](-[A-Z])?"
+    rf"|{_METAL}\(?\d{{2,3}}\)?(Di)?|\d{{2,3}}{_METAL}"
 )
 _SYMBOL = re.compile(r"(?=.*[A-Za-z])[A-Za-z\d][\w.:/()'@+-]{0,24}")
 # An identifier and a symbol in one name, either way round, as scater and some converters write them.
@@ -130,15 +136,25 @@ def _shown_column(
 def _outranks_index(column: str, names: list[str], ids: list[str]) -> bool:
     """Whether a column declares symbols that are unlike the index, which is then of probes or gene models."""
     heading = vocabulary.words(column)
-    if (
-        not re.search("symbol|(gene|feature) ?name", heading)
-        or np.mean([" " in name for name in names]) > 0.1
-    ):
+    if _SYMBOL_COLUMN.fullmatch(heading) and _are_serial(ids) and not _are_serial(names):
+        return True
+    worded = np.mean([" " in name for name in names]) > 0.1
+    if worded or not re.search("symbol|(gene|feature) ?name", heading):
         return False
     # The symbols of another species, or older ones, are no better than the file's own.
     if re.search(r"human|mouse|old|previous|original|alias", heading):
         return False
     return bool(np.mean([a.casefold() == b.casefold() for a, b in zip(names, ids, strict=True)]) < 0.1)
+
+
+def _are_serial(names: list[str]) -> bool:
+    """Whether the names are a few stems with numbers, as those of gene models, probes and isotopes are."""
+    sample = _sample(names)
+    if sum(_SERIAL.fullmatch(name) is not None for name in sample) > len(sample) / 2:
+        return True
+    # Olfr1 to Olfr9 are symbols all the same.
+    long = sum(re.search(r"\d{5}", name) is not None for name in sample) > len(sample) / 2
+    return long and len({re.sub(r"\d+", "", name) for name in sample}) <= max(1, len(sample) / 10)
 
 
 def _split(names: list[str]) -> tuple[list[str], list[str]] | None:

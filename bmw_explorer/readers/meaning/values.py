@@ -10,6 +10,7 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
+from bmw_explorer.readers.columns.strays import strays
 from bmw_explorer.readers.kinds import Verdict, detect_kind, judge_kind
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import BLOCK_VALUES, StoredSparse, Values
@@ -19,15 +20,14 @@ from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.source import Layer, Source
 from bmw_explorer.readers.text.frames import read_columns, text_of
 from bmw_explorer.readers.text.tables import open_table
-from bmw_explorer.section import KINDS, ColumnRoles, Doubt
+from bmw_explorer.section import KINDS
 
 _GLANCE_VALUES = 200_000
-_MOST_CHECKED = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """`kind` is given only if the user or the file states it. `aside` has what the user said is no gene."""
+    """`kind` is given only if the user or the file states it. `aside` has the columns that are no genes."""
 
     genes: pd.Index
     gene_ids: pd.Index | None
@@ -53,7 +53,11 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
     with failing(f"{name} in {source.name}"):
         values = _without_infinities(layer.matrix.take(rows, columns), reading)
     aside = {}
-    if not layer.sorted and not source.facts.get("result") and (moved := _set_aside(genes, reading)):
+    if (
+        not layer.sorted
+        and not source.facts.get("result")
+        and (moved := strays(layer, genes, values, reading))
+    ):
         block = values[:, moved]
         aside = dict(
             zip(genes[moved], (block if isinstance(block, np.ndarray) else block.toarray()).T, strict=True)
@@ -74,26 +78,6 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
         reading.log.note(f"Values come from {name}. The file also has {'; '.join(others)}.")
     reading.log.note(_about_kind(verdict, stated))
     return Measured(genes, ids, values, stated, aside)
-
-
-def _set_aside(genes: pd.Index, reading: Reading) -> list[int]:
-    """The genes that the user calls annotations. A small matrix that was once a table may hold some."""
-    names = list(genes)
-    given = set(vocabulary.names_in(reading.options.annotation_columns, names))
-    if given >= set(names):
-        raise BMWError("Every gene is named in --annotation-columns. Leave at least one out of it.")
-    if len(names) <= _MOST_CHECKED:
-        sure = given | set(vocabulary.names_in(reading.options.gene_columns, names))
-        axes = vocabulary.axis_columns(names, None)
-        odd = [
-            name for name in names if name not in sure and (name in axes or vocabulary.is_annotation(name))
-        ]
-        doubts = tuple(Doubt(name, "not named like a gene", is_gene=True) for name in odd)
-        others = tuple(name for name in names if name in given)
-        reading.log.sorted_columns(
-            ColumnRoles({name: name for name in names if name not in given}, others, doubts)
-        )
-    return [place for place, name in enumerate(names) if name in given]
 
 
 def _kind_by_format(verdict: Verdict, source: Source, name: str) -> str | None:

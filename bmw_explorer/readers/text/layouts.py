@@ -103,7 +103,10 @@ def _further_headings(header: list[str], body: list[list[str]]) -> int:
         words = sum(text.lower() not in MISSING for text in fields) - numbers
         # pandas gives the heading of the row names a row of its own.
         lone = not header[0] and filled(row) == 1 and is_identifier(row[0])
-        if not lone and (words < 2 or numbers > len(fields) / 5):
+        # Journals and instruments number the columns.
+        counting = len(row) > 5 and row[1:] == [str(place + (row[1] == "2")) for place in range(1, len(row))]
+        counting = counting and row[0] in ("", str(int(row[1]) - 1)) and len(body) > 10
+        if not (lone or counting) and (words < 2 or numbers > len(fields) / 5):
             return count
     return max(0, min(_MOST_HEADINGS, len(body) - 1))
 
