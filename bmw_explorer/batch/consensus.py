@@ -7,7 +7,7 @@ from bmw_explorer.results.result import MEASURES, believed
 
 PAIR = ["gene_a", "gene_b"]
 EDGE_COLUMNS = ["section", *PAIR, "strength", "probability", "retained"]
-LINK_COLUMNS = ["section", *PAIR, *MEASURES, "strength", "probability", "retained"]
+LINK_COLUMNS = ["section", *PAIR, *MEASURES, "probability", "retained"]
 
 
 def section_edges(section: str, edges: pd.DataFrame) -> pd.DataFrame:
@@ -15,27 +15,30 @@ def section_edges(section: str, edges: pd.DataFrame) -> pd.DataFrame:
 
     An edge is retained if its probability is above 0.5 or, without the sampler, if its interval excludes 0.
     """
-    parent, child = (edges[end].to_numpy(dtype=object) for end in ("parent", "child"))
-    probability, low, high = (
-        edges[name].to_numpy(dtype=float) for name in ("probability", "strength_low", "strength_high")
+    strength, probability, low, high = (
+        edges[name].to_numpy(float) for name in ("strength", "probability", "strength_low", "strength_high")
     )
-    columns = (
-        np.full(len(edges), section, dtype=object),
-        np.where(parent < child, parent, child),
-        np.where(parent < child, child, parent),
-        edges["strength"].to_numpy(dtype=float),
-        probability,
-        np.where(np.isnan(probability), (low > 0) | (high < 0), probability > 0.5),
-    )
-    return pd.DataFrame(dict(zip(EDGE_COLUMNS, columns, strict=True)))
+    retained = np.where(np.isnan(probability), (low > 0) | (high < 0), probability > 0.5)
+    pairs = _pairs(section, edges["parent"], edges["child"])
+    return pairs.assign(strength=strength, probability=probability, retained=retained)
 
 
-def section_links(edges: pd.DataFrame, links: pd.DataFrame | None) -> pd.DataFrame:
-    """`section_edges`' rows, with the measures of the result's `links`. Without any, strength stands in."""
-    if links is None:
-        return edges.assign(in_cell=edges["strength"], across_cells=np.nan)[LINK_COLUMNS]
-    measures = {measure: links[measure].to_numpy(float) for measure in MEASURES}
-    return edges.assign(**measures, retained=believed(links))[LINK_COLUMNS]
+def section_links(section: str, links: pd.DataFrame) -> pd.DataFrame:
+    """One result's links, with each pair's genes in the same order in every section."""
+    numbers = {name: links[name].to_numpy(float) for name in (*MEASURES, "probability")}
+    return _pairs(section, links["gene_a"], links["gene_b"]).assign(**numbers, retained=believed(links))
+
+
+def edges_as_links(edges: pd.DataFrame) -> pd.DataFrame:
+    """For a result that has no links: `section_edges`' rows, where strength stands in for `in_cell`."""
+    return edges.assign(in_cell=edges["strength"], across_cells=np.nan)[LINK_COLUMNS]
+
+
+def _pairs(section: str, one: pd.Series, other: pd.Series) -> pd.DataFrame:
+    ends = np.sort(np.column_stack([one.to_numpy(object), other.to_numpy(object)]), axis=1)
+    return pd.DataFrame(
+        {"section": np.full(len(ends), section, object), "gene_a": ends[:, 0], "gene_b": ends[:, 1]}
+    )
 
 
 def consensus(rows: pd.DataFrame, sections: int) -> pd.DataFrame:

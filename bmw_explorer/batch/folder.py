@@ -60,13 +60,16 @@ class Batch:
             return Differences.untested(groups, self.caveat)
         if groups.nunique() < 2:
             return Differences.untested(groups, "It takes fitted sections in at least two groups.")
-        kept = self.links[self.links["retained"] & self.links["section"].isin(groups.index)]
-        pairs = kept.loc[kept.duplicated(PAIR), PAIR].drop_duplicates()
+        pairs = recurring_pairs(self.links, list(groups.index))
         if pairs.empty:
             return Differences.untested(groups, "None is retained in two sections.")
-        values, cells = zip(*(measure_pairs(self.results[name], pairs) for name in groups.index), strict=True)
-        table = pd.DataFrame(np.column_stack(values), pd.MultiIndex.from_frame(pairs), groups.index)
-        return compare_groups(table, pd.Series(cells, groups.index), groups)
+        return compare_groups(*self.measured(pairs, list(groups.index)), groups)
+
+    def measured(self, pairs: pd.DataFrame, sections: list[str]) -> tuple[pd.DataFrame, pd.Series]:
+        """`in_cell`, pairs × sections, and the number of cells behind each section's values."""
+        values, cells = zip(*(measure_pairs(self.results[name], pairs) for name in sections), strict=True)
+        table = pd.DataFrame(np.column_stack(values), pd.MultiIndex.from_frame(pairs), sections)
+        return table, pd.Series(cells, sections)
 
     def summaries(self) -> dict[str, pd.DataFrame]:
         """The folder's tables, by file name."""
@@ -74,6 +77,12 @@ class Batch:
         if self.differences is not None:
             tables |= {DIFFERENCES: self.differences.table, BY_SECTION: self.differences.by_section()}
         return tables
+
+
+def recurring_pairs(links: pd.DataFrame, sections: list[str]) -> pd.DataFrame:
+    """The pairs that at least two of these sections retain."""
+    kept = links[links["retained"] & links["section"].isin(sections)]
+    return kept.loc[kept.duplicated(PAIR), PAIR].drop_duplicates()
 
 
 def is_batch(path: str | Path) -> bool:

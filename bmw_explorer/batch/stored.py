@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from bmw_explorer.batch.consensus import section_edges, section_links
+from bmw_explorer.batch.consensus import edges_as_links, section_edges, section_links
 from bmw_explorer.readers.formats.containers import open_hdf5
 from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.results.residuals import Residuals
@@ -32,7 +33,9 @@ def read_stored(section: str, path: Path) -> Stored:
         settings = json.loads(read("uns/bmw/settings", optional=True) or "{}")
         model = read("uns/bmw/model", optional=True) or settings.get("model")
         method = f"model {model}, transform {read('uns/bmw/transform', optional=True)}"
-        return Stored(edges, section_links(edges, links), links is not None, method)
+        if links is None:
+            return Stored(edges, edges_as_links(edges), False, method)
+        return Stored(edges, section_links(section, links), True, method)
 
 
 def measure_pairs(path: Path, pairs: pd.DataFrame) -> tuple[np.ndarray, int]:
@@ -42,8 +45,9 @@ def measure_pairs(path: Path, pairs: pd.DataFrame) -> tuple[np.ndarray, int]:
         modelled = len(var) - int(np.sum(var.get("bmw_mapped", 0)))
         ends = np.column_stack([var.index[:modelled].get_indexer(column) for _, column in pairs.items()])
         known, values = (ends >= 0).all(axis=1), np.full(len(pairs), np.nan)
-        residuals = Residuals(surprise, read("varp/bmw_precision")[:modelled, :modelled])
-        values[known] = residuals.in_cell(ends[known])
+        # Beside mapped genes it is stored sparse.
+        precision = sparse.csr_array(read("varp/bmw_precision"))[:modelled, :modelled].toarray()
+        values[known] = Residuals(surprise, precision).in_cell(ends[known])
         return values, int(np.median(np.isfinite(surprise[:, :modelled]).sum(axis=0)))
 
 

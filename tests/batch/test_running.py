@@ -16,6 +16,7 @@ import pytest
 from bmw_explorer.batch import cluster, staging
 from bmw_explorer.batch.folder import read_batch
 from bmw_explorer.cli import main
+from tests.batch import studies
 from tests.readers.made import saved
 
 QUICK = ["--no-edge-probabilities", "--model", "paper"]
@@ -59,14 +60,16 @@ def stamps(folder):
     return {path.stem: path.stat().st_mtime_ns for path in folder.glob("*.h5ad")}
 
 
-def assert_equals_lone_fit(result, path, *words):
+def assert_equals_lone_fit(result, path, *words, quick=QUICK):
     lone = result.parent.parent / "lone.h5ad"
-    assert main(["fit", str(path), "--out", str(lone), *QUICK, *words]) == 0
+    assert main(["fit", str(path), "--out", str(lone), *quick, *words]) == 0
     ours, theirs = ad.read_h5ad(result), ad.read_h5ad(lone)
     assert (list(ours.obs_names), list(ours.var_names)) == (list(theirs.obs_names), list(theirs.var_names))
     for layer in ("bmw_mean", "bmw_sd"):
         np.testing.assert_array_equal(ours.layers[layer], theirs.layers[layer])
-    pd.testing.assert_frame_equal(ours.uns["bmw"]["edges"], theirs.uns["bmw"]["edges"])
+    for table in {"edges", "links", "links_by_group"} & theirs.uns["bmw"].keys():
+        pd.testing.assert_frame_equal(ours.uns["bmw"][table], theirs.uns["bmw"][table])
+    return ours
 
 
 def test_a_bad_section_is_reported_and_a_rerun_fits_only_what_changed(batch, tmp_path):
@@ -130,6 +133,43 @@ def test_a_count_of_genes_is_one_common_set_blind_to_held_out_values(batch, tmp_
     assert "one common set of 3 genes" in said
     assert {tuple(ad.read_h5ad(path).var_names) for path in out.glob("*.h5ad")} == {("A", "B", "N0")}
     assert_equals_lone_fit(out / "f1.h5ad", paths[1], "--genes", "A,B,N0", *words)
+
+
+def test_groups_are_compared_under_every_option_of_a_fit_and_new_groups_need_no_new_fit(batch, tmp_path):
+    atlas, out, groups = studies.study(), tmp_path / "out", tmp_path / "groups.csv"
+    random = np.random.default_rng(0)
+    atlas.X = random.poisson(20 * np.exp(0.4 * atlas.X)).astype(np.float32)
+    atlas.obs[["x", "y"]], atlas.obs["depth"] = atlas.obsm.pop("spatial"), random.random(len(atlas))
+    path = saved(atlas, tmp_path / "atlas.h5ad")
+    words = "--genes A,B,C,E,F --add-genes D --map-genes G --adjust-for side --compare-by side".split()
+    words += ["--coordinates", "x,y,depth", "--no-edge-probabilities"]
+    groups.write_text("section,group\ns0,KO\ns1,KO\ns2,KO\ns3,WT\ns4,WT\ns5,WT\n")
+    status, said = batch(path, "--groups", groups, quick=words)
+    assert (status, "between KO (3 sections) and WT (3 sections)" in said) == (0, True)
+    result = assert_equals_lone_fit(out / "s4.h5ad", path, "--section", "s4", quick=words)
+    assert (result.uns["bmw"]["model"], "".join(result.var_names)) == ("counts", "ABCEFDG")
+    assert set(result.uns["bmw"]["links_by_group"]["group"]) == {"left", "right"}
+    assert result.obsm["spatial"].shape[1] == 3
+    table = pd.read_csv(out / "link_differences.csv")
+    assert table.loc[0, ["gene_a", "gene_b", "group", "differs"]].tolist() == ["C", "D", "KO", True]
+    assert not table.set_index(["gene_a", "gene_b"]).sort_index().loc[("A", "B"), "differs"].any()
+    links = pd.read_csv(out / "consensus_links.csv", index_col=["gene_a", "gene_b"])
+    assert links.loc[("A", "B"), "sections_retained"] == 6
+    assert links.loc[("E", "F"), "mean_in_cell"] < 0 < links.loc[("A", "B"), "mean_in_cell"]
+
+    before = stamps(out)
+    groups.write_text("section,group\ns0,KO\ns1,KO\ns2,NA\ns3,WT\ns4,WT\ns5,WT\n")
+    status, said = batch(path, "--groups", groups, quick=words)
+    assert (status, "Too few sections" in said, stamps(out)) == (0, True, before)
+    assert pd.read_csv(out / "link_differences.csv")["p_value"].isna().all()
+    batch(path, quick=words)
+    assert not list(out.glob("link_differences*"))
+
+
+def test_added_genes_come_on_top_of_a_common_count(batch, tmp_path):
+    assert batch(saved(simulated(4), tmp_path / "atlas.h5ad"), "--genes", 3, "--add-genes", "n3")[0] == 0
+    genes = {tuple(ad.read_h5ad(path).var_names) for path in (tmp_path / "out").glob("*.h5ad")}
+    assert genes == {("A", "B", "N0", "N3")}
 
 
 def test_nothing_is_left_when_nothing_can_be_fitted(batch, tmp_path):
