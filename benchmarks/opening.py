@@ -157,9 +157,8 @@ def main() -> None:
             found, seconds, busy, gigabytes = min(runs[::2], key=lambda run: run[2])
             ratio = f"{busy / min(run[2] for run in runs[1::2]):.2f}" if compared else ""
             size = f"{found['cells']:,} × {found['genes']:,}"
-            print(
-                f"| {title} | {size} | {seconds:.1f} s | {busy:.1f} s | {gigabytes:.2f} GB | {target} | {ratio} |"
-            )
+            costs = f"{seconds:.1f} s | {busy:.1f} s | {gigabytes:.2f} GB"
+            print(f"| {title} | {size} | {costs} | {target} | {ratio} |")
 
 
 if __name__ == "__main__":

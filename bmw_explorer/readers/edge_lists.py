@@ -24,7 +24,9 @@ _HEADINGS = (
 
 def read_edges(path: str | Path, encoding: str | None = None) -> Edges:
     """(parent, child) pairs in the file's order, each once. A header alone gives none."""
-    return _edges(open_table(Path(path), Reading(ReadOptions(encoding=encoding)), _is_header), pasted=False)
+    reading = Reading(ReadOptions(encoding=encoding))
+    with reading.resources:
+        return _edges(open_table(Path(path), reading, _is_header), pasted=False)
 
 
 def edges_from_text(text: str) -> Edges:

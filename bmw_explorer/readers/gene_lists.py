@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import pandas as pd
 
@@ -15,6 +16,7 @@ from bmw_engine import BMWError
 from bmw_explorer.names import fold, folded_positions
 from bmw_explorer.readers.date_names import current_symbol, symbols_behind
 from bmw_explorer.readers.reading import failing
+from bmw_explorer.readers.text.encodings import looks_western
 from bmw_explorer.readers.text.workbooks import cell_text
 
 _WORD = re.compile(r"[^\s,;|\"“”„«»`()\[\]{}，、]+")
@@ -24,10 +26,12 @@ _CODE = re.compile(
     r"|^\s*Levels:.*|^\s*\d+[.)]\s|^\s*[-*•·]\s"
 )
 _FILLER = re.compile(
-    r"and|or|and/or|&|\W+|na|nan|x|(gene|marker|feature)s?([ _.]?(name|symbol|id|list)s?)?:?|symbols?|names?"
+    r"and|or|and/or|&|\W+|na|nan|x|(gene|marker|feature)s?([ _.]?(name|symbol|id|list)s?)?:?|symbols?|names?|total"
     r"|[-+]?\d*\.\d+(e[-+]?\d+)?|\d+e-\d+"
 )
-_LONGEST_NAME, _MOST_SUGGESTED = 12, 200
+_FENCE = re.compile(r"```\w*|sep=.")
+_HEADING = re.compile(r"(gene|marker|feature)s?([ _.]?(name|symbol|id)s?)?|symbols?", re.I)
+_LONGEST_NAME, _MOST_SUGGESTED, _MOST_TITLES = 12, 200, 20
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None
     `ids` is `Section.gene_ids`. In a table with a header, columns without any gene are passed over.
     """
     lookup = _Lookup(genes, ids)
-    text = given if isinstance(given, str) else _text_of_file(given)
+    text = given if isinstance(given, str) else _text_of_file(given, lookup)
     text = unicodedata.normalize("NFC", text).translate(_DASHES)
     found, missing, read_as = {}, {}, {}
     for field in _fields(text, lookup):
@@ -62,6 +66,10 @@ def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None
                 missing[typed] = tuple(genes[positions[:3]])
             elif typed not in missing:
                 missing[typed] = lookup.suggest(typed) if len(missing) < _MOST_SUGGESTED else ()
+    if isinstance(given, bytes) and (garbled := [typed for typed in missing if "\ufffd" in typed]):
+        raise BMWError(
+            f"The file is not in the UTF-8 encoding: see '{garbled[0]}'. Save it as UTF-8, or paste it."
+        )
     return GeneMatches(tuple(found), missing, read_as)
 
 
@@ -130,17 +138,23 @@ def _loosened(folded: str) -> str:
 
 def _fields(text: str, lookup: _Lookup) -> Iterator[str]:
     """The pieces of the text that no name reaches across."""
-    lines = [line for line in text.splitlines() if line.strip()]
+    lines = [line for line in text.splitlines() if line.strip() and not _FENCE.fullmatch(line)]
     for line in _gene_cells(lines, lookup) or lines:
         yield from re.split(r'[\t"“”]', line if lookup.find(line) else _CODE.sub(" ", line))
 
 
 def _gene_cells(lines: list[str], lookup: _Lookup) -> list[str]:
-    """If the lines are a table below a header, the cells of the columns that name genes."""
-    separator = next((mark for mark in "\t;," if len(lines) > 1 and mark in lines[0]), None)
-    if separator is None or lookup.has_gene(lines[0]) or max(map(len, lines)) > csv.field_size_limit():
+    """If the lines are a table below a header and any titles, the cells of the columns that name genes."""
+    above = list(takewhile(lambda line: not lookup.has_gene(line), lines[:_MOST_TITLES]))
+    if not above or max(map(len, lines)) > csv.field_size_limit():
         return []
-    header, *rows = csv.reader(lines, delimiter=separator)
+    # Lines that name no gene of the section are titles only if a heading such as 'gene' follows them.
+    headed = (any(map(_HEADING.fullmatch, re.split(r'[\t;,"]', line.strip()))) for line in above)
+    start = next((place for place, is_header in enumerate(headed) if is_header), 0)
+    separator = next((mark for mark in "\t;," if mark in lines[start]), None)
+    if separator is None:
+        return lines[start + 1 :] if start else []
+    header, *rows = csv.reader(lines[start:], delimiter=separator)
     widths = {len(row) for row in rows}
     if len(widths) != 1 or widths.pop() - len(header) not in (0, 1):
         return []
@@ -150,14 +164,15 @@ def _gene_cells(lines: list[str], lookup: _Lookup) -> list[str]:
     return [cell for column in worded or columns for cell in column]
 
 
-def _text_of_file(content: bytes) -> str:
+def _text_of_file(content: bytes, lookup: _Lookup) -> str:
+    """Of a workbook, the first sheet that names a gene. Letters of an unknown code page become U+FFFD."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from python_calamine import CalamineWorkbook
 
         with failing("the workbook"), CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
-            sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
-            rows = next(filter(None, sheets), [])
-        return "\n".join("\t".join(map(cell_text, row)) for row in rows)
+            sheets = [book.get_sheet_by_name(name).to_python() for name in book.sheet_names]
+        texts = ["\n".join("\t".join(map(cell_text, row)) for row in rows) for rows in sheets if rows]
+        return next((text for text in texts if lookup.has_gene(text[:5000])), texts[0] if texts else "")
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", "replace")
     if b"\0" in content:
@@ -165,4 +180,5 @@ def _text_of_file(content: bytes) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeError:
-        return content.decode("cp1252", "replace")
+        western = content.decode("cp1252", "replace")
+        return western if looks_western(western) else content.decode("utf-8", "replace")

@@ -9,6 +9,7 @@ import pytest
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import section_from_anndata
+from bmw_explorer.readers.edge_lists import read_edges
 from bmw_explorer.readers.gene_lists import match_genes
 from bmw_explorer.section import ReadOptions
 from tests.readers import made
@@ -90,6 +91,8 @@ def test_one_name_gives_no_identifiers_and_10x_gives_its_own(tmp_path):
         "1. Gad1\n2. Mbp\n3. Aqp4",
         "ENSMUSG00000000000 ensmusg00000000001.9 Aqp4",
         '"","p_val","cluster","gene"\n"1",1e-30,"T cell","Gad1"\n"2",0.5,"B","Mbp"\n"3",0,"B","Aqp4"',
+        "```csv\nExported,today\ngene,logFC\nGad1,1\nMbp,2\nAqp4,3\nTotal,6\n```",
+        "Table S2: my markers\n\nGene\nGad1\nMbp\nAqp4",
         "\ufeffGad1\xa0Mbp\u200b Aqp4",
     ],
 )
@@ -147,3 +150,20 @@ def test_a_workbook_with_real_dates_and_a_file_that_is_no_list():
     assert (matches.found, list(matches.missing)) == (("Mbp", "Septin2"), ["Gad2"])
     with pytest.raises(BMWError, match="neither text nor a workbook"):
         match_genes(b"\x89PNG\0\0", PANEL)
+
+
+def test_genes_and_edges_are_found_behind_a_sheet_of_remarks(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("pairs")
+    for row in (["parent", "child"], ["Gad1", "Mbp"]):
+        sheet.append(row)
+    book.save(path := tmp_path / "pairs.xlsx")
+    assert read_edges(path) == (("Gad1", "Mbp"),)
+    assert match_genes(path.read_bytes(), PANEL).found == ("Gad1", "Mbp")
+
+
+def test_an_unknown_code_page_matters_only_among_the_names():
+    assert match_genes("gene,note\nMbp,髄鞘\n".encode("cp932"), PANEL).found == ("Mbp",)
+    with pytest.raises(BMWError, match="not in the UTF-8 encoding"):
+        match_genes("Mbp\nTGF-β\n".encode("cp1253"), PANEL)

@@ -157,3 +157,10 @@ def test_genes_by_cells_without_a_header_keeps_its_first_gene(tmp_path):
     with pytest.raises(ChoiceNeeded, match="no cell names") as asked:
         read(path, **where)
     assert_is(read(path, **where, **advised(str(asked.value), "--id-column")), COUNTS)
+
+
+def test_a_table_that_lacks_the_first_cell_is_a_question_only_where_names_are_bare_numbers(tmp_path):
+    names = [f"c{n}" for n in FROM_0]
+    assert_is(joined(tmp_path, names, names, dropped=[0]), COUNTS[1:], XY[1:])
+    with pytest.raises(ChoiceNeeded, match="only nearly match"):
+        joined(tmp_path, FROM_0, FROM_1, dropped=[9, N - 1], heading="cell")

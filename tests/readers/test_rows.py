@@ -73,3 +73,14 @@ def test_cells_of_a_few_genes_and_many_types_are_cells(labels, tmp_path):
     genes = COUNTS[["Mbp", "Max"]]
     table = places(genes.index).assign(label=np.resize(labels.split(), len(genes))).join(genes)
     assert_is(read(csv(table, tmp_path / "t.csv")), genes)
+
+
+def test_gem_with_grouped_thousands_is_a_question_and_a_row_without_a_gene_is_named(tmp_path):
+    path = tmp_path / "chip.gem"
+    path.write_text("geneID\tx\ty\tMIDCount\nMbp\t1.010\t7\t2\nMog\t2.010\t7\t1\n")
+    with pytest.raises(BMWError, match="thousands separator"):
+        read(path)
+    assert read(path, decimal="comma").xy.tolist() == [[1025, 25], [2025, 25]]
+    path.write_text("geneID\tx\ty\tMIDCount\nMbp\t1\t7\t2\n\t2\t7\t1\n")
+    with pytest.raises(BMWError, match=r"row 2 .* names no gene"):
+        read(path)

@@ -19,6 +19,7 @@ from bmw_explorer.readers.meaning.crops import crop_corners
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Layer, Source
 from bmw_explorer.readers.text.frames import as_text, numbers_in
+from bmw_explorer.readers.text.numbers import decimal_mark
 from bmw_explorer.readers.text.tables import Table
 
 USUAL_BIN, CELLS = 50, "cells"
@@ -118,7 +119,9 @@ def gem_source(table: Table, columns: dict[str, int], name: str, reading: Readin
     grid, crop = _grid(table, columns, reading), reading.options.crop
     genes, cells, symbols = _Numbering(), _Numbering(), {}
     counts, moments, rows = _Tally(), _Tally(), 0
-    mark = table.decimal([columns[role] for role in ("x", "y", "count")])
+    # GEM has whole numbers, so 1.250 is as unclear here as it is between semicolons.
+    fields = (row[columns[role]] for row in table.sample for role in ("x", "y", "count"))
+    mark = decimal_mark(fields, ";", table.name, reading)
     for block in table.blocks():
         numbers = numbers_in(table, block, [columns[role] for role in ("x", "y", "count")], mark, rows)
         if not (complete := np.isfinite(numbers).all(axis=1)).all():
@@ -127,6 +130,9 @@ def gem_source(table: Table, columns: dict[str, int], name: str, reading: Readin
         rows += block.num_rows
         xy, amounts = numbers[:, :2], numbers[:, 2]
         known, gene = len(genes.numbers), genes(as_text(block.column(columns["gene"])))
+        if "" in genes.numbers:
+            row = rows - block.num_rows + int(np.argmax(gene == genes.numbers[""])) + 1
+            raise BMWError(f"Data row {row:,} of {table.name} names no gene. Mend or remove it.")
         if len(genes.numbers) > known and "symbol" in columns:
             distinct, first = np.unique(gene, return_index=True)
             texts = as_text(pc.take(block.column(columns["symbol"]), first)).to_pylist()

@@ -116,7 +116,7 @@ def doubt_about_numbers(ours: pa.Array, theirs: pa.Array, unnamed: bool) -> str 
     renumbered = gapless[0] and unnamed and len(left) < len(right)
     if all(gapless) or renumbered or (any(gapless) and matched < fewer):
         return f"{ranges}. One may have been numbered afresh after cells were left out."
-    if shifted >= matched and ((gapless[0] and unnamed) or {left[0], right[0]} == {0, 1}):
+    if shifted >= matched and not prefix and ((gapless[0] and unnamed) or {left[0], right[0]} == {0, 1}):
         return f"{ranges}, with gaps. They fit as well if one counts from 0 and the other from 1."
     return None
 

@@ -39,7 +39,7 @@ def encoding_of(path: Path, reading: Reading, glance: bool = False) -> str:
         return "utf-8-sig"
     samples = {name: text for name in (chosen, *_CODE_PAGES) if name and (text := _decoded(odd, name))}
     labels = {name: f"{name}: {_first_odd_word(text)}" for name, text in samples.items()}
-    if chosen is None and "cp1252" in samples and _looks_western(samples["cp1252"]):
+    if chosen is None and "cp1252" in samples and looks_western(samples["cp1252"]):
         chosen = "cp1252"
         reading.log.note(
             f"{path.name} is not UTF-8. It was read as Windows Western text (cp1252), which gives "
@@ -91,7 +91,7 @@ def _decoded(data: bytes, encoding: str) -> str | None:
         return None
 
 
-def _looks_western(text: str) -> bool:
+def looks_western(text: str) -> bool:
     # Greek letters in names such as TGF-β and NF-κB come out as these accented ones.
     if re.search(r"(?:-|[A-Z\d]{2})[á-æêë](?![a-z])", text):
         return False

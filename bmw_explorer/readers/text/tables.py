@@ -65,10 +65,11 @@ def open_table(path: Path, reading: Reading, is_header: HeaderTest, glance: bool
         if content == "parquet":
             return _parquet_table(path)
         if content == "workbook":
-            first, *others = unpack_sheets(path, reading)
-            if others:
-                reading.log.note(f"Of the sheets of {path.name}, only the first, {first.name}, was read.")
-            return open_table(first, reading, is_header)
+            sheets = unpack_sheets(path, reading)
+            sheet = next((sheet for sheet in sheets if _has_header(sheet, is_header)), sheets[0])
+            if len(sheets) > 1:
+                reading.log.note(f"Of the sheets of {path.name}, only '{sheet.name}' was read.")
+            return open_table(sheet, reading, is_header)
         if content != "text":
             raise BMWError(f"{path.name} is {content.upper()}, not a table. Give a CSV, TSV or Parquet file.")
         encoding = encoding_of(path, reading, glance)
@@ -98,6 +99,11 @@ def text_table(opener: Callable[[], IO[str]], name: str, reading: Reading, is_he
 
     columns = layout.header or [str(number + 1) for number in range(layout.width)]
     return Table(name, columns, sample, blocks, decimal, layout.header is not None, layout.preamble)
+
+
+def _has_header(sheet: Path, is_header: HeaderTest) -> bool:
+    with open_text(sheet, "utf-8") as file:
+        return any(is_header(row) for _, row in split_rows(_head(file)[:30], "\t"))
 
 
 def _head(file: IO[str]) -> list[str]:
