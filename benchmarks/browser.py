@@ -1,11 +1,13 @@
 """How the dashboard feels, timed in Chromium from each gesture to the frame that answers it.
 
-The sections are simulated. Each figure is the median of its repeats, apart from those that happen once.
+python -m benchmarks.browser [sample] [typical] [seqfish] [large]
+
+All sections but seqFISH are simulated. Each figure is the median of its repeats, unless it happens once.
 """
 
-import re
 import signal
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -14,9 +16,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import anndata as ad
 import psutil
 from playwright.sync_api import sync_playwright
 
+from benchmarks.measuring import real_sections
+from benchmarks.planted import COUNT_SECTIONS
 from tests.browser.driver import Dashboard, Server, launch_chromium
 from tests.browser.sections import simulated, written
 
@@ -59,9 +64,7 @@ def gestures(dashboard: Dashboard) -> dict[str, float]:
 
     dashboard.take("Move")
     seconds = {
-        "gene change": timed(
-            dashboard, "cells", lambda turn: dashboard.type(re.compile("^Gene$"), f"G{turn % 9 + 1:03}")
-        ),
+        "gene change": timed(dashboard, "cells", lambda turn: dashboard.enter_gene(f"G{turn % 9 + 1:03}")),
         "zoom": timed(dashboard, "cells", zoom),
     }
     dashboard.take("Barrier")
@@ -122,8 +125,10 @@ def typical_rows(browser: Any, folder: Path) -> Iterator[Row]:
         resting = gestures(dashboard)
         for (name, seconds), target in zip(resting.items(), ("0.5 s", "1 s", "0.5 s"), strict=True):
             yield f"20,000 cells: {name}", seconds, target
+        # So many that the fit outlasts the gestures.
+        dashboard.set_sweeps(100_000)
         dashboard.press("Fit")
-        dashboard.see("Fitting…")
+        dashboard.button("Cancel").wait_for()
         dashboard.tab("Tissue")
         for name, seconds in gestures(dashboard).items():
             yield (
@@ -146,6 +151,35 @@ def typical_rows(browser: Any, folder: Path) -> Iterator[Row]:
         yield "20,000 cells: Ctrl-C during a fit", time.monotonic() - started, "2 s"
 
 
+def seqfish_rows(browser: Any, folder: Path) -> Iterator[Row]:
+    path = real_sections() / f"{COUNT_SECTIONS['seqFISH']}.h5ad"
+    genes = list(ad.read_h5ad(path).var_names)
+    with launched(browser, folder, path) as (_, dashboard, launch):
+        yield "seqFISH: launch to first map", launch, "8 s"
+        started = time.monotonic()
+        dashboard.press("Fit")
+        dashboard.maps(4)
+        yield "seqFISH, all 351 genes: Fit to first maps", time.monotonic() - started, "5 s"
+    with launched(browser, folder, path) as (server, dashboard, _):
+        dashboard.press("Settings")
+        dashboard.type("Genes to model", ", ".join(genes[:300]))
+        dashboard.press("Gene links")
+        dashboard.choose("Link probabilities", "Skip them")
+        dashboard.close_dialog("Done")
+        dashboard.show_gene(genes[0])
+        dashboard.press("Fit")
+        dashboard.see("Fit 1: finished")
+        seconds = []
+        for gene in genes[-1 - REPEATS :]:
+            until_idle(server)
+            started = time.monotonic()
+            dashboard.enter_gene(gene)
+            dashboard.maps(4, gene)
+            seconds.append(time.monotonic() - started)
+        yield "seqFISH, 300 genes modelled: the first mapped gene", seconds[0], "2 s"
+        yield "seqFISH, 300 genes modelled: each further one", statistics.median(seconds[1:]), "2 s"
+
+
 def large_rows(browser: Any, folder: Path) -> Iterator[Row]:
     with launched(browser, folder, section(folder, 1_000_000, 100)) as (_, dashboard, launch):
         yield "1,000,000 cells: launch to first map", launch, "none"
@@ -156,11 +190,12 @@ def large_rows(browser: Any, folder: Path) -> Iterator[Row]:
 
 
 def main() -> None:
+    parts = {"sample": sample_rows, "typical": typical_rows, "seqfish": seqfish_rows, "large": large_rows}
     print("| What | Measured | Target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = launch_chromium(playwright)
-        for rows in (sample_rows, typical_rows, large_rows):
-            for name, seconds, target in rows(browser, Path(folder)):
+        for part in sys.argv[1:] or parts:
+            for name, seconds, target in parts[part](browser, Path(folder)):
                 print(f"| {name} | {seconds:.2f} s | {target} |", flush=True)
 
 

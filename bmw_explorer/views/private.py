@@ -1,6 +1,6 @@
 """Every use of a private part of Panel or panel-material-ui. None has a public counterpart.
 
-tests/browser/test_private.py fails when one of those parts changes. assets/private.mjs has BokehJS's.
+tests/browser/test_private.py fails when one of those parts changes. assets/private.mjs has the browser's.
 """
 
 from typing import Any
