@@ -70,7 +70,7 @@ def gene_layers(result: Result, genes: Sequence[str]) -> list[Layer]:
     label = value_label(result)
     return [
         Layer(
-            f"{gene}: posterior mean",
+            f"{gene}: {'mapped from the fit' if gene in result.mapped_genes else 'posterior mean'}",
             result.layer("mean", gene),
             label,
             predicted=result.layer("predicted", gene),

@@ -1,6 +1,7 @@
 """What the fit on show has to say of the gene on show."""
 
 import threading
+from collections.abc import Callable, Sequence
 
 import param
 
@@ -8,11 +9,20 @@ from bmw_engine import Monitor
 from bmw_explorer.analysis.mapping import map_genes
 from bmw_explorer.results.result import Result
 from bmw_explorer.state.background import Background
-from bmw_explorer.state.fits import lacks_only_probabilities
+from bmw_explorer.state.fits import Fit, lacks_only_probabilities
 from bmw_explorer.state.fitting import Fitting
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.source import Source
 from bmw_explorer.state.view import View
+
+
+def obstacle_to_mapping(fit: Fit) -> str:
+    """Why no further gene can be mapped from this fit, if that is so."""
+    if fit.outdated:
+        return "The input has changed since that fit."
+    if fit.provisional and not lacks_only_probabilities(fit):
+        return "Other genes are mapped once the exact fit is there."
+    return ""
 
 
 class Chosen(param.Parameterized):
@@ -29,7 +39,7 @@ class Chosen(param.Parameterized):
         self._turn = threading.Lock()
 
     def update(self) -> None:
-        section, fit, gene = self._source.section, self._fitting.fit, self._view.gene
+        fit, gene = self._fitting.fit, self._view.gene
         asked = self._fitting.result, gene
         if asked == self._asked:
             return
@@ -37,22 +47,26 @@ class Chosen(param.Parameterized):
         self._background.cancel("mapping")
         if fit is None or gene in fit.result.genes:
             self._settle(self._fitting.result)
-        elif fit.outdated:
-            self._settle(None, "The input has changed since that fit.")
-        elif fit.provisional and not lacks_only_probabilities(fit):
-            self._settle(None, "It will be mapped once the exact fit is there.")
+        elif obstacle := obstacle_to_mapping(fit):
+            self._settle(None, obstacle)
         else:
-
-            def work(monitor: Monitor) -> Result:
-                # One at a time, since each holds a copy of the result.
-                with self._turn:
-                    monitor.check()
-                    return map_genes(section, fit.result, [gene], monitor)
-
+            work = self.mapping_of(fit, [gene])
             self.param.update(result=None, mapping=True, problem="")
             self._background.run(
                 "mapping", work, self._settle, on_error=lambda error: self._settle(None, explain(error))
             )
+
+    def mapping_of(self, fit: Fit, genes: Sequence[str]) -> Callable[[Monitor], Result]:
+        """Background work that gives the fit's result with these genes mapped onto it."""
+        section = self._source.section
+
+        def work(monitor: Monitor) -> Result:
+            # One at a time, since each holds a copy of the result.
+            with self._turn:
+                monitor.check()
+                return map_genes(section, fit.result, genes, monitor)
+
+        return work
 
     def _settle(self, result: Result | None, problem: str = "") -> None:
         self.param.update(result=result, mapping=False, problem=problem)

@@ -1,16 +1,20 @@
 """The My genes tab: named sets of genes, and their maps."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import count
 
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine import BMWError
+from bmw_engine import BMWError, Monitor
 from bmw_explorer.names import counted, listed
 from bmw_explorer.presentation.layer import Layer, blended
 from bmw_explorer.presentation.result_layers import gene_layers
 from bmw_explorer.presentation.set_layers import measured_layers, score_layer
+from bmw_explorer.results.result import Result
+from bmw_explorer.state.chosen import obstacle_to_mapping
+from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.gene_box import GeneList
@@ -43,7 +47,7 @@ class GeneSetsView(Tab):
         self._drawn: tuple[object, ...] = ()
         self.maps = LinkedMaps(self, room=(770, 560))
         self._values = switcher({"As measured": "measured", "Posterior mean": "posterior"})
-        self._style = switcher({"In colours": "colours", "As one score": "score"})
+        self._style = switcher({"In colours": "colours", "With each gene": "beside", "As one score": "score"})
         self._about = markup(margin=(0, 10, 2, 10))
         self._picture = Either(charts.column(self.maps))
         right = charts.column(charts.controls(self._style, self._values), self._about, self._picture.layout)
@@ -138,44 +142,44 @@ class GeneSetsView(Tab):
         self._draw(name, genes)
 
     def _draw(self, name: str, genes: tuple[str, ...]) -> None:
-        section, result = self.store.source.section, self.store.fitting.result
+        section, fit = self.store.source.section, self.store.fitting.fit
         posterior, transform = self._values.value == "posterior", self.store.plan.settings.transform
-        source = result if posterior else section
         self._style.visible = len(genes) in (2, 3)
-        in_colours = self._style.visible and self._style.value == "colours"
-        shapes = result.shapes if posterior and result else self.store.plan.shapes
-        wanted = source, name, genes, in_colours, transform, shapes
+        style = self._style.value if self._style.visible else "score"
+        shapes = fit.result.shapes if posterior and fit else self.store.plan.shapes
+        wanted = fit if posterior else section, name, genes, style, transform, shapes
         if wanted == self._drawn:
             return
         self._drawn = wanted
         self.store.background.cancel("gene set")
-        shown = [gene for gene in genes if source is not None and gene in source.genes]
-        left_out = listed(gene for gene in genes if gene not in shown)
-        where = "the fit" if posterior else "this section"
+        shown = [gene for gene in genes if gene in section.genes]
+        absent = listed(gene for gene in genes if gene not in shown) if len(shown) < len(genes) else ""
         if not genes:
             self._advise("Which genes did you come for?", INVITATION)
-        elif source is None:
+        elif not shown or (absent and style != "score"):
+            self._advise(f"Not in this section: {absent}", "Take them out of the set, on the left.")
+        elif posterior and fit is None:
             self._advise("No fit yet", "Press Fit, on the left, or show the genes as measured.")
-        elif not shown or (in_colours and len(shown) < len(genes)):
-            self._advise(f"Not in {where}: {left_out}", "Show them as measured, or add them and press Fit.")
+        elif posterior and not set(shown) <= set(fit.result.genes) and (why := obstacle_to_mapping(fit)):
+            self._advise("Some of these genes are not in the fit", why)
         else:
-            about = "Each gene has a scale of its own." if in_colours else _about_score(len(shown))
-            warning = f"Left out, since not in {where}: {left_out}." if len(shown) < len(genes) else ""
+            title = f"{name}: {'posterior means' if posterior else 'as measured'}"
+            mapping = self.store.chosen.mapping_of(fit, shown) if posterior else None
 
-            def work(_: object) -> list[Layer]:
-                each = gene_layers(source, shown) if posterior else measured_layers(source, shown, transform)
-                return (
-                    _in_colours(name, shown, list(each), posterior)
-                    if in_colours
-                    else [score_layer(f"{name}: {'posterior mean' if posterior else 'as measured'}", each)]
-                )
+            def work(monitor: Monitor) -> tuple[list[Layer], str]:
+                result = mapping(monitor) if mapping else None
+                each = gene_layers(result, shown) if result else measured_layers(section, shown, transform)
+                return _layers(title, shown, each, style), _remarks(shown, absent, style, result)
 
-            def show(layers: list[Layer]) -> None:
-                self._about.object = line(warning, "warning") or line(about, "hint")
+            def show(drawn: tuple[list[Layer], str]) -> None:
+                layers, self._about.object = drawn
                 self._picture.show_content()
-                self.maps.show(source.xy, layers, shapes)
+                self.maps.show(fit.result.xy if posterior else section.xy, layers, shapes)
 
-            self.store.background.run("gene set", work, show)
+            self._about.object = line("Drawing…", "hint")
+            self.store.background.run(
+                "gene set", work, show, on_error=lambda error: self._advise("No map", explain(error))
+            )
 
     def _advise(self, title: str, advice: str) -> None:
         self._about.object = ""
@@ -183,12 +187,21 @@ class GeneSetsView(Tab):
         self._picture.advise(title, advice)
 
 
-def _about_score(genes: int) -> str:
-    return f"The mean of {counted(genes, 'gene')}, each centred and scaled over the cells."
+def _layers(title: str, genes: list[str], each: Iterable[Layer], style: str) -> list[Layer]:
+    if style == "score":
+        return [score_layer(title, each)]
+    layers = list(each)
+    together = blended(title, [replace(layer, title=gene) for gene, layer in zip(genes, layers, strict=True)])
+    return [together, *layers] if style == "beside" else [together]
 
 
-def _in_colours(name: str, genes: list[str], layers: list[Layer], posterior: bool) -> list[Layer]:
-    """Three colours are more than colour-blind eyes can take apart in a mixture, so each also has a map."""
-    channels = [replace(layer, title=gene) for gene, layer in zip(genes, layers, strict=True)]
-    together = blended(f"{name}: {'posterior means' if posterior else 'as measured'}", channels)
-    return [together, *layers] if len(genes) == 3 else [together]
+def _remarks(genes: list[str], absent: str, style: str, result: Result | None) -> str:
+    about = "Each gene has a scale of its own."
+    if style == "score":
+        about = f"The mean of {counted(len(genes), 'gene')}, each centred and scaled over the cells."
+    warnings = [f"Left out, since not in this section: {absent}."] if absent else []
+    if result is not None and (mapped := [gene for gene in genes if gene in result.mapped_genes]):
+        about += f" Mapped from the fit: {listed(mapped)}."
+        if sparse := [gene for gene in mapped if gene in result.too_sparse_genes]:
+            warnings.append(f"Seen in too few cells for a map to mean much: {listed(sparse)}.")
+    return line(about, "hint") + line(" ".join(warnings), "warning")

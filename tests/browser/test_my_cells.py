@@ -110,7 +110,7 @@ def test_the_suggested_annotation_is_adjusted_for_and_the_test_is_then_not_blind
     page.see("Suggested: cell_type").click()
     page.set_sweeps(20)
     page.press("Fit")
-    page.see("Fit 1: finished")
+    page.see("Counts model, given cell_type")
     page.tab("Co-kriging")
     page.see("This test is not blind: labels such as cell_type")
     page.maps(3)

@@ -64,6 +64,8 @@ def test_two_or_three_genes_share_a_map_and_more_give_a_score(page, tmp_path):
     assert (two["blended"], two["key"]) == (True, ["Sox2", "Vip", "Both"])
     page.type("Name of the set", "Mine")
     page.type("Type or paste genes", "mbp")
+    page.maps(1, "Mine", lambda first: len(first["key"]) == 4)
+    page.press("With each gene")
     three = page.maps(4, "Mine")
     assert three[0]["key"] == ["Sox2", "Vip", "Mbp", "All three"]
     assert [each["title"] for each in three[1:]] == ["Sox2", "Vip", "Mbp"]
@@ -115,7 +117,7 @@ def test_a_number_and_names_together_and_the_other_new_settings(page):
 def test_the_table_leads_with_what_a_biologist_asks(page, adata):
     page.tab("Genes")
     expect(table_rows(page)).to_have_count(len(GENES))
-    titles = page.page.locator(".tabulator-col-title").filter(visible=True)
+    titles = page.page.locator(".tabulator-col-title").filter(visible=True, has_text=re.compile(r"\S"))
     expect(titles).to_have_text(["Gene", "Mean", "Cells", "Spatial", "Range", "Module", "Strongest partners"])
     table = pd.read_csv(page.download("CSV"), index_col="gene").loc[list(GENES)]
     np.testing.assert_allclose(table["mean"], adata.X.mean(axis=0), rtol=1e-4)
@@ -142,12 +144,13 @@ def test_an_unmodelled_gene_is_mapped_labelled_and_added(page):
     page.maps(1, "Vip: as measured")
     page.tab("My genes")
     page.press("Posterior mean")
-    page.see("Not in the fit: Vip")
+    page.see("Mapped from the fit: Vip")
+    assert page.maps(4, "Mine: posterior means")[2]["title"] == "Vip: mapped from the fit"
     page.press("Add them to the model")
     page.see("Press Fit to model them")
     page.press("Fit")
     page.see("Fit 2: finished")
-    assert page.maps(4, "Mine: posterior means")[2]["title"] == "Vip: posterior mean"
+    page.until(lambda: page.maps(4, "Mine")[2]["title"] == "Vip: posterior mean")
     page.tab("Maps")
     page.enter_gene("Olig2")
     page.press("Add to the model")

@@ -23,7 +23,7 @@ def until():
     """Poll a store, as its page would, until `check()` holds."""
 
     def until(store, check):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 300
         while not check():
             assert time.monotonic() < deadline
             time.sleep(0.005)

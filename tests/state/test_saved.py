@@ -11,14 +11,13 @@ import numpy as np
 import pytest
 
 from bmw_explorer import bundled
+from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.state import saved, workspaces
 from bmw_explorer.state.access import Site, Visitor
 
-ARCHIVED = Path(__file__).with_name("saved_work_v1.json")
 DIES_WHILE_SAVING = """
 import os, signal, sys
 from dataclasses import replace
-from operator import attrgetter
 from pathlib import Path
 from bmw_explorer.state import access, saved
 work = saved.load(Path(sys.argv[1]), access.Visitor()).work
@@ -143,17 +142,35 @@ def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, chan
     assert [summary.fits for summary in saved.recent("local") if summary.id == work_id] == [1]
 
 
-@pytest.mark.parametrize(("version", "seed"), [(1, 3), (saved.FORMAT_VERSION + 1, 0)])
-def test_format_1_opens_and_a_newer_one_is_refused(new_tab, version, seed):
-    folder = saved.folder_of("local", str(version) * 32)
-    folder.mkdir(parents=True)
-    (folder / "work.json").write_text(
-        json.dumps({**json.loads(ARCHIVED.read_text()), "format_version": version})
-    )
-    store = new_tab(folder.name).store
-    assert store.plan.settings.seed == seed
-    assert (
-        store.plan.shapes[0].name == "Cut"
-        if version == 1
-        else "newer BMW Explorer" in store.notices.newest.text
-    )
+def archived(version):
+    """The name of a copy, in the store, of the work that this version of the format wrote."""
+    source = Path(__file__).with_name(f"work-v{version}")
+    return shutil.copytree(source, saved.folder_of("local", str(version) * 32)).name
+
+
+def test_work_of_format_1_opens_whole_and_is_saved_again(new_tab, until):
+    keeper = new_tab(archived(1))
+    keeper.store.view.dark = True
+    for store in (keeper.store, new_tab(close(keeper, until)).store):
+        assert (store.notices.newest, store.source.section.path) == (None, bundled.FIRST_SAMPLE)
+        assert [shape.role for shape in store.plan.shapes] == ["barrier", "hold_out", "region"]
+        assert (store.plan.settings.seed, store.plan.settings.model) == (3, "tissue")
+        assert (store.view.tab, store.view.gene, store.view.colour_map) == ("network", "simWaveB", "magma")
+        assert (store.fitting.result.adata.shape, store.fitting.stale) == ((146, 4), False)
+    store.view.show_gene("simBankC")
+    until(store, lambda: not store.chosen.mapping)
+    assert np.isfinite(store.chosen.result.layer("mean", "simBankC")).all()
+
+
+def test_work_of_format_2_opens_with_its_sets_clusters_and_lost_fit(new_tab):
+    store = new_tab(archived(2)).store
+    assert store.source.section.path == bundled.SAMPLE_SECTION
+    assert store.plan.gene_sets == {"Pair": ("simPairA", "simPairB")}
+    assert store.labels.table[CLUSTERS].nunique() > 1
+    assert store.fitting.lost.settings.adjust_for == (CLUSTERS,)
+
+
+def test_a_newer_format_is_refused(new_tab):
+    record = saved.folder_of("local", archived(2)) / "work.json"
+    record.write_text(json.dumps({"format_version": saved.FORMAT_VERSION + 1}))
+    assert "newer BMW Explorer" in new_tab(record.parent.name).store.notices.newest.text

@@ -17,7 +17,7 @@ from bmw_explorer.views.parts import line, markup, not_maths, set_quietly, when_
 from bmw_explorer.views.tab import Tab
 
 KEY = "genes.group_by"
-ROW_PIXELS, AXIS_PIXELS, MOST_ROWS = 15, 44, 200
+ROW_PIXELS, AXIS_PIXELS, MOST_ROWS = 14, 44, 200
 ABOUT = "Dot: mean. Box: the middle half of cells. Line: 5% to 95%."
 NO_GROUPS = "To see the gene in groups of cells, cluster the cells or draw regions in the Tissue tab."
 
@@ -40,8 +40,7 @@ class Distribution:
         tips.append(("Above zero", "@above_zero{0%}"))
         plot.add_tools(HoverTool(renderers=[dots], tooltips=tips, mode="hline", limit=1))
         plot.yaxis.major_tick_line_color = None
-        self._frame = pn.Column(charts.in_pane(plot), sizing_mode="stretch_width", height=100, margin=0)
-        self._frame.styles = {"flex": "none"}
+        self._frame = pn.Column(charts.in_pane(plot), sizing_mode="stretch_both", margin=0)
         rows = charts.column(self._frame)
         rows.styles = {**rows.styles, "overflow-y": "auto", "overflow-x": "hidden"}
         self.layout = charts.column(self._controls, rows, self._about, share=1.5)
@@ -86,4 +85,4 @@ class Distribution:
             self._plot.y_range.update(start=len(rows) - 0.4, end=-0.6)
             self._plot.xaxis.axis_label = not_maths(title)
             charts.name_ticks(self._plot.yaxis[0], places, list(rows["group"]), 26)
-            self._frame.height = AXIS_PIXELS + max(ROW_PIXELS * len(rows), min(32 * len(rows), 210))
+            self._frame.min_height = AXIS_PIXELS + ROW_PIXELS * len(rows)

@@ -95,7 +95,7 @@ class SingleMap:
 
     def _add_key(self) -> None:
         # Made at once, since the browser can fail on a label that is added to a map on show.
-        place = {"x": 6, "y": 0, "x_units": "screen", "y_units": "screen", "padding": (2, 6)}
+        place = {"x": 6, "y": 0, "x_units": "screen", "y_units": "screen", "padding": (5, 2)}
         look = {"text_font_size": "12px", "text_color": "black", "border_line_color": "#555555"}
         self._key = [models.Label(name="key", visible=False, **place, **look) for _ in range(KEY_ROWS)]
         for label in self._key:

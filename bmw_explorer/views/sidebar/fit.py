@@ -6,6 +6,7 @@ from typing import Any
 
 import panel as pn
 
+from bmw_explorer.names import listed
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
@@ -127,6 +128,7 @@ class FitStep:
             if fit.cut_short:
                 return line(f"{fit.name}: stopped before the probabilities.", "info")
             took = f"finished in {fit.seconds:,.1f} s" if fit.seconds else "no refit was needed"
-            return line(f"{fit.name}: {took}.", "success")
+            given = f", given {listed(fit.result.adjusted_for, 2)}" if fit.result.adjusted_for else ""
+            return line(f"{fit.name}: {took}. {fit.result.model.capitalize()} model{given}.", "success")
         stale = line("The result is stale. Fit again.", "warning") if fitting.stale else ""
         return stale + (line(outlook.estimate.sentence, "hint") if outlook.estimate else "")
