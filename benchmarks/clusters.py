@@ -1,37 +1,26 @@
-"""Computed clusters in place of true cell types, on simulated counts with real cells' places and sizes.
+"""Computed clusters in place of true cell types: `python -m benchmarks.clusters [SECTION ...]`.
 
-python -m benchmarks.clusters [SECTION...]    a few minutes
+The truths are simulated, as in `benchmarks.counts`, on real cells' positions, labels and sizes.
 """
 
 import sys
 
-import anndata as ad
-import numpy as np
-
-from benchmarks.measuring import print_header, print_row, real_sections
-from benchmarks.planted import COUNT_SECTIONS, Planted, plant
-from bmw_explorer import fit
+from benchmarks.counts import FIELDS, LINKS, SEED, found, real
+from benchmarks.measuring import print_header, print_row
+from benchmarks.planted import plant
 from bmw_explorer.analysis.derived_labels import CLUSTERS
 
 SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq")
-LINKS = tuple(np.linspace(0.3, 0.6, 15))
-
-
-def judged(planted: Planted, *annotations: str) -> tuple[int, int]:
-    """How many true and how many false links have a probability above a half."""
-    links = planted.judged(fit(planted.adata, adjust_for=annotations))
-    true = links.loc[links["probability"] > 0.5, "true"]
-    return int(true.sum()), int((~true).sum())
 
 
 def main() -> None:
     print(f"Of {len(LINKS)} planted links, those found; then the false links.")
     print_header("Section", "Not adjusted", "True types", "Clusters", "Clusters, with no types or links")
     for name in sys.argv[1:] or SECTIONS:
-        real = ad.read_h5ad(real_sections() / f"{COUNT_SECTIONS[name]}.h5ad")
-        planted = plant(real, types=True, fields=0.25, links=LINKS)
-        counts = [judged(planted, *annotations) for annotations in ((), ("cell_type",), (CLUSTERS,))]
-        print_row([name, *(f"{found}; {false}" for found, false in counts), judged(plant(real), CLUSTERS)[1]])
+        truth = plant(real(name), types=True, fields=FIELDS, links=LINKS, seed=SEED)
+        verdicts = [found(truth, adjust_for=given)["true"] for given in ([], ["cell_type"], [CLUSTERS])]
+        by_chance = found(plant(real(name), seed=SEED), adjust_for=[CLUSTERS])
+        print_row([name, *(f"{true.sum()}; {(~true).sum()}" for true in verdicts), len(by_chance)])
 
 
 if __name__ == "__main__":

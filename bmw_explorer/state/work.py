@@ -6,6 +6,8 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bmw_explorer import bundled
 from bmw_explorer.analysis.clusters import Clusters
 from bmw_explorer.analysis.transforms import shown_values
@@ -20,7 +22,7 @@ from bmw_explorer.state.access import SAMPLES, Visitor
 from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import Fit, Request, RunningFit, with_fit
 
-# With any of these changed, the cells lie elsewhere and the old shapes mean nothing.
+# With any of these changed, the cells may lie elsewhere, and the old shapes then mean nothing.
 PLACING_OPTIONS = ("section", "section_column", "coordinates", "coordinates_file", "table")
 
 
@@ -91,7 +93,10 @@ def carried_over(old: Work, new: Work) -> Work:
     before, after = old.section, new.section
     if before is None or after is None or before.path != after.path or before.options == after.options:
         return new
-    if any(getattr(before.options, name) != getattr(after.options, name) for name in PLACING_OPTIONS):
+    placed_anew = any(
+        getattr(before.options, name) != getattr(after.options, name) for name in PLACING_OPTIONS
+    )
+    if placed_anew and not np.array_equal(before.xy, after.xy):
         return new
 
     def present(genes: tuple[str, ...]) -> tuple[str, ...]:

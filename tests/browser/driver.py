@@ -91,7 +91,11 @@ class Dashboard:
         page.on("console", self._note_console)
         page.on("request", lambda request: self._note_request(request.url, origin))
         page.goto(url)
-        expect(page.get_by_role("tab", name="Tissue")).to_be_visible()
+        self._until_opened()
+
+    def _until_opened(self):
+        """Work that is still being opened would bring its own tab and gene to the front."""
+        self.see(re.compile(r"cells? · |Nothing is open yet"))
 
     def _note_console(self, message):
         if message.type == "error" and not (self.server_is_down and LOST_CONNECTION.search(message.text)):
@@ -184,7 +188,7 @@ class Dashboard:
 
     def reload(self):
         self.page.reload()
-        expect(self.page.get_by_role("tab", name="Tissue")).to_be_visible()
+        self._until_opened()
 
     def spot(self, across, down):
         """The screen position that lies these shares across and down the first map."""

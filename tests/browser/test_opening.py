@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from bmw_explorer.results.result import read_result
 from tests.browser.sections import simulated, written
 
 SCRIPT = '<img src=x onerror="window.ran=1">'
@@ -100,6 +101,28 @@ def test_recent_work_and_the_sample_are_on_offer(dashboard):
     dashboard.press("Open…")
     dashboard.see("1 shape, 0 fits").click()
     dashboard.maps(title="Alpha", where=lambda first: first["shapes"] == 1)
+
+
+def test_a_third_coordinate_is_used_when_asked_for_and_seen_from_above(dashboard, tmp_path):
+    adata = simulated(genes=("Mog", "Mal", "Gfap"))
+    depth = np.random.default_rng(0).uniform(0, 30, len(adata))
+    adata.obsm["spatial"] = np.column_stack([adata.obsm["spatial"], depth])
+    dashboard.open_path(written(adata, tmp_path / "thick.h5ad"))
+    dashboard.maps(title="Mog")
+    dashboard.take("Hold-out box")
+    dashboard.drag((0.4, 0.3), (0.6, 0.6))
+    held_out = dashboard.until(lambda: dashboard.count("held-out cell"))
+    dashboard.see("How it was read").click()
+    dashboard.choose("Coordinates", "three dimensions")
+    dashboard.see("seen from above")
+    dashboard.close_dialog()
+    dashboard.press("Fit")
+    dashboard.see("Fit 1: finished")
+    dashboard.maps(4, "Mog")
+    dashboard.tab("Export")
+    result = read_result(dashboard.download("Result (.h5ad)"))
+    np.testing.assert_allclose(result.z, depth)
+    assert result.layer("held_out", "Mog").sum() == held_out
 
 
 def test_names_from_a_file_stay_text(dashboard, tmp_path):

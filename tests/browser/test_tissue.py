@@ -127,6 +127,19 @@ def test_freehand_lasso_and_region_are_plain_drags(sample):
         shapes_on(sample, count)
 
 
+def test_a_warning_goes_when_its_shape_is_mended(sample):
+    sample.take("Region box")
+    sample.drag((0.005, 0.01), (0.035, 0.05))
+    warning = sample.page.locator("p.warning").filter(has_text="Region 1", visible=True)
+    expect(warning.first).to_be_visible()
+    sample.take("Edit")
+    sample.drag((0.02, 0.03), (0.6, 0.5))
+    sample.see(re.compile(r"Only the region's [1-9]"))
+    expect(warning).to_have_count(0)
+    sample.press("Delete shape")
+    shapes_on(sample, 2)
+
+
 def test_a_shape_is_named_moved_reshaped_and_deleted(sample):
     def ring():
         return exported(sample)["Band"]["geometry"]["coordinates"][0]

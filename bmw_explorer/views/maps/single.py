@@ -143,7 +143,7 @@ class SingleMap:
     def _show_key(self, key: dict[str, str]) -> None:
         """A blended map has a name on a patch of each colour, above the scale bar."""
         for row, (label, (name, colour)) in enumerate(zip(self._key, key.items(), strict=False)):
-            y = 12 + 21 * (len(key) - row)
+            y = 10 + 22 * (len(key) - row)
             label.update(text=not_maths(shortened(name, 20)), y=y, background_fill_color=colour, visible=True)
         for label in self._key[len(key) :]:
             label.visible = False

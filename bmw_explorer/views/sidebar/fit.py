@@ -12,7 +12,7 @@ from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
 from bmw_explorer.views.sidebar.adjust import AdjustFor
 from bmw_explorer.views.sidebar.objective import ObjectiveCurve
-from bmw_explorer.views.warm_up import is_compiling
+from bmw_explorer.views.warm_up import is_compiling, warm_up
 
 # Every change makes the browser lay the page out again, so progress is shown this often and no more.
 REFRESH_SECONDS = 0.5
@@ -57,6 +57,8 @@ class FitStep:
         return self._column
 
     def _start(self) -> None:
+        # If it has not begun yet, the fit would do the compiling, and the page could not say so.
+        warm_up()
         self.store.fitting.start()
         if self.store.view.tab == "tissue":
             self.store.view.tab = "maps"

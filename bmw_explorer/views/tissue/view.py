@@ -66,6 +66,7 @@ TOOLS = {
     ),
 }
 ABOUT_CLUSTERS = "Computed from expression, without held-out values. They are not checked cell types."
+ABOUT_DEPTH = "The cells are seen from above. Shapes reach through the whole depth."
 THE_GENE = "The chosen gene"
 
 
@@ -160,7 +161,8 @@ class TissueView(Tab):
             layer = annotation_layer(table[name])
         else:
             layer = gene_layer(section, store.view.gene, store.plan.settings.transform)
-        self._about_labels.object = line(ABOUT_CLUSTERS, "info") if name == CLUSTERS else ""
+        depth = "" if section.z is None else line(ABOUT_DEPTH, "hint")
+        self._about_labels.object = (line(ABOUT_CLUSTERS, "info") if name == CLUSTERS else "") + depth
         self.maps.show(section.xy, [self._legend.show(layer, name)], store.plan.shapes)
 
     def _show_shapes(self) -> None:
