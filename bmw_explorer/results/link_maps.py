@@ -57,14 +57,18 @@ def link_map(result: Result, pair: np.ndarray, measure: str = "in_cell") -> Link
 
 
 def _in_cell_terms(result: Result, pair: np.ndarray) -> np.ndarray:
-    """(n, 15): the (r_a, r_b, x, y) of `residuals`, their `PRODUCTS`, and (r_a + x) (r_b + y)."""
+    """(n, 15): the (r_a, r_b, x, y) of `residuals`, their `PRODUCTS`, and e_a e_b / √(1 + B_ab²).
+
+    e_a = (s_a − B_ab s_b) / (1 − B_ab²) is what the whole section's regression on the others leaves of r_a.
+    The divisor takes out what the link itself adds to the product's size.
+    """
     residuals = residuals_of(result)
     own, rest = residuals.parts(pair, np.arange(len(result.xy)))
-    rest -= residuals.coupling(pair[:1], pair[1:]) * own[:, ::-1]
-    columns = [*own.T, *rest.T]
-    return np.column_stack(
-        [*columns, *(columns[i] * columns[j] for i, j in PRODUCTS), (own + rest).prod(axis=1)]
-    )
+    surprise, coupling = own + rest, residuals.coupling(pair[:1], pair[1:])
+    left = (surprise - coupling * surprise[:, ::-1]) / (1 - coupling**2).clip(1e-6)
+    columns = [*own.T, *(rest - coupling * own[:, ::-1]).T]
+    product = left.prod(axis=1) / np.sqrt(1 + coupling**2)
+    return np.column_stack([*columns, *(columns[i] * columns[j] for i, j in PRODUCTS), product])
 
 
 def across_terms(result: Result, pair: np.ndarray) -> np.ndarray:

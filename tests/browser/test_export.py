@@ -42,11 +42,14 @@ def test_before_a_fit_the_tissue_map_is_offered_and_the_rest_says_to_fit(page):
     page.tab("Export")
     page.see("Press Fit, and the result")
     expect(page.button("Result (.h5ad)")).to_be_disabled()
-    previews(page, "simulated_fold")
+    page.choose("Figure", "Maps as in the Tissue tab: simLayerA")
+    previews(page, "simulated_lobes")
     svg = page.download("SVG").read_text(encoding="utf-8")
     assert "simLayerA" in svg
     assert "simulated data" in svg
-    assert len(pd.read_csv(page.download("CSV"))) > 3000
+    page.enter_gene("simWaveA")
+    previews(page, "Observed values of simWaveA")
+    assert len(pd.read_csv(page.download("CSV"))["simWaveA"]) > 3000
 
 
 def test_a_figure_follows_the_gene_and_comes_in_every_format(page, result):
@@ -54,9 +57,11 @@ def test_a_figure_follows_the_gene_and_comes_in_every_format(page, result):
     previews(page, "Posterior maps of simBankC")
     plots.check_look(page, "export")
     page.choose("Figure", "Spectrum of simBankC")
+    page.choose("Resolution", "600 dpi")
     page.show_gene("simWaveC")
     previews(page, "Spectrum of simWaveC")
-    page.choose("Resolution", "600 dpi")
+    page.reload()
+    previews(page, "Spectrum of simWaveC")
     png = page.download("PNG")
     assert png.name == "spectrum_simWaveC.png"
     assert Image.open(png).info["dpi"][0] == pytest.approx(600, abs=1)

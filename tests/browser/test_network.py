@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -13,10 +12,17 @@ from bmw_explorer.presentation.wording import decimal
 from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
+from tests.browser.networks import (
+    fitted_in_the_page,
+    listed,
+    name,
+    places,
+    row_of,
+    saved_table,
+    shows,
+)
 from tests.browser.plots import click, gene_spot, link_spot, links_of, plot, table_rows
-from tests.exports.fitted import MARKUP, awkward_fit
-from tests.results.linked import ACROSS, EVERYWHERE, LONER, MARKERS, ONE_SIDED, UNMODELLED, linked_section
-from tests.results.test_result import RELEASED
+from tests.results.linked import ACROSS, LONER, MARKERS, ONE_SIDED
 
 # The centre and half the size of each label, as the browser measures its text.
 LABEL_BOXES = """() => {
@@ -33,15 +39,7 @@ LABEL_BOXES = """() => {
 
 @pytest.fixture(scope="module")
 def opened(serve, visit_once, tmp_path_factory):
-    """The section of known links, fitted in the page without its cell types."""
-    path = tmp_path_factory.mktemp("linked") / "linked.h5ad"
-    linked_section().write_h5ad(path)
-    page = visit_once(serve(path).url)
-    page.maps()
-    page.press("Fit")
-    page.tab("Network")
-    page.see("with probability ≥ 0.5")
-    return page
+    return fitted_in_the_page(serve, visit_once, tmp_path_factory.mktemp("linked"))
 
 
 @pytest.fixture(scope="module")
@@ -58,36 +56,6 @@ def page(opened, network):
     opened.press("Reset")
     shows(opened, network, network.opening)
     return opened
-
-
-def row_of(network, genes):
-    return int(np.flatnonzero(np.isin(network.ends, network.genes.get_indexer(genes)).all(axis=1))[0])
-
-
-def name(network, row):
-    return " – ".join(network.edges.loc[row, ["gene_a", "gene_b"]])
-
-
-def shows(page, network, choice):
-    expected = sorted(name(network, row) for row in network.show(choice).drawn)
-    return plot(page, "network", lambda drawn: sorted(links_of(drawn)) == expected)
-
-
-def listed(page, genes):
-    rows = table_rows(page)
-    for gene in genes:
-        rows = rows.filter(has_text=gene)
-    return rows
-
-
-def places(drawn):
-    return dict(
-        zip(drawn["genes"]["gene"], zip(drawn["genes"]["x"], drawn["genes"]["y"], strict=True), strict=True)
-    )
-
-
-def saved_table(page, item):
-    return pd.read_csv(io.BytesIO(plots.from_menu(page, item)))
 
 
 def test_it_opens_readable_and_says_what_the_links_are_given(page):
@@ -114,6 +82,10 @@ def test_sliders_filter_while_the_layout_holds_still(page, network):
     plots.switch(page, "Moral graph")
     count = network.show(LinkFilter(probability=0, moral=True)).moral_count
     plot(page, "network", lambda drawn: len(drawn["moral"]["x0"]) == count > 0)
+    page.reload()
+    assert len(shows(page, network, LinkFilter(probability=0))["moral"]["x0"]) == count
+    page.press("Reset")
+    shows(page, network, network.opening)
 
 
 def test_a_clicked_link_fills_the_screen_and_reads_the_same_everywhere(page, network):
@@ -136,8 +108,10 @@ def test_a_clicked_link_fills_the_screen_and_reads_the_same_everywhere(page, net
     plots.check_look(page, "link")
     np.testing.assert_allclose(saved_table(page, "Groups as CSV")["in_cell"], dots["x"], atol=1e-6)
     cells = saved_table(page, "CSV")
+    # The map blurs the border by its own width.
+    cells = cells[(cells["x"] - 50).abs() > 10]
     by_side = cells.groupby(cells["x"] < 50)["Where the link holds"].mean()
-    assert by_side[True] > 0.2 > 0.08 > abs(by_side[False])
+    assert by_side[True] > 0.4 > 0.08 > abs(by_side[False])
     assert name(network, row).encode() in plots.from_menu(page, "SVG")
     page.press("Network")
     plot(page, "network", lambda drawn: len(drawn["glow"]["x0"]) == 1)
@@ -169,6 +143,10 @@ def test_a_chosen_gene_has_its_partners_and_the_table_follows_it(page, network):
     page.see("Click a link, here or in the picture")
     page.show_gene(LONER)
     page.see(f"{LONER} has no link")
+    page.press("Reset")
+    page.see("Click a link, here or in the picture")
+    page.enter_gene(LONER)
+    page.see(f"{LONER} has no link")
 
 
 def test_a_module_shows_its_genes_and_its_map(page, network):
@@ -177,6 +155,8 @@ def test_a_module_shows_its_genes_and_its_map(page, network):
     assert set(network.members(module)) == set(MARKERS)
     listed(page, [network.grouping.name(module)]).click()
     page.see(", ".join(network.members(module)))
+    page.maps(2, f"Module {module}")
+    page.reload()
     page.maps(2, f"Module {module}")
     assert f"Module {module}" in saved_table(page, "CSV")
 
@@ -193,8 +173,7 @@ def test_links_across_cells_come_back_after_a_reload(page, network):
         page.maps(2, "Both genes")
         assert min(plot(page, "groups", lambda drawn: drawn["dots"]["x"])["dots"]["low"]) > 0
         if not _:
-            page.page.wait_for_timeout(1500)
-            page.page.reload()
+            page.reload()
     page.press("Network")
     assert saved_table(page, "CSV")["across_cells"][0] > 0.05
 
@@ -214,6 +193,8 @@ def test_the_table_sorts_and_the_checks_pick_a_link(page, network):
     )
     page.press("Halves")
     page.see(re.compile(r"\d+ are found again in both halves"))
+    page.reload()
+    page.see(re.compile(r"\d+ are found again in both halves"))
     page.press("Screen")
     page.see(f"explains away {(edges['probability'] < 0.5).sum()}")
     row = int(edges["screen"].argmax())
@@ -228,6 +209,7 @@ def test_downloads_hold_what_is_on_screen(page):
     assert len(saved_table(page, "CSV")) == len(links_of(drawn))
     graph = nx.read_graphml(io.BytesIO(plots.from_menu(page, "GraphML")))
     assert (set(graph), graph.number_of_edges()) == (set(drawn["genes"]["gene"]), len(links_of(drawn)))
+    assert all(identifier.startswith("ENSG") for _, identifier in graph.nodes(data="gene_id"))
     assert plots.from_menu(page, "PDF").startswith(b"%PDF")
     page.page.mouse.move(*gene_spot(drawn, drawn["genes"]["gene"][0]))
     page.page.mouse.wheel(0, -350)
@@ -237,89 +219,3 @@ def test_downloads_hold_what_is_on_screen(page):
     assert named <= set(zoomed["labels"]["text"])
     page.page.mouse.dblclick(drawn["frame"][0] + 3, drawn["frame"][1] + 3)
     plot(page, "network", lambda again: again["x"] == drawn["x"])
-
-
-def test_two_fits_side_by_side_show_the_links_that_the_types_explain(page):
-    page.see("Suggested: cell_type").click()
-    page.press("Fit")
-    page.see("Links are given all other genes, each cell's total count and cell_type")
-    page.see("with probability ≥ 0.5")
-    page.choose("Compare with", "Fit 1")
-    page.see("Fit 2: given cell_type")
-    page.page.wait_for_timeout(1500)
-    page.page.reload()
-    first, second = (plot(page, name, links_of) for name in ("network", "second network"))
-    assert places(first) == places(second)
-    assert len(links_of(first)) > len(links_of(second))
-    page.press("Stay")
-    expect(listed(page, EVERYWHERE)).to_contain_text("stays")
-    expect(listed(page, MARKERS[:1])).to_have_count(0)
-    page.press("Go")
-    plots.check_look(page, "two_fits")
-    changes = saved_table(page, "CSV")
-    assert set(changes["change"][changes["gene_a"].isin(MARKERS)]) == {"goes"}
-    assert b"Fit 2: given cell_type" in plots.from_menu(page, "SVG")
-    listed(page, MARKERS[:2]).click()
-    before, after = page.maps(2, "Fit 1")
-    assert before["mean"] > 0.08 > abs(after["mean"])
-    assert before["high"] == after["high"]
-    assert plots.from_menu(page, "PNG").startswith(b"\x89PNG")
-    page.show_gene(UNMODELLED)
-    page.see(f"{UNMODELLED} was not modelled in both fits")
-    page.choose("Compare with", "No other fit")
-    page.see(re.compile(f"{UNMODELLED} was (not modelled|mapped from the fit), so it has no links"))
-    expect(page.button("Add to the model")).to_be_visible()
-
-
-def test_doubts_are_marked_and_names_stay_text(opened, tmp_path):
-    result = read_result(awkward_fit(tmp_path))
-    links = result.info["links"]
-    links["runs_disagree"] = links["like_spill"] = (links[["gene_a", "gene_b"]] == MARKUP).any(axis=1)
-    result.info["sampler"]["approximation"] = "a shortcut was taken."
-    result.write(tmp_path / "doubted.h5ad")
-    opened.open_path(tmp_path / "doubted.h5ad")
-    opened.maps(4, MARKUP)
-    opened.tab("Network")
-    opened.see("Approximate probabilities")
-    opened.see("The two runs disagree")
-    drawn = plot(opened, "network", lambda drawn: MARKUP in drawn["genes"]["gene"])
-    assert [dash == "dashed" for dash in drawn["links"]["dash"]] == [
-        MARKUP in link for link in links_of(drawn)
-    ]
-    click(opened, gene_spot(drawn, MARKUP))
-    opened.maps(1, MARKUP)
-    table_rows(opened).first.click()
-    opened.see("two runs disagree on it")
-    opened.press("Across cells")
-    opened.see("It looks like spill")
-    opened.press("In a cell")
-    opened.maps(2, "Both genes")
-    opened.press("Modules")
-    listed(opened, [MARKUP]).click()
-    opened.maps(2, "Module")
-    opened.tab("Export")
-    opened.see(f"the values of {MARKUP}")
-    assert opened.page.locator("img[src=x]").count() == 0
-
-
-def test_a_result_without_links_opens_on_its_edges(opened):
-    opened.open_path(RELEASED)
-    opened.maps(4, "g")
-    opened.tab("Network")
-    opened.see("From an older result")
-    network = network_of(read_result(RELEASED))
-    shows(opened, network, network.opening)
-    expect(opened.button("Across cells")).to_be_disabled()
-    table_rows(opened).first.click()
-    opened.maps(2, "Both genes")
-    opened.see("approximate for this older result")
-    opened.see("There are no two groups")
-
-
-def test_a_fit_without_links_or_hold_out_says_what_to_do(opened, tmp_path):
-    opened.open_path(awkward_fit(tmp_path, shapes=None, hold_out=(), edges=(), stage="vi"))
-    opened.see("quick approximation")
-    opened.tab("Network")
-    opened.see("No candidate links")
-    opened.tab("Co-kriging")
-    opened.see("Nothing was held out")

@@ -132,6 +132,16 @@ def test_a_links_map_shows_its_side_and_stops_at_a_barrier():
     assert np.std(unlinked.values) == pytest.approx(unlinked.noise, rel=0.4)
 
 
+def test_a_strong_link_within_a_tight_programme_has_the_noise_of_no_link():
+    values, factors = noise(8), noise(2, 1)
+    values[:, :6] += 10 * factors[:, :1]
+    values[:, :2] += 2 * factors[:, 1:]
+    result = made_result(values, XY)
+    strong, none = (link_map(result, np.array(pair)) for pair in ((0, 1), (6, 7)))
+    assert strong.values.mean() > 0.7
+    assert strong.noise == pytest.approx(none.noise, rel=0.3)
+
+
 def test_a_link_across_cells_is_mapped_and_measured_on_its_side():
     values = noise(3)
     around = values[:, 0] - laplacian_of(XY) @ values[:, 0]

@@ -50,8 +50,10 @@ class GroupChoice:
         self._offered = groups_on_offer(annotations, result.xy, self._store.plan.shapes)
         name = self._store.view.choices.get("network.groups")
         if name not in self._offered:
-            name = likeliest(self._offered, result) if self._offered else None
-        set_quietly(self.select, options=list(self._offered), value=name, disabled=not self._offered)
+            name = likeliest(self._offered, result) if self._offered else "None"
+        set_quietly(
+            self.select, options=list(self._offered) or [name], value=name, disabled=not self._offered
+        )
         self._measure(result)
 
     def _chosen(self, name: str) -> None:

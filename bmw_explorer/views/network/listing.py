@@ -34,6 +34,7 @@ STYLE = """
 .tabulator .tabulator-col[aria-sort="none"] .tabulator-col-sorter { display: none !important; }
 .tabulator .tabulator-col .tabulator-col-sorter { right: 0 !important; }
 .tabulator .tabulator-row { cursor: pointer; }
+.tabulator .tabulator-cell > * { overflow: hidden; text-overflow: ellipsis; }
 """
 
 
