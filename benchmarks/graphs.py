@@ -1,4 +1,4 @@
-"""The paper's G1 to G4, on simulated data: `python -m benchmarks.graphs [G1 ...]`.
+"""The paper's G1 to G4, on simulated data: `python -m benchmarks.graphs [G1 ... independent]`.
 
 An area under the curve ranks all pairs of genes, so an edge that the screen misses counts against the
 sampler.
@@ -12,25 +12,20 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from bmw_explorer.analysis.edges import screened
+import pandas as pd
 from sklearn.covariance import graphical_lasso
 from sklearn.metrics import roc_auc_score
 
 from benchmarks import designs
 from benchmarks.designs import Data
 from benchmarks.measuring import print_header, print_row
-from bmw_engine import screen
-from bmw_engine.estimation.stages import fit
+from bmw_engine import Paper, Tissue, fit, screen
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.likelihood.information import edge_information
-from bmw_engine.likelihood.objective import Objective
-from bmw_engine.monitor import Monitor
-from bmw_engine.sampler.runs import EdgePosterior, Options, learn_inclusion, sample_edges
-from bmw_engine.threads import serial_blas
 
 REPLICATES = 3
-# The paper tunes G4's screen for recall but gives no constants. These are the most parents and the threshold.
-FOR_RECALL = (30, 0.01)
+# The paper tunes G4's screen for recall but gives no constants.
+FOR_RECALL = {"most_parents": 30, "threshold": 0.01}
+PAPER_PRIOR = 0.2
 
 
 @dataclass(frozen=True)
@@ -65,36 +60,10 @@ SETTINGS = {
 }
 
 
-def sampler_for(data: Data, graph: GeneGraph, tissue: bool = False) -> Callable[..., np.ndarray]:
-    """Fit the candidates. The function returned samples them, with the paper's prior or a learned one."""
-    values = data.values - data.values.mean(axis=0)
-    fitted = fit(data.domain, values / values.std(), graph, tissue=tissue, monitor=Monitor())
-    inputs = (
-        fitted.statistics,
-        fitted.parameters,
-        edge_information(Objective(fitted.statistics), fitted.parameters, tissue),
-    )
-
-    def run(options: Options) -> EdgePosterior:
-        return sample_edges(*inputs, tissue, options, Monitor())
-
-    def probabilities(learned: bool = False) -> np.ndarray:
-        pairs = graph.genes * (graph.genes - 1) // 2
-        return run(
-            Options(inclusion=learn_inclusion(run, Options(), pairs)) if learned else Options()
-        ).probability
-
-    return probabilities
-
-
-def _all_pairs(genes: int) -> GeneGraph:
-    return GeneGraph.from_pairs(genes, list(itertools.combinations(range(genes), 2)))
-
-
-def _candidates(data: Data, model: str, *limits: float) -> GeneGraph:
-    return screened(
-        screen.covariance(data.values), np.arange(data.graph.genes), len(data.values), model, *limits
-    )
+def sampled(data: Data, kind: type[Paper | Tissue], all_pairs: bool, **options: object) -> pd.DataFrame:
+    pairs = list(itertools.combinations(range(data.graph.genes), 2)) if all_pairs else None
+    model = kind(edges=pairs, order="given", common_scale=True, **options)
+    return fit(data.domain.graph, data.values, model).edge_probabilities()
 
 
 def _lasso_path(correlations: np.ndarray) -> np.ndarray:
@@ -112,14 +81,11 @@ def recover(setting: Setting, random: np.random.Generator) -> list[float]:
     genes, upper = data.graph.genes, np.triu_indices(data.graph.genes, 1)
     truth = np.zeros((genes, genes), bool)
     truth[data.graph.parents, data.graph.children] = True
-    for tissue in (False, True):
-        graph = (
-            _all_pairs(genes)
-            if setting.all_pairs
-            else _candidates(data, "tissue" if tissue else "paper", *FOR_RECALL)
-        )
-        scores, probabilities = np.zeros((genes, genes)), sampler_for(data, graph, tissue)()
-        scores[graph.parents, graph.children], true = probabilities, truth[graph.parents, graph.children]
+    as_published = {"edge_prior": PAPER_PRIOR, **FOR_RECALL}
+    for kind, options in ((Paper, as_published), (Paper, {**as_published, "refit": True}), (Tissue, {})):
+        edges, scores = sampled(data, kind, setting.all_pairs, **options), np.zeros((genes, genes))
+        ends, probabilities = (edges["parent"], edges["child"]), edges["probability"].to_numpy()
+        scores[ends], true = probabilities, truth[ends]
         figures += [
             roc_auc_score(truth[upper], scores[upper]),
             probabilities[true].mean(),
@@ -133,47 +99,43 @@ def recover(setting: Setting, random: np.random.Generator) -> list[float]:
     return [*figures, lasso, roc_auc_score(truth[upper], alone[upper])]
 
 
-def main() -> None:
+def recovery(names: tuple[str, ...]) -> None:
     print("Each model has its area, then the mean probability of true edges and of absent candidates.")
-    print_header("Setting", "The paper", "Paper model", "Tissue model", "Graphical lasso", "Screen alone")
+    print_header(
+        "Setting", "The paper", "Paper model", "With refit", "Tissue", "Graphical lasso", "Screen alone"
+    )
     for name, setting in SETTINGS.items():
-        if not name.startswith(tuple(sys.argv[1:]) or "G"):
+        if not name.startswith(names):
             continue
         rows = np.mean(
             [recover(setting, np.random.default_rng(seed)) for seed in range(setting.replicates)], axis=0
         )
-        ours = ["{:.3f} ({:.2f}, {:.2f})".format(*figures) for figures in (rows[:3], rows[3:6])]
-        print_row([name, setting.paper, *ours, f"{rows[6]:.3f}", f"{rows[7]:.3f}"])
+        ours = ["{:.3f} ({:.2f}, {:.2f})".format(*figures) for figures in rows[:9].reshape(3, 3)]
+        print_row([name, setting.paper, *ours, f"{rows[9]:.3f}", f"{rows[10]:.3f}"])
 
+
+def independent() -> None:
+    """40 smooth genes with no edge. The target is under 1% of the candidates above 0.5."""
     print_header(
-        "Independent smooth genes",
-        "Pairs with correlation p < 0.05",
-        "Candidates",
-        "Above 0.5 (target: under 1%)",
-        "With the paper's prior",
+        "Model", "Pairs with correlation p < 0.05", "Candidates", "Above 0.5", "With the paper's prior"
     )
-    for model, every in (("paper", True), ("paper", False), ("tissue", False)):
+    for kind, every in ((Paper, True), (Paper, False), (Tissue, False)):
         correlated, probabilities = [], []
-        for seed in range(REPLICATES if every or model == "tissue" else 5 * REPLICATES):
+        for seed in range(REPLICATES):
             data = designs.from_model(1200, GeneGraph.from_pairs(40, []), np.random.default_rng(seed))
-            correlated += list(
-                np.abs(np.corrcoef(data.values.T)[np.triu_indices(40, 1)]) > 1.96 / np.sqrt(1200)
+            correlations = np.corrcoef(data.values.T)[np.triu_indices(40, 1)]
+            correlated += list(np.abs(correlations) > 1.96 / np.sqrt(1200))
+            runs = (
+                sampled(data, kind, every, edge_prior=prior)["probability"] for prior in (None, PAPER_PRIOR)
             )
-            sampler = sampler_for(
-                data, _all_pairs(40) if every else _candidates(data, model), model == "tissue"
-            )
-            probabilities += zip(sampler(learned=True), sampler(), strict=True)
-        name = f"{model}, {'all pairs' if every else 'screened'}"
-        print_row(
-            [
-                name,
-                f"{np.mean(correlated):.0%}",
-                len(probabilities),
-                *(f"{share:.2%}" for share in np.mean(np.array(probabilities) > 0.5, axis=0)),
-            ]
-        )
+            probabilities += zip(*runs, strict=True)
+        shares = [f"{share:.2%}" for share in np.mean(np.array(probabilities) > 0.5, axis=0)]
+        name = f"{kind.__name__}, {'all pairs' if every else 'screened'}"
+        print_row([name, f"{np.mean(correlated):.0%}", len(probabilities), *shares])
 
 
 if __name__ == "__main__":
-    with serial_blas():
-        main()
+    asked = tuple(sys.argv[1:]) or ("G", "independent")
+    recovery(asked)
+    if "independent" in asked:
+        independent()

@@ -19,11 +19,16 @@ class Run:
     messages: str
 
 
-def run_python(*words: object) -> Run:
-    """Wall time and peak resident memory of a new Python process, start-up included."""
+def run_python(*words: object, source: Path | None = None) -> Run:
+    """Wall time and peak resident memory of a new Python process, start-up included.
+
+    With `source`, the packages are imported from that folder.
+    """
     with tempfile.TemporaryFile("w+") as messages:
         start = time.perf_counter()
-        process = psutil.Popen([sys.executable, *map(str, words)], stdout=messages, stderr=messages)
+        process = psutil.Popen(
+            [sys.executable, *map(str, words)], stdout=messages, stderr=messages, cwd=source
+        )
         peak = 0
         # Sampled, because the kernel's own high-water mark starts from the parent's.
         while process.poll() is None:
@@ -37,8 +42,8 @@ def run_python(*words: object) -> Run:
         return Run(seconds, peak / 1e9, messages.read())
 
 
-def run_command(*words: object) -> Run:
-    return run_python("-m", "bmw_explorer", *words)
+def run_command(*words: object, source: Path | None = None) -> Run:
+    return run_python("-m", "bmw_explorer", *words, source=source)
 
 
 def real_sections() -> Path:

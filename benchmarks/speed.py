@@ -118,7 +118,19 @@ def missing(folder: Path) -> None:
 
 def all_genes(folder: Path) -> None:
     section = write_section(folder, PAPER_CELLS, _paper_graph())
-    _fit("19,809 × 1,122, tissue", "300 s, 4 GB", section, "--genes", "all", "--no-edge-probabilities")
+    _fit("19,809 × 1,122, tissue", "90 s, 3 GB", section, "--genes", "all", "--no-edge-probabilities")
+    _fit("The same with probabilities", "180 s", section, "--genes", "all")
+
+
+def all_counts(folder: Path) -> None:
+    """Counts whose log rates are those fields, in cells whose sizes differ."""
+    section, random = write_section(folder, PAPER_CELLS, _paper_graph()), np.random.default_rng(1)
+    adata = ad.read_h5ad(section)
+    levels = random.lognormal(0, 0.4, (PAPER_CELLS, 1)) * random.lognormal(-0.5, 1, PAPER_GENES)
+    adata.X = random.poisson(levels * np.exp(0.7 * adata.X / adata.X.std(axis=0))).astype(np.float32)
+    Result(adata).write(section)
+    _fit("19,809 × 1,122, counts", "90 s, 3 GB", section, "--genes", "all", "--no-edge-probabilities")
+    _fit("The same with probabilities", "180 s", section, "--genes", "all")
 
 
 def scaling(folder: Path) -> None:
@@ -145,7 +157,7 @@ def few_genes(folder: Path) -> None:
 
 
 def million(folder: Path) -> None:
-    _fit("1,000,000 × 100, defaults", "600 s, 8 GB", write_section(folder, 1_000_000, designs.chain(100)))
+    _fit("1,000,000 × 100, defaults", "112 s, 4.8 GB", write_section(folder, 1_000_000, designs.chain(100)))
 
 
 def sample(folder: Path) -> None:
@@ -185,7 +197,7 @@ def kernel(folder: Path) -> None:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (sample, kernel, paper_size, missing, scaling, few_genes, all_genes, million)
+        for part in (sample, kernel, paper_size, missing, scaling, few_genes, all_genes, all_counts, million)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

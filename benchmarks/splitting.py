@@ -33,6 +33,7 @@ class Split:
         self.train.X, self.rest, self.sizes = kept, whole - kept, np.maximum(kept.sum(axis=1), 0.5)[:, None]
         self.tissue = self.fit(model="tissue", genes=MODELLED)
         self.genes = list(self.tissue.var_names)
+        self.counts = self.fit(genes=self.genes)
         self.scored = self.genes[:: max(len(self.genes) // SCORED, 1)]
 
     def fit(self, **options: object) -> ad.AnnData:
@@ -91,7 +92,7 @@ def denoising(split: Split) -> list[float]:
     components = PCA(min(20, len(split.genes) - 1), random_state=0).fit_transform(split.tissue.X)
     alike = NearestNeighbors().fit(components)
     return [
-        split.rate(split.fit(genes=split.genes)),
+        split.rate(split.counts),
         split.best(np.expm1(split.tissue.layers["bmw_mean"])),
         split.best(*_magic(normalised)),
         split.best(*_low_rank(normalised)),
@@ -106,7 +107,7 @@ def mapping(split: Split) -> list[float]:
     others = [gene for gene in split.genes if gene not in split.scored]
     alone = split.rate(split.fit(genes=split.genes, edges=[]))
     mapped = split.rate(split.fit(genes=others, map_genes=split.scored))
-    modelled = split.rate(split.fit(genes=split.genes))
+    modelled = split.rate(split.counts)
     return [alone, mapped, modelled, 100 * (modelled - mapped) / (modelled - alone)]
 
 

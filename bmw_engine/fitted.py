@@ -16,7 +16,7 @@ from bmw_engine.estimation.stages import Estimate
 from bmw_engine.hold_out import Hidden, HoldOut
 from bmw_engine.likelihood.information import edge_information
 from bmw_engine.likelihood.objective import Objective
-from bmw_engine.links import Coherence, measure_links
+from bmw_engine.links import Coherence, Measured, measure_links
 from bmw_engine.models import Model, Observations
 from bmw_engine.monitor import Monitor
 from bmw_engine.observation.covariates import Covariates
@@ -24,6 +24,7 @@ from bmw_engine.observation.measurements import Measurements
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.prediction.baselines import all_baselines
 from bmw_engine.prediction.predictor import PREVIEW_EFFORT, Predictor
+from bmw_engine.sampler.across import with_evidence_across
 from bmw_engine.sampler.probabilities import sample
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.domain import SpectralDomain
@@ -73,19 +74,16 @@ class Fitted:
             return self.edges
         training = self._hidden.training(self._observations.residuals)
         sampled = sample(self.model, self._estimate, training, monitor or Monitor())
+        if self.model.edges is None and self._correctable:
+            graph, across = self._estimate.parameters.graph, self._coherence.coherence[1]
+            sampled = with_evidence_across(sampled, graph, across, self._across)
         return tables.edges(self._summary, self._information, self._screened, self.model, sampled)
 
     @serial_blas()
     def links(self) -> pd.DataFrame:
         """For each row of `edges`, how its two columns depend on each other in a node and across nodes."""
-        graph, surprise = self._estimate.parameters.graph, self._surprise
-        ends, cells = np.stack([graph.parents, graph.children]), ~np.isnan(surprise).any(axis=1)
-        # Beside missing values the surprise has another covariance, so it cannot correct the fit.
-        complete = self._spectral.holds_together(cells) or bool(cells.all())
-        correct = complete and self._estimate.refined and self.model.same_cell
-        cells = cells if complete else self._hidden.fitted_cells
-        measures = measure_links(self.domain, self._coherence, ends, surprise, cells, correct)
-        return pd.DataFrame({"first": ends.min(axis=0), "second": ends.max(axis=0), **measures})
+        measures = self._measured.table(self._coherence, self._correctable)
+        return pd.DataFrame({"first": self._ends.min(axis=0), "second": self._ends.max(axis=0), **measures})
 
     @serial_blas()
     def surprise(self) -> tuple[np.ndarray, np.ndarray]:
@@ -179,6 +177,35 @@ class Fitted:
     @cached_property
     def _coherence(self) -> Coherence:
         return Coherence.of(self._estimate.parameters, self._estimate.statistics)
+
+    @property
+    def _ends(self) -> np.ndarray:
+        return np.stack([self._estimate.parameters.graph.parents, self._estimate.parameters.graph.children])
+
+    @cached_property
+    def _complete(self) -> np.ndarray | None:
+        """(n,) the cells in which the fit saw every value, if they hang together."""
+        cells = ~np.isnan(self._surprise).any(axis=1)
+        return cells if cells.all() or self._spectral.holds_together(cells) else None
+
+    @property
+    def _correctable(self) -> bool:
+        # Beside missing values the surprise has another covariance, so it cannot correct the fit.
+        return self._estimate.refined and self.model.same_cell and self._complete is not None
+
+    @cached_property
+    def _measured(self) -> Measured:
+        cells = self._hidden.fitted_cells if self._complete is None else self._complete
+        return measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
+
+    def _across(self, among: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """`across_cells` as the cells show it, and its standard error, `among` some of the fitted ones."""
+        measured = self._measured
+        if among is not None:
+            cells = self._hidden.fitted_cells
+            cells[cells.copy()] = among
+            measured = measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
+        return self._coherence.coherence[1] + measured.steps[1], measured.errors[1]
 
     @cached_property
     @serial_blas()

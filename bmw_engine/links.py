@@ -11,6 +11,7 @@ sampling error of cov s, which is measured between compact blocks of cells and s
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -57,19 +58,28 @@ class Coherence:
         return cls(weights @ coherence, weights @ np.hstack([between, own]), reach, whole)
 
 
-def measure_links(
-    domain: Domain,
-    fitted: Coherence,
-    ends: np.ndarray,
-    surprise: np.ndarray,
-    cells: np.ndarray,
-    correct: bool,
-) -> dict[str, np.ndarray]:
-    """Each measure of the (2, E) pairs `ends`, with its 90% interval, from the `cells`, (n,), of the
-    `surprise`.
+class Measured(NamedTuple):
+    """Each (2, E): the Newton `steps` from the fit's two measures to the cells', and their standard `errors`."""
 
-    Without `correct`, the measures are the fit's own, and only their intervals come from the cells.
-    """
+    steps: np.ndarray
+    errors: np.ndarray
+    blocks: int
+
+    def table(self, fitted: Coherence, correct: bool) -> dict[str, np.ndarray]:
+        """With 90% intervals. Without `correct`, the measures are the fit's own."""
+        centres = fitted.coherence + self.steps if correct else fitted.coherence
+        reaches = stdtrit(self.blocks - 1, 0.95) * self.errors
+        return {
+            f"{name}{end}": np.clip(centre + side * reach, -1, 1)
+            for name, centre, reach in zip(MEASURES, centres, reaches, strict=True)
+            for end, side in (("", 0), ("_low", -1), ("_high", 1))
+        }
+
+
+def measure_links(
+    domain: Domain, fitted: Coherence, ends: np.ndarray, surprise: np.ndarray, cells: np.ndarray
+) -> Measured:
+    """For the (2, E) pairs `ends`, from the `cells`, (n,), of the `surprise`."""
     edges, (first, second) = ends.shape[1], ends
     rows, columns = (np.concatenate([end, np.arange(surprise.shape[1])]) for end in ends)
     known = np.nan_to_num(surprise) if np.isnan(surprise).any() else surprise
@@ -95,13 +105,7 @@ def measure_links(
     widened = excess[..., edges:] / own
     steps = excess[..., :edges] / np.sqrt(own[first] * own[second])
     steps += fitted.coherence[0] * (widened[..., first] + widened[..., second]) / 2
-    errors = stdtrit(len(blocks) - 1, 0.95) * np.sqrt((len(blocks) - 1) * steps[1:].var(axis=0))
-    centres = fitted.coherence + steps[0] if correct else fitted.coherence
-    return {
-        f"{name}{end}": np.clip(centre + side * error, -1, 1)
-        for name, centre, error in zip(MEASURES, centres, errors, strict=True)
-        for end, side in (("", 0), ("_low", -1), ("_high", 1))
-    }
+    return Measured(steps[0], np.sqrt((len(blocks) - 1) * steps[1:].var(axis=0)), len(blocks))
 
 
 def compact_blocks(layout: np.ndarray, cells: np.ndarray, most: int) -> list[np.ndarray]:

@@ -1,5 +1,4 @@
-"""Setting the sampler up for a fit: which cells it reads, its prior, the refit, and the check in each
-half."""
+"""Setting the sampler up for a fit: its cells, its prior, the refit, and the check in each half."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,11 +22,15 @@ PROBABLE = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """`halves`, (2, E), is NaN if the halves could not be sampled. `approximation` is empty when exact."""
+    """`halves`, (2, E), are the probabilities in the cells of `sides`, (2, n), or NaN if there are none.
+
+    `approximation` is empty when the sampler is exact.
+    """
 
     posterior: EdgePosterior
     prior: float
     halves: np.ndarray
+    sides: np.ndarray | None
     approximation: str
     refitted: bool
 
@@ -68,18 +71,19 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
         posterior = near.sample(options, running)
         approximations.append(
             f"{largest:,} genes are connected, and the exact sampler takes up to {model.exact_limit}. So "
-            "each "
-            "gene's edges were sampled under a Gaussian approximation, with the other genes' held at a fit "
-            "to "
-            "the probable edges."
+            "each gene's edges were sampled under a Gaussian approximation, with the other genes' held at "
+            "a fit to the probable edges."
         )
 
-    halves = np.full((2, graph.edges), np.nan)
+    halves, sides = np.full((2, graph.edges), np.nan), None
     layout = domain.graph.layout
     along = layout[:, np.ptp(layout, axis=0).argmax()]
     first = complete & (along <= np.median(along[complete])) if complete.any() else complete
     if domain.holds_together(complete) and 10 <= first.sum() <= complete.sum() - 10:
-        checking = monitor.part(0.7, 1, "Checking edges in each half")
+        checking, sides = (
+            monitor.part(0.7, 1, "Checking edges in each half"),
+            np.stack([first, complete & ~first]),
+        )
         # In a large section the probes take long, and few of the cells lie along the cut.
         one = among(first, domain.counts_among(first) if len(first) > MANY_CELLS else None)
         # The other half is what the whole has besides, which spares a pass over its cells.
@@ -88,7 +92,7 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
         for half, part in enumerate([one, other]):
             there = near.on(part, part.cells / statistics.cells, quiet)
             halves[half] = there.sample(quick, checking.part(0.5 + half / 4, 0.75 + half / 4)).probability
-    return Sampled(posterior, options.inclusion, halves, " ".join(approximations), refitted)
+    return Sampled(posterior, options.inclusion, halves, sides, " ".join(approximations), refitted)
 
 
 def _settled(

@@ -76,35 +76,51 @@ def predictions(result, gene):
     )
 
 
-@pytest.mark.parametrize("model", ["paper", "tissue"])
+@pytest.mark.parametrize(
+    ("model", "adjust_for"),
+    [("paper", ()), ("tissue", ()), ("tissue", "side"), ("counts", ()), ("counts", "side")],
+)
 @pytest.mark.parametrize("replacement", [500.0, -3.5])
-def test_held_out_values_reach_nothing(model, replacement):
+def test_held_out_values_reach_nothing(model, adjust_for, replacement):
     changed = SECTION.copy()
     changed.X[np.ix_(IN_BAND, [0, 3])] = replacement
     options = {"shapes": geojson(BAND), "hold_out": ["g0", "g3"], "genes": 5, "model": model}
+    options |= {"adjust_for": adjust_for, "map_genes": "all"}
     before, after = (
         fit(adata, **options, edge_probabilities=True, sweeps=20) for adata in (SECTION, changed)
     )
     assert before.uns["bmw"]["transform"] == "normalize-log1p"
-    for layer in ("bmw_mean", "bmw_sd"):
-        assert np.array_equal(before.layers[layer], after.layers[layer])
+    assert before.var["bmw_mapped"].sum() == 3
+    for layer in {"bmw_mean", "bmw_sd", "bmw_surprise"} | ({"bmw_rate"} if model == "counts" else set()):
+        assert np.array_equal(before.layers[layer], after.layers[layer], equal_nan=True)
+    for slot in before.obsm:
+        assert np.array_equal(before.obsm[slot], after.obsm[slot], equal_nan=True)
+    pd.testing.assert_frame_equal(before.uns["bmw"]["links"], after.uns["bmw"]["links"])
     assert np.array_equal(predictions(before, "g0"), predictions(after, "g0"), equal_nan=True)
     pd.testing.assert_frame_equal(before.var, after.var)
     pd.testing.assert_frame_equal(before.uns["bmw"]["edges"], after.uns["bmw"]["edges"])
     assert (before.uns["bmw"]["scores"]["mse"] < after.uns["bmw"]["scores"]["mse"]).all()
 
 
+@pytest.mark.parametrize("model", ["tissue", "counts"])
 @pytest.mark.parametrize("hold_out", [[], ["g0", "g2"]], ids=["all genes", "two genes"])
-def test_in_turn_no_value_in_the_band_reaches_the_fit_or_its_own_prediction(hold_out):
+def test_in_turn_no_value_in_the_band_reaches_the_fit_or_its_own_prediction(hold_out, model):
     own, every = SECTION.copy(), SECTION.copy()
     own.X[IN_BAND, 0] = 300
     every.X[IN_BAND] = every.X[IN_BAND][::-1] * 3
-    options = {"shapes": geojson(BAND), "hold_out": hold_out, "in_turn": True}
+    options = {
+        "shapes": geojson(BAND),
+        "hold_out": hold_out,
+        "in_turn": True,
+        "model": model,
+        "adjust_for": "side",
+    }
     before, after, scrambled = (fit(adata, **options) for adata in (SECTION, own, every))
     assert np.array_equal(predictions(before, "g0"), predictions(after, "g0"), equal_nan=True)
     assert not np.array_equal(predictions(before, "g2"), predictions(after, "g2"), equal_nan=True)
     pd.testing.assert_frame_equal(before.var, scrambled.var)
-    pd.testing.assert_frame_equal(before.uns["bmw"]["edges"], scrambled.uns["bmw"]["edges"])
+    for table in ("edges", "links"):
+        pd.testing.assert_frame_equal(before.uns["bmw"][table], scrambled.uns["bmw"][table])
     borrowed = before.uns["bmw"]["borrowed"].query("gene == 'g0'").iloc[0]
     assert (borrowed["source"] in ("g2", "g4", "g6")) == (borrowed["sign"] == 1)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import RidgeCV
 
-from bmw_engine import screen
+from bmw_engine import Domain, screen
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction import baselines
 from tests.factories import domain_of
@@ -48,7 +48,7 @@ def test_the_screens_match_explicit_regressions(monkeypatch):
     partial = screen.partial_correlations(covariances)
     paper, stepwise = (
         screen.candidates(partial, order, 3, 0.08),
-        screen.stepwise_candidates(covariances, order, 4, 0.0),
+        screen.stepwise_parents(covariances, order, 4, 0.0),
     )
     for child in (0, 7, 15):
         earlier, taken = list(range(child + 1, 25)), []
@@ -63,15 +63,16 @@ def test_the_screens_match_explicit_regressions(monkeypatch):
                 gene: abs(partial_correlation(child, gene, taken)) for gene in earlier if gene not in taken
             }
             taken.append(max(left, key=left.get))
-        assert set(stepwise.family(child)[:-1]) == set(taken)
+        assert stepwise[stepwise[:, 1] == child, 0].tolist() == taken
 
 
 def test_the_stepwise_screen_keeps_real_parents_and_drops_most_chance_ones():
     values = np.random.default_rng(0).standard_normal((600, 60)).astype(np.float32)
     values[:, 30:] += 0.4 * values[:, :30]
-    covariances, order = screen.covariance(values), np.arange(60)
-    fixed = screen.stepwise_candidates(covariances, order, 30, 1.25 / np.sqrt(600))
-    raised = screen.stepwise_candidates(covariances, order, 30, 0.01, 600)
+    cells = screen.Screen(Domain.from_points(np.random.default_rng(1).random((600, 2))), values)
+    fixed, raised = (
+        cells.stepwise(np.arange(60), 30, threshold) for threshold in (1.25 / np.sqrt(600), None)
+    )
     assert (raised.children - raised.parents == 30).sum() == 30
     assert 30 < raised.edges < 60 < 300 < fixed.edges
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t, norm
 
-from bmw_engine.likelihood.information import edge_information
-from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import collect_among
 from bmw_engine.monitor import Monitor
+from bmw_engine.sampler.collapsed import sample_gene
+from bmw_engine.sampler.quadratic import Quadratic
 from bmw_engine.sampler.runs import Options, learn_inclusion, sample_edges
 from bmw_engine.simulation import simulate
 from tests import dense_reference as dense
@@ -27,13 +27,8 @@ def small_problem(tissue):
     parameters = replace(parameters, b=np.array([-0.05, -0.05, -0.1]), c=parameters.c / 4)
     values = simulate(domain, parameters, np.random.default_rng(3))[1]
     statistics = collect_among(domain, values, np.ones(CELLS, bool), parameters.graph, Monitor())
-    return (
-        domain,
-        parameters,
-        values,
-        statistics,
-        edge_information(Objective(statistics), parameters, 1 + tissue),
-    )
+    near = Quadratic.at(statistics, parameters, 1 + tissue, Monitor())
+    return domain, parameters, values, statistics, near.information
 
 
 def enumerate_graphs(domain, parameters, values, tissue):
@@ -70,16 +65,13 @@ def test_probabilities_match_enumeration(tissue):
     exact, halved = (softmax(evidence + graphs.sum(axis=1) * np.log(p / (1 - p))) for p in (PRIOR, PRIOR / 2))
     options = Options(inclusion=PRIOR, slab_sd=SLAB, sweeps=8000)
     sampled = sample_edges(statistics, parameters, information, 1 + tissue, options, Monitor())
-    rough = sample_edges(
-        statistics, parameters, information, 1 + tissue, replace(options, exact_limit=0), Monitor()
-    )
+    rough = Quadratic.at(statistics, parameters, 1 + tissue, Monitor()).sample(options, Monitor())
     assert (np.abs(exact @ graphs - 0.5) < 0.45).sum() >= 2
     assert sampled.probability == pytest.approx(exact @ graphs, abs=0.02)
     assert sampled.draws[..., 0].mean(axis=0) == pytest.approx(exact @ means, abs=0.006)
     assert sampled.half_prior == pytest.approx(halved @ graphs, abs=0.05)
     assert 0.1 < sampled.exchange_rate < 1
-    # The approximation for large components says so, and this problem can tell it from the exact sampler.
-    assert (sampled.approximated, rough.approximated) == (0, 3)
+    # This problem can tell the approximation for large components from the exact sampler.
     assert np.abs(rough.probability - exact @ graphs).max() > 0.03
 
 
@@ -93,6 +85,30 @@ def test_without_the_likelihood_it_returns_the_prior(tissue):
     assert np.mean(on[:, 1] & on[:, 2]) == pytest.approx(PRIOR**2, abs=0.02)
     assert sampled.draws[on][:, : 1 + tissue].std(axis=0) == pytest.approx(0.4, abs=0.02)
     assert sampled.half_prior == pytest.approx(PRIOR / 2, abs=0.02)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+@pytest.mark.parametrize("weight", [1.0, 0.0], ids=["with evidence", "the prior"])
+def test_the_quick_sampler_matches_enumeration_of_its_gaussian_likelihood(width, weight):
+    random, edges = np.random.default_rng(0), 5
+    design = random.standard_normal((60, edges * width))
+    design[:, width : 2 * width] += 2 * design[:, :width]  # Two parents that compete.
+    information = weight * design.T @ design
+    linear = information @ np.repeat([0.25, 0.0, 0.3, 0.0, 0.15], width)
+    graphs = np.array(list(itertools.product([False, True], repeat=edges)))
+    evidence, means = np.zeros(len(graphs)), np.zeros((len(graphs), edges * width))
+    for index, on in enumerate(graphs.repeat(width, axis=1)):
+        precision = information[np.ix_(on, on)] + np.eye(on.sum()) / SLAB**2
+        means[index, on] = np.linalg.solve(precision, linear[on])
+        evidence[index] = (linear @ means[index] - np.linalg.slogdet(SLAB**2 * precision)[1]) / 2
+    exact, halved = (softmax(evidence + graphs.sum(axis=1) * np.log(p / (1 - p))) for p in (PRIOR, PRIOR / 2))
+    odds, start = np.log(PRIOR / (1 - PRIOR)), np.ones(edges, bool)
+    (chances, on, off), draws = sample_gene(
+        information, linear, width, odds, SLAB, start, 10_000, 4000, random
+    )
+    assert chances / 8000 == pytest.approx(exact @ graphs, abs=0.015)
+    assert on / (on + off) == pytest.approx(halved @ graphs, abs=0.03)
+    assert draws.mean(axis=0).ravel() == pytest.approx(exact @ means, abs=0.012)
 
 
 def test_the_seed_fixes_the_draws_and_the_runs_are_independent():

@@ -1,0 +1,106 @@
+"""The pieces between counts and residuals, each against SciPy or plain algebra."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from bmw_engine.observation import filling, negative_binomial, rates
+from bmw_engine.observation.covariates import Covariates
+from bmw_engine.observation.expectation import Expectation
+from tests import dense_reference as dense
+from tests.factories import domain_of
+
+
+def test_quantiles_match_scipy():
+    random = np.random.default_rng(0)
+    mean, shape, share = (
+        np.exp(random.uniform(-6, 7, 500)),
+        np.exp(random.uniform(-3, 7, 500)),
+        random.random(500),
+    )
+    expected = stats.nbinom.ppf(share, shape, shape / (shape + mean))
+    assert np.array_equal(negative_binomial.quantile(mean, shape, share), expected)
+
+
+@pytest.mark.parametrize(
+    ("mean", "shape", "factor"), [(0.02, 0.5, 3), (1.5, 2, 0.4), (30, 8, 1), (400, 90, 0.1)]
+)
+def test_moments_of_the_logarithm_match_summation(mean, shape, factor):
+    grid = stats.gamma.ppf((np.arange(4000) + 0.5) / 4000, shape, scale=mean / shape)
+    counts = np.arange(int(2 * grid.max()) + 30)[:, None]
+    masses, logs = stats.poisson.pmf(counts, grid), np.log1p(factor * counts)
+    given = (masses * logs).sum(axis=0)
+    noise = np.sqrt(np.mean((masses * logs**2).sum(axis=0) - given**2))
+    gamma = np.float32([[[mean]], [[mean / np.sqrt(shape)]]])
+    found = negative_binomial.logged(*gamma, np.array([factor], float), np.ones(1, bool))
+    assert [part.item() for part in found] == pytest.approx([given.mean(), given.std(), noise], rel=0.02)
+
+
+def test_the_curve_is_the_penalised_negative_binomial_regression():
+    random = np.random.default_rng(0)
+    sizes, prediction = random.lognormal(0, 0.5, 3000), random.standard_normal(3000)
+    inputs = rates.curve_inputs(prediction, 2 * sizes, sizes)
+    counts = random.poisson(
+        2 * sizes * np.exp(0.6 * prediction.clip(0)) * random.gamma(4, 1 / 4, 3000)
+    ).astype("f")
+    curve = rates.Curve.fitted(counts, inputs)
+    features = curve._features(inputs).astype(float)
+
+    def loss(x):
+        means, shape = np.exp(inputs[1] + x[1:] @ features), np.exp(x[0])
+        penalty = (0.1 * x[1] ** 2 + rates.RIDGE * x[2:] @ x[2:]) / 2
+        return penalty - stats.nbinom.logpmf(counts, shape, shape / (shape + means)).sum()
+
+    ours = np.append(np.log(curve.shape), curve.coefficients)
+    assert loss(ours) < optimize.minimize(loss, np.zeros(len(ours))).fun + 1
+    assert curve.shape == pytest.approx(4, rel=0.2)
+    prior, _ = curve.posterior(np.full(3000, np.nan, "f"), inputs)
+    mean, sd = curve.posterior(counts, inputs)
+    assert mean == pytest.approx(prior * (curve.shape + counts) / (curve.shape + prior), rel=1e-4)
+    assert sd == pytest.approx(mean / np.sqrt(curve.shape + counts), rel=1e-4)
+
+
+def test_sizes_profiles_and_dispersions_are_recovered():
+    random = np.random.default_rng(0)
+    sizes, types = random.lognormal(0, 0.6, 4000), random.integers(3, size=4000)
+    profiles, dispersions = random.lognormal(1.5, 0.8, (3, 40)), np.repeat([0.02, 0.5], 20)
+    means = sizes[:, None] * profiles[types]
+    counts = random.poisson(means * random.gamma(1 / dispersions, dispersions, means.shape)).astype("f")
+    seen = random.random(counts.shape) < 0.9
+    learned = Expectation.learned(
+        np.where(seen, counts, 1e6), seen, Covariates.of({"type": types.astype(str)}, 4000)
+    )
+    expected = learned.expected(counts, seen)
+    assert np.median(np.abs(np.log(expected.means / means))) < 0.1
+    assert learned.dispersions == pytest.approx(dispersions, rel=0.2, abs=0.015)
+
+
+def test_the_missing_direction_is_drawn_about_its_dense_conditional_mean(monkeypatch):
+    random = np.random.default_rng(0)
+    domain, genes = domain_of(random.random((300, 2))), 6
+    laplacian = domain.graph.laplacian.toarray()
+
+    def spectrum(eigenvalues):
+        return 0.3 + 0.2 / (0.1 + eigenvalues)
+
+    monkeypatch.setattr(
+        filling, "likeliest_spectra", lambda *_: (np.tile(spectrum(domain.nodes)[:, None], genes),)
+    )
+    monkeypatch.setattr(filling, "LEAST_GAIN", 1e-9)
+    directions = random.uniform(0.1, 1, (300, genes)).astype("f")
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    residuals = (dense.function_of(laplacian, spectrum) @ random.standard_normal((300, genes))).astype("f")
+    shares = (directions**2).mean(axis=0)
+    # What is left of equal spectra once the direction's own part is taken off.
+    weights = (1 - shares) ** 2 / (1 - shares * (1 - shares))
+    precision = dense.function_of(laplacian, lambda eigenvalues: 1 / spectrum(eigenvalues))
+    expected = -np.linalg.solve(
+        precision * ((directions * weights) @ directions.T),
+        (directions * weights * (precision @ residuals)).sum(axis=1),
+    )
+    noise = filling.missing_amounts(domain, 0 * residuals, directions)
+    assert (
+        np.abs(filling.missing_amounts(domain, residuals, directions) - noise - expected).max()
+        < 0.1 * expected.std()
+    )
+    assert noise @ precision @ noise * (shares @ weights) / 300 == pytest.approx(1, abs=0.2)
