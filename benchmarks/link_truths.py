@@ -14,11 +14,16 @@ TOUCHING = 6
 
 
 def plant_one_sided(
-    real: ad.AnnData, one_sided: Sequence[float], everywhere: Sequence[float], **options: Any
+    real: ad.AnnData,
+    one_sided: Sequence[float],
+    everywhere: Sequence[float],
+    kind: str = "links",
+    **options: Any,
 ) -> Planted:
-    """As `plant`, but the first links hold only where `obs["side"]` is "left"."""
+    """As `plant`, but the first of its `links`, or `across`, hold only where `obs["side"]` is "left"."""
     left, right = (
-        plant(real, links=[*first, *everywhere], **options) for first in (one_sided, np.zeros(len(one_sided)))
+        plant(real, **{kind: [*first, *everywhere], **options})
+        for first in (one_sided, np.zeros(len(one_sided)))
     )
     adata, x = left.adata, left.adata.obsm["spatial"][:, 0]
     on_right = x > np.median(x)

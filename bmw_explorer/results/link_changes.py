@@ -12,6 +12,7 @@ from bmw_explorer.results.result import Result, believed, clear_of_zero
 
 SIDES = ("first", "second")
 CHANGES = ("stays", "goes", "appears", "reverses")
+PLURALS = ("stay", "go", "appear", "reverse")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,11 @@ class LinkChanges:
 
     def sentence(self, rows: np.ndarray | slice = slice(None)) -> str:
         counts = self.table["change"].iloc[rows].value_counts().reindex(CHANGES, fill_value=0)
-        text = f"{counts['stays']:,} stay, {counts['goes']:,} go and {counts['appears']:,} appear"
-        return f"{text}; {counts['reverses']:,} change sign" if counts["reverses"] else text
+        stay, go, appear, reverse = (
+            f"{count:,} {change if count == 1 else plural}"
+            for (change, count), plural in zip(counts.items(), PLURALS, strict=True)
+        )
+        return f"{stay}, {go} and {appear}" + (f"; {reverse}" if counts["reverses"] else "")
 
     @property
     def caveat(self) -> str:

@@ -72,32 +72,26 @@ def _in_cell_terms(result: Result, pair: np.ndarray) -> np.ndarray:
 
 
 def across_terms(result: Result, pair: np.ndarray) -> np.ndarray:
-    """(n, 4): u v, u², v² and u v again, NaN where either gene is unseen. Their means give `across_cells`.
+    """(n, 4): u v + k u², u², v² and u v, NaN where either gene is unseen. Their means give `across_cells`.
 
-    u is one gene's surprise, with what the model had explained by this link put back: in the cell, and from
-    the cells around. v is the same of the other gene, averaged over the
-    cell's neighbours. The two ways round are pooled.
+    u is one gene's surprise, and v the other's, averaged over the cell's neighbours. Both have unit variance,
+    and the two ways round are pooled. The model has taken the whole section's link out of the surprises, in
+    proportion to their variance. k puts it back, so that the mean over all cells is the result's own value.
     """
-    residuals = residuals_of(result)
-    both = residuals.surprise[:, pair].astype(float)
+    both = residuals_of(result).surprise[:, pair].astype(float)
     seen = ~np.isnan(both).any(axis=1)
     if not seen.any():
         return np.full((len(both), 4), np.nan)
-    both = np.where(seen[:, None], both - both[seen].mean(axis=0), 0)
-
-    def around(values: np.ndarray) -> np.ndarray:
-        return (values - result.adata.obsp["bmw_laplacian"] @ values) * seen[:, None]
 
     def standard(values: np.ndarray) -> np.ndarray:
         return values / np.sqrt((values[seen] ** 2).mean(axis=0)).clip(1e-30)
 
-    fitted = np.nansum(result.links["across_cells"].to_numpy()[np.isin(result.link_ends, pair).all(axis=1)])
-    own = standard(both)
-    put_back = fitted * standard(around(own)) - residuals.coupling(pair[:1], pair[1:]) * own
-    u = standard(own + put_back[:, ::-1])
-    v = standard(around(u))[:, ::-1]
-    terms = np.column_stack([part.mean(axis=1) for part in (u * v, u**2, v**2, u * v)])
-    return np.where(seen[:, None], terms, np.nan)
+    u = standard(np.where(seen[:, None], both - both[seen].mean(axis=0), 0))
+    v = standard(u - result.adata.obsp["bmw_laplacian"] @ u)[:, ::-1]
+    product, own, around = (part.mean(axis=1) for part in (u * v, u**2, v**2))
+    fitted = result.links["across_cells"][np.isin(result.link_ends, pair).all(axis=1)].dropna()
+    put_back = fitted.iloc[0] - product[seen].mean() if len(fitted) else 0.0
+    return np.where(seen[:, None], np.column_stack([product + put_back * own, own, around, product]), np.nan)
 
 
 def _walk(result: Result) -> tuple[sparse.csr_array, np.ndarray]:

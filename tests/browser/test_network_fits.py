@@ -1,5 +1,7 @@
 """The Network tab on several fits. The tests follow each other as a user's steps would."""
 
+import re
+
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -35,6 +37,7 @@ def test_two_fits_side_by_side_show_the_links_that_the_types_explain(opened):
     expect(listed(page, EVERYWHERE)).to_contain_text("stays")
     expect(listed(page, MARKERS[:1])).to_have_count(0)
     page.press("Go")
+    expect(listed(page, MARKERS[:2])).to_contain_text("goes")
     plots.check_look(page, "two_fits")
     changes = saved_table(page, "CSV")
     assert set(changes["change"][changes["gene_a"].isin(MARKERS)]) == {"goes"}
@@ -73,7 +76,10 @@ def test_a_drawn_region_is_a_group_at_once_and_two_regions_fits_each_have_their_
     page.see("Fit 4: finished")
     page.tab("Network")
     page.choose("Compare with", "Fit 3")
+    page.see("Fit 4: in Region 1")
+    expect(listed(page, EVERYWHERE)).to_contain_text("stays")
     page.press("Go")
+    expect(listed(page, EVERYWHERE)).to_have_count(0)
     listed(page, ONE_SIDED).click()
     left, right = page.maps(2, "Fit 3")
     assert left["mean"] > 0.3 > 0.1 > abs(right["mean"])
@@ -132,8 +138,9 @@ def test_doubts_are_marked_and_names_stay_text(opened, tmp_path):
     opened.press("Across cells")
     opened.see("It looks like spill")
     opened.press("In a cell")
-    opened.maps(2, "Both genes")
+    opened.see(re.compile("(tive|link) in a cell$"))
     opened.press("Modules")
+    expect(listed(opened, [MARKUP])).to_have_count(1)
     listed(opened, [MARKUP]).click()
     opened.maps(2, "Module")
     opened.tab("Export")

@@ -31,8 +31,9 @@ class Detail:
         self._tab, self._background = tab, tab.store.background
         self._showing: tuple[object, ...] = ()
         self._heading = markup(margin=(0, 6), align="center")
-        # Of fixed height, so that the maps keep their size from one link to the next.
-        self._words = markup(margin=(0, 10), height=74, styles={"overflow-y": "auto"})
+        # With room to spare, so that the maps seldom change their size from one link to the next.
+        room = {"min-height": "74px", "max-height": "110px", "overflow-y": "auto", "flex": "none"}
+        self._words = markup(margin=(0, 10), styles=room)
         self._meaning = markup(margin=(0, 10, 2, 10), height=38, styles={"overflow-y": "auto"})
         self._maps = LinkedMaps(tab, room=ROOM, count=2)
         self._apart: list[LinkedMaps] = []

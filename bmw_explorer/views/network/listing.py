@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+import panel as pn
 from bokeh.models import NumberFormatter
 
 from bmw_explorer.presentation.chart_style import module_colours
@@ -16,6 +17,7 @@ from bmw_explorer.views import charts
 
 TITLES = {"in_cell": "In cell", "across_cells": "Across"}
 SWATCH = " "
+ROWS_ON_A_PAGE = 150
 WIDTHS = {
     **{"In cell": 58, "Across": 60, "Prob.": 50, "Doubt": 56, "Change": 68},
     **{SWATCH: 24, "Genes": 54, "Corr.": 50, "Clearest in": 205},
@@ -39,32 +41,39 @@ STYLE = """
 
 
 class Listing:
-    """`on_click(label)` is given the index label of the clicked row."""
+    """`on_click(label)` is given the index label of the clicked row.
+
+    Each kind of list has a table of its own: Tabulator fails if its columns change while it is being built.
+    """
 
     def __init__(self, on_click: Callable[[int], None]) -> None:
-        self.table = table = charts.sortable_table(150, layout="fit_columns", header_tooltips=HELP)
-        table.stylesheets = [*table.stylesheets, STYLE]
-        table.on_click(lambda event: on_click(int(table.value.index[event.row])))
+        self.layout, self._on_click = charts.column(), on_click
+        self._tables: dict[str, pn.widgets.Tabulator] = {}
 
     def show(self, rows: pd.DataFrame, chosen: int | None) -> None:
-        table = self.table
-        if list(rows.columns) != list(table.value.columns) or rows.attrs != table.value.attrs:
-            places = rows.attrs.get("places", {})
-            formatters = {
-                name: NumberFormatter(format=f"0.{'0' * count}", nan_format="–")
-                for name, count in places.items()
-            }
-            table.param.update(
-                value=rows,
-                formatters=formatters | ({SWATCH: {"type": "color"}} if SWATCH in rows else {}),
-                widths={name: width for name, width in WIDTHS.items() if name in rows},
-                sorters=[],
-                page=1,
-                selection=[],
-            )
-        elif not rows.equals(table.value):
+        kind = repr((list(rows.columns), rows.attrs))
+        if kind not in self._tables:
+            self._tables[kind] = self._table_for(rows)
+        table = self._tables[kind]
+        if not rows.equals(table.value):
             table.param.update(value=rows, page=1, selection=[])
         charts.select_row(table, chosen)
+        charts.bring_forward(self.layout, table)
+
+    def _table_for(self, rows: pd.DataFrame) -> pn.widgets.Tabulator:
+        formatters = {
+            name: NumberFormatter(format=f"0.{'0' * count}", nan_format="–")
+            for name, count in rows.attrs.get("places", {}).items()
+        }
+        table = charts.sortable_table(ROWS_ON_A_PAGE, layout="fit_columns", header_tooltips=HELP)
+        table.param.update(
+            value=rows,
+            formatters=formatters | ({SWATCH: {"type": "color"}} if SWATCH in rows else {}),
+            widths={name: width for name, width in WIDTHS.items() if name in rows},
+            stylesheets=[*table.stylesheets, STYLE],
+        )
+        table.on_click(lambda event: self._on_click(int(table.value.index[event.row])))
+        return table
 
 
 def link_rows(network: Network, rows: np.ndarray, gene: str | None = None) -> pd.DataFrame:

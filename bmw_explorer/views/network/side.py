@@ -40,7 +40,7 @@ class Side:
         self._words = markup(margin=(2, 10), height=37, styles={"overflow-y": "auto"})
         self._note = pn.Column(GeneNote(tab), sizing_mode="stretch_width", margin=0)
         self._listing = listing.Listing(lambda label: self._on_row(label))
-        self._list = charts.column(self._words, self._note, self._listing.table)
+        self._list = charts.column(self._words, self._note, self._listing.layout)
         self._chart, self._map = GroupChart(tab.store), LinkedMaps(tab, room=(WIDTH, 270))
         self._map_card = charts.column(self._map)
         self._above, self._below = charts.column(), charts.column(share=1.6)
@@ -127,6 +127,6 @@ class Side:
     ) -> None:
         charts.bring_forward(self._above, self._list)
         self._words.object, self._on_row = line(words, "hint"), on_row or self._on_link
-        self._note.visible, self._listing.table.visible = self.switch.value == "gene", len(rows) > 0
+        self._note.visible, self._listing.layout.visible = self.switch.value == "gene", len(rows) > 0
         if len(rows):
             self._listing.show(rows, chosen)
