@@ -85,7 +85,7 @@ def trials(batch: Batch, planted: pd.MultiIndex, size: int, random: np.random.Ge
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=["seqFISH", "MERFISH"])
+    parser.add_argument("sections", nargs="*", default=["seqFISH"])
     parser.add_argument("--keep", type=Path, metavar="DIR", help="Keep the fits there, and use them again.")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()

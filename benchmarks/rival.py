@@ -1,8 +1,8 @@
 """The graphical Matérn beside us on S1, M1 and M2, all simulated: `python -m benchmarks.rival`.
 
-Every method is given the true gene graph, and predicts 45% of the values, hidden at random. The paper does not
-say how smooth the fields of M1 and M2 are, so they are run rougher, and noisier, too. Three further rows tell
-the fit's share of a loss from the model's and from the cell graph's.
+Every method is given the true gene graph, and predicts 45% of the values, hidden at random. The paper does
+not say how smooth the fields of M1 and M2 are, so they are run rougher, and noisier, too. Three further rows
+tell the fit's share of a loss from the model's and from the cell graph's.
 """
 
 import argparse

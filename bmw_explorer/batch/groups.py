@@ -51,8 +51,8 @@ def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None 
                 )
     if missing := [name for name, job in jobs.items() if name not in given and not job.problem]:
         raise BMWError(
-            f"{table.name} gives no group for these sections: {listed(missing, 12)}. Add each under that name, "
-            "with the group NA to leave it out of the comparison."
+            f"{table.name} gives no group for these sections: {listed(missing, 12)}. Add each under that "
+            "name, with the group NA to leave it out of the comparison."
         )
     return tidied(given)
 

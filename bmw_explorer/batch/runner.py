@@ -49,7 +49,6 @@ def run_batch(
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     jobs = list_jobs(inputs, options)
     _check(jobs, folder, groups)
-    say(f"Found {counted(len(jobs), 'section')}.")
     grouped = None if groups is None else read_groups(groups, jobs, options.encoding)
     return run_jobs(jobs, folder, shapes, settings, grouped, workers=workers, scheduler=scheduler, say=say)
 
@@ -72,6 +71,7 @@ def run_jobs(
     if groups is not None and (warning := too_few(groups)):
         say(warning)
     workers = min(workers or default_workers(len(jobs)), len(jobs))
+    say(f"Reading {counted(len(jobs), 'section')}.")
     with claimed(folder) as staging, connect(scheduler, workers, say) as cluster:
         manifest = read_manifest(folder) if is_batch(folder) else Manifest()
         manifest.groups = groups
@@ -178,6 +178,8 @@ class _Run:
             name: (self.jobs[name], self.shapes, settings, self.digests[name], result_path(staging, name))
             for name in todo
         }
+        if todo:
+            self.say(f"Fitting {counted(len(todo), 'section')}.")
         began = time.monotonic()
         for done, (name, outcome) in enumerate(self.cluster.run(tasks.fit, arguments), start=1):
             if isinstance(outcome, Failure):

@@ -64,7 +64,7 @@ def link_rows(differences: Differences) -> pd.DataFrame:
             "Link": [f"{one} – {other}" for one, other in differences.values.index],
             "Differs": verdicts,
             "Highest in": labels[known.to_numpy().argmax(axis=1)],
-            "By": (means.max(axis=1) - means.min(axis=1)).round(2),
+            "Difference": (means.max(axis=1) - means.min(axis=1)).round(2),
             "q": [float(f"{value:.2g}") for value in first["q_value"]],
         }
     )

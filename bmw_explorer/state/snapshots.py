@@ -25,7 +25,7 @@ def snapshot(adata: AnnData, visitor: Visitor) -> Path:
         path.parent.mkdir(mode=0o700, parents=True)
     except OSError as error:
         raise BMWError(
-            f"Could not write in {visitor.uploads}: {error.strerror}. Set BMW_EXPLORER_HOME to another folder."
+            f"Could not write in {visitor.uploads}: {error.strerror}. Set BMW_EXPLORER_HOME elsewhere."
         ) from error
     if "format_version" in adata.uns.get("bmw", {}):
         Result(adata).write(path := path.with_name("result.h5ad"))

@@ -141,8 +141,8 @@ def test_groups_are_compared_under_every_option_of_a_fit_and_new_groups_need_no_
     atlas.X = random.poisson(20 * np.exp(0.4 * atlas.X)).astype(np.float32)
     atlas.obs[["x", "y"]], atlas.obs["depth"] = atlas.obsm.pop("spatial"), random.random(len(atlas))
     path = saved(atlas, tmp_path / "atlas.h5ad")
-    words = "--genes A,B,C,E,F --add-genes D --map-genes G --adjust-for side --compare-by side".split()
-    words += ["--coordinates", "x,y,depth", "--no-edge-probabilities"]
+    words = ["--genes", "A,B,C,E,F", "--add-genes", "D", "--map-genes", "G", "--adjust-for", "side"]
+    words += ["--compare-by", "side", "--coordinates", "x,y,depth", "--no-edge-probabilities"]
     groups.write_text("section,group\ns0,KO\ns1,KO\ns2,KO\ns3,WT\ns4,WT\ns5,WT\n")
     status, said = batch(path, "--groups", groups, quick=words)
     assert (status, "between KO (3 sections) and WT (3 sections)" in said) == (0, True)

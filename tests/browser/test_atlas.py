@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 from bmw_explorer.batch.folder import read_batch
 from bmw_explorer.batch.manifest import Entry, Manifest
@@ -102,7 +103,8 @@ def test_a_cell_picks_its_link_and_section_and_any_section_opens(page):
     plot(page, "network", lambda drawn: len(drawn["rings"]["x"]) == 2)
     page.press("Open this section")
     page.see("section back")
-    page.see("Unlike co-expression")
+    expect(page.page.get_by_role("tab", name="Network")).to_have_attribute("aria-selected", "true")
+    expect(plots.table_rows(page).first).to_be_visible()
     page.tab("Atlas")
     page.choose("Section", "middle")
     page.press("Open this section")

@@ -8,8 +8,10 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from playwright.sync_api import expect
 
 NOTEBOOK = Path(__file__).parents[2] / "docs" / "from-scanpy.ipynb"
+CELL_SECONDS = 300
 NO_BROWSER = "import webbrowser; opened = []; webbrowser.open = opened.append"
 
 
@@ -17,7 +19,7 @@ NO_BROWSER = "import webbrowser; opened = []; webbrowser.open = opened.append"
 def run(tmp_path, monkeypatch):
     """`run(code)` gives a cell's outputs. Playwright has this thread's event loop, so they run in another."""
     monkeypatch.setenv("BMW_EXPLORER_HOME", str(tmp_path))
-    client = NotebookClient(nbformat.v4.new_notebook(), kernel_name="python3", timeout=300)
+    client = NotebookClient(nbformat.v4.new_notebook(), kernel_name="python3", timeout=CELL_SECONDS)
 
     def execute(code):
         client.nb.cells.append(nbformat.v4.new_code_cell(code))
@@ -53,7 +55,10 @@ def test_from_scanpy_to_a_fit_in_the_page_and_back(run, visit):
     page.page.reload()
     page.maps(where=lambda first: first["shapes"] == 1)
     page.press("Fit")
-    page.until(lambda: run("print(dashboard.result is not None)")[0].text == "True\n", "the fit")
+    # The page is watched and not the kernel, since each cell would take the interpreter from the fit.
+    expect(page.button("Cancel")).to_be_visible()
+    expect(page.button("Fit")).to_be_visible(timeout=1000 * CELL_SECONDS)
+    run("assert dashboard.result is not None")
     run("assert (adata.X != before.X).sum() == 0 and adata.obs.equals(before.obs)")
     run("assert repr(adata) == repr(before)")
 

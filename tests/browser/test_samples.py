@@ -21,6 +21,7 @@ def folder(tmp_path_factory):
     saved(study(), folder / "study.h5ad")
     saved(section(8, treated=False, cells=12), folder / "extra torn.h5ad")
     saved(section(9, treated=False), folder / "extra unwanted.h5ad")
+    saved(section(10, treated=False), folder / "halves.h5ad")
     return folder
 
 
@@ -82,6 +83,8 @@ def test_a_batch_outlives_a_reload_and_cancel_ends_its_workers(page, server):
     page.page.reload()
     page.see("Fitting the sections")
     workers = page.until(lambda: workers_of(server), "the workers")
+    expect(page.button("Cancel the batch")).to_be_visible()
+    expect(page.page.get_by_role("progressbar").filter(visible=True).last).to_be_visible()
     page.screenshot("samples_running")
     page.press("Cancel the batch")
     page.see("The batch was stopped")
@@ -98,6 +101,10 @@ def has_ended(process):
 def test_the_planted_link_differs_and_a_failed_section_stops_nothing(page, server):
     page.press("Sections")
     page.press("Fit 7 sections")
+    page.see("Fitting the sections")
+    page.tab("Tissue")
+    page.see("The batch has ended")
+    page.tab("Atlas")
     page.see("6 sections fitted, 1 failed").click()
     page.see("extra torn failed: Too few cells")
     page.see("6 sections fitted, 1 failed").click()
@@ -108,6 +115,7 @@ def test_the_planted_link_differs_and_a_failed_section_stops_nothing(page, serve
     values = read_batch(made).differences.values
     drawn = plot(page, "between samples", lambda drawn: drawn["sections"]["x"])
     np.testing.assert_allclose(drawn["sections"]["in_cell"], values.loc["C", "D"])
+    expect(table_rows(page).first).to_contain_text("C – D")
     plots.check_look(page, "between_samples")
 
     table_rows(page).filter(has_text="A – B").click()
@@ -120,6 +128,11 @@ def test_the_planted_link_differs_and_a_failed_section_stops_nothing(page, serve
     assert plots.from_menu(page, "All links as CSV") == (made / "link_differences.csv").read_bytes()
     page.press("Consensus")
     plot(page, "network", lambda drawn: "A – B" in links_of(drawn))
+    page.screenshot("samples_consensus")
+    page.press("Read again")
+    plot(page, "network", lambda drawn: "A – B" in links_of(drawn))
+    page.press("Between samples")
+    expect(table_rows(page)).to_have_count(len(values))
 
 
 def test_groups_that_have_changed_are_not_passed_off_as_fitted(page):
@@ -131,3 +144,14 @@ def test_groups_that_have_changed_are_not_passed_off_as_fitted(page):
     page.see("Too few sections")
     page.press("Between samples")
     page.see("The sections or their groups have changed since")
+
+
+def test_the_open_file_and_an_upload_split_by_a_column_can_be_added(page, folder):
+    page.press("Sections")
+    page.press("Add the open file")
+    page.see("Fit 8 sections")
+    page.type("Section column", "side")
+    page.upload("Upload a section", folder / "halves.h5ad")
+    page.see("Fit 10 sections")
+    for side in ("left", "right"):
+        expect(table_rows(page).filter(has_text=side)).to_contain_text("halves.h5ad")

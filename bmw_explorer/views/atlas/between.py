@@ -24,8 +24,7 @@ class BetweenSamples:
         self._differences: Differences | None = None
         self._remark = ""
         self._verdict, self._title = markup(margin=(0, 10), align="center"), markup(margin=(0, 10))
-        self._table = charts.sortable_table(layout="fit_data_stretch")
-        self._table.param.watch(lambda event: self._picked(event.new), "selection")
+        self._listing = charts.column()
         downloads = {f"This link as {kind}": get for kind, get in plot_downloads(self.plot).items()}
         downloads["All links as CSV"] = self._whole_table
         caption = markup(line(between.CAPTION, "hint"), margin=(0, 10))
@@ -33,7 +32,7 @@ class BetweenSamples:
             charts.column(
                 charts.controls(self._verdict, downloader.menu(downloads)),
                 charts.row(
-                    charts.column(self._table),
+                    self._listing,
                     charts.column(self._title, charts.in_pane(self._chart()), caption),
                 ),
             )
@@ -68,10 +67,13 @@ class BetweenSamples:
             self._verdict.object = line(self._differences.verdict, "" if tested else "warning")
             pairs, saved = self._differences.values.index, tuple(self._view.choices.get(SAVED_AS, ()))
             link = pairs.get_loc(saved) if saved and saved in pairs else 0
-            self._table.selection = []
-            self._table.value = between.link_rows(self._differences)
-            charts.select_row(self._table, link)
             self._either.show_content()
+            # A new one each time: a table that gets its rows while it is hidden may never draw them.
+            table = charts.sortable_table(layout="fit_data_stretch")
+            table.value = between.link_rows(self._differences)
+            table.param.watch(lambda event: self._picked(event.new), "selection")
+            charts.select_row(table, link)
+            self._listing[:] = [table]
 
     def _picked(self, selection: list[int]) -> None:
         if not selection or self._differences is None:

@@ -191,7 +191,8 @@ class SamplesForm:
             each.name for each in fields(usual) if getattr(settings, each.name) != getattr(usual, each.name)
         ]
         which = f"your settings ({', '.join(changed).replace('_', ' ')})" if changed else "the usual settings"
-        self._plan.object = line(f"With {which}. Drawn shapes and held-out genes are not used.", "hint")
+        unused = "Shapes, held-out genes and “Adjust for” on the left are not used."
+        self._plan.object = line(f"With {which}. {unused}", "hint")
 
     def _fit(self) -> None:
         store = self._store

@@ -118,8 +118,8 @@ class AtlasView(Tab):
         self.store.background.cancel("atlas")
         self._awaited = run if run is not None and not run.finished.is_set() else None
         self._progress.visible = self._awaited is not None
-        self._open.disabled, self._status.object, self._outcome.object = True, "", ""
-        self._section.param.update(options=[], value=None, disabled=True)
+        self._open.visible, self._status.object, self._outcome.object = False, "", ""
+        self._section.param.update(options=[], value=None, visible=False)
         if self._awaited is not None:
             self._results.advise("Fitting the sections …", "You can use the other tabs, or close this page.")
         elif run is not None and run.error is not None and not is_batch(folder):
@@ -137,8 +137,8 @@ class AtlasView(Tab):
 
     def _show(self, atlas: Atlas) -> None:
         self._atlas, batch, sections = atlas, atlas.batch, list(atlas.batch.results)
-        self._section.param.update(options=sections, value=next(iter(sections), None), disabled=not sections)
-        self._open.disabled = not sections
+        self._section.param.update(options=sections, value=next(iter(sections), None))
+        self._section.visible = self._open.visible = bool(sections)
         self._status.object = _status(batch, tell_place=not self.store.visitor.confined)
         from_page, run = samples.choice_behind(batch.path) is not None, samples.run_in(batch.path)
         if run is not None and run.error is not None:
@@ -148,9 +148,9 @@ class AtlasView(Tab):
         else:
             self._outcome.object = line(batch.caveat, "warning")
         if sections:
+            self._results.show_content()
             self._consensus.show(atlas)
             self._between.show(atlas)
-            self._results.show_content()
         else:
             advice = "" if from_page else "Let `bmw-explorer batch` run on, then press “Read again”."
             self._results.advise("No section is finished yet", advice)
@@ -159,7 +159,7 @@ class AtlasView(Tab):
         self._section.value = name
 
     def _open_section(self) -> None:
-        assert self._atlas is not None, "The button is disabled until a folder has been read."
+        assert self._atlas is not None, "The button is hidden until a folder has been read."
         self.store.open(self._atlas.batch.results[self._section.value], tab="network")
 
 
