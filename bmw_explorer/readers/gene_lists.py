@@ -26,8 +26,8 @@ _CODE = re.compile(
     r"|^\s*Levels:.*|^\s*\d+[.)]\s|^\s*[-*•·]\s"
 )
 _FILLER = re.compile(
-    r"and|or|and/or|&|\W+|na|nan|x|(gene|marker|feature)s?([ _.]?(name|symbol|id|list)s?)?:?|symbols?|names?|total"
-    r"|[-+]?\d*\.\d+(e[-+]?\d+)?|\d+e-\d+"
+    r"and|or|and/or|&|[^\w\ufffd]+|na|nan|x|(gene|marker|feature)s?([ _.]?(name|symbol|id|list)s?)?:?"
+    r"|symbols?|names?|total|[-+]?\d*\.\d+(e[-+]?\d+)?|\d+e-\d+"
 )
 _FENCE = re.compile(r"```\w*|sep=.")
 _HEADING = re.compile(r"(gene|marker|feature)s?([ _.]?(name|symbol|id)s?)?|symbols?", re.I)

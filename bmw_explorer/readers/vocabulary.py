@@ -138,17 +138,21 @@ def units_in(name: str) -> str:
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words(name))), "")
 
 
+@lru_cache(maxsize=1 << 17)
+def _may_be_axis(name: str) -> bool:
+    """Genes come in such pairs too: DDX3X and DDX3Y, Eif2s3x and Eif2s3y."""
+    hinted = re.search(r"[xyz]|col|row|spatial|coord|centroid|pos|loc", name, re.I)
+    return bool(hinted) and not re.fullmatch(r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]|[Gg]ene_?[XY]", name)
+
+
 def axis_pairs(names: Iterable[str]) -> list[tuple[str, str, str | None]]:
     """The (x, y, z or None) columns whose names differ only in the axis."""
     spoken: dict[str, str] = {}
-    # Genes come in such pairs too: DDX3X and DDX3Y, Eif2s3x and Eif2s3y.
-    for name in (
-        name for name in names if not re.fullmatch(r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]|[Gg]ene_?[XY]", name)
-    ):
+    for name in filter(_may_be_axis, names):
         spoken.setdefault(_FUSED_AFTER.sub(r"\1 \2", _FUSED.sub(r"\1 \2", words(name))), name)
     pairs = []
     for phrase, name in spoken.items():
-        for across, down in _AXES:
+        for across, down in (axes for axes in _AXES if axes[0] in phrase.split()):
             other, deep = (re.sub(rf"\b{across}\b", axis, phrase) for axis in (down, "z"))
             if other != phrase and other in spoken and not re.match(r"col \d", phrase):
                 pairs.append((name, spoken[other], spoken.get(deep)))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.readers.made import csv, panel, places
+from tests.readers.made import GENES, csv, panel, places, saved, tissue
 
 N = 300
 LABELS = np.random.default_rng(5).integers(0, 6, N)
@@ -45,7 +45,7 @@ def test_a_wrong_guess_is_seen_at_once_and_stays_overruled_after_a_reload(dashbo
     overrule(dashboard, "Coordinates", "three dimensions")
     dashboard.see("Positions: x, y and z, in three dimensions")
     dashboard.close_dialog()
-    dashboard.page.reload()
+    dashboard.reload()
     dashboard.see("8 genes: area, Gad1, Aqp4")
     dashboard.see("Positions: x, y and z, in three dimensions")
     dashboard.press("Check 1 column")
@@ -72,3 +72,14 @@ def test_a_markers_measurement_and_a_bins_size_are_chosen_in_the_page(dashboard,
     overrule(dashboard, "Bin size", "20 × 20")
     expect(dashboard.see(" cells · 2 genes")).to_contain_text("400")
     dashboard.close_dialog()
+
+
+def test_a_gene_is_found_by_its_identifier(dashboard, tmp_path):
+    adata = tissue(N)
+    adata.var = pd.DataFrame({"real_gene_name": GENES}, [f"ENSMUSG{number:011}" for number in range(4)])
+    dashboard.open_path(saved(adata, tmp_path / "ensembl.h5ad"))
+    dashboard.see("4 genes: Gad1, Mbp")
+    dashboard.enter_gene("ENSMUSG00000000002")
+    dashboard.maps(title="Aqp4")
+    dashboard.paste("Hold out genes", "ensmusg00000000001.4")
+    dashboard.see("as Mbp")

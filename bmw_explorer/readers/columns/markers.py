@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from bmw_explorer.readers import vocabulary
 
@@ -43,16 +44,6 @@ _PARTS = [
     *(("statistic", name, pattern) for name, pattern in reversed(_STATISTICS.items())),
     *(("compartment", name, pattern) for name, pattern in _COMPARTMENTS.items()),
     ("signal", "signal", _SIGNAL),
-]
-_ENDS = [
-    (
-        role,
-        name,
-        re.compile(
-            rf"^(?:intensity)?(?:{pattern})(?:intensity)?{_GAP}+|{_GAP}+(?:{pattern})(?:intensity)?$", re.I
-        ),
-    )
-    for role, name, pattern in _PARTS
 ]
 _ANY_WORD = re.compile("|".join(pattern for _, _, pattern in _PARTS), re.I)
 # The same words in brackets, after a hyphen or run together: CD3 (mean), CD3-Nucleus-Mean and CD3Mean.
@@ -117,7 +108,7 @@ def parse_heading(name: str) -> Heading | None:
     if is_derived(rest):
         return None
     found: dict[str, str] = {}
-    while part := next(((role, word, end) for role, word, end in _ENDS if end.search(rest)), None):
+    while part := next(((role, word, end) for role, word, end in _ends() if end.search(rest)), None):
         role, word, end = part
         found.setdefault(role, word)
         rest = end.sub("", rest, count=1)
@@ -130,6 +121,13 @@ def parse_heading(name: str) -> Heading | None:
     marker = f"Channel {marker}" if marker.isdigit() else marker
     sure = has_signal or len(found) > 1 or "mask" in name.lower()
     return Heading(marker, found.get("compartment", ""), found.get("statistic", ""), sure)
+
+
+@cache
+def _ends() -> list[tuple[str, str, re.Pattern[str]]]:
+    """Each word at either end of a heading. Compiling them takes a while, and most inputs need none."""
+    template = rf"^(?:intensity)?(?:WORD)(?:intensity)?{_GAP}+|{_GAP}+(?:WORD)(?:intensity)?$"
+    return [(role, name, re.compile(template.replace("WORD", word), re.I)) for role, name, word in _PARTS]
 
 
 def is_derived(name: str) -> bool:

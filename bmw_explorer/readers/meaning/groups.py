@@ -63,8 +63,6 @@ def neighbours_in_sample(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
 
 def adjoin(xy: np.ndarray, groups: np.ndarray) -> bool:
     """Whether the groups make one piece of tissue, with no gap much wider than those between its cells."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     sample = np.random.default_rng(0).choice(len(xy), min(len(xy), _SAMPLE), replace=False)
@@ -72,8 +70,11 @@ def adjoin(xy: np.ndarray, groups: np.ndarray) -> bool:
     close = distances <= 1.5 * np.median(distances[:, -1])
     own = pd.factorize(groups[sample])[0]
     pairs = np.broadcast_to(own[:, None], close.shape)[close], own[nearest[close]]
-    links = coo_array((np.ones(len(pairs[0])), pairs), (own.max() + 1, own.max() + 1))
-    return bool(connected_components(links, directed=False)[0] == 1)
+    one, other = (side[pairs[0] != pairs[1]] for side in pairs)
+    reached = np.arange(own.max() + 1) == 0
+    while (crossing := reached[one] != reached[other]).any():
+        reached[one[crossing]] = reached[other[crossing]] = True
+    return bool(reached.all())
 
 
 def lie_apart(xy: np.ndarray, column: pd.Series) -> bool:

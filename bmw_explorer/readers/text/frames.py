@@ -30,6 +30,8 @@ class _LateText(Exception):
 def numeric_share(table: Table, column: int) -> float:
     """The share of a column's first values that are numbers; NaN if all of them are missing."""
     values = [row[column] for row in table.sample]
+    if "".join(values).isdecimal():
+        return 1.0
     present = {text for text in values if text.lower() not in MISSING}
     words = {text for text in present if not looks_numeric(text)}
     if not words:

@@ -49,6 +49,8 @@ def decimal_mark(fields: Iterable[str], separator: str, name: str, reading: Read
         raise BMWError(f"The decimal mark is '{given}'. Choose point or comma.")
     votes, doubtful = {".": 0, ",": 0}, []
     for text in fields:
+        if text.isdecimal():
+            continue
         if _EITHER_WAY.fullmatch(text):
             doubtful.append(text)
         elif "." in text or "," in text:
