@@ -21,7 +21,7 @@ class ChoiceNeeded(BMWError):
         self.question = question
         self.option = option
         self.choices = dict(choices) if isinstance(choices, Mapping) else {name: name for name in choices}
-        among = f", one of: {listed(self.choices, 12)}" if self.choices else ""
+        among = f", one of: {listed(map(shlex.quote, self.choices), 12)}" if self.choices else ""
         among = f" {shlex.quote(next(iter(self.choices)))}" if len(self.choices) == 1 else among
         super().__init__(f"{question} Give {flag(option)}{among}.")
 

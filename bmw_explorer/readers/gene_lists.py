@@ -55,7 +55,9 @@ def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None
     lookup = _Lookup(genes, ids)
     text = given if isinstance(given, str) else _text_of_file(given, lookup)
     text = unicodedata.normalize("NFC", text).translate(_DASHES)
-    found, missing, read_as = {}, {}, {}
+    found: dict[str, None] = {}
+    missing: dict[str, tuple[str, ...]] = {}
+    read_as: dict[str, str] = {}
     for field in _fields(text, lookup):
         for typed, positions in lookup.scan(field):
             if len(positions) == 1:

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from bmw_engine import BMWError
+from bmw_explorer import bundled
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.section import ReadOptions
 from tests.readers.made import advised, assert_is, csv, dense, notes, panel, places, positions, read
@@ -230,3 +231,11 @@ def test_a_transposed_table_loses_its_measurements_and_a_declared_matrix_only_na
     declared = section_from_anndata(ad.AnnData(table.astype(float), obsm={"spatial": XY}))
     assert_is(declared, table)
     assert [doubt.column for doubt in declared.roles.doubts] == ["nCount_RNA", "Wq4"]
+
+
+def test_the_samples_genes_are_unquestioned_in_its_own_file_and_in_a_table(tmp_path):
+    sample = read(bundled.SAMPLE_SECTION)
+    genes = pd.DataFrame(dense(sample)[:N], COUNTS.index, sample.genes)
+    section = read(with_columns(tmp_path, genes, layer=LABELS))
+    assert_is(section, genes)
+    assert sample.roles.doubts == section.roles.doubts == ()

@@ -1,11 +1,13 @@
 """Folders and names that no vendor laid out."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import io, sparse
 
-from bmw_explorer.readers import section_from_anndata
+from bmw_explorer.readers import ChoiceNeeded, section_from_anndata
 from bmw_explorer.section import ReadOptions
 from tests.readers.made import GENES, advised, assert_is, csv, notes, panel, places, positions, read, tissue
 
@@ -65,3 +67,11 @@ def test_symbols_replace_any_serial_names(index):
     adata.var = pd.DataFrame({"name": GENES}, [index.format(number) for number in range(4)])
     section = section_from_anndata(adata)
     assert (list(section.genes), list(section.gene_ids)) == (GENES, list(adata.var_names))
+
+
+def test_a_choice_with_a_space_can_be_typed_as_it_is_offered(tmp_path):
+    path = csv(PLACES.assign(sample=np.repeat(["left eye", "right"], 60)).join(COUNTS), tmp_path / "t.csv")
+    with pytest.raises(ChoiceNeeded) as asked:
+        read(path)
+    offered = shlex.split(str(asked.value).split("one of: ")[1])[0].rstrip(",")
+    assert_is(read(path, section=offered), COUNTS[:60], PLACES[:60])

@@ -1,7 +1,8 @@
-"""What a table's headings show together, where one alone would not: which part of each is the marker."""
+"""What a table's headings show together, where one alone would not: which parts are the genes."""
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 from bmw_explorer.readers import vocabulary
@@ -13,6 +14,7 @@ _SPLITS = (
     re.compile(r"(?P<marker>.+?)[\s_:.]+(?P<word>[a-z]+_\w+)"),
     re.compile(r"(?P<word>[A-Za-z]{3,})[\s_:.]+(?P<marker>.+)"),
 )
+_PREFIX = re.compile(r"[a-z]{2,}(?=[A-Z])|[A-Za-z]+[_.:]")
 _SHAPE = re.compile(r"\b(area|perimeter|distance|size|diameter|caliper|length)\b")
 
 
@@ -21,6 +23,18 @@ def headings_of(names: dict[int, str]) -> dict[int, Heading]:
     headings = {place: heading for place, name in names.items() if (heading := parse_heading(name))}
     headings |= _headed_alike(names, headings)
     return headings | _repeated(names, headings)
+
+
+def of_the_genes_family(names: Sequence[str]) -> set[str]:
+    """The names with a prefix that most have and that is no measurement's: simLayerA beside simBankA."""
+    prefixes = {name: found[0] for name in names if (found := _PREFIX.match(name))}
+    if len(prefixes) < max(5, len(names) / 2):
+        return set()
+    usual = Counter(prefixes.values()).most_common(1)[0][0]
+    family = [name for name, prefix in prefixes.items() if prefix == usual]
+    sample = family[:200]
+    plain = sum(not (vocabulary.is_annotation(name) or parse_heading(name)) for name in sample)
+    return set(family) if len(family) >= max(5, len(names) / 2) and plain > 0.7 * len(sample) else set()
 
 
 def _headed_alike(names: dict[int, str], headings: dict[int, Heading]) -> dict[int, Heading]:

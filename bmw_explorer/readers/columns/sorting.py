@@ -13,7 +13,7 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded, Log, column_list
-from bmw_explorer.readers.columns.families import headings_of
+from bmw_explorer.readers.columns.families import headings_of, of_the_genes_family
 from bmw_explorer.readers.columns.judging import EMPTY, dense, judge, own_styles
 from bmw_explorer.readers.columns.long_form import refuse_long_form
 from bmw_explorer.readers.columns.markers import LEVELS, Heading, parse_heading, short_names
@@ -83,12 +83,17 @@ def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sort
     ]
     headings = headings_of({place: names[place] for place in numeric})
     components = vocabulary.measures_by_company(names)
+    family = of_the_genes_family([names[place] for place in numeric])
     plain = [
         place
         for place in numeric
         if not (place in headings and headings[place].sure)
         and not (names[place] in excluded or names[place] in components)
-        and (_is_total_protein(headings.get(place)) or not vocabulary.is_annotation(names[place]))
+        and (
+            names[place] in family
+            or _is_total_protein(headings.get(place))
+            or not vocabulary.is_annotation(names[place])
+        )
     ]
     if _is_of_markers(table, headings, [place for place in plain if place not in headings]):
         sorting.headings = headings

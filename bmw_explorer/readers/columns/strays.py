@@ -4,6 +4,7 @@ import pandas as pd
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.columns.families import of_the_genes_family
 from bmw_explorer.readers.columns.judging import ODD_NAME, Verdicts, judge
 from bmw_explorer.readers.matrices import Values
 from bmw_explorer.readers.reading import Reading
@@ -41,8 +42,9 @@ def _verdicts(names: list[str], values: Values) -> Verdicts:
     verdicts: Verdicts = {}
     if len(names) <= _MOST_JUDGED:
         verdicts = {i: found for i, found in judge(values, names).items() if found[0] != ODD_NAME}
+    family = of_the_genes_family([names[place] for place in places])
     for place in places:
-        if names[place] in axes or vocabulary.is_annotation(names[place]):
+        if names[place] in axes or (names[place] not in family and vocabulary.is_annotation(names[place])):
             # A whole transcriptome has a gene by almost any short name.
             verdicts[place] = ODD_NAME, names[place] in axes or not (small or "_" in names[place])
     return dict(sorted(verdicts.items()))

@@ -117,7 +117,8 @@ def gem_source(table: Table, columns: dict[str, int], name: str, reading: Readin
     if not table.sample:
         raise BMWError(f"{table.name} has a header but no rows. Save or copy it again.")
     grid, crop = _grid(table, columns, reading), reading.options.crop
-    genes, cells, symbols = _Numbering(), _Numbering(), {}
+    genes, cells = _Numbering(), _Numbering()
+    symbols: dict[int, str] = {}
     counts, moments, rows = _Tally(), _Tally(), 0
     # GEM has whole numbers, so 1.250 is as unclear here as it is between semicolons.
     fields = (row[columns[role]] for row in table.sample for role in ("x", "y", "count"))

@@ -84,7 +84,7 @@ def _completed(header: list[str], above: list[str]) -> list[str]:
     repeats = Counter(header)
     unclear = [place for place, name in enumerate(header) if place and (not name or repeats[name] > 1)]
     # A merged cell of a spreadsheet has its text only in its first column.
-    spanning = list(accumulate(above, lambda before, text: text or before))
+    spanning: list[str] = list(accumulate(above, lambda before, text: text or before))
     whole = list(header)
     for place in unclear:
         whole[place] = f"{spanning[place]} {header[place]}" if header[place] else above[place]

@@ -15,7 +15,8 @@ def unpack_sheets(path: Path, reading: Reading) -> list[Path]:
     """
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    folder, sheets = reading.scratch_folder(), []
+    folder = reading.scratch_folder()
+    sheets: list[Path] = []
     with failing(path.name), path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
         for about in book.sheets_metadata:
             if about.typ != SheetTypeEnum.WorkSheet or about.visible != SheetVisibleEnum.Visible:
