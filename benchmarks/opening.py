@@ -81,12 +81,13 @@ def write_gem(path: Path, rows: int) -> None:
 
     random = np.random.default_rng(0)
     genes = pa.array([f"Gene{number}" for number in range(2000)])
+    plain = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
     with path.open("wb") as file:
         file.write(b"#FileFormat=GEMv0.1\ngeneID\tx\ty\tMIDCount\n")
         for _ in range(rows // 100_000):
             x, y, gene = random.integers(0, 2000, (3, 100_000))
             block = pa.table([genes.take(gene), x, y, gene % 3 + 1], list("gxyn"))
-            csv.write_csv(block, file, csv.WriteOptions(False, delimiter="\t", quoting_style="none"))
+            csv.write_csv(block, file, plain)
 
 
 def cases(folder: Path, only: str, scale: float) -> Iterator[Case]:

@@ -6,7 +6,6 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate
 
 from bmw_engine import BMWError
 from bmw_explorer.readers.text.numbers import BLANKS, MISSING, looks_numeric
@@ -84,7 +83,9 @@ def _completed(header: list[str], above: list[str]) -> list[str]:
     repeats = Counter(header)
     unclear = [place for place, name in enumerate(header) if place and (not name or repeats[name] > 1)]
     # A merged cell of a spreadsheet has its text only in its first column.
-    spanning: list[str] = list(accumulate(above, lambda before, text: text or before))
+    spanning = list(above)
+    for place in range(1, len(above)):
+        spanning[place] = above[place] or spanning[place - 1]
     whole = list(header)
     for place in unclear:
         whole[place] = f"{spanning[place]} {header[place]}" if header[place] else above[place]
