@@ -10,7 +10,7 @@ function reloadWhenBack() {
   const attempt = () => {
     document.body.append(note)
     // Any answer will do, and a request for the page itself would start a session each time.
-    fetch("static/", {cache: "no-store"})
+    fetch("static/js/bokeh.min.js", {method: "HEAD", cache: "no-store"})
       .then(reply => (reply.status < 502 ? location.reload() : Promise.reject()))
       .catch(() => setTimeout(attempt, 1000))
   }

@@ -107,10 +107,12 @@ class Dashboard:
 
     def until(self, check, what="the page to change"):
         """Wait until `check()` gives something true, and return it."""
-        deadline = time.monotonic() + PATIENCE / 1000
+        started = time.monotonic()
         while not (value := check()):
-            assert time.monotonic() < deadline, f"Gave up waiting for {what}"
-            self.page.wait_for_timeout(50)
+            waited = 1000 * (time.monotonic() - started)
+            assert waited < PATIENCE, f"Gave up waiting for {what}"
+            # Each look costs the browser time that a busy machine needs for the answer.
+            self.page.wait_for_timeout(min(max(50, waited / 20), 500))
         return value
 
     def maps(self, count=None, title="", where=lambda first: True):

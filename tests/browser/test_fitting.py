@@ -11,7 +11,7 @@ from tests.browser.driver import MAPS
 from tests.browser.sections import simulated, written
 
 CURVE = "() => Bokeh.documents[0].get_model_by_name('objective')?.renderers[0].data_source.get_length()"
-SPECTRUM = "() => Bokeh.documents[0].get_model_by_name('spectrum').renderers[0].data_source.data.observed[0]"
+SPECTRUM = "() => Bokeh.documents[0].get_model_by_name('spectrum')?.renderers[0].data_source.data.observed[0]"
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +106,7 @@ def test_the_parameters_sort_and_a_click_shows_the_spectrum(dashboard):
     dashboard.tab("Genes")
     dashboard.press("Parameters")
     dashboard.maps(1, "Beta: posterior mean")
-    before = dashboard.page.evaluate(SPECTRUM)
+    before = dashboard.until(lambda: dashboard.page.evaluate(SPECTRUM))
     table = pd.read_csv(dashboard.download("CSV"))
     dashboard.page.locator('.tabulator-col[tabulator-field="bmw_variance"]').click()
     by_variance = table.sort_values("bmw_variance")["gene"].tolist()
@@ -142,7 +142,7 @@ def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard,
     dashboard.set_sweeps(100_000)
     dashboard.press("Fit")
     dashboard.see("The probabilities of gene links are still to come")
-    dashboard.page.reload()
+    dashboard.reload()
     dashboard.see("The probabilities of gene links are still to come")
     dashboard.show_gene("Gamma")
     dashboard.maps(4, "Gamma")

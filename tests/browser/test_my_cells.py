@@ -131,6 +131,7 @@ def test_one_click_clusters_and_the_clusters_are_saved_and_adjusted_for(page):
     page.page.locator("li.MuiMenuItem-root").filter(has_text="computed_clusters", visible=True).click()
     page.page.keyboard.press("Escape")
     page.until_menus_close()
+    page.see("Clusters can add false links")
     page.press("Fit")
     page.see("Fit 2: finished")
     page.tab("Co-kriging")

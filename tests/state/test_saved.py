@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import uuid
 from operator import attrgetter
 from pathlib import Path
 
@@ -145,7 +146,7 @@ def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, chan
 def archived(version):
     """The name of a copy, in the store, of the work that this version of the format wrote."""
     source = Path(__file__).with_name(f"work-v{version}")
-    return shutil.copytree(source, saved.folder_of("local", str(version) * 32)).name
+    return shutil.copytree(source, saved.folder_of("local", uuid.uuid4().hex)).name
 
 
 def test_work_of_format_1_opens_whole_and_is_saved_again(new_tab, until):

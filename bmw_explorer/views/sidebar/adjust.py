@@ -12,6 +12,7 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views.parts import button, line, markup, set_quietly, watch_now, when_changed
 
 WHY = "Without it, two genes are linked merely for being markers of one cell type."
+CAVEAT = "Clusters can add false links of their own."
 # This control has no small size of its own.
 LOW_LABEL = ".MuiInputLabel-root:not(.MuiInputLabel-shrink) { top: -8px; }"
 COMPACT = {
@@ -61,4 +62,5 @@ class AdjustFor:
         label = f"Suggested: {shortened(self._suggested, 24)}" if known else "No cell types? Use clusters"
         self._suggestion.param.update(label=label, visible=not chosen and labels.table is not None)
         status = line("Clustering the cells…", "hint") if labels.clustering else line(labels.problem, "error")
+        status = status or line(CAVEAT, "hint")
         self._status.object = status if CLUSTERS in chosen else ""
