@@ -203,7 +203,7 @@ def test_an_annotations_borders_become_barriers(sample):
     sample.choose("Annotation", "layer")
     sample.until(lambda: sample.count("island") > 1)
     every_border = sample.count("cut edge")
-    sample.page.get_by_label("deep").click()
+    sample.page.get_by_label("deep", exact=True).click()
     sample.until(lambda: sample.count("cut edge") < every_border)
     sample.choose("Annotation", "No annotation")
     sample.close_dialog("Done")
