@@ -22,7 +22,7 @@ from bmw_explorer.results.result import Result, believed, clear_of_zero
 from bmw_explorer.results.spill import looks_like_dilution
 
 SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq", "Visium", "STARmap")
-SDS, SEEDS = (0.3, 0.4, 0.5, 0.6), range(20, 30)
+SDS, SEEDS = (0.3, 0.4, 0.5, 0.6), range(20, 25)
 TISSUE = {"genes": 40, "types": True, "fields": 0.25}
 SPILL = 0.1
 

@@ -33,14 +33,15 @@ GENES, PARENTS, MODULE = 1122, 18, 30
 ENDS = {"": 0.0, "_low": -0.02, "_high": 0.02}
 REPEATS = 3
 UPDATE, MAP, OTHER_GENE = 0.5, 1.0, 2.0  # the targets, in seconds
-# Notes the time of the last press, and of the frame after any chart's or table's data last changed.
+# Notes the time of the last press, and of the frame after the server's last change to the page.
 STOPWATCH = """() => {
     for (const type of ["pointerdown", "keydown"])
         addEventListener(type, () => window.asked = performance.now(), true)
-    Bokeh.documents[0].on_change(event => {
-        if ((event.events ?? [event]).some(each => each.attr == "data"))
-            requestAnimationFrame(() => setTimeout(() => window.drawn = performance.now()))
-    })
+    const page = Bokeh.documents[0], apply = page.apply_json_patch.bind(page)
+    page.apply_json_patch = (...patch) => {
+        apply(...patch)
+        requestAnimationFrame(() => setTimeout(() => window.drawn = performance.now()))
+    }
 }"""
 Gestures = dict[str, tuple[Callable[[], object], float]]
 
@@ -91,14 +92,28 @@ def many_genes() -> Result:
     return with_link_summaries(Result(adata))
 
 
-def timed(page: Dashboard, server: psutil.Process, gesture: Callable[[], object]) -> np.ndarray:
-    """Wall time, and the server's processor time, which includes a second of its idle polling."""
-    page.page.evaluate("window.drawn = 0")
-    before = sum(server.cpu_times()[:2])
-    gesture()
-    page.page.wait_for_function("drawn > asked && performance.now() > drawn + 1000", polling=100)
-    wall = page.page.evaluate("window.drawn - window.asked") / 1000
-    return np.array([wall, sum(server.cpu_times()[:2]) - before])
+class Clocks:
+    """The processor times of the server and of the page's main thread."""
+
+    def __init__(self, page: Dashboard, server: psutil.Process) -> None:
+        self._page, self._server = page.page, server
+        self._tools = page.page.context.new_cdp_session(page.page)
+        self._tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        page.page.evaluate(STOPWATCH)
+
+    def _read(self) -> np.ndarray:
+        metrics = {
+            each["name"]: each["value"] for each in self._tools.send("Performance.getMetrics")["metrics"]
+        }
+        return np.array([sum(self._server.cpu_times()[:2]), metrics["TaskDuration"]])
+
+    def time(self, gesture: Callable[[], object]) -> np.ndarray:
+        """Wall time and both processor times. Those include finding the control, and a second of waiting."""
+        self._page.evaluate("window.drawn = 0")
+        before = self._read()
+        gesture()
+        self._page.wait_for_function("drawn > asked && performance.now() > drawn + 1000", polling=100)
+        return np.array([self._page.evaluate("window.drawn - window.asked") / 1000, *(self._read() - before)])
 
 
 def network_gestures(page: Dashboard, gene: str) -> Gestures:
@@ -129,8 +144,8 @@ def measure(page: Dashboard, server: psutil.Process, result: Result) -> None:
     plots.open_tab(page, "Network")
     gestures = network_gestures(page, result.modelled_genes[-1])
     page.until(lambda: _is_idle(server), "the server to have loaded its kernels")
-    page.page.evaluate(STOPWATCH)
-    rounds = [[timed(page, server, gesture) for gesture, _ in gestures.values()] for _ in range(REPEATS)]
+    clocks = Clocks(page, server)
+    rounds = [[clocks.time(gesture) for gesture, _ in gestures.values()] for _ in range(REPEATS)]
     times = dict(zip(gestures, np.swapaxes(rounds, 0, 1), strict=True))
     targets = {name: target for name, (_, target) in gestures.items()}
     if len(result.held_out_genes) > REPEATS:
@@ -139,10 +154,12 @@ def measure(page: Dashboard, server: psutil.Process, result: Result) -> None:
         page.tab("Co-kriging")
         page.maps(3)
         others = [partial(page.enter_gene, gene) for gene in result.held_out_genes[-REPEATS:]]
-        times[name], targets[name] = np.array([timed(page, server, other) for other in others]), OTHER_GENE
-    print_header("Update", f"Median of {REPEATS}", "Slowest", "Server's processor time", "Target")
-    for name, (wall, processor) in ((name, each.T) for name, each in times.items()):
-        figures = statistics.median(wall), max(wall), statistics.median(processor), targets[name]
+        times[name], targets[name] = np.array([clocks.time(other) for other in others]), OTHER_GENE
+    print_header(
+        "Update", f"Median of {REPEATS}", "Slowest", "Processor: server", "Processor: page", "Target"
+    )
+    for name, (wall, *processor) in ((name, each.T) for name, each in times.items()):
+        figures = statistics.median(wall), max(wall), *map(statistics.median, processor), targets[name]
         print_row([name, *(f"{seconds:.2f} s" for seconds in figures)])
 
 

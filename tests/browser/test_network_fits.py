@@ -85,7 +85,8 @@ def test_a_drawn_region_is_a_group_at_once_and_two_regions_fits_each_have_their_
     assert left["mean"] > 0.3 > 0.1 > abs(right["mean"])
     assert not left["grey"]
     assert not right["grey"]
-    plots.check_look(page, "two_regions")
+    assert page.page.evaluate(plots.CLIPPED) == []
+    page.screenshot("two_regions")
 
 
 def test_a_gene_outside_the_model_is_never_replaced_by_another(opened):
@@ -113,7 +114,8 @@ def test_a_gene_outside_the_model_is_never_replaced_by_another(opened):
     page.maps(1, f"{gene}: mapped from the fit")
     expect(table_rows(page).first).to_contain_text(gene)
     expect(page.button("Add to the model")).to_be_visible()
-    plots.check_look(page, "mapped_gene")
+    assert page.page.evaluate(plots.CLIPPED) == []
+    page.screenshot("mapped_gene")
 
 
 def test_doubts_are_marked_and_names_stay_text(opened, tmp_path):
