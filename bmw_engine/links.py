@@ -59,7 +59,7 @@ class Coherence:
 
 
 class Measured(NamedTuple):
-    """Each (2, E): the Newton `steps` from the fit's two measures to the cells', and their standard `errors`."""
+    """Each (2, E): the Newton `steps` from the fit's measures to the cells', and their standard `errors`."""
 
     steps: np.ndarray
     errors: np.ndarray

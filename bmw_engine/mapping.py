@@ -80,8 +80,7 @@ class Mapper:
 
     @serial_blas()
     def map(self, values: Any, monitor: Monitor | None = None) -> tuple[Posterior, np.ndarray]:
-        """The posterior of (n, m) `values`, and each one's partial correlation with each known column, (m,
-        p)."""
+        """The posterior of (n, m) `values`, and their partial correlations with the known ones, (m, p)."""
         monitor = monitor or Monitor()
         values = checks.values(values, len(self._training))
         seen = ~np.isnan(values) & self._training[:, None]
@@ -134,8 +133,7 @@ class Mapper:
     def _regressed(
         self, residuals: np.ndarray, seen: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each residual's prediction with its own node left out, its leverage, and the partial
-        correlations."""
+        """Each residual's prediction without its own node, its leverage, and the partial correlations."""
         cells, parts = self._training.sum(), blocks(len(residuals), ROWS_AT_ONCE)
         gaps, shrinkages = self._training[:, None] & ~seen, self._shrinkages
         filled = np.where(seen, residuals, 0)

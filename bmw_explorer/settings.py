@@ -62,8 +62,7 @@ HELP = {
     "edge_prior": "How probable any one link is beforehand. Unless given, it is learned from the data.",
     "slab_sd": "How large the coefficient of a real link is expected to be.",
     "sweeps": "More sweeps give steadier link probabilities and take longer.",
-    "exact_limit": "The most connected genes that get the exact sampler. More get a quicker, approximate "
-    "one.",
+    "exact_limit": "The most connected genes for the exact sampler. More get a quicker, approximate one.",
     "refit": "Fit ranges and spreads again on the probable links, before the exact sampler runs.",
     "factor_rank": "How many shared patterns the factor baseline may use.",
 }

@@ -18,8 +18,7 @@ FEWEST_IN_LABEL = 3
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """For each covariate an (n, levels) basis whose rows add up to 1. A missing entry is a level of its
-    own."""
+    """For each covariate an (n, levels) basis whose rows add up to 1. Missing entries share a level."""
 
     bases: tuple[sparse.csr_array, ...] = ()
 
@@ -82,7 +81,6 @@ def _basis(column: pd.Series) -> sparse.csr_array:
     if np.mean(sizes[codes] < FEWEST_IN_LABEL) > 0.5:
         raise BMWError(
             f"'{column.name}' has {len(sizes):,} different labels in {len(column):,} rows, so adjusting for "
-            "it "
-            "would remove everything. Choose one whose labels are shared, such as a type or a batch."
+            "it would remove everything. Choose one whose labels are shared, such as a type or a batch."
         )
     return sparse.csr_array((np.ones(len(column), np.float32), (cells, codes)))

@@ -1,5 +1,4 @@
-"""What each count would be if genes were unrelated: μ_ij = size_i · profile(i)_j, with variance μ + φ_j
-μ²."""
+"""Each count if genes were unrelated: mean μ_ij = size_i · profile(i)_j, and variance μ + φ_j μ²."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -30,8 +29,7 @@ class Expected(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """For q columns. A cell's profile is `overall` · exp(`design` @ `effects`), and `dispersions` are the
-    φ."""
+    """For q columns. A cell's profile is `overall` · exp(`design` @ `effects`). `dispersions` are φ."""
 
     overall: np.ndarray
     design: sparse.csr_array | None

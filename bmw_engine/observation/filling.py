@@ -2,8 +2,7 @@
 
 Left out, it makes their covariance singular, and conditioning on the other genes turns that into strong
 negative links. So it is drawn as it would be if the genes were unrelated, each with its own spatial precision
-P_j. With u the cells' directions, r their residuals without them, and A = Σ_j u_j P_j u_j, the missing
-amounts are
+P_j. With u the cells' directions, r their residuals without them, and A = Σ_j u_j P_j u_j, what is missing is
 
     t ~ N(−A⁻¹ Σ_j u_j P_j r_j, A⁻¹).
 
@@ -27,8 +26,7 @@ def missing_amounts(domain: SpectralDomain, residuals: np.ndarray, directions: n
     residuals, directions = operator.ordered(residuals), operator.ordered(directions)
     shares = np.einsum("ij,ij->j", directions, directions, dtype=np.float64) / directions.any(axis=1).sum()
     spectra = likeliest_spectra(domain, residuals, numbers)[0]
-    # Taking the direction out left a gene with the share u² about (1 − u²)² s + u² ŝ, with ŝ the others'
-    # part.
+    # Taking the direction out left a gene of share u² about (1 − u²)² s + u² ŝ, where ŝ is the others'.
     others = (spectra @ shares)[:, None] - shares * spectra
     spectra = np.maximum(spectra - shares * others, spectra / 2) / np.maximum(1 - shares, 0.3) ** 2
     pooled = (1 / spectra @ shares)[:, None]

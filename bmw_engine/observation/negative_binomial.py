@@ -75,8 +75,7 @@ def logged(
 
 
 def _table(log_means: np.ndarray, log_factors: np.ndarray) -> np.ndarray:
-    """(factors, means, shapes, 3) the logarithms of the mean and the sd of h, and of the mean Poisson
-    variance."""
+    """(factors, means, shapes, 3) logarithms of the mean and sd of h, and of the mean Poisson variance."""
     steps = np.arange(-220, 90)
     log_rates = log_means[0] + MEAN_STEP * np.arange(steps[0], len(log_means) + steps[-1])
     given = _given_rates(np.exp(log_rates), np.exp(log_factors))

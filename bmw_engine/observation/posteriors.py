@@ -27,8 +27,7 @@ class Posterior:
     solved: bool = True
 
     def interval(self, level: float = 0.9) -> tuple[np.ndarray, np.ndarray]:
-        """The ends, each (n, p), of the central interval for a new measurement. For counts they are
-        counts."""
+        """The ends, each (n, p), of the central interval for a new measurement or count."""
         if not 0 < level < 1:
             raise BMWError(f"level is {level}. Give a probability between 0 and 1.")
         if self.noise is None:

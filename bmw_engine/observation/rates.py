@@ -1,8 +1,8 @@
 """From a Gaussian prediction of a residual to a distribution of the count.
 
 For each gene, a negative binomial regression on a broken line of the prediction, on the expected count μ and
-on the cell's size gives a prior mean m and a gamma shape t. A count y then makes the rate gamma, with mean m
-(t + y) / (t + m) and shape t + y.
+on the cell's size gives a prior mean m and a gamma shape t. A count y then makes the rate gamma, with mean
+m (t + y) / (t + m) and shape t + y.
 """
 
 from dataclasses import dataclass

@@ -79,8 +79,7 @@ class Predictor:
         return np.subtract(values, np.divide(surprise, precision, out=precision), out=precision)
 
     def from_others(self, values: np.ndarray, genes: np.ndarray) -> np.ndarray:
-        """(n, h) what every cell's prediction of `genes` would be deep in the hold-out. `values` has no
-        NaN."""
+        """(n, h) every cell's prediction of `genes` as if deep in the hold-out. `values` has no NaN."""
         operator, parts = self.domain.operator, []
         column_of = np.full(values.shape[1], -1)
         column_of[genes] = np.arange(len(genes))

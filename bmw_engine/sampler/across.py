@@ -1,8 +1,9 @@
 """Evidence for a link between neighbours that the process cannot express.
 
-An edge passes on its parent's latent field, and never its nugget. But what differs from cell to cell is mostly
-put in the nugget, and a gene may answer to just that in the cells around it. The measured `across_cells` shows
-it, so each candidate gets a second chance q from that alone, and its probability p becomes p + (1 − p) q.
+An edge passes on its parent's latent field, and never its nugget. But what differs from cell to cell is
+mostly put in the nugget, and a gene may answer to just that in the cells around it. The measured
+`across_cells` shows it. So that alone gives each candidate a second chance q, and its probability p becomes
+p + (1 − p) q.
 """
 
 from collections.abc import Callable

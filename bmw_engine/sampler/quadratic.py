@@ -19,8 +19,7 @@ MOST_DRAWS = 100
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """At `parameters`: the `gradient` in the edges' coefficients, (E, width), and each gene's
-    `information`."""
+    """At `parameters`: the `gradient` in the coefficients, (E, width), and each gene's `information`."""
 
     parameters: Parameters
     gradient: np.ndarray

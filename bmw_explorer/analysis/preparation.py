@@ -117,8 +117,7 @@ def prepare(
     if unscored.any() and (settings.hold_out or unscored.all()):
         raise BMWError(
             f"There is no measured value of {listed(section.genes[genes[held_out[unscored]]])} to hold out "
-            "in the shapes. "
-            "Move them, or choose others."
+            "in the shapes. Move them, or choose others."
         )
     known = covariates(section, settings.adjust_for, cells.in_region)
     notes += _model_notes(name, list(known.columns), tested=len(held_out) > 0)
@@ -160,8 +159,7 @@ def _model_notes(name: str, adjusted: list[str], tested: bool) -> list[str]:
     if adjusted and tested:
         notes.append(
             "The baselines got the same annotations. If those were made from all the genes, as cell types "
-            "usually "
-            "are, the test of prediction is not blind."
+            "usually are, the test of prediction is not blind."
         )
     return notes
 
@@ -196,8 +194,7 @@ def _check_shapes(section: Section, shapes: Shapes, cells: Neighbourhood) -> lis
         if len(idle) == len(with_role(shapes, role)) and not in_a_gap:
             raise BMWError(
                 f"{found}. The cells span x from {low[0]:g} to {high[0]:g} and y from "
-                f"{low[1]:g} to {high[1]:g}. "
-                "Move or delete the shape, or import it with a scale and an offset."
+                f"{low[1]:g} to {high[1]:g}. Move or delete the shape, or import it with a scale and an offset."
             )
         notes.append(f"{found}.")
     return notes

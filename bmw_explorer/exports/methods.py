@@ -17,12 +17,10 @@ TRANSFORMS = {
 }
 MODELS = {
     "counts": "We used the program's counts model. Each count was compared with its expectation given the "
-    "cell's "
-    "size, and the negative binomial Pearson residuals were modelled, with the direction lost to estimating "
-    "the "
-    "size replaced by seeded noise. The process extends the published one with a nugget for each gene and a "
-    "same-cell coefficient on each link. Expected counts and their intervals came from a negative binomial "
-    "regression on its predictions.",
+    "cell's size, and the negative binomial Pearson residuals were modelled, with the direction lost to "
+    "estimating the size replaced by a seeded draw. The process extends the published one with a nugget for "
+    "each gene and a same-cell coefficient on each link. Expected counts and their intervals came from a "
+    "negative binomial regression on its predictions.",
     "paper": "We used the published model, with one nugget and one coefficient on each link.",
     "tissue": "We used the program's tissue model, which extends the published one with a nugget for each "
     "gene and a same-cell coefficient on each link.",
@@ -115,13 +113,14 @@ def _links(result: Result) -> str:
             f"{'' if settings.edge_prior else ' by empirical Bayes'}, slab standard "
             f"deviation {settings.slab_sd:g})."
         )
+        if sampler.get("refitted"):
+            text += " Ranges and variances were first fitted again on the probable links."
         if sampler["approximation"]:
             text += f" They are approximate: {str(sampler['approximation']).rstrip('.')}."
     if not result.links_from_edges:
         text += (
             " Each link was measured as the partial coherence of its two genes given all others, within a "
-            "cell "
-            "and across neighbouring cells, with 90% intervals from a jackknife over spatial blocks."
+            "cell and across neighbouring cells, with 90% intervals from a jackknife over spatial blocks."
         )
     if "compared_by" in result.info:
         groups = result.info["compared_by"]
