@@ -1,8 +1,9 @@
 """Maps of further columns from known ones, without another fit.
 
 A column is regressed on the known columns and on their neighbours' means, with the shrinkage that generalised
-cross-validation prefers. What is left is smoothed by a process of its own. Each column is treated by itself,
-so its map does not depend on which others are asked for.
+cross-validation prefers. What is left is smoothed by a process of its own. That suits a noisy column, but
+passes the known columns' noise on to a smooth one, so the other order is tried too, and the two are blended.
+Each column is treated by itself, so its map does not depend on which others are asked for.
 """
 
 from functools import cached_property
@@ -98,30 +99,35 @@ class Mapper:
 
         monitor.check()
         regressed, leverage, partners = self._regressed(residuals, seen)
-        left = np.nan_to_num(residuals - regressed)
+        gaps, left = np.isnan(values), np.nan_to_num(residuals - regressed)
+        errors, precisions, nuggets = self._smoothed(left, seen)
         monitor.check()
-        operator, density = self._spectral.operator, self._spectral.density
-        spectra, nuggets = likeliest_spectra(
-            self._spectral, operator.ordered(np.where(seen, left, 0)), numbers
-        )
-        precisions, nuggets = 1 / spectra, nuggets.astype(np.float32)
-        whiten = Filter(operator, diagonal_blocks(precisions, 1e-3 * precisions.min(axis=0)), len(nuggets))
-        surprise, own = (
-            operator.restored(whiten(operator.ordered(left))),
-            operator.restored(density.variances(precisions)),
-        )
-        left_out = regressed + left - surprise / own
+        alone, _, own_nuggets = self._smoothed(np.nan_to_num(residuals), seen)
+        errors, narrowing = _blended(errors, alone - self._regressed(alone, seen)[0], seen, ~gaps.any(axis=0))
+        left_out, precisions = regressed + left - errors, precisions / narrowing
         if self._sizes is not None:
             return self._rates(values, left_out, expected, self._sizes), partners
-        gaps = np.isnan(values)
-        mean = np.where(gaps, left_out, regressed + left - nuggets * surprise)
-        variances = (
-            np.where(gaps, 1 / own - nuggets, nuggets * (1 - nuggets * own)).clip(0) + leverage * nuggets
-        )
+        # Each order counts some of the field as nugget: the known columns' noise, or what they could explain.
+        nuggets = np.minimum(nuggets, own_nuggets)
+        noise_share = np.minimum(nuggets * precisions, 1)
+        mean = np.where(gaps, left_out, left_out + (1 - noise_share) * errors)
+        variances = (1 - noise_share) * np.where(gaps, 1 / precisions, nuggets) + leverage * nuggets
         mean, sd = expected + offset + scale * mean, scale * np.sqrt(variances)
         return Posterior(
             mean.astype(values.dtype), sd.astype(values.dtype), scale * np.sqrt(nuggets)
         ), partners
+
+    def _smoothed(self, values: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Under each column's own process: the error of predicting each value from the others and its
+        precision, both (n, m), and the nuggets."""
+        operator, numbers = self._spectral.operator, np.maximum(seen.sum(axis=0), 1)
+        spectra, nuggets = likeliest_spectra(
+            self._spectral, operator.ordered(np.where(seen, values, 0)), numbers
+        )
+        whiten = Filter(operator, diagonal_blocks(1 / spectra, 1e-3 / spectra.max(axis=0)), len(nuggets))
+        precisions = operator.restored(self._spectral.density.variances(1 / spectra))
+        errors = operator.restored(whiten(operator.ordered(values))) / precisions
+        return errors, precisions, nuggets.astype(np.float32)
 
     @cached_property
     def _shrinkages(self) -> np.ndarray:
@@ -174,6 +180,22 @@ class Mapper:
 
         mean, sd = np.transpose(list(in_parallel(rates, range(counts.shape[1]))), (1, 2, 0))
         return Posterior(mean, sd, None)
+
+
+def _blended(
+    first: np.ndarray, second: np.ndarray, seen: np.ndarray, allowed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mixture of two (n, m) errors that is least where `seen`, and its mean square over the first's.
+
+    Columns that are not `allowed` keep the first.
+    """
+    known, apart = first * seen, (first - second) * seen
+    shared, squares = np.einsum("ij,ij->j", known, apart), np.einsum("ij,ij->j", apart, apart)
+    weights = np.where(allowed, np.clip(shared / np.maximum(squares, 1e-20), 0, 1), 0)
+    gained = (
+        weights * (2 * shared - weights * squares) / np.maximum(np.einsum("ij,ij->j", known, known), 1e-20)
+    )
+    return first - weights * (first - second), np.maximum(1 - gained, 1e-3)
 
 
 def _standardised(values: np.ndarray, training: np.ndarray) -> np.ndarray:

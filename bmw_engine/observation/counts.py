@@ -16,6 +16,7 @@ from bmw_engine.observation.expectation import FEWEST_FOR_SIZES, Expectation, Ex
 from bmw_engine.observation.filling import missing_amounts
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.observation.rates import MOST_CELLS, Curve, curve_inputs
+from bmw_engine.observation.second_opinion import second_opinion
 from bmw_engine.prediction.predictor import Predictor
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.threads import blocks, in_parallel
@@ -23,6 +24,9 @@ from bmw_engine.threads import blocks, in_parallel
 # Genes that take turns are left out of the cells' sizes in groups, each with at most about this share of what
 # is known of the sizes.
 SHARE_OF_A_TURN = 0.25
+# A curve fits its own training cells better than another part of the tissue, where its rates' variance is
+# taken to be this many times as large.
+ELSEWHERE = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +86,16 @@ class Tallies:
         predictions, solved = _predictions(predictor, shown.residuals, monitor.part(0, 0.4))
         counts = hidden.visible(self.counts)
         mean, sd = np.empty((2, len(counts), genes), np.float32)
+        curves: dict[int, Curve] = {}
         learning = monitor.part(0.4, 0.7 if len(hidden.genes) else 1)
 
         def rates(some: slice) -> np.ndarray:
             found = []
-            for own, prediction, means in zip(
-                *(part[:, some].T.copy() for part in (counts, predictions, shown.means)), strict=True
-            ):
+            columns = (part[:, some].T.copy() for part in (counts, predictions, shown.means))
+            for gene, own, prediction, means in zip(range(genes)[some], *columns, strict=True):
                 inputs = curve_inputs(prediction, means, shown.sizes)
-                curve = Curve.fitted(np.where(hidden.fitted_cells, own, np.nan), inputs, most_cells)
-                found.append(curve.posterior(own, inputs))
+                curves[gene] = Curve.fitted(np.where(hidden.fitted_cells, own, np.nan), inputs, most_cells)
+                found.append(curves[gene].posterior(own, inputs))
             return np.transpose(found, (1, 2, 0))
 
         pieces = blocks(genes, 8)
@@ -103,7 +107,7 @@ class Tallies:
             part = monitor.part(0.7 + 0.3 * done / len(turns), 0.7 + 0.3 * (done + 1) / len(turns))
             entries = np.ix_(hidden.cells, turn)
             mean[entries], sd[entries], finished = self._held_out(
-                predictor, turn, predictions, most_cells, part
+                predictor, turn, predictions, curves, most_cells, part
             )
             solved &= finished
         return Posterior(mean, sd, None, 0, solved)
@@ -115,12 +119,14 @@ class Tallies:
         return negative_binomial.quantile(means, shapes, ndtr(residuals).clip(1e-7, 1 - 1e-7))
 
     def _held_out(
-        self, predictor: Predictor, genes: np.ndarray, together: np.ndarray, most_cells: int, monitor: Monitor
-    ) -> tuple[np.ndarray, np.ndarray, bool]:
+        self, predictor: Predictor, genes: np.ndarray, together: np.ndarray, curves: dict[int, Curve],
+        most_cells: int, monitor: Monitor,
+    ) -> tuple[np.ndarray, np.ndarray, bool]:  # fmt: skip
         """The rates of some held-out `genes` in the hidden cells, and whether every solve finished.
 
-        Their curves are learned as if the training cells were hidden too: with sizes that leave these genes
-        out, and predictions that have no neighbours of the gene itself to lean on.
+        New curves are learned as if the training cells were hidden too: with sizes that leave these genes
+        out, and predictions that have no neighbours of the gene itself to lean on. What those neighbours
+        add near the edge of the hold-out is a factor, which the genes' ordinary `curves` give.
         """
         hidden = predictor.hidden
         counted = ~np.isnan(self.counts)
@@ -133,12 +139,22 @@ class Tallies:
             fields = predictor.in_turn(filled, gaps, genes, monitor)
             near, solved = fields.mean, fields.solved
 
+        inside, outside = np.flatnonzero(hidden.cells), np.flatnonzero(~hidden.cells)
+        training = outside[:: -(-len(outside) // most_cells)]
+        known = self.counts if hidden.in_turn else hidden.visible(self.counts)
+        known = np.where(np.isnan(known), sizes[:, None] * self.expectation.overall, known)
+        laplacian, design = predictor.domain.graph.laplacian, self.expectation.design
+        second, totals = second_opinion(known, laplacian, design, hidden, genes, training)
+
         def rates(column: int) -> tuple[np.ndarray, np.ndarray]:
-            gene, inside = genes[column], hidden.cells
-            training = curve_inputs(deep[:, column], means[:, gene], sizes)
-            curve = Curve.fitted(np.where(inside, np.nan, self.counts[:, gene]), training, most_cells)
-            inputs = curve_inputs(near[inside, column], means[inside, gene], sizes[inside])
-            return curve.posterior(np.full(inside.sum(), np.nan, np.float32), inputs)
+            gene = genes[column]
+            far, close = (curve_inputs(each[:, column], means[:, gene], sizes) for each in (deep, near))
+            inputs = np.vstack([far, second[:, column], totals])
+            rows = outside if np.isnan(self.counts[training, gene]).all() else training
+            curve = Curve.fitted(self.counts[rows, gene], inputs[:, rows])
+            factor = curves[gene].prior_means(close[:, inside]) / curves[gene].prior_means(far[:, inside])
+            mean = curve.prior_means(inputs[:, inside]) * factor
+            return mean, mean * np.sqrt(ELSEWHERE / curve.shape)
 
         mean, sd = np.transpose(list(in_parallel(rates, range(len(genes)))), (1, 2, 0))
         return mean, sd, solved

@@ -20,7 +20,10 @@ MOST_CELLS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """log m = log μ + `coefficients` · features, with every input held within its `limits`, (2, 3)."""
+    """log m = log μ + `coefficients` · features, with every input held within its `limits`, (2, k).
+
+    The inputs are the three of `curve_inputs`, and for a held-out gene also the two of its second opinion.
+    """
 
     limits: np.ndarray
     middle: np.ndarray
@@ -32,31 +35,39 @@ class Curve:
 
     @classmethod
     def fitted(cls, counts: np.ndarray, inputs: np.ndarray, most_cells: int = MOST_CELLS) -> "Curve":
-        """From (n,) `counts`, NaN where they may not be used, and their (3, n) `inputs`."""
+        """From (n,) `counts`, NaN where they may not be used, and their (k, n) `inputs`."""
         usable = np.flatnonzero(~np.isnan(counts) & ~np.isnan(inputs[0]))
         usable = usable[:: -(-len(usable) // most_cells)]
         counts, inputs = counts[usable], inputs[:, usable]
         ranked = np.sort(inputs, axis=1)
         limits = ranked[:, [len(usable) // 1000, -1 - len(usable) // 1000]].T
         middle, spread = inputs.mean(axis=1), inputs.std(axis=1) + np.float32(1e-4)
-        corners = (ranked[0, (np.array(CORNERS) * len(usable)).astype(int)] - middle[0]) / spread[0]
+        corners = (ranked[:, (np.array(CORNERS) * len(usable)).astype(int)] - middle[:, None]) / spread[
+            :, None
+        ]
         blank = cls(limits, middle, spread, corners, np.zeros(0), 1.0, float(np.log(2 * counts.max() + 1)))
         coefficients, shape = _regress(counts, blank._features(inputs), inputs[1], blank.ceiling)
         return cls(limits, middle, spread, corners, coefficients, shape, blank.ceiling)
 
+    def prior_means(self, inputs: np.ndarray) -> np.ndarray:
+        return _means(self.coefficients, self._features(inputs), inputs[1], self.ceiling)
+
     def posterior(self, counts: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The (n,) mean and sd of the rate, given `counts` where they are not NaN."""
-        prior = _means(self.coefficients, self._features(inputs), inputs[1], self.ceiling)
-        seen = ~np.isnan(counts)
+        prior, seen = self.prior_means(inputs), ~np.isnan(counts)
         shape = self.shape + np.where(seen, counts, 0)
         mean = shape / (self.shape / prior + seen)
         return mean, mean / np.sqrt(shape)
 
     def _features(self, inputs: np.ndarray) -> np.ndarray:
         standard = (inputs.clip(*self.limits[:, :, None]) - self.middle[:, None]) / self.spread[:, None]
-        prediction, expected, size = standard
-        bends = np.maximum(prediction - self.corners[:, None], 0)
-        products = [prediction * size, prediction * expected, size * size]
+        prediction, expected, size, *further = standard
+        bends = np.maximum(prediction - self.corners[0, :, None], 0)
+        if further:
+            second, total = further
+            products = [*np.maximum(second - self.corners[3, :, None], 0), second * total]
+        else:
+            products = [prediction * size, prediction * expected, size * size]
         return np.vstack([np.ones_like(size), standard, bends, *products])
 
 

@@ -1,6 +1,7 @@
 """A quick spectrum for each column by itself, chosen from a table rather than optimised."""
 
 import numpy as np
+from scipy.special import softmax
 
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral.domain import SpectralDomain
@@ -22,8 +23,8 @@ def likeliest_spectra(
     forms = [(1 + domain.nodes / kappa**2) ** -alpha for kappa in KAPPAS for alpha in ALPHAS]
     spectra = np.vstack([1 + HEIGHTS[:, None] * form for form in forms])
     nuggets = np.maximum(1 / spectra @ observed / numbers, 1e-8)
-    best = (len(ordered) * np.log(nuggets) + (np.log(spectra) @ domain.density.counts)[:, None]).argmin(
-        axis=0
-    )
-    nugget = nuggets[best, np.arange(len(best))]
-    return spectra[best].T * nugget, nugget
+    deviances = len(ordered) * np.log(nuggets) + (np.log(spectra) @ domain.density.counts)[:, None]
+    best = deviances.argmin(axis=0)
+    # A rough field and a nugget can stand in for each other, so the nugget is a mean over the table.
+    nugget = np.exp(np.sum(softmax(-deviances / 2, axis=0) * np.log(nuggets), axis=0))
+    return spectra[best].T * nuggets[best, np.arange(len(best))], nugget

@@ -194,7 +194,8 @@ def _check_shapes(section: Section, shapes: Shapes, cells: Neighbourhood) -> lis
         if len(idle) == len(with_role(shapes, role)) and not in_a_gap:
             raise BMWError(
                 f"{found}. The cells span x from {low[0]:g} to {high[0]:g} and y from "
-                f"{low[1]:g} to {high[1]:g}. Move or delete the shape, or import it with a scale and an offset."
+                f"{low[1]:g} to {high[1]:g}. Move or delete the shape, "
+                "or import it with a scale and an offset."
             )
         notes.append(f"{found}.")
     return notes

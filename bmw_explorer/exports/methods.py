@@ -138,6 +138,8 @@ def _hold_out(result: Result) -> str:
     if result.settings.in_turn:
         design = f"{cells:,} cells were withheld from the fit, and {named} predicted there in turn"
     caveat = ""
+    if result.model == "counts":
+        design += ", by the process together with a ridge regression on the other genes' log counts"
     if result.adjusted_for:
         caveat = (
             " All got the same annotations; if the withheld values helped to make those, it is not blind."

@@ -91,7 +91,7 @@ def test_auto_picks_counts_only_for_untouched_counts_and_the_scale_stays():
     counts, tissue = fit(stage="vi"), fit(model="tissue", stage="vi")
     assert counts.uns["bmw"]["model"] == "counts"
     assert np.array_equal(counts.X, tissue.X)
-    assert np.corrcoef(counts.layers["bmw_mean"].ravel(), tissue.layers["bmw_mean"].ravel())[0, 1] > 0.9
+    assert np.polyfit(counts.layers["bmw_mean"].ravel(), counts.X.ravel(), 1)[0] == pytest.approx(1, abs=0.3)
     assert counts.layers["bmw_mean"].mean(axis=0) == pytest.approx(counts.X.mean(axis=0), abs=0.05)
     assert counts.layers["bmw_rate"].mean(axis=0) == pytest.approx(SECTION.X.mean(axis=0), rel=0.02)
     assert set(tissue.layers) <= set(counts.layers)
@@ -101,6 +101,24 @@ def test_auto_picks_counts_only_for_untouched_counts_and_the_scale_stays():
     assert fit(logged, stage="vi").uns["bmw"]["model"] == "tissue"
     with pytest.raises(BMWError, match="needs counts"):
         fit(logged, model="counts")
+
+
+def test_a_gene_with_no_partner_is_still_predicted_from_its_own_neighbours():
+    adata, random = counts_section(cells=900), np.random.default_rng(0)
+    rate = 10 * np.exp(np.sin(adata.obsm["spatial"][:, 1] / 6))
+    adata.X = random.poisson(np.column_stack([rate, np.full((900, 7), 30)])).astype("f")
+    strip = {"type": "Polygon", "coordinates": [[[46, -1], [54, -1], [54, 101], [46, 101], [46, -1]]]}
+    result = fit(adata, edges=[], shapes=geojson(strip), hold_out=["g0"])
+    hidden = result.layers["bmw_held_out"][:, 0]
+    assert np.corrcoef(result.layers["bmw_rate"][hidden, 0], rate[hidden])[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("genes", [1, 2, 8])
+def test_every_gene_can_be_held_out_at_once(genes):
+    adata = SECTION[:, :genes].copy()
+    result = fit(adata, shapes=geojson(BAND), hold_out=list(adata.var_names))
+    assert result.uns["bmw"]["model"] == "counts"
+    assert (result.uns["bmw"]["scores"].query("method == 'bmw'")["reduction"] > -0.5).all()
 
 
 def test_missing_counts_are_predicted():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from bmw_engine.observation import filling, negative_binomial, rates
+from bmw_engine.observation import filling, negative_binomial, rates, second_opinion
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import Expectation
 from tests import dense_reference as dense
@@ -58,6 +58,21 @@ def test_the_curve_is_the_penalised_negative_binomial_regression():
     mean, sd = curve.posterior(counts, inputs)
     assert mean == pytest.approx(prior * (curve.shape + counts) / (curve.shape + prior), rel=1e-4)
     assert sd == pytest.approx(mean / np.sqrt(curve.shape + counts), rel=1e-4)
+
+
+@pytest.mark.parametrize("groups", [[[0, 4], [1, 5]], [[0, 1, 4, 5]]], ids=["in turn", "together"])
+def test_the_second_opinions_ridge_is_a_plain_one_without_the_hidden_columns(groups, monkeypatch):
+    monkeypatch.setattr(second_opinion, "PENALTIES", [0.1])
+    random = np.random.default_rng(0)
+    covariances = np.corrcoef(random.standard_normal((9, 9)) @ random.standard_normal((9, 200)))
+    slopes = second_opinion._ridge(covariances, 200, np.array(groups))[0]
+    for target, group in enumerate([groups[0], groups[-1]]):
+        rest = np.delete(np.arange(9), group)
+        plain = np.linalg.solve(
+            covariances[np.ix_(rest, rest)] + 0.1 * np.eye(len(rest)), covariances[rest, target]
+        )
+        assert slopes[rest, target] == pytest.approx(plain, abs=1e-5)
+        assert not slopes[group, target].any()
 
 
 def test_sizes_profiles_and_dispersions_are_recovered():
