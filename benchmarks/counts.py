@@ -6,6 +6,7 @@ probability is above 0.5.
 
 import argparse
 import warnings
+from contextlib import redirect_stdout
 from functools import cache
 
 import anndata as ad
@@ -39,7 +40,7 @@ def hotspot_pairs(truth: Planted) -> set[frozenset[str]]:
 
     adata = truth.adata[truth.adata.X.sum(axis=1) > 0].copy()
     adata.obs["total"] = adata.X.sum(axis=1)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), redirect_stdout(None):
         warnings.simplefilter("ignore")
         model = hotspot.Hotspot(adata, model="danb", latent_obsm_key="spatial", umi_counts_obs_key="total")
         model.create_knn_graph(weighted_graph=False, n_neighbors=15)
@@ -77,8 +78,8 @@ def calibration() -> None:
     """As `links`, with strengths from barely there to plain, so that probabilities fall in between."""
     tables = []
     for name in COUNT_SECTIONS:
-        for seed in range(SEED, SEED + 4):
-            truth = plant(real(name), types=True, fields=FIELDS, links=np.geomspace(0.1, 0.5, 15), seed=seed)
+        for seed in range(SEED, SEED + 6):
+            truth = plant(real(name), types=True, fields=FIELDS, links=np.geomspace(0.12, 0.4, 16), seed=seed)
             given = ("cell_type",) if "cell_type" in real(name).obs else ()
             tables.append(truth.judged(bmw_explorer.fit(truth.adata, genes="all", adjust_for=given)))
     table = pd.concat(tables)

@@ -24,8 +24,8 @@ from bmw_engine.observation.measurements import Measurements
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.prediction.baselines import all_baselines
 from bmw_engine.prediction.predictor import PREVIEW_EFFORT, Predictor
-from bmw_engine.sampler.across import with_evidence_across
 from bmw_engine.sampler.probabilities import sample
+from bmw_engine.sampler.second_chance import with_second_chance
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.summaries import Summary
@@ -74,9 +74,9 @@ class Fitted:
             return self.edges
         training = self._hidden.training(self._observations.residuals)
         sampled = sample(self.model, self._estimate, training, monitor or Monitor())
-        if self.model.edges is None and self._correctable:
-            graph, across = self._estimate.parameters.graph, self._coherence.coherence[1]
-            sampled = with_evidence_across(sampled, graph, across, self._across)
+        if self.model.second_chance and self._correctable:
+            graph, fitted = self._estimate.parameters.graph, self._coherence.coherence
+            sampled = with_second_chance(sampled, graph, fitted, self._measured, self._measured_among)
         return tables.edges(self._summary, self._information, self._screened, self.model, sampled)
 
     @serial_blas()
@@ -198,14 +198,11 @@ class Fitted:
         cells = self._hidden.fitted_cells if self._complete is None else self._complete
         return measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
 
-    def _across(self, among: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """`across_cells` as the cells show it, and its standard error, `among` some of the fitted ones."""
-        measured = self._measured
-        if among is not None:
-            cells = self._hidden.fitted_cells
-            cells[cells.copy()] = among
-            measured = measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
-        return self._coherence.coherence[1] + measured.steps[1], measured.errors[1]
+    def _measured_among(self, some: np.ndarray) -> Measured:
+        """`some` picks among the fitted cells."""
+        cells = self._hidden.fitted_cells
+        cells[np.flatnonzero(cells)] = some
+        return measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
 
     @cached_property
     @serial_blas()

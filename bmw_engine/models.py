@@ -54,6 +54,8 @@ class Model:
     freedom: ClassVar[int]
     # Multiplies the learned precision of κ, α and σ when there are edges.
     pooling: ClassVar[int]
+    # The power to which the sampler raises the likelihood.
+    evidence: ClassVar[float] = 1.0
 
     def __post_init__(self) -> None:
         if self.order not in ("variance", "given"):
@@ -73,6 +75,11 @@ class Model:
     def coefficients(self) -> int:
         """How many each edge has."""
         return 2 if self.same_cell else 1
+
+    @property
+    def second_chance(self) -> bool:
+        """Whether a candidate's measured strength adds to the sampler's probability."""
+        return self.same_cell and self.edges is None
 
     def observe(
         self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
@@ -149,6 +156,14 @@ class Counts(_SameCell):
     """
 
     unmodelled: Any = None
+
+    # A residual's field is stronger where the gene is abundant, so fields match by chance more often than the
+    # likelihood allows. This makes the probabilities right on planted truths.
+    evidence = 0.7
+
+    @property
+    def second_chance(self) -> bool:
+        return True
 
     def observe(
         self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain

@@ -58,6 +58,7 @@ def edges(
         table.attrs = {
             "approximation": sampled.approximation,
             "sweeps": model.sweeps,
+            "evidence": model.evidence,
             "refitted": sampled.refitted,
             "edge_prior": sampled.prior,
             "exchange_rate": sampled.posterior.exchange_rate,

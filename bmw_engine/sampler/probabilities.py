@@ -38,7 +38,7 @@ class Sampled:
 def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor) -> Sampled:
     """Run the sampler on the fit's `values`, and then on each half of them."""
     domain, graph, quiet = fitted.domain, fitted.parameters.graph, monitor.quiet()
-    options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, seed=domain.seed)
+    options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, weight=model.evidence, seed=domain.seed)
     linked = np.union1d(graph.parents, graph.children)
     complete = ~np.isnan(values)[:, linked].any(axis=1)
     largest, rule = max(map(len, graph.components)), fitted.lean_rule
@@ -53,10 +53,11 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
     if not complete.all() and domain.holds_together(complete):
         statistics = among(complete)
     elif not complete.all():
-        options = replace(options, weight=float(statistics.information[linked].mean() ** 2))
+        share = float(statistics.information[linked].mean() ** 2)
+        options = replace(options, weight=share * options.weight)
         approximations.append(
             "Too few cells are complete, so missing values were replaced by their expected statistics and "
-            f"the evidence was discounted to {options.weight:.0%}."
+            f"the evidence was discounted to {share:.0%}."
         )
     refitted = model.refit or not exact
     near, options = _settled(

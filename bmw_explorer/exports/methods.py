@@ -113,6 +113,8 @@ def _links(result: Result) -> str:
             f"{'' if settings.edge_prior else ' by empirical Bayes'}, slab standard "
             f"deviation {settings.slab_sd:g})."
         )
+        if sampler.get("evidence", 1) != 1:
+            text += f" The likelihood was raised to the power {sampler['evidence']:g}, which calibrates them."
         if sampler.get("refitted"):
             text += " Ranges and variances were first fitted again on the probable links."
         if sampler["approximation"]:

@@ -54,7 +54,7 @@ def test_given_the_types_the_planted_links_are_found_and_little_else(cells):
     truth = plant(cells, 45, types=True, fields=0.3, links=[0.6] * 8)
     given, plain = probable(truth, adjust_for="cell_type"), probable(truth)
     assert given["true"].sum() >= 7
-    assert (~given["true"]).sum() <= 5 < 30 < (~plain["true"]).sum()
+    assert (~given["true"]).sum() <= 4 < 30 < (~plain["true"]).sum()
 
 
 def test_links_between_neighbours_are_found_and_come_first(cells):
@@ -184,7 +184,11 @@ def test_mapped_genes_change_nothing_and_the_sparsest_are_named(model):
     assert result.var["bmw_mapped"].tolist() == [False] * 5 + [True] * 3
     assert result.var_names[result.var["bmw_too_sparse"]].tolist() == ["g7"]
     assert any("too little to go on" in note and "g7" in note for note in result.uns["bmw"]["notes"])
-    assert np.corrcoef(result.layers["bmw_mean"][:, 6], result.layers["bmw_mean"][:, 0])[0, 1] > 0.8
+    # g6 and g0 are noisy copies of one pattern, so the map is nearer to g0's than the counts are.
+    likeness = np.corrcoef(
+        [result.layers["bmw_mean"][:, 0], result.layers["bmw_mean"][:, 6], result.X[:, 6]]
+    )[0]
+    assert likeness[1] > likeness[2] + 0.05
     assert set(result.uns["bmw"]["partners"]["gene"]) == {"g5", "g6"}
 
 

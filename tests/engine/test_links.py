@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -48,10 +50,14 @@ def test_intervals_cover_the_truth_whichever_way_the_edges_point():
 
 
 def test_a_mapped_column_is_near_the_oracle_and_does_not_depend_on_the_others_asked_for():
-    spectral = domain_of(np.random.default_rng(0).random((500, 2)))
-    latent, values = simulate(spectral, TRUTH, np.random.default_rng(1))
-    covariance = dense.latent_covariance(spectral.graph.laplacian.toarray(), TRUTH)
-    oracle = dense.condition(covariance, TRUTH.sigma, values)[0][:, 3]
+    # The nugget must be large for 400 cells to tell it from the field.
+    spectral, truth = (
+        domain_of(np.random.default_rng(0).random((400, 2))),
+        replace(TRUTH, sigma=TRUTH.sigma * [1, 1, 1, 4, 1, 1]),
+    )
+    latent, values = simulate(spectral, truth, np.random.default_rng(1))
+    covariance = dense.latent_covariance(spectral.graph.laplacian.toarray(), truth)
+    oracle = dense.condition(covariance, truth.sigma, values)[0][:, 3]
     mapper = Mapper(spectral.graph, values[:, [0, 1, 2, 4]])
     (both, _), (alone, partners) = mapper.map(values[:, [3, 5]]), mapper.map(values[:, 3])
     errors = alone.mean[:, 0] - latent[:, 3]

@@ -1,0 +1,71 @@
+"""Evidence for a link that the process cannot express.
+
+An edge passes on its parent's latent field, and never its nugget. But what differs from cell to cell is
+mostly put in the nugget, and two genes may share just that, within a cell or between neighbours. The measured
+`in_cell` and `across_cells` show it. So they alone give each candidate a second chance q, and its probability
+p becomes p + (1 − p) q.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, logit
+
+from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.links import MOST_BLOCKS, Measured
+from bmw_engine.sampler.probabilities import PROBABLE, Sampled
+
+# The sds of the true `in_cell` and `across_cells` of a pair with no link of its own, and of one with a link.
+SPIKES, SLABS = np.array([[0.01], [0.015]]), np.array([[0.15], [0.1]])
+
+
+def with_second_chance(
+    sampled: Sampled,
+    graph: GeneGraph,
+    fitted: np.ndarray,
+    whole: Measured,
+    measure: Callable[[np.ndarray], Measured],
+) -> Sampled:
+    """`fitted`, (2, E), is what the parameters say of the two measures. `whole` is from all the fitted cells,
+    and `measure` gives the same for some of them."""
+    posterior = sampled.posterior
+    probable = posterior.probability >= PROBABLE
+    ends = graph.parents[probable], graph.children[probable]
+    joined = sparse.csr_array((np.ones(probable.sum()), ends), (graph.genes,) * 2)
+    joined = joined + joined.T
+    # Two genes with a partner in common depend on each other through it, which the process does express.
+    unexplained = np.where((joined @ joined).toarray()[graph.parents, graph.children] > 0, 0, fitted)
+
+    def raised(probability: np.ndarray, measured: Measured, prior: float) -> np.ndarray:
+        values = unexplained + measured.steps
+        odds = _log_density(values, measured.errors, SLABS) - _log_density(values, measured.errors, SPIKES)
+        return probability + (1 - probability) * expit(logit(prior) + np.logaddexp(*odds) - np.log(2))
+
+    posterior = replace(
+        posterior,
+        by_run=raised(posterior.by_run, whole, sampled.prior),
+        half_prior=raised(posterior.half_prior, whole, sampled.prior / 2),
+    )
+    gained = np.count_nonzero((posterior.probability >= PROBABLE) & ~probable)
+    if not gained:
+        return replace(sampled, posterior=posterior)
+    halves = sampled.halves
+    if sampled.sides is not None:
+        halves = np.array(
+            [
+                raised(half, measure(side), sampled.prior)
+                for half, side in zip(halves, sampled.sides, strict=True)
+            ]
+        )
+    note = f"For {gained:,} of the probable links, the evidence is a direct test of their measured strength."
+    return replace(
+        sampled, posterior=posterior, halves=halves, approximation=f"{sampled.approximation} {note}".strip()
+    )
+
+
+def _log_density(values: np.ndarray, errors: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """A Student t, since the errors come from few blocks of cells."""
+    scale, freedom = np.hypot(errors, spreads), MOST_BLOCKS - 1
+    return -np.log(scale) - (freedom + 1) / 2 * np.log1p((values / scale) ** 2 / freedom)
