@@ -24,11 +24,14 @@ def prepare_to_refit(manifest: Manifest, folder: Path, settings: dict[str, Any],
         for name, value in settings.items()
         if earlier.get(name, value) != value
     ]
+    kept = ""
     if again and earlier.keys() != settings.keys():
-        changed.insert(0, f"another release fitted them (its batch is kept in {_keep(manifest, folder)})")
+        changed.insert(0, "another release fitted them")
+        kept = f" The earlier batch is kept in {_keep(manifest, folder)}."
     if not again or not changed:
         return ""
-    return f"Fitting {counted(len(again), 'finished section')} again, so that all match: {listed(changed)}."
+    sections = counted(len(again), "finished section")
+    return f"Fitting {sections} again, so that all match: {listed(changed)}.{kept}"
 
 
 def _keep(manifest: Manifest, folder: Path) -> Path:

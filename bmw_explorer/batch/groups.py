@@ -1,6 +1,7 @@
 """The table that gives each section of a batch its group, such as treated or control."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 
@@ -45,7 +46,7 @@ def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None 
     given: dict[str, str] = {}
     for row in rows:
         for name in index.sections(row[named]):
-            if given.setdefault(name, row[grouped]).casefold() != row[grouped].casefold():
+            if _label_key(given.setdefault(name, row[grouped])) != _label_key(row[grouped]):
                 raise BMWError(
                     f"{table.name} puts {name} in two groups, '{given[name]}' and '{row[grouped]}'. Keep one."
                 )
@@ -54,18 +55,25 @@ def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None 
             f"{table.name} gives no group for these sections: {listed(missing, 12)}. Add each under that "
             "name, with the group NA to leave it out of the comparison."
         )
-    return tidied(given)
+    if not (groups := tidied(given)):
+        raise BMWError(f"{table.name} puts no section in a group. Fill in its column of groups.")
+    return groups
 
 
 def tidied(groups: Mapping[str, str]) -> dict[str, str]:
-    """Without the blanks, and with one spelling for labels that differ only in letter case or spacing."""
+    """Without the blanks, and with one spelling for labels that differ only as `_label_key` forgives."""
     spellings: dict[str, str] = {}
     labels = {name: " ".join(label.split()) for name, label in groups.items()}
     return {
-        name: spellings.setdefault(label.casefold(), label)
+        name: spellings.setdefault(_label_key(label), label)
         for name, label in labels.items()
-        if label.casefold() not in _NO_GROUP
+        if _label_key(label) not in _NO_GROUP
     }
+
+
+def _label_key(label: str) -> str:
+    """Without letter case, spacing, full-width letters or a final period."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).removesuffix(".")
 
 
 def _group_columns(row: list[str]) -> list[int]:

@@ -87,6 +87,7 @@ def groups_from(tmp_path, text):
         "section,group\n1,KO\n0.1,ko \nmouse1_twin,KO\ncon,WT\nMOUSE2_twin,WT\nelsewhere,WT\n",
         "Genotype;Sex;File\nKO;f;mouse1.h5ad\nWT;m;data\\mouse2.h5ad\n",
         "mouse1,KO\nmouse2,WT\n",
+        "section,group\n01,KO\n0.10,KO.\nmouse1_twin,ＫＯ\nmouse2,WT\n",
         "arm\tanimal\nKO\tmouse1\nWT\tmouse2\n",
     ],
 )
@@ -102,6 +103,7 @@ def test_the_group_na_leaves_a_section_out(tmp_path):
     ("text", "complaint"),
     [
         ("section,group\nmouse1,KO\n", "no group for these sections: con_, mouse2_twin"),
+        ("section,group\nmouse1,\nmouse2,\n", "puts no section in a group"),
         ("section,group\ntwin,KO\n", "could be any of mouse1_twin, mouse2_twin"),
         ("section,group\nmouse1,KO\n01,WT\nmouse2,WT\n", "puts 01 in two groups"),
         ("file,sex,age\nmouse1,f,old\nmouse2,m,young\n", "which column"),

@@ -109,6 +109,7 @@ def test_an_earlier_releases_batch_is_kept_aside_and_none_of_it_enters_the_new_o
     path = saved(simulated(3), tmp_path / "atlas.h5ad")
     status, said = batch(path)
     assert (status, "Fitting 2 finished sections again" in said, "another release" in said) == (0, True, True)
+    assert f"kept in {out / 'earlier-release'}." in said
     assert list(read_batch(out).results) == ["s0", "s1", "s2"]
     assert_equals_lone_fit(out / "s1.h5ad", path, "--section", "s1")
     assert (out / "earlier-release" / "s1.h5ad").read_bytes() == old.read_bytes()
