@@ -22,6 +22,16 @@ export default () => {
   replace(table, "on_change", follow => function (properties, action, ...rest) {
     follow.call(this, properties, () => this.tabulator == null || action.call(this), ...rest)
   })
+  // Rows that come while a table is being built, as just after new columns, would be dropped for good.
+  const waiting = new WeakSet()
+  replace(table, "setData", setData => function () {
+    if (this._initializing || this._building) waiting.add(this)
+    return setData.call(this)
+  })
+  replace(table, "tableBuilt", built => function () {
+    built.call(this)
+    if (waiting.delete(this)) this.setData().then(() => this.postUpdate())
+  })
   // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
   replace(Bokeh.require("core/ui_gestures").UIGestures, "press_threshold", () => 60000)
 }
