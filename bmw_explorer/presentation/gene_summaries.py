@@ -9,7 +9,8 @@ from bmw_explorer.results.result import Result, believed
 from bmw_explorer.section import Section
 
 VALUES_AT_ONCE = 5_000_000
-MOST_PARTNERS = 3
+# As many as the table's column has room for.
+MOST_PARTNERS, MOST_LETTERS = 3, 26
 QUANTILES = {
     "percentile_5": 0.05,
     "quartile_1": 0.25,
@@ -55,10 +56,20 @@ def role_table(result: Result) -> pd.DataFrame:
         {
             "range": result.adata.var.loc[genes, "bmw_range"].to_numpy(float),
             "module": [leading.get(number, "") for number in modules.numbers],
-            "partners": [", ".join(partners[gene][:MOST_PARTNERS]) for gene in genes],
+            "partners": [_first_few(partners[gene]) for gene in genes],
         },
         genes,
     )
+
+
+def _first_few(names: list[str]) -> str:
+    """The first name, and as many more as there is room for.
+
+    >>> _first_few(["Foxa1", "Foxa2", "Shh", "Krt18"]), _first_few(["simNeuronB", "simGliaB", "simVesselB"])
+    ('Foxa1, Foxa2, Shh', 'simNeuronB, simGliaB')
+    """
+    texts = [", ".join(names[:count]) for count in range(MOST_PARTNERS, 0, -1)]
+    return next((text for text in texts if len(text) <= MOST_LETTERS), texts[-1])
 
 
 def distribution_table(values: np.ndarray, labels: pd.Categorical, unlabelled: str) -> pd.DataFrame:

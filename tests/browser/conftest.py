@@ -19,9 +19,9 @@ def serve(tmp_path_factory):
     """`serve(*arguments)` is a running `bmw-explorer *arguments`, shared within the test file."""
     servers = {}
 
-    def start(*arguments):
+    def start(*arguments, **options):
         if arguments not in servers:
-            servers[arguments] = Server(tmp_path_factory.mktemp("home"), *arguments)
+            servers[arguments] = Server(tmp_path_factory.mktemp("home"), *arguments, **options)
         return servers[arguments]
 
     yield start

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser import stalling
 from tests.browser.driver import MAPS
 from tests.browser.sections import simulated, written
 
@@ -18,7 +19,8 @@ SPECTRUM = "() => Bokeh.documents[0].get_model_by_name('spectrum')?.renderers[0]
 def server(serve, tmp_path_factory):
     adata = simulated()
     adata.X[adata.obsm["spatial"][:, 0] < 30, 1] = np.nan
-    return serve(written(adata, tmp_path_factory.mktemp("section") / "waves.h5ad"))
+    path = written(adata, tmp_path_factory.mktemp("section") / "waves.h5ad")
+    return serve(path, command=stalling.COMMAND)
 
 
 @pytest.fixture(scope="module")
@@ -139,7 +141,7 @@ def test_new_shapes_make_it_stale_and_fits_can_be_compared(dashboard):
 
 def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard, server, visit):
     dashboard.tab("Maps")
-    dashboard.set_sweeps(100_000)
+    dashboard.set_sweeps(stalling.ENDLESS)
     dashboard.press("Fit")
     dashboard.see("The probabilities of gene links are still to come")
     dashboard.reload()

@@ -20,6 +20,7 @@ from bmw_explorer.cli import main
 from bmw_explorer.state import workspaces
 from bmw_explorer.state.access import Site
 from bmw_explorer.views.page import create_page
+from tests.browser import stalling
 from tests.browser.driver import Server
 from tests.browser.plots import plot, table_rows
 from tests.browser.sections import simulated, written
@@ -75,7 +76,7 @@ def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(s
     def saved(text):
         return any(text in path.read_text() for path in server.home.rglob("work.json"))
 
-    server = start(written(simulated(), tmp_path / "waves.h5ad"))
+    server = start(written(simulated(), tmp_path / "waves.h5ad"), command=stalling.COMMAND)
     listening = {each.laddr.ip for each in psutil.Process(server.process.pid).net_connections()}
     assert listening == {"127.0.0.1"}
     first = visit(server.url)
@@ -98,14 +99,14 @@ def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(s
     use_every_tab(second)
     second.page.close()
 
-    first.set_sweeps(100_000)
+    first.set_sweeps(stalling.ENDLESS)
     first.press("Fit")
     first.see("The probabilities of gene links are still to come")
     first.until(lambda: saved('"unfinished": {') and saved("fit-1"))
     first.server_is_down = True
     server.stop()
     first.see("The connection to BMW Explorer was lost")
-    server = start(port=server.port)
+    server = start(port=server.port, command=stalling.COMMAND)
     first.see("A fit was running when BMW Explorer stopped")
     first.server_is_down = False
     after = use_every_tab(first)
