@@ -35,7 +35,7 @@ class Consensus:
         explorer.moral.visible = False
         explorer.probability.description = "The share of sections that retain the link."
         self._measure = switcher({label: measure for measure, label in MEASURES.items()}, align="start")
-        tab.keep(self._measure, "measure", lambda: self._atlas and self.show(self._atlas))
+        tab.keep(self._measure, "measure", self._measure_changed)
         downloads = {f"Network as {kind}": get for kind, get in plot_downloads(self._network_plot).items()}
         downloads["Network as GraphML"] = self._graphml
         downloads |= {f"Heat map as {kind}": get for kind, get in plot_downloads(self._heat_map_plot).items()}
@@ -68,6 +68,10 @@ class Consensus:
         else:
             self._either.show_content()
             self._explorer.open(atlas.network)
+
+    def _measure_changed(self) -> None:
+        if self._atlas is not None:
+            self.show(self._atlas)
 
     def _explored(self, network: Network, shown: Shown) -> None:
         if not np.array_equal(shown.links, self._links):
