@@ -17,10 +17,10 @@ from bmw_explorer.views import charts
 
 TITLES = {"in_cell": "In cell", "across_cells": "Across"}
 SWATCH = " "
-ROWS_ON_A_PAGE = 150
+ROWS_ON_A_PAGE, NUMBER_WIDTH = 150, 56
 WIDTHS = {
     **{"In cell": 58, "Across": 60, "Prob.": 50, "Doubt": 56, "Change": 68},
-    **{SWATCH: 24, "Genes": 54, "Corr.": 50, "Clearest in": 205},
+    **{SWATCH: 24, "Genes": 54, "Corr.": 50, "Strength": 80, "Clearest in": 205},
 }
 HELP = {
     "In cell": "The link within a cell, from −1 to 1",
@@ -69,7 +69,8 @@ class Listing:
         table.param.update(
             value=rows,
             formatters=formatters | ({SWATCH: {"type": "color"}} if SWATCH in rows else {}),
-            widths={name: width for name, width in WIDTHS.items() if name in rows},
+            widths=dict.fromkeys(formatters, NUMBER_WIDTH)
+            | {name: WIDTHS[name] for name in rows if name in WIDTHS},
             stylesheets=[*table.stylesheets, STYLE],
         )
         table.on_click(lambda event: self._on_click(int(table.value.index[event.row])))

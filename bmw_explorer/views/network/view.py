@@ -18,6 +18,7 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
 from bmw_explorer.views.export.figures import page_look
+from bmw_explorer.views.network.decks import bring_forward
 from bmw_explorer.views.network.detail import Detail, Opened
 from bmw_explorer.views.network.explorer import NetworkExplorer
 from bmw_explorer.views.network.groups import GroupChoice
@@ -213,10 +214,8 @@ class NetworkView(Tab):
         )
         marked = self.explorer.link if link is None else link
         with self.store.notices.reporting(), pn.io.hold():
-            charts.bring_forward(
-                self._main, self._overview if link is module is None else self._detail.layout
-            )
-            charts.bring_forward(self._pictures, self._single if alone else self._two.layout)
+            bring_forward(self._main, self._overview if link is module is None else self._detail.layout)
+            bring_forward(self._pictures, self._single if alone else self._two.layout)
             if module is not None:
                 self._detail.show_module(result, module)
             elif link is not None and alone:
