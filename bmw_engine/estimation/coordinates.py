@@ -101,7 +101,7 @@ class Coordinates:
         tau, c = np.log(parameters.tau / self.spreads), parameters.c / self._edge_units
         return np.concatenate([kappa, alpha, tau, nuggets, b, c])[: self.size]
 
-    def _slopes(self, vector: np.ndarray, at: Parameters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def slopes(self, vector: np.ndarray, at: Parameters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Derivatives of the genes' parameters (4, p) and of b and c (2, E) in their own coordinates, and of
         b in log κ and α (2, E)."""
         shares = self._shares(vector)
@@ -110,7 +110,7 @@ class Coordinates:
         return genes, edges, stiffness_slopes(at, self._anchor)[:, 0, self.graph.children] * at.b
 
     def gradient(self, vector: np.ndarray, at: Evaluation) -> np.ndarray:
-        genes, edges, carried = self._slopes(vector, at.parameters)
+        genes, edges, carried = self.slopes(vector, at.parameters)
         by_gene = at.gene_gradient.copy()
         for which in range(2):
             by_gene[which] += np.bincount(
@@ -121,11 +121,11 @@ class Coordinates:
         return np.concatenate([*by_gene[:3], nuggets, *(at.edge_gradient * edges)])[: self.size]
 
     def jacobians(
-        self, vector: np.ndarray, at: Parameters, genes: np.ndarray
+        self, slopes: tuple[np.ndarray, np.ndarray, np.ndarray], genes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """For g genes of m parents each: their q coordinates, (g, q), and the derivatives in those of
         (log κ, α, log τ, log σ, b, c), (g, 4 + 2m, q)."""
-        by_gene, by_edge, carried = self._slopes(vector, at)
+        by_gene, by_edge, carried = slopes
         parents = int(self.graph.edge_starts[genes[0] + 1] - self.graph.edge_starts[genes[0]])
         edges, own = self.graph.edge_starts[genes, None] + np.arange(parents), np.arange(4 + 2 * parents)
         jacobians = np.zeros((len(genes), len(own), len(own)))

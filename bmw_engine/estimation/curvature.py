@@ -15,10 +15,10 @@ class Curvature:
     def __init__(
         self, objective: Objective, coordinates: Coordinates, vector: np.ndarray, at: Evaluation
     ) -> None:
-        self.coordinates = coordinates
+        self.coordinates, slopes = coordinates, coordinates.slopes(vector, at.parameters)
 
         def block(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            positions, jacobians = coordinates.jacobians(vector, at.parameters, genes)
+            positions, jacobians = coordinates.jacobians(slopes, genes)
             return positions, positive(
                 jacobians.swapaxes(1, 2) @ gene_information(objective, at, genes) @ jacobians
             )
