@@ -1,5 +1,6 @@
 """Setting the sampler up for a fit: its cells, its prior, the refit, and the check in each half."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -59,17 +60,18 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
             "Too few cells are complete, so missing values were replaced by their expected statistics and "
             f"the evidence was discounted to {share:.0%}."
         )
-    refitted = model.refit or not exact
-    near, options = _settled(
-        model, fitted, statistics, options, refitted, monitor.part(0, 0.2 if exact else 0.5)
-    )
-    running = monitor.part(0.2 if exact else 0.5, 0.7)
-    if exact:
-        posterior = sample_edges(
-            statistics, near.parameters, near.information, model.coefficients, options, running
-        )
-    else:
-        posterior = near.sample(options, running)
+
+    def run(near: Quadratic, options: Options, monitor: Monitor = quiet) -> EdgePosterior:
+        if exact:
+            return sample_edges(
+                statistics, near.parameters, near.information, model.coefficients, options, monitor
+            )
+        return near.sample(options, monitor)
+
+    refitted, settled = model.refit or not exact, 0.2 if exact else 0.5
+    near, options = _settled(model, fitted, statistics, options, refitted, run, monitor.part(0, settled))
+    posterior = run(near, options, monitor.part(settled, 0.7))
+    if not exact:
         approximations.append(
             f"{largest:,} genes are connected, and the exact sampler takes up to {model.exact_limit}. So "
             "each gene's edges were sampled under a Gaussian approximation, with the other genes' held at "
@@ -97,8 +99,9 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
 
 
 def _settled(
-    model: Model, fitted: Estimate, statistics: Statistics, options: Options, refitted: bool, monitor: Monitor
-) -> tuple[Quadratic, Options]:
+    model: Model, fitted: Estimate, statistics: Statistics, options: Options, refitted: bool,
+    run: Callable[[Quadratic, Options], EdgePosterior], monitor: Monitor,
+) -> tuple[Quadratic, Options]:  # fmt: skip
     """The likelihood near the parameters at which the edges are to be sampled, and options with the prior.
 
     Candidates that are not edges absorb some of each gene's own variation, which a fit with all of them on
@@ -109,7 +112,7 @@ def _settled(
     parameters, rounds = fitted.parameters, REFITS if refitted else 0
     for done in range(rounds + 1):
         near = Quadratic.at(statistics, parameters, model.coefficients, quiet)
-        pilot = partial(near.sample, monitor=quiet)
+        pilot = partial(run, near)
         options = replace(options, inclusion=model.edge_prior or learn_inclusion(pilot, options, pairs))
         monitor.report((done + 0.5) / (rounds + 1))
         if done < rounds:
