@@ -35,8 +35,8 @@ def numbers(value: Any, subject: str, dtype: type = np.float64) -> np.ndarray:
         if np.iscomplexobj(array):
             raise TypeError("they are complex")
         with np.errstate(over="ignore"):
-            if np.ma.isMaskedArray(array):
-                return array.astype(dtype).filled(np.nan)
+            if isinstance(array, np.ma.MaskedArray):
+                return np.ma.filled(array.astype(dtype), np.nan)
             return np.asarray(array, dtype)
     except (TypeError, ValueError) as error:
         raise BMWError(f"{subject} are not an array of real numbers: {error}.") from None

@@ -76,7 +76,9 @@ class Fitted:
         sampled = sample(self.model, self._estimate, training, monitor or Monitor())
         if self.model.second_chance and self._correctable:
             graph, fitted = self._estimate.parameters.graph, self._coherence.coherence
-            sampled = with_second_chance(sampled, graph, fitted, self._measured, self._measured_among)
+            sampled = with_second_chance(
+                sampled, graph, fitted, self._measured, self._measured_among, self.model.edge_prior is None
+            )
         return tables.edges(self._summary, self._information, self._screened, self.model, sampled)
 
     @serial_blas()

@@ -7,7 +7,7 @@ Each column is treated by itself, so its map does not depend on which others are
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +30,16 @@ from bmw_engine.threads import blocks, in_parallel, run_all, serial_blas
 STEEPNESS, THRESHOLDS = (1.0, 1.5, 2.0), np.geomspace(1e-3, 1e3, 25)
 FILLING_ROUNDS = 4
 ROWS_AT_ONCE = 4096
+
+
+class _LeftOut(NamedTuple):
+    """Each value's prediction from all the others and its precision, (n, m), and what came of making them."""
+
+    predictions: np.ndarray
+    precisions: np.ndarray
+    nuggets: np.ndarray
+    leverage: np.ndarray
+    partners: np.ndarray
 
 
 class Mapper:
@@ -59,7 +69,8 @@ class Mapper:
         columns = [known, *(basis.toarray() for basis in Covariates.of(covariates, domain.size).bases)]
         if self._sizes is not None:
             columns.append(np.log(self._sizes)[:, None])
-        own = _standardised(np.hstack(columns), training)
+        own = np.hstack(columns)
+        own = np.nan_to_num(_standardised(own, ~np.isnan(own) & training[:, None])[0], copy=False)
         features = np.hstack([own, neighbours @ own[:, : self._known]])
         features -= features[self._training].mean(axis=0)
         covariances = gram(features[self._training]) / self._training.sum()
@@ -85,37 +96,42 @@ class Mapper:
         monitor = monitor or Monitor()
         values = checks.values(values, len(self._training))
         seen = ~np.isnan(values) & self._training[:, None]
-        numbers = np.maximum(seen.sum(axis=0), 1)
         if self._sizes is None:
-            center = np.sum(values, axis=0, dtype=np.float64, where=seen) / numbers
-            expected, deviations = center.astype(values.dtype), values - center.astype(values.dtype)
-        elif (values < 0).any():
+            return self._fields(values, seen, monitor)
+        if (values < 0).any():
             raise BMWError("The values include negative ones, so they are not counts.")
-        else:
-            expected, deviations = _count_residuals(values, seen, self._sizes)
-        offset = np.sum(deviations, axis=0, dtype=np.float64, where=seen) / numbers
-        scale = np.sqrt(np.sum((deviations - offset) ** 2, axis=0, where=seen) / numbers)
-        residuals = ((deviations - offset) / np.where(scale > 0, scale, 1)).astype(np.float32)
+        # Pearson residuals tell most of a gene's high counts, and logarithms of its low ones.
+        means, residuals = _count_residuals(values, seen, self._sizes)
+        residuals = _standardised(residuals, seen)[0]
+        regressed, _, partners = self._regressed(residuals, seen)
+        errors = self._smoothed(np.nan_to_num(residuals - regressed), seen)[0]
+        first = np.where(np.isnan(residuals), regressed, residuals) - errors
+        logs = np.log1p(values * (np.median(self._sizes[self._training]) / self._sizes)[:, None])
+        second = self._left_out(_standardised(logs, seen)[0], seen, monitor).predictions
+        return self._rates(values, first, second, means, self._sizes), partners
 
-        monitor.check()
-        regressed, leverage, partners = self._regressed(residuals, seen)
-        gaps, left = np.isnan(values), np.nan_to_num(residuals - regressed)
-        errors, precisions, nuggets = self._smoothed(left, seen)
-        monitor.check()
-        alone, _, own_nuggets = self._smoothed(np.nan_to_num(residuals), seen)
-        errors, narrowing = _blended(errors, alone - self._regressed(alone, seen)[0], seen, ~gaps.any(axis=0))
-        left_out, precisions = regressed + left - errors, precisions / narrowing
-        if self._sizes is not None:
-            return self._rates(values, left_out, expected, self._sizes), partners
-        # Each order counts some of the field as nugget: the known columns' noise, or what they could explain.
-        nuggets = np.minimum(nuggets, own_nuggets)
-        noise_share = np.minimum(nuggets * precisions, 1)
-        mean = np.where(gaps, left_out, left_out + (1 - noise_share) * errors)
-        variances = (1 - noise_share) * np.where(gaps, 1 / precisions, nuggets) + leverage * nuggets
-        mean, sd = expected + offset + scale * mean, scale * np.sqrt(variances)
+    def _fields(self, values: np.ndarray, seen: np.ndarray, monitor: Monitor) -> tuple[Posterior, np.ndarray]:
+        standard, center, scale = _standardised(values, seen)
+        predictions, precisions, nuggets, leverage, partners = self._left_out(standard, seen, monitor)
+        gaps, own_share = np.isnan(values), np.maximum(1 - nuggets * precisions, 0)
+        mean = center + scale * (predictions + own_share * np.nan_to_num(standard - predictions))
+        sd = scale * np.sqrt(own_share * np.where(gaps, 1 / precisions, nuggets) + leverage * nuggets)
         return Posterior(
             mean.astype(values.dtype), sd.astype(values.dtype), scale * np.sqrt(nuggets)
         ), partners
+
+    def _left_out(self, standard: np.ndarray, seen: np.ndarray, monitor: Monitor) -> _LeftOut:
+        """The blend of regressing first and of smoothing first."""
+        monitor.check()
+        regressed, leverage, partners = self._regressed(standard, seen)
+        left, whole = np.nan_to_num(standard - regressed), ~np.isnan(standard).any(axis=0)
+        errors, precisions, nuggets = self._smoothed(left, seen)
+        monitor.check()
+        alone, _, own_nuggets = self._smoothed(np.nan_to_num(standard), seen)
+        errors, narrowing = _blended(errors, alone - self._regressed(alone, seen)[0], seen, whole)
+        # Each order counts some of the field as nugget: the known columns' noise, or what they could explain.
+        nuggets = np.minimum(nuggets, own_nuggets)
+        return _LeftOut(regressed + left - errors, precisions / narrowing, nuggets, leverage, partners)
 
     def _smoothed(self, values: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Under each column's own process: the error of predicting each value from the others and its
@@ -166,13 +182,14 @@ class Mapper:
         return regressed, leverage, partial[: self._known].T
 
     def _rates(
-        self, counts: np.ndarray, predictions: np.ndarray, means: np.ndarray, sizes: np.ndarray
+        self, counts: np.ndarray, first: np.ndarray, second: np.ndarray, means: np.ndarray, sizes: np.ndarray
     ) -> Posterior:
         def rates(column: int) -> tuple[np.ndarray, np.ndarray]:
             own, inputs = (
                 counts[:, column].astype(np.float32),
-                curve_inputs(predictions[:, column], means[:, column], sizes),
+                curve_inputs(first[:, column], means[:, column], sizes),
             )
+            inputs = np.vstack([inputs, second[:, column], inputs[2]], dtype=np.float32)
             training = np.where(self._training, own, np.nan)
             if np.isnan(training).all():
                 training = np.zeros_like(own)
@@ -198,15 +215,14 @@ def _blended(
     return first - weights * (first - second), np.maximum(1 - gained, 1e-3)
 
 
-def _standardised(values: np.ndarray, training: np.ndarray) -> np.ndarray:
-    """float32, with zero for NaN."""
-    seen = ~np.isnan(values) & training[:, None]
+def _standardised(values: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """float32 values, and the columns' centres and spreads where they are `seen`."""
     numbers = np.maximum(seen.sum(axis=0), 1)
-    values = (
-        values - (np.sum(values, axis=0, dtype=np.float64, where=seen) / numbers).astype(values.dtype)
-    ).astype(np.float32)
-    spreads = np.sqrt(np.sum(values**2, axis=0, where=seen) / numbers)
-    return np.nan_to_num(values / np.where(spreads > 0, spreads, np.inf).astype(np.float32), copy=False)
+    center = np.sum(values, axis=0, dtype=np.float64, where=seen) / numbers
+    deviations = (values - center.astype(values.dtype)).astype(np.float32, copy=False)
+    spreads = np.sqrt(np.sum(deviations**2, axis=0, dtype=np.float64, where=seen) / numbers)
+    deviations /= np.where(spreads > 0, spreads, np.inf).astype(np.float32)
+    return deviations, center, spreads
 
 
 def _count_residuals(

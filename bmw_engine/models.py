@@ -159,7 +159,7 @@ class Counts(_SameCell):
 
     # A residual's field is stronger where the gene is abundant, so fields match by chance more often than the
     # likelihood allows. This makes the probabilities right on planted truths.
-    evidence = 0.7
+    evidence = 0.9
 
     @property
     def second_chance(self) -> bool:

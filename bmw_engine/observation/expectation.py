@@ -58,8 +58,9 @@ class Expectation:
 
         The residual is (y − μ) / √v. Measuring the size takes out the direction u ∝ μ / √v of those entries.
         """
+        shape = counts.shape
         whole = Expected(
-            *(np.empty(counts.shape, np.float32) for _ in range(2)), np.empty(len(counts), np.float32)
+            np.empty(shape, np.float32), np.empty(shape, np.float32), np.empty(shape[0], np.float32)
         )
 
         def fill(rows: slice) -> None:

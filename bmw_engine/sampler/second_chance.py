@@ -18,7 +18,7 @@ from bmw_engine.links import MOST_BLOCKS, Measured
 from bmw_engine.sampler.probabilities import PROBABLE, Sampled
 
 # The sds of the true `in_cell` and `across_cells` of a pair with no link of its own, and of one with a link.
-SPIKES, SLABS = np.array([[0.01], [0.015]]), np.array([[0.15], [0.1]])
+SPIKES, SLAB = np.array([[0.003], [0.015]]), 0.1
 
 
 def with_second_chance(
@@ -27,9 +27,10 @@ def with_second_chance(
     fitted: np.ndarray,
     whole: Measured,
     measure: Callable[[np.ndarray], Measured],
+    learned: bool,
 ) -> Sampled:
     """`fitted`, (2, E), is what the parameters say of the two measures. `whole` is from all the fitted cells,
-    and `measure` gives the same for some of them."""
+    and `measure` gives the same for some of them. `learned` says whether the prior was."""
     posterior = sampled.posterior
     probable = posterior.probability >= PROBABLE
     ends = graph.parents[probable], graph.children[probable]
@@ -40,13 +41,18 @@ def with_second_chance(
 
     def raised(probability: np.ndarray, measured: Measured, prior: float) -> np.ndarray:
         values = unexplained + measured.steps
-        odds = _log_density(values, measured.errors, SLABS) - _log_density(values, measured.errors, SPIKES)
+        odds = _log_density(values, measured.errors, SLAB) - _log_density(values, measured.errors, SPIKES)
         return probability + (1 - probability) * expit(logit(prior) + np.logaddexp(*odds) - np.log(2))
 
+    # A prior that was learned from the sampler's edges alone misses the links that only this can find.
+    prior = sampled.prior
+    for _ in range(2 if learned else 0):
+        more = (raised(posterior.probability, whole, prior).sum() + 0.5) / (posterior.probability.sum() + 0.5)
+        prior = min(sampled.prior * more, 0.5)
     posterior = replace(
         posterior,
-        by_run=raised(posterior.by_run, whole, sampled.prior),
-        half_prior=raised(posterior.half_prior, whole, sampled.prior / 2),
+        by_run=raised(posterior.by_run, whole, prior),
+        half_prior=raised(posterior.half_prior, whole, prior / 2),
     )
     gained = np.count_nonzero((posterior.probability >= PROBABLE) & ~probable)
     if not gained:
@@ -54,10 +60,7 @@ def with_second_chance(
     halves = sampled.halves
     if sampled.sides is not None:
         halves = np.array(
-            [
-                raised(half, measure(side), sampled.prior)
-                for half, side in zip(halves, sampled.sides, strict=True)
-            ]
+            [raised(half, measure(side), prior) for half, side in zip(halves, sampled.sides, strict=True)]
         )
     note = f"For {gained:,} of the probable links, the evidence is a direct test of their measured strength."
     return replace(
@@ -65,7 +68,7 @@ def with_second_chance(
     )
 
 
-def _log_density(values: np.ndarray, errors: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+def _log_density(values: np.ndarray, errors: np.ndarray, spreads: np.ndarray | float) -> np.ndarray:
     """A Student t, since the errors come from few blocks of cells."""
     scale, freedom = np.hypot(errors, spreads), MOST_BLOCKS - 1
     return -np.log(scale) - (freedom + 1) / 2 * np.log1p((values / scale) ** 2 / freedom)

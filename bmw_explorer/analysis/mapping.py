@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import anndata as ad
@@ -89,7 +89,7 @@ def map_genes(
     for some in np.array_split(
         np.arange(len(names)), min(len(names) * old.n_obs // VALUES_AT_ONCE + 1, len(names))
     ):
-        block = source[:, positions_in_source[some]]
+        block: Any = source[:, positions_in_source[some]]
         values = np.asarray(block.toarray() if sparse.issparse(block) else block, np.float32)[basis.rows]
         observed, columns = basis.transform(values.copy()), first + some
         if np.isinf(observed).any():
@@ -164,7 +164,7 @@ def _basis(section: Section, result: Result) -> _Basis:
     if (rows < 0).any():
         raise BMWError("This fit is of other cells than the section has now. Fit again.")
     held_out = np.asarray(result.adata.layers["bmw_held_out"])[:, :genes]
-    hidden, in_region = held_out.any(axis=1), np.isin(np.arange(len(section.xy)), rows)
+    hidden, in_region = np.asarray(held_out.any(axis=1)), np.isin(np.arange(len(section.xy)), rows)
     training = in_region.copy()
     training[rows[hidden]] = False
     hidden_genes = section.gene_positions(result.held_out_genes)

@@ -113,7 +113,8 @@ def _key(network: Network, shown: Shown) -> list[Artist]:
             Line2D([], [], color=chart_style.sign_colours(np.array([strength]))[0], lw=width, label=label)
         )
     for dash, meaning in chart_style.line_key(network, shown):
-        key.append(Line2D([], [], color=chart_style.NEUTRAL, linestyle=dash, label=meaning))
+        key.append(Line2D([], [], color=chart_style.NEUTRAL, label=meaning))
+        key[-1].set(linestyle=dash)
     for colour, label in chart_style.module_key(network, shown):
         key.append(Line2D([], [], color=colour, marker="o", ms=5, linestyle="", label=shortened(label, 30)))
     return key

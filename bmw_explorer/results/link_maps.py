@@ -41,7 +41,7 @@ def link_map(result: Result, pair: np.ndarray, measure: str = "in_cell") -> Link
     if not shown.any():
         return LinkMap(values, 0.0)
     # With random signs the products keep their sizes and lose the link.
-    chance = terms[:, -1] * np.random.default_rng(0).choice(np.float32([-1, 1]), len(terms))
+    chance = terms[:, -1] * np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(terms))
     sums = np.column_stack([shown, terms[:, :-1], chance]).astype(np.float32, copy=False)
     sums[~shown] = 0
     for _ in range(int(np.clip(len(terms) // CELLS_FOR_A_STEP, FEWEST_STEPS, MOST_STEPS))):

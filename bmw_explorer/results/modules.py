@@ -40,7 +40,7 @@ class Modules:
         numbers = np.arange(1, self.count + 1)
         sizes = np.bincount(self.numbers, minlength=self.count + 1)[1:]
         totals = np.bincount(self.numbers, np.nan_to_num(self.weights), self.count + 1)[1:]
-        names = np.array([self.name(number) for number in numbers], object)
+        names = np.array([self.name(number) for number in range(1, self.count + 1)], dtype=object)
         return pd.DataFrame({"module": numbers, "name": names, "genes": sizes, "correlation": totals / sizes})
 
 

@@ -46,11 +46,14 @@ class Labels(param.Parameterized):
             self.param.update(clusters=clusters, clustering=None)
             self.update()
 
+        def failed(error: Exception) -> None:
+            self.param.update(clustering=None, problem=explain(error))
+
         job = self._background.run(
             "clusters",
             lambda monitor: clusters_of(section, shapes, settings, monitor),
             done,
-            on_error=lambda error: self.param.update(clustering=None, problem=explain(error)),
+            on_error=failed,
             heavy=True,
         )
         self._asked_for = blindness(shapes, settings)

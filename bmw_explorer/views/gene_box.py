@@ -171,7 +171,7 @@ class GeneList:
         self.report(matches)
 
     def _accept(self, gene: str) -> None:
-        self._offers.objects = [each for each in self._offers if each.label != f"Add {gene}"]
+        self._offers.objects = [each for each in self._offers if getattr(each, "label", "") != f"Add {gene}"]
         self._on_change(tuple(dict.fromkeys((*self._genes, gene))))
 
     def _remove(self, *genes: str) -> None:

@@ -89,7 +89,7 @@ class GeneSetsView(Tab):
     @property
     def _current(self) -> tuple[str, tuple[str, ...]]:
         """The name and the genes of the set on show. The name is empty while there is no set."""
-        sets, name = self.store.plan.gene_sets, self.store.view.choices.get(CURRENT)
+        sets, name = self.store.plan.gene_sets, self.store.view.choices.get(CURRENT, "")
         return (name, sets[name]) if name in sets else next(iter(sets.items()), ("", ()))
 
     def _choose(self, name: str) -> None:

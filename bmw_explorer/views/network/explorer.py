@@ -23,7 +23,8 @@ BORDERS = {"dashed": "2px dashed", "dotted": "2px dotted", "dashdot": "1px dashe
 
 
 class Picture(Protocol):
-    zoom: tuple[Span, Span] | None
+    @property
+    def zoom(self) -> tuple[Span, Span] | None: ...
 
     def show(self, network: Network, shown: Shown, picked: tuple[str, ...], link: int | None) -> None: ...
 

@@ -52,7 +52,7 @@ class LabelRegionsDialog(Dialog):
         set_quietly(self._labels, options=list(map(str, labels)), value=[])
 
     def _outline(self) -> None:
-        section, chosen = self.store.source.section, list(self._labels.value)
+        section, chosen = self.store.source.section, list(self._labels.value or ())
         if not chosen:
             self._status.object = line("Tick at least one label.", "warning")
             return

@@ -55,7 +55,11 @@ class Legend:
         """List the layer's labels, and return it with the hidden ones muted."""
         self._annotation, names, hidden = annotation, layer.categories, self.hidden_in(annotation)
         missing = np.isnan(layer.values)
-        counts = np.bincount(layer.values[~missing].astype(int), minlength=len(names)) if names else []
+        counts = (
+            np.bincount(layer.values[~missing].astype(int), minlength=len(names))
+            if names
+            else np.zeros(0, int)
+        )
         entries = zip(names, category_colours(len(names)), counts, strict=True)
         self._rows.param.update(
             entries=[[name, colour, f"{count:,}"] for name, colour, count in entries], hidden=hidden
