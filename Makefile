@@ -1,7 +1,8 @@
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# Two workers fill two cores, and BLAS threads that wait for a core would spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
@@ -26,6 +27,7 @@ lint: $(VENV)/.installed-test
 	$(BIN)/mypy
 
 kernels: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q bmw_engine bmw_explorer
 	$(BIN)/python -m bmw_explorer.analysis.warm_up
 
 browser: $(VENV)/.installed-test

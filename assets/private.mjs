@@ -34,6 +34,40 @@ export default () => {
   })
   // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
   replace(Bokeh.require("core/ui_gestures").UIGestures, "press_threshold", () => 60000)
+  // Before each stroke, Bokeh asks the browser whether CSS overrides its colour or width. Here none does.
+  replace(Bokeh.require("core/visuals/visual").VisualProperties.prototype, "_get_css_value", () => () => "")
+  layOutOnce()
+}
+
+// Bokeh lays the whole page out anew for each property that changes, and for each part that is resized.
+function layOutOnce() {
+  const view = Bokeh.require("models/layouts/layout_dom").LayoutDOMView.prototype
+  const rootOf = part => (part.is_managed ? rootOf(part.parent) : part)
+  const drain = (parts, action) => {
+    const roots = new Set([...parts].filter(part => part.el.isConnected).map(rootOf))
+    parts.clear()
+    roots.forEach(action)
+  }
+  const changed = new Set(), resized = new Set()
+  let patching = false
+  replace(view, "invalidate_layout", invalidate => function () {
+    if (patching && this.el.isConnected) changed.add(this)
+    else invalidate.call(this)
+  })
+  replace(Bokeh.require("document").Document.prototype, "apply_json_patch", apply => function (...patch) {
+    patching = true
+    try {
+      apply.apply(this, patch)
+    } finally {
+      patching = false
+      drain(changed, root => root.invalidate_layout())
+    }
+  })
+  replace(view, "_after_resize", react => function () {
+    if (!this.is_managed) return react.call(this)
+    if (resized.size == 0) requestAnimationFrame(() => drain(resized, root => root.compute_layout()))
+    resized.add(this)
+  })
 }
 
 function replace(owner, name, change) {

@@ -82,7 +82,11 @@ def recover(setting: Setting, random: np.random.Generator) -> list[float]:
     truth = np.zeros((genes, genes), bool)
     truth[data.graph.parents, data.graph.children] = True
     as_published = {"edge_prior": PAPER_PRIOR, **FOR_RECALL}
-    for kind, options in ((Paper, as_published), (Paper, {**as_published, "refit": True}), (Tissue, FOR_RECALL)):
+    for kind, options in (
+        (Paper, as_published),
+        (Paper, {**as_published, "refit": True}),
+        (Tissue, FOR_RECALL),
+    ):
         edges, scores = sampled(data, kind, setting.all_pairs, **options), np.zeros((genes, genes))
         ends, probabilities = (edges["parent"], edges["child"]), edges["probability"].to_numpy()
         scores[ends], true = probabilities, truth[ends]

@@ -22,7 +22,7 @@ MOST_CELLS = 20_000
 class Curve:
     """log m = log μ + `coefficients` · features, with every input held within its `limits`, (2, k).
 
-    The inputs are the three of `curve_inputs`, and perhaps also a prediction of the log count and a log total.
+    The inputs are the three of `curve_inputs`, and perhaps also a predicted log count and a log total.
     """
 
     limits: np.ndarray
