@@ -1,5 +1,7 @@
 """Reads and clicks the charts of the result tabs. The network's benchmark uses it too."""
 
+import os
+
 # The chart on show with this name: each named renderer's columns, its ranges and its frame.
 PLOT = """name => {
     const view = [...Bokeh.index.all_views()].find(view => view.model.name == name && view.el.offsetWidth > 0)
@@ -12,6 +14,15 @@ PLOT = """name => {
         x: [x.start, x.end], y: [y.start, y.end],
         frame: [box.left + frame.left, box.top + frame.top, frame.width, frame.height],
     }
+}"""
+# Whether the first map on show, once the page has had some frames, is what painting it again gives.
+IS_PAINTED = """async () => {
+    for (let frame = 0; frame < 30; frame++) await new Promise(requestAnimationFrame)
+    const map = [...Bokeh.index.all_views()].find(view => view.model.name == "map" && view.el.offsetWidth > 0)
+    const picture = () => map.canvas_view.primary.canvas.toDataURL(), before = picture()
+    map.invalidate_painters()
+    map.paint()
+    return before == picture()
 }"""
 # Whatever is on show in the tab, and reaches past the window's right or bottom edge.
 CLIPPED = """() => [...Bokeh.index.all_views()]
@@ -103,9 +114,14 @@ def from_menu(dashboard, item):
 
 
 def check_look(dashboard, name):
-    """Nothing is cut off at this window size. Pictures of both themes are kept, for a person to look at."""
-    assert dashboard.page.evaluate(CLIPPED) == []
-    for theme in ("light", "dark"):
-        dashboard.screenshot(f"{name}_{theme}")
-        dashboard.page.get_by_role("button", name="Toggle theme").click()
+    """Nothing is cut off at this window size. A picture is kept, for a person to look at.
+
+    With BMW_DARK_PICTURES set, so is one of the dark theme, which takes several seconds.
+    """
+    dashboard.until(lambda: dashboard.page.evaluate(CLIPPED) == [], "everything to fit in the window")
+    dashboard.screenshot(f"{name}_light")
+    if os.environ.get("BMW_DARK_PICTURES"):
+        dashboard.press("Toggle theme")
         dashboard.page.wait_for_timeout(1000)
+        dashboard.screenshot(f"{name}_dark")
+        dashboard.press("Toggle theme")

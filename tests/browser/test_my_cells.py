@@ -129,9 +129,10 @@ def test_one_click_clusters_and_the_clusters_are_saved_and_adjusted_for(page):
     page.see("Suggested: cell_type")
     page.page.get_by_role("combobox", name="Adjust for").click()
     page.page.locator("li.MuiMenuItem-root").filter(has_text="computed_clusters", visible=True).click()
-    page.page.keyboard.press("Escape")
-    page.until_menus_close()
     page.see("Clusters can add false links")
+    # The chosen item leaves the open list and takes the keyboard's focus with it, so Escape may go unheard.
+    page.page.mouse.click(700, 20)
+    page.until_menus_close()
     page.press("Fit")
     page.see("Fit 2: finished")
     page.tab("Co-kriging")

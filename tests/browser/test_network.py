@@ -22,7 +22,7 @@ from tests.browser.networks import (
     shows,
 )
 from tests.browser.plots import click, gene_spot, link_spot, links_of, plot, table_rows
-from tests.results.linked import ACROSS, LONER, MARKERS, ONE_SIDED
+from tests.results.linked import ACROSS, MARKERS, ONE_SIDED
 
 # The centre and half the size of each label, as the browser measures its text.
 LABEL_BOXES = """() => {
@@ -141,12 +141,17 @@ def test_a_chosen_gene_has_its_partners_and_the_table_follows_it(page, network):
     page.see("strongest of")
     click(page, np.add(plot(page, "network")["frame"][:2], 3))
     page.see("Click a link, here or in the picture")
-    page.show_gene(LONER)
-    page.see(f"{LONER} has no link")
+    probable = network.ranked[~network.doubtful[network.ranked]]
+    loner = next(gene for gene in network.genes[::-1] if not len(network.touching(probable, (gene,))))
+    page.show_gene(loner)
+    page.see(f"{loner} has no link")
+    page.maps(1, loner)
+    # The map was hidden while its gene changed. What is on screen must be what a fresh painting gives.
+    assert page.page.evaluate(plots.IS_PAINTED)
     page.press("Reset")
     page.see("Click a link, here or in the picture")
-    page.enter_gene(LONER)
-    page.see(f"{LONER} has no link")
+    page.enter_gene(loner)
+    page.see(f"{loner} has no link")
 
 
 def test_a_module_shows_its_genes_and_its_map(page, network):
