@@ -85,7 +85,7 @@ def recover(setting: Setting, random: np.random.Generator) -> list[float]:
     for kind, options in (
         (Paper, as_published),
         (Paper, {**as_published, "refit": True}),
-        (Tissue, FOR_RECALL),
+        (Tissue, {}),
     ):
         edges, scores = sampled(data, kind, setting.all_pairs, **options), np.zeros((genes, genes))
         ends, probabilities = (edges["parent"], edges["child"]), edges["probability"].to_numpy()

@@ -4,8 +4,15 @@ from pathlib import Path
 import pytest
 
 TESTS = Path(__file__).parent
-# What starts a browser, a cluster or a kernel. Any other test can be marked `slow` where it stands.
-SLOW = [TESTS / place for place in ("browser", "notebook", "batch/test_running.py")]
+# What starts a browser, a cluster or a kernel, or fits the whole sample. Any other test can be marked `slow`
+# where it stands.
+SLOW = [
+    TESTS / place
+    for place in (
+        *("browser", "notebook", "batch/test_running.py"),
+        *("state/test_store.py", "exports/test_export_command.py", "exports/test_links.py"),
+    )
+]
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -45,6 +45,7 @@ def test_the_first_sample_stays_for_the_work_that_was_saved_on_it():
     np.testing.assert_array_equal(ad.read_h5ad(FIRST_SAMPLE).X, make_fold()[0].X)
 
 
+@pytest.mark.slow
 def test_adjusting_for_the_types_removes_their_markers_links_and_keeps_the_true_one():
     def linked(**options):
         links = bmw_explorer.fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, sweeps=40, **options).uns["bmw"][

@@ -1,8 +1,8 @@
 """How long a fit will take and how much memory it needs, before it starts."""
 
-import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+import joblib
 import numpy as np
 
 from bmw_engine import BMWError
@@ -44,41 +44,48 @@ class Estimate:
 
 
 def estimate(section: Section, shapes: Shapes, settings: Settings) -> Estimate:
-    panel, asked = len(section.genes), settings.genes
-    if asked is None:
-        genes = panel if panel <= SMALL_PANEL else FROM_LARGE_PANEL
-    else:
-        genes = (
-            len(asked) if isinstance(asked, tuple) else panel if isinstance(asked, str) else min(asked, panel)
-        )
-    whole = estimate_for(int(enclosed(section, shapes)[1].sum()), genes, settings)
+    panel, cells = len(section.genes), int(enclosed(section, shapes)[1].sum())
+    default = panel if panel <= SMALL_PANEL else FROM_LARGE_PANEL
+    genes = min(_count(settings.genes, panel, default) + len(settings.add_genes), panel)
+    mapped = min(_count(settings.map_genes, panel, 0), panel - genes)
     some = section.values[:: max(len(section.xy) // 200, 1)]
     gapped = min(int(np.isnan(np.asarray(some.sum(axis=0), float)).sum()), genes)
-    return replace(
-        whole,
-        seconds=whole.seconds + 4e-5 * whole.cells * gapped,
-        bytes=whole.bytes + 100 * whole.cells * gapped,
+    seconds, memory = _cost(cells, genes, settings)
+    seconds += cells * (4e-5 * gapped + 2e-6 * mapped + 2e-8 * (panel - genes))
+    # A mapped gene has six arrays in the result.
+    return Estimate(
+        cells,
+        genes,
+        3 + seconds * 2 / min(joblib.cpu_count(), 4),
+        memory + cells * (100 * gapped + 24 * mapped),
     )
 
 
-def estimate_for(cells: int, genes: int, settings: Settings) -> Estimate:
-    """Adds up the passes over the cells, the largest component's algebra, and the work on each edge."""
+def _count(asked: str | int | tuple[str, ...] | None, panel: int, default: int) -> int:
+    if asked is None:
+        return default
+    return len(asked) if isinstance(asked, tuple) else panel if isinstance(asked, str) else asked
+
+
+def _cost(cells: int, genes: int, settings: Settings) -> tuple[float, float]:
+    """Seconds on two cores, and bytes, for the passes over the cells, the largest set and each edge."""
     if settings.edges is not None:
         linked, edges = min(len(settings.edges) + 1, genes), len(settings.edges)
     elif settings.model == "paper":
         linked, edges = genes // 4, genes // 2
     else:
-        linked, edges = genes, genes * min(genes // 2, 25)
-    held_out = len(settings.hold_out) or genes * settings.in_turn
-    passes = cells * (
-        2.3e-5 + genes * (4e-7 + 5e-10 * linked) + min(held_out * 16 + 128 * bool(held_out), 2400) * 3e-7
-    )
-    algebra = 1e-7 * linked**3 + 1.5e-3 * edges
-    sampler = settings.edge_probabilities * (4e-5 * settings.sweeps * edges + cells * (5e-6 + linked * 4e-7))
-    seconds = 2 + (passes + algebra + sampler) * 2 / min(os.cpu_count() or 1, 4)
+        # With few cells, few pairs pass the screen.
+        linked, edges = genes, int(genes * min(genes // 2, 25) * min(cells / 4000, 1))
+    held_out = len(settings.hold_out) or (genes if settings.in_turn else 0)
+    per_gene = 4e-7 if settings.model in ("paper", "tissue") else 1.2e-6
+    seconds = cells * (2.3e-5 + genes * (per_gene + 5e-10 * linked)) + 2e-8 * linked**3 + 6e-4 * edges
+    if held_out:
+        seconds += cells * min(held_out * 16 + 128, 2400) * 3e-7
+    if settings.edge_probabilities:
+        per_sweep = 4e-5 if linked <= settings.exact_limit else 2.4e-6
+        seconds += per_sweep * settings.sweeps * edges + cells * (5e-6 + linked * 4e-7)
     memory = (
         3e8 + cells * (2000 + genes * 40 + held_out * 80) + 1300 * linked**2 + 40 * genes**2 + 3e4 * edges
     )
     # Tiles are wide, and take much of the memory, until the section is very large.
-    memory += 3500 * min(cells, 450_000)
-    return Estimate(cells, genes, seconds, memory)
+    return seconds, memory + 3500 * min(cells, 450_000)

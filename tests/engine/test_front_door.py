@@ -28,6 +28,7 @@ def rmse(errors):
     return np.sqrt(np.mean(errors**2))
 
 
+@pytest.mark.slow
 def test_the_river_is_predicted_within_two_per_cent_of_the_oracle():
     found = run_example(0)
     units, centres, gaps = np.array([1, 10, 0.1]), [20, 300, 5], np.isnan(found["values"])

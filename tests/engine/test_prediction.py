@@ -35,6 +35,7 @@ def assert_close(mean, sd, true_mean, true_sd):
 
 
 @pytest.mark.parametrize("pattern", ["none", "scattered", "band", "whole cells"])
+@pytest.mark.slow
 def test_posterior_matches_dense(problem, pattern):
     domain, parameters, values, covariance = problem
     values = hide(values, pattern)
