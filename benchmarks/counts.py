@@ -5,8 +5,9 @@ probability is above 0.5.
 """
 
 import argparse
+import io
 import warnings
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from functools import cache
 
 import anndata as ad
@@ -40,7 +41,7 @@ def hotspot_pairs(truth: Planted) -> set[frozenset[str]]:
 
     adata = truth.adata[truth.adata.X.sum(axis=1) > 0].copy()
     adata.obs["total"] = adata.X.sum(axis=1)
-    with warnings.catch_warnings(), redirect_stdout(None):
+    with warnings.catch_warnings(), redirect_stdout(None), redirect_stderr(io.StringIO()):
         warnings.simplefilter("ignore")
         model = hotspot.Hotspot(adata, model="danb", latent_obsm_key="spatial", umi_counts_obs_key="total")
         model.create_knn_graph(weighted_graph=False, n_neighbors=15)

@@ -17,8 +17,9 @@ from bmw_engine.sampler.runs import PILOT_SWEEPS, EdgePosterior, Options, learn_
 from bmw_engine.spectral.operator import MANY_CELLS
 
 REFITS = 2
-# A refit keeps the edges that are at least this probable.
-PROBABLE = 0.5
+# A refit keeps the edges that are at least this probable. The exact sampler moves far from the fit that it is
+# given, so it can win back a true edge that the refit dropped, and gains from keeping only the sure ones.
+PROBABLE, SURE = 0.5, 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +111,13 @@ def _settled(
     graph, quiet = fitted.parameters.graph, monitor.quiet()
     pairs = graph.edges if model.edges is not None else graph.genes * (graph.genes - 1) // 2
     parameters, rounds = fitted.parameters, REFITS if refitted else 0
+    least = SURE if max(map(len, graph.components)) <= model.exact_limit else PROBABLE
     for done in range(rounds + 1):
         near = Quadratic.at(statistics, parameters, model.coefficients, quiet)
         pilot = partial(run, near)
         options = replace(options, inclusion=model.edge_prior or learn_inclusion(pilot, options, pairs))
         monitor.report((done + 0.5) / (rounds + 1))
         if done < rounds:
-            probable = pilot(replace(options, sweeps=PILOT_SWEEPS)).probability >= PROBABLE
+            probable = pilot(replace(options, sweeps=PILOT_SWEEPS)).probability >= least
             parameters = refit(statistics, parameters, probable, model, quiet)
     return near, options
