@@ -15,10 +15,12 @@ RENEW := $(shell test -x $(BIN)/uv && $(BIN)/python $(NEW_ENOUGH) || echo enviro
 run: $(VENV)/.installed
 	$(BIN)/bmw-explorer $(ARGS)
 
-check: lint kernels
+check: $(VENV)/.installed-test
+	$(MAKE) --jobs 2 lint kernels
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test: lint kernels browser
+test: $(VENV)/.installed-test
+	$(MAKE) --jobs 3 lint kernels browser
 	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.installed-test
