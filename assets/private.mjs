@@ -10,9 +10,10 @@ export default () => {
     measure.call(this)
   })
   // A plot that changes while it is hidden would come back with its old picture, unless its size changed too.
-  replace(plot, "paint", paint => function () {
-    if (!this.is_displayed) this._needs_paint = this._invalidate_all = true
-    paint.call(this)
+  replace(plot, "after_resize", react => function () {
+    react.call(this)
+    // After the frame in which the page is laid out.
+    requestAnimationFrame(() => setTimeout(() => this.el.isConnected && this.is_displayed && this.request_repaint()))
   })
   // A colour bar that changes before its first layout would throw on marking that layout as out of date.
   for (const name of ["_apply_axis_properties", "_apply_title_properties"]) {

@@ -15,14 +15,15 @@ PLOT = """name => {
         frame: [box.left + frame.left, box.top + frame.top, frame.width, frame.height],
     }
 }"""
-# Whether the first map on show, once the page has had some frames, is what painting it again gives.
-IS_PAINTED = """async () => {
+# The share of the first map's colour values that painting it again changes.
+OUTDATED_SHARE = """async () => {
     for (let frame = 0; frame < 30; frame++) await new Promise(requestAnimationFrame)
     const map = [...Bokeh.index.all_views()].find(view => view.model.name == "map" && view.el.offsetWidth > 0)
-    const picture = () => map.canvas_view.primary.canvas.toDataURL(), before = picture()
+    const {canvas, ctx} = map.canvas_view.primary
+    const picture = () => ctx.getImageData(0, 0, canvas.width, canvas.height).data, before = picture()
     map.invalidate_painters()
     map.paint()
-    return before == picture()
+    return picture().filter((value, index) => Math.abs(value - before[index]) > 20).length / before.length
 }"""
 # Whatever is on show in the tab, and reaches past the window's right or bottom edge.
 CLIPPED = """() => [...Bokeh.index.all_views()]

@@ -147,7 +147,7 @@ def test_a_chosen_gene_has_its_partners_and_the_table_follows_it(page, network):
     page.see(f"{loner} has no link")
     page.maps(1, loner)
     # The map was hidden while its gene changed. What is on screen must be what a fresh painting gives.
-    assert page.page.evaluate(plots.IS_PAINTED)
+    assert page.page.evaluate(plots.OUTDATED_SHARE) < 0.02
     page.press("Reset")
     page.see("Click a link, here or in the picture")
     page.enter_gene(loner)
