@@ -48,7 +48,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     assert len(files) > 2
     assert all(file.exists() and file.is_relative_to(site) for file in files)
     assert (site / "bmw_explorer" / "exports" / "report.html").exists()
-    assert '"genes": 30' in python("-m", "bmw_explorer", "inspect", files[0], "--json")
+    assert '"genes": 38' in python("-m", "bmw_explorer", "inspect", files[0], "--json")
 
 
 def test_each_layer_imports_only_those_below_it():

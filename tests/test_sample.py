@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 import bmw_explorer
 from bmw_explorer.bundled import FIRST_SAMPLE, SAMPLE_SECTION, SAMPLE_SHAPES
-from sample_data.make_sample import make_fold, make_sample
+from sample_data.make_sample import HELD_OUT, make_fold, make_sample
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +47,12 @@ def test_the_first_sample_stays_for_the_work_that_was_saved_on_it():
 
 @pytest.mark.slow
 def test_adjusting_for_the_types_removes_their_markers_links_and_keeps_the_true_one():
+    """With the settings that the page opens on, as the walk-through has it."""
+
     def linked(**options):
-        links = bmw_explorer.fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, sweeps=40, **options).uns["bmw"][
-            "links"
-        ]
+        links = bmw_explorer.fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, hold_out=HELD_OUT, **options).uns[
+            "bmw"
+        ]["links"]
         return {(a, b) for a, b in links[links["probability"] > 0.5][["gene_a", "gene_b"]].to_numpy()}
 
     markers = {(f"sim{name}A", f"sim{name}B") for name in ("Neuron", "Glia", "Vessel")}
