@@ -158,7 +158,7 @@ class Counts(_SameCell):
     unmodelled: Any = None
 
     # A residual's field is stronger where the gene is abundant, so fields match by chance more often than the
-    # likelihood allows. This makes the probabilities right on planted truths.
+    # likelihood allows. The power was chosen for calibration on planted truths.
     evidence = 0.9
 
     @property
