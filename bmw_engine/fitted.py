@@ -18,7 +18,7 @@ from bmw_engine.likelihood.information import edge_information
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.links import Coherence, Measured, measure_links
 from bmw_engine.models import Model, Observations
-from bmw_engine.monitor import Monitor
+from bmw_engine.monitor import Monitor, Relay
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.measurements import Measurements
 from bmw_engine.observation.posteriors import Posterior
@@ -47,11 +47,13 @@ class Fitted:
     _hidden: Hidden = field(repr=False)
     _covariates: Covariates = field(repr=False)
     _screened: np.ndarray = field(repr=False)
+    _relay: Relay = field(repr=False)
 
     @serial_blas()
     def posterior(self, monitor: Monitor | None = None) -> Posterior:
         """The fields at every node, given all values that are neither missing nor held out."""
-        return self._observations.posterior(self._predictor, monitor or Monitor())
+        monitor = self._heeding(monitor)
+        return self._observations.posterior(self._predictor, monitor)
 
     @serial_blas()
     def predict_in_turn(
@@ -61,19 +63,21 @@ class Fitted:
 
         The parameters stay as they are. For a blind test, give `fit` the same hold-out.
         """
+        monitor = self._heeding(monitor)
         hidden = Hidden.of(HoldOut(nodes, columns, in_turn=True), *self._observations.residuals.shape)
         predictor = Predictor(self._spectral, self._estimate.parameters, hidden)
-        whole, kept = self._observations.posterior(predictor, monitor or Monitor()), hidden.genes
+        whole, kept = self._observations.posterior(predictor, monitor), hidden.genes
         noise = None if whole.noise is None else whole.noise[kept]
         return replace(whole, mean=whole.mean[:, kept], sd=whole.sd[:, kept], noise=noise)
 
     @serial_blas()
     def edge_probabilities(self, monitor: Monitor | None = None) -> pd.DataFrame:
         """Run the sampler. Returns `edges` with its probabilities, and a record of the run in `attrs`."""
+        monitor = self._heeding(monitor)
         if not len(self._screened):
             return self.edges
         training = self._hidden.training(self._observations.residuals)
-        sampled = sample(self.model, self._estimate, training, monitor or Monitor())
+        sampled = sample(self.model, self._estimate, training, monitor)
         if self.model.second_chance and self._correctable:
             graph, fitted = self._estimate.parameters.graph, self._coherence.coherence
             sampled = with_second_chance(
@@ -107,6 +111,7 @@ class Fitted:
 
         `values`, (n, p), are on the scale on which they are to be judged.
         """
+        monitor = self._heeding(monitor)
         if not len(self._hidden.genes):
             raise BMWError("There is nothing for baselines to predict. Give `fit` a hold-out.")
         checks.whole_number("factor_rank", factor_rank, 1)
@@ -114,7 +119,7 @@ class Fitted:
         if values.shape != self._observations.residuals.shape:
             raise BMWError(f"The values have {values.shape[1]:,} columns, unlike those that were fitted.")
         measured = Measurements.of(values, self._hidden, self._covariates, common_scale=True)
-        return all_baselines(self._spectral, measured, self._hidden, factor_rank, monitor or Monitor())
+        return all_baselines(self._spectral, measured, self._hidden, factor_rank, monitor)
 
     @property
     def columns(self) -> pd.DataFrame:
@@ -161,6 +166,12 @@ class Fitted:
             "rule_passed": not found.rule_error > RULE_TOLERANCE,
             "spectral_rule": asdict(self._spectral.operator.rule),
         }
+
+    def _heeding(self, monitor: Monitor | None) -> Monitor:
+        """Work on the domain stops at the newest monitor's flag, so a cancelled call spoils no later one."""
+        monitor = monitor or Monitor()
+        self._relay.source = monitor.cancel
+        return monitor
 
     @cached_property
     def _predictor(self) -> Predictor:

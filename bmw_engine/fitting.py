@@ -10,7 +10,7 @@ from bmw_engine.estimation.stages import Estimate, estimate
 from bmw_engine.fitted import Fitted
 from bmw_engine.hold_out import Hidden, HoldOut
 from bmw_engine.models import Model, Tissue
-from bmw_engine.monitor import Monitor
+from bmw_engine.monitor import Monitor, Relay
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.screen import Screen
 from bmw_engine.spectral.domain import SpectralDomain
@@ -46,7 +46,8 @@ def fit(
     checks.whole_number("seed", seed, 0)
     values = checks.values(values, domain.size)
     hidden, known = Hidden.of(hold_out, *values.shape), Covariates.of(covariates, domain.size)
-    spectral = SpectralDomain(domain, seed=seed, monitor=monitor)
+    relay = Relay(monitor.cancel)
+    spectral = SpectralDomain(domain, seed=seed, monitor=Monitor(cancel=relay))
     observations = model.observe(values, hidden, known, spectral)
 
     monitor.part(0.02, 0.04, "Screening gene pairs")
@@ -58,9 +59,8 @@ def fit(
 
     def fitted(found: Estimate) -> Fitted:
         whole = spectral.with_rule(found.domain.rule)
-        return Fitted(
-            domain, model, found, whole, observations, hidden, known, screened[: found.parameters.graph.edges]
-        )
+        partial = screened[: found.parameters.graph.edges]
+        return Fitted(domain, model, found, whole, observations, hidden, known, partial, relay)
 
     found = estimate(
         spectral.among(hidden.fitted_cells),

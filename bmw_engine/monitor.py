@@ -9,6 +9,17 @@ class Cancelled(Exception):
     """Raised inside a computation once its cancel flag is set."""
 
 
+class Relay(threading.Event):
+    """A cancel flag that stands for its `source`, so that what outlives one job can heed the next."""
+
+    def __init__(self, source: threading.Event) -> None:
+        super().__init__()
+        self.source = source
+
+    def is_set(self) -> bool:
+        return self.source.is_set()
+
+
 @dataclass(frozen=True)
 class Progress:
     """One report. `fraction` is of the whole job; `objective` is in nats per value, and higher is better."""

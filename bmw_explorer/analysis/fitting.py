@@ -1,6 +1,7 @@
 """A whole fit. The dashboard, the command line and the Python API all come through here."""
 
 from collections.abc import Callable
+from functools import partial
 
 import bmw_engine
 from bmw_engine import Monitor
@@ -15,6 +16,9 @@ from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 
+# Runs the sampler on a fit whose maps are done, and gives the whole result.
+Finish = Callable[[Monitor], Result]
+
 
 def fit_section(
     section: Section,
@@ -23,11 +27,13 @@ def fit_section(
     *,
     monitor: Monitor | None = None,
     on_preview: Callable[[Result], None] | None = None,
+    on_maps: Callable[[Finish], None] | None = None,
 ) -> Result:
     """Raises `BMWError` or `Cancelled`.
 
     `on_preview` is given the variational result, without scores, and then the refined one while the sampler
-    is still to run. It does not change the final numbers.
+    is still to run. It does not change the final numbers. Just before that second one, `on_maps` is given
+    the rest of the work, which can be called again after a cancel.
     """
     monitor = monitor or Monitor()
     estimate(section, shapes, settings).refuse_if_too_large()
@@ -62,10 +68,15 @@ def fit_section(
     if further:
         result = map_genes(section, result, further, fitting.part(0.6, 1, "Mapping further genes"))
     if settings.edge_probabilities and len(result.edges):
+        finish = partial(_sampled, result, fitted)
+        if on_maps is not None:
+            on_maps(finish)
         if on_preview is not None:
             on_preview(result)
-        result = with_probabilities(
-            result, fitted.edge_probabilities(monitor.part(0.7, 1, "Edge probabilities"))
-        )
+        result = finish(monitor.part(0.7, 1))
     monitor.part(1, 1, "Finished")
     return result
+
+
+def _sampled(result: Result, fitted: "bmw_engine.Fitted", monitor: Monitor) -> Result:
+    return with_probabilities(result, fitted.edge_probabilities(monitor.part(0, 1, "Edge probabilities")))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from bmw_engine import Monitor
 from bmw_explorer.analysis.derived_labels import REGIONS, named_in
-from bmw_explorer.analysis.fitting import fit_section
+from bmw_explorer.analysis.fitting import Finish, fit_section
 from bmw_explorer.results import groups
 from bmw_explorer.results.encodings import rebuilt
 from bmw_explorer.results.result import Result
@@ -41,6 +41,7 @@ class Fit:
 
     A provisional fit is an early answer of one that is still running. An outdated one was made before
     the input file last changed. One that was cut short lacks the probabilities that `settings` ask for.
+    Its `finish` adds them. That is not saved, so after a restart the whole fit has to be repeated.
     """
 
     result: Result
@@ -52,6 +53,7 @@ class Fit:
     outdated: bool = False
     cut_short: bool = False
     finished_at: float = field(default_factory=time.time)
+    finish: Finish | None = None
 
     @property
     def name(self) -> str:
@@ -78,34 +80,46 @@ class RunningFit:
     A fit that `completes` one that was cut short takes its number, and gives no previews.
     """
 
-    def __init__(self, section: Section, request: Request, number: int, *, completes: bool = False) -> None:
+    def __init__(
+        self, section: Section, request: Request, number: int, *, completes: Fit | None = None
+    ) -> None:
         self.request = request
         self.on_end: Callable[[], None] = lambda: None
         self.preview: Fit | None = None
         self.final: Fit | None = None
         self.ended = False
+        self._finish: Finish | None = None
         shapes, settings = request.shapes, request.settings
 
         def work(monitor: Monitor) -> None:
             started = time.monotonic()
 
             def keep_preview(result: Result) -> None:
-                if not completes:
+                if completes is None:
                     self.preview = Fit(result, shapes, settings, number, time.monotonic() - started, True)
 
+            def keep_rest(finish: Finish) -> None:
+                self._finish = finish
+
             try:
-                result = fit_section(section, shapes, settings, monitor=monitor, on_preview=keep_preview)
+                if completes is not None and completes.finish is not None:
+                    started -= completes.seconds or 0
+                    result = completes.finish(monitor)
+                else:
+                    result = fit_section(
+                        section, shapes, settings, monitor=monitor, on_preview=keep_preview, on_maps=keep_rest
+                    )
                 monitor.check()
                 self.final = Fit(result, shapes, settings, number, time.monotonic() - started)
             finally:
-                self.preview, self.ended = None, True
+                self.preview, self._finish, self.ended = None, None, True
                 self.on_end()
 
         self.job = Job(work, heavy=True)
 
     def cancel(self) -> Fit | None:
         """Stop, and give what is worth keeping: the whole fit, or all of it but the probabilities."""
-        preview = self.preview
+        finish, preview = self._finish, self.preview
         self.job.cancel()
         if self.final is not None or preview is None or not lacks_only_probabilities(preview):
             return self.final
@@ -113,7 +127,8 @@ class RunningFit:
         done = replace(preview.result.settings, edge_probabilities=False)
         adata = preview.result.adata
         uns = {**adata.uns, "bmw": {**preview.result.info, "settings": done.to_json()}}
-        return replace(preview, result=Result(rebuilt(adata, uns=uns)), provisional=False, cut_short=True)
+        kept = Result(rebuilt(adata, uns=uns))
+        return replace(preview, result=kept, provisional=False, cut_short=True, finish=finish)
 
 
 def lacks_only_probabilities(preview: Fit) -> bool:

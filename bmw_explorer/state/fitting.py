@@ -38,9 +38,9 @@ class Fitting(param.Parameterized):
         self._run(request, max((fit.number for fit in self.fits), default=0) + 1)
 
     def complete(self, fit: Fit) -> None:
-        """Run a fit that was cut short again, to its end. It stays on show until then."""
+        """Give a fit that was cut short its probabilities. It stays on show until then."""
         self.cancel()
-        self._run(Request(fit.shapes, fit.settings), fit.number, completes=True)
+        self._run(Request(fit.shapes, fit.settings), fit.number, completes=fit)
 
     def cancel(self) -> Fit | None:
         """Returns the fit that was kept from the cancelled one, if it had come far enough."""
@@ -50,7 +50,7 @@ class Fitting(param.Parameterized):
         self._end() if kept is None else self._finish(kept)
         return kept
 
-    def _run(self, request: Request, number: int, completes: bool = False) -> None:
+    def _run(self, request: Request, number: int, completes: Fit | None = None) -> None:
         if self._source.section is None:
             raise BMWError("There is nothing to fit yet. Open a section first.")
         self._plan.edited = True

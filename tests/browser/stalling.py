@@ -14,9 +14,9 @@ COMMAND = (__spec__.name, "--no-browser")
 ENDLESS = 100_000
 
 
-def stalling(section, shapes, settings, *, monitor, on_preview):
+def stalling(section, shapes, settings, *, monitor, on_preview, on_maps):
     if settings.sweeps != ENDLESS:
-        return fit_section(section, shapes, settings, monitor=monitor, on_preview=on_preview)
+        return fit_section(section, shapes, settings, monitor=monitor, on_preview=on_preview, on_maps=on_maps)
     on_preview(fit_section(section, shapes, replace(settings, edge_probabilities=False), monitor=monitor))
     while True:
         monitor.part(0.7, 1, "Edge probabilities").check()

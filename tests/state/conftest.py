@@ -62,7 +62,7 @@ def engine(monkeypatch, small_result):
         error = None
         preview = Result(rebuilt(small_result.adata, uns={"bmw": {**small_result.info, "stage": "vi"}}))
 
-    def fit_section(section, shapes, settings, *, monitor, on_preview):
+    def fit_section(section, shapes, settings, *, monitor, on_preview, on_maps):
         on_preview(Engine.preview)
         while not Engine.go.wait(0.005):
             monitor.report(0.5)

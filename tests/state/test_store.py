@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 import shapely
 
-from bmw_engine.errors import BMWError
+from bmw_engine import BMWError, Cancelled
 from bmw_explorer import bundled
 from bmw_explorer.analysis.derived_labels import CLUSTERS
+from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.transforms import shown_values
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.section import ReadOptions
@@ -52,22 +53,33 @@ def test_a_failed_or_cancelled_fit_keeps_the_last_good_one(store, until, engine,
     )
 
 
-def test_a_fit_cancelled_in_the_sampler_is_kept_and_can_be_completed(store, until):
-    store.plan.change_settings(genes=6, sweeps=100_000)
-    store.fitting.start()
-    until(store, lambda: store.fitting.result and store.fitting.result.has_baselines)
-    kept = store.fitting.cancel()
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_fit_cancelled_in_the_sampler_is_kept_and_can_be_completed(store, until, monkeypatch, restarted):
+    def stall(model, fitted, values, monitor):
+        monitor.cancel.wait()
+        raise Cancelled
+
+    store.plan.change_settings(genes=6, sweeps=20)
+    with monkeypatch.context() as patch:
+        patch.setattr("bmw_engine.fitted.sample", stall)
+        store.fitting.start()
+        until(store, lambda: store.fitting.running.job.progress.stage == "Edge probabilities")
+        kept = store.fitting.cancel()
     assert (store.fitting.fits, kept.provisional, store.fitting.stale) == ((kept,), False, False)
     assert kept.result.links["probability"].isna().all()
     assert not kept.result.settings.edge_probabilities
 
+    unbroken = fit_section(store.source.section, kept.shapes, kept.settings)
     store.plan.set_shapes(())
-    store.fitting.complete(replace(kept, settings=replace(kept.settings, sweeps=20)))
+    store.fitting.complete(replace(kept, finish=None) if restarted else kept)
     until(store, lambda: store.fitting.running is None)
     (whole,) = store.fitting.fits
     assert (whole.number, whole.cut_short, whole.shapes) == (kept.number, False, kept.shapes)
-    assert whole.result.links["probability"].notna().all()
-    np.testing.assert_array_equal(whole.result.adata.layers["bmw_mean"], kept.result.adata.layers["bmw_mean"])
+    assert whole.result.settings == unbroken.settings
+    assert whole.result.links.equals(unbroken.links)
+    means = [each.result.adata.layers["bmw_mean"] for each in (whole, kept)]
+    np.testing.assert_array_equal(*means)
+    assert np.shares_memory(*means) != restarted
 
 
 def test_a_regions_name_counts_only_for_a_fit_that_used_it(store, until, engine):
