@@ -1,5 +1,7 @@
 // The page's changes to private parts of BokehJS and Panel. If one has gone, this throws, and every browser test fails.
-export default () => {
+patch()
+
+function patch() {
   const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
   const bar = Bokeh.require("models/annotations/base_color_bar").BaseColorBarView.prototype
   const table = Bokeh.Panel.DataTabulator.prototype.default_view.prototype

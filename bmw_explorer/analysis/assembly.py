@@ -4,7 +4,6 @@ import json
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
-import anndata as ad
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -18,7 +17,7 @@ from bmw_explorer.names import listed
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.results.comparison import score_table
 from bmw_explorer.results.derived import with_link_summaries
-from bmw_explorer.results.encodings import rebuilt
+from bmw_explorer.results.encodings import new_adata, rebuilt
 from bmw_explorer.results.result import FORMAT_VERSION, Result
 
 if TYPE_CHECKING:
@@ -98,7 +97,7 @@ def assemble(
     held_out[np.ix_(prepared.hidden, prepared.held_out)] = True
     held_out &= ~missing
     surprise, precision = fitted.surprise()
-    adata = ad.AnnData(
+    adata = new_adata(
         prepared.observed,
         obs=_annotations(prepared),
         var=_gene_table(prepared, columns, units),

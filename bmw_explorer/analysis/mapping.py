@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-import anndata as ad
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -19,6 +18,7 @@ from bmw_explorer.analysis.maps import Maps
 from bmw_explorer.analysis.neighbourhood import Neighbourhood
 from bmw_explorer.analysis.transforms import Transform, cell_sizes, choose_transform
 from bmw_explorer.names import listed
+from bmw_explorer.results.encodings import new_adata
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
@@ -139,11 +139,11 @@ def map_genes(
         "notes": np.array(notes, object),
     }
     mapped = Result(
-        ad.AnnData(
+        new_adata(
             matrices.pop("X"),
-            old.obs,
-            pd.concat([old.var.assign(**flags), var]),
-            {**old.uns, "bmw": info},
+            obs=old.obs,
+            var=pd.concat([old.var.assign(**flags), var]),
+            uns={**old.uns, "bmw": info},
             obsm=dict(old.obsm),
             obsp=dict(old.obsp),
             varm={slot: _widened(matrix, len(names), axis=0) for slot, matrix in old.varm.items()},

@@ -16,12 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import special
 
 from bmw_explorer.names import counted, listed
+from bmw_explorer.results.false_discoveries import FALSE_DISCOVERY_RATE, q_values_of
 
 FEWEST_SECTIONS = 3
-FALSE_DISCOVERY_RATE = 0.05
 # What the other links may add to one link's degrees of freedom.
 BORROWED_FREEDOM = 4
 DIFFERENCE_COLUMNS = [
@@ -93,12 +93,11 @@ def compare_groups(values: pd.DataFrame, cells: pd.Series, groups: pd.Series) ->
         overall = np.nansum(compared * means, axis=1) / compared.sum(axis=1)
         between = np.nansum(compared * (means - overall[:, None]) ** 2, axis=1)
         contrasts = np.where(enough.sum(axis=1) > 1, enough.sum(axis=1) - 1, np.nan)
-        p_values = stats.f.sf(between / contrasts / spread, contrasts, freedom)
+        p_values = special.fdtrc(contrasts, freedom, between / contrasts / spread)
         errors = np.sqrt(spread[:, None] / np.where(enough, totals, np.nan))
-        reach = stats.t.ppf(0.95, freedom)[:, None] * errors
+        reach = special.stdtrit(freedom, 0.95)[:, None] * errors
     tested = np.isfinite(p_values)
-    q_values = np.full(len(z), np.nan)
-    q_values[tested] = stats.false_discovery_control(p_values[tested])
+    q_values = q_values_of(p_values)
     differs = q_values <= FALSE_DISCOVERY_RATE
 
     order = np.lexsort((-(np.fmax.reduce(means, axis=1) - np.fmin.reduce(means, axis=1)), p_values))
@@ -119,6 +118,8 @@ def _variances(z: np.ndarray, seen: np.ndarray, member: np.ndarray, sampling: np
     """v, links × sections, with a and b matched to the links' variances within groups."""
     counts = seen @ member
     means = z @ member / np.maximum(counts, 1)
+    from scipy.optimize import nnls
+
     freedom = np.maximum(counts - 1, 0).sum(axis=1)
     terms = np.column_stack([np.ones(len(z)), (means**2).mean(axis=1)])
     usable, coefficients = freedom > 0, np.zeros(2)
@@ -128,7 +129,7 @@ def _variances(z: np.ndarray, seen: np.ndarray, member: np.ndarray, sampling: np
         for _ in range(4):
             expected = sampling.mean() + terms[usable] @ coefficients
             excess = (observed - sampling.mean()) / expected
-            coefficients = optimize.nnls(terms[usable] / expected[:, None], excess)[0]
+            coefficients = nnls(terms[usable] / expected[:, None], excess)[0]
     return sampling + (terms @ coefficients)[:, None]
 
 

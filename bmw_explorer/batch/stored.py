@@ -53,9 +53,13 @@ def measure_pairs(path: Path, pairs: pd.DataFrame) -> tuple[np.ndarray, int]:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    from anndata.io import read_elem
+    import anndata
 
     reading = Reading(within=[path.parent])
     with reading.resources, failing(path.name):
         file = open_hdf5(path, reading)
-        yield lambda key, optional=False: None if optional and key not in file else read_elem(file[key])
+        yield (
+            lambda key, optional=False: (
+                None if optional and key not in file else anndata.io.read_elem(file[key])
+            )
+        )

@@ -1,16 +1,21 @@
 """The links that differ between groups of sections, as a table for a reader and as a figure."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bmw_explorer.batch.differences import Differences
 from bmw_explorer.exports.plot import Plot, new_figure
 from bmw_explorer.names import shortened
 from bmw_explorer.presentation.chart_style import NEUTRAL
 from bmw_explorer.presentation.colours import category_colours
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 AXIS = "Link in a cell, given the other genes"
 CAPTION = "Each dot is a section. A bar is its group's mean, with a 90% interval."

@@ -1,12 +1,14 @@
 """Every plot of a result, with its name, its caption and its table."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bmw_explorer.exports import charts
 from bmw_explorer.exports.maps import MapLook, map_figure
@@ -22,6 +24,9 @@ from bmw_explorer.results import tables
 from bmw_explorer.results.comparison import calibration
 from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Table = Callable[[], pd.DataFrame]
 

@@ -1,17 +1,21 @@
 """Charts of the hold-out test and of the fit, each drawn from its table alone."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
 from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure
 from bmw_explorer.names import shortened
 from bmw_explorer.presentation.chart_style import METHOD_COLOURS, NEGATIVE, NEUTRAL, POSITIVE
 from bmw_explorer.results.result import METHODS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 HALF_PAGE = PAGE_WIDTH / 2
 MARKERS = {"bmw": "o", "one_gene": "v", "ridge": "s", "factor": "D"}

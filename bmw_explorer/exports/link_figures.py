@@ -1,9 +1,12 @@
 """Charts of links in groups of cells, each drawn from its table alone."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure
@@ -11,6 +14,9 @@ from bmw_explorer.names import shortened
 from bmw_explorer.presentation.chart_style import NEUTRAL, NO_MODULE, group_colours
 from bmw_explorer.presentation.colours import DIVERGING
 from bmw_explorer.results.result import MEASURES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_ROWS = 40
 

@@ -1,18 +1,18 @@
 """Maps as figures: the cells are an image, and the text, shapes, colour bar and scale bar stay editable."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import patheffects
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_rgba
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -25,6 +25,10 @@ from bmw_explorer.presentation.raster import Pixels, Span, raster_of
 from bmw_explorer.results.tables import cell_table
 from bmw_explorer.section import Histology, Section
 from bmw_explorer.shapes import Shapes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SHAPE_LINES: dict[str, tuple[str, Any]] = {
     "barrier": ("Barrier", "-"),
@@ -49,7 +53,7 @@ class MapLook:
     view: tuple[Span, Span] | None = None
 
     @classmethod
-    def of(cls, section: Section) -> "MapLook":
+    def of(cls, section: Section) -> MapLook:
         return cls(flip=section.y_down, units=section.units)
 
 

@@ -1,15 +1,15 @@
 """The gene network, its checks and an atlas's heat map as figures."""
 
+from __future__ import annotations
+
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -23,6 +23,10 @@ from bmw_explorer.presentation.link_checks import LinkCheck
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.results.network_layout import MOST_LABELS, place_labels, view_around
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # In points, as are all lengths in the picture of the network.
 PICTURE = np.array([PAGE_WIDTH * 72, 335.0])
@@ -48,7 +52,7 @@ def networks_figure(
     foot, size = 5 + 9 * len(lines), PICTURE / [len(panels), 1]
     below = foot + 8 + 11.5 * np.ceil(len(key) / 4)
     height = size[1] + below + (40 if len(panels) > 1 else 24)
-    figure = Figure(figsize=(PAGE_WIDTH, height / 72))
+    figure = new_figure(PAGE_WIDTH, height / 72, layout=None)
     low, high = np.transpose(view or view_around(all_shown.positions[all_shown.genes]))
     points = (all_shown.positions - low) / (high - low) * size
     for place, (title, (network, shown)) in enumerate(panels.items()):

@@ -1,19 +1,24 @@
 """A figure with the table behind it, and how both become files."""
 
+from __future__ import annotations
+
 import io
 import re
 import textwrap
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 from matplotlib import style
-from matplotlib.figure import Figure
 
 from bmw_engine import BMWError
 from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.names import shortened
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
 DPI_RANGE = (50, 1200)
@@ -73,8 +78,11 @@ class Plot:
         return buffer.getvalue()
 
 
-def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+def new_figure(width: float, height: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
+    # Imported here, so that the page's first map does not wait for it.
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout=layout)
 
 
 def check_dpi(dpi: int) -> None:

@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 
+def new_adata(values: Any, **slots: Any) -> "AnnData":
+    """anndata takes most of a second to import, for which the page's first map should not wait."""
+    import anndata
+
+    return anndata.AnnData(values, **slots)
+
+
 def widely_readable(adata: "AnnData") -> "AnnData":
     """An object that shares the arrays of `adata`, and is written with plain strings and categories only."""
     return rebuilt(adata, obs=_table(adata.obs), var=_table(adata.var), uns=_plain(adata.uns))
@@ -20,12 +27,10 @@ def widely_readable(adata: "AnnData") -> "AnnData":
 
 def rebuilt(adata: "AnnData", **slots: Any) -> "AnnData":
     """A new object with the given slots. The rest are shared with `adata`, which a page may be showing."""
-    import anndata as ad
-
     kept = {slot: dict(getattr(adata, slot)) for slot in ("obsm", "varm", "layers", "obsp", "varp", "uns")}
     # Newer anndata lists X among the layers.
     kept["layers"].pop(None, None)
-    return ad.AnnData(adata.X, **{"obs": adata.obs, "var": adata.var, **kept, **slots})
+    return new_adata(adata.X, **{"obs": adata.obs, "var": adata.var, **kept, **slots})
 
 
 def _plain(value: Any) -> Any:

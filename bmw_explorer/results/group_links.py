@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bmw_explorer.results.false_discoveries import FALSE_DISCOVERY_RATE, q_values_of
 from bmw_explorer.results.groups import FEWEST_CELLS, Groups
 from bmw_explorer.results.link_maps import across_terms
 from bmw_explorer.results.residuals import MOST_CELLS_AT_ONCE, correlation, residuals_of
 from bmw_explorer.results.result import Result
 
-FALSE_DISCOVERY_RATE = 0.05
 # The sd by which a link may vary between groups without being said to differ. Cell sizes are estimated from
 # all genes, so a gene that varies more in one group shifts its links with the others by about this much.
 TOLERANCE = 0.015
@@ -77,12 +77,7 @@ class GroupLinks:
     @cached_property
     def q_values(self) -> np.ndarray:
         """(m,) Benjamini and Hochberg's, over the links that were tested."""
-        from scipy.stats import false_discovery_control
-
-        q_values, tested = self.p_values.copy(), ~np.isnan(self.p_values)
-        if tested.any():
-            q_values[tested] = false_discovery_control(self.p_values[tested])
-        return q_values
+        return q_values_of(self.p_values)
 
     @property
     def differs(self) -> np.ndarray:

@@ -1,12 +1,16 @@
 """One browser tab's jobs, and the polling by which their answers reach the page."""
 
+import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 from bmw_engine import Monitor
 from bmw_explorer.state.jobs import Job
 from bmw_explorer.state.notices import Notices
+
+LONGEST_WAIT = 3.0  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +21,17 @@ class _Waiting:
 
 
 class Background:
-    """The page calls `poll` many times a second, and that is the only way background work gets in."""
+    """The page calls `poll` many times a second, and that is the only way background work gets in.
+
+    All that follows from one job's answer happens inside `as_one_change()`. New jobs wait while `free` is
+    cleared, since they would take half the interpreter from a page that is being built.
+    """
 
     def __init__(self, notices: Notices) -> None:
         self.every_poll: list[Callable[[], None]] = []
+        self.as_one_change: Callable[[], AbstractContextManager[None]] = nullcontext
+        self.free = threading.Event()
+        self.free.set()
         self._notices = notices
         self._waiting: dict[str, _Waiting] = {}
 
@@ -39,7 +50,12 @@ class Background:
         Anything that fits a model is `heavy`. An error is shown in the page unless `on_error` takes it.
         """
         self.cancel(key)
-        job = Job(work, heavy=heavy)
+
+        def when_free(monitor: Monitor) -> Any:
+            self.free.wait(LONGEST_WAIT)
+            return work(monitor)
+
+        job = Job(when_free, heavy=heavy)
         self._waiting[key] = _Waiting(job, on_done, on_error or self._notices.report)
         return job
 
@@ -56,7 +72,7 @@ class Background:
             if job.finished.is_set() and self._waiting.get(key) is waiting:
                 del self._waiting[key]
                 if not job.cancelled:
-                    with self._notices.reporting():
+                    with self._notices.reporting(), self.as_one_change():
                         waiting.on_error(job.error) if job.error else waiting.on_done(job.value)
         for action in self.every_poll:
             action()

@@ -3,7 +3,8 @@
 import re
 import secrets
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import panel as pn
@@ -17,6 +18,8 @@ from bmw_explorer.views import private
 from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
+# By then the browser has been sent all that it needs, and is busy drawing.
+WAKE_MILLISECONDS = 1200
 COOKIE = "bmw_visitor"
 SET_COOKIE = "document.cookie = `${name}=${token}; path=/; max-age=31536000; samesite=lax`"
 # Panel gives this name to everyone who has not logged in, where logging in is optional.
@@ -79,6 +82,7 @@ def connect(keeper: Keeper) -> None:
         store.background.close()
         keeper.close()
 
+    store.background.as_one_change = _as_one_message
     store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")
@@ -86,10 +90,18 @@ def connect(keeper: Keeper) -> None:
     store.outlook.param.watch(lambda event: warm_up() if event.new else None, "estimate")
     for name in ("document_ready", "connection_lost"):
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
-    document.js_on_event("document_ready", CustomJS.from_file(bundled.ASSETS / "private.mjs"))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
-    document.add_next_tick_callback(wake_compiler)
+    store.background.free.clear()
+    document.add_next_tick_callback(store.background.free.set)
+    document.add_timeout_callback(wake_compiler, WAKE_MILLISECONDS)
+
+
+@contextmanager
+def _as_one_message() -> Iterator[None]:
+    """Sent in pieces, half of an opened work would show, and the rest could undo a click on it."""
+    with pn.io.hold(), _document().models.freeze():
+        yield
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:

@@ -43,6 +43,8 @@ def create_page(site: Site) -> pn.viewable.Viewable:
         return pn.pane.Str(REFUSAL)
     private.lock_events()
     pn.extension("tabulator", notifications=True)
+    # As a module of the page it runs before anything is drawn.
+    pn.config.js_modules["private"] = _inline("private.mjs", "text/javascript")
     store = Store(identify(site))
     keeper = Keeper(store)
     connect(keeper)
@@ -52,7 +54,7 @@ def create_page(site: Site) -> pn.viewable.Viewable:
     top = pn.Row(tabs.menu, Display(store), sizing_mode="stretch_width", height=52, margin=0, styles=rule)
     banner = Banner(keeper, offer_last_work=requested_work() is None)
     # Given a path, Panel would import all of Matplotlib to find out what the file is.
-    logo = "data:image/svg+xml;base64," + b64encode((bundled.ASSETS / "logo.svg").read_bytes()).decode()
+    logo = _inline("logo.svg", "image/svg+xml")
     page = pmui.Page(
         title="BMW Explorer",
         logo=logo,
@@ -74,3 +76,7 @@ def create_page(site: Site) -> pn.viewable.Viewable:
     page.param.watch(lambda event: setattr(store.view, "dark", event.new), "dark_theme")
     store.view.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
     return page
+
+
+def _inline(asset: str, media_type: str) -> str:
+    return f"data:{media_type};base64,{b64encode((bundled.ASSETS / asset).read_bytes()).decode()}"

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import logging
 import os
 import socket
@@ -52,6 +53,8 @@ def tune_process() -> None:
     """For a process that does nothing but serve the page."""
     # The page waits this long for the interpreter whenever a running fit has taken it. The default is 5 ms.
     sys.setswitchinterval(0.001)
+    # Building a tab makes many small objects, and by default every 700 of them would start a sweep.
+    gc.set_threshold(20_000)
     # A tab that closes while a message is on its way is no error, and should leave no traceback.
     logging.getLogger("asyncio").addFilter(
         lambda record: not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))

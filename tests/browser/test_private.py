@@ -28,7 +28,7 @@ def process():
     return {
         "importer": (importlib._bootstrap._find_and_load, builtins.__import__, list(sys.path_hooks)),
         "switching": sys.getswitchinterval(),
-        "collector": (gc.isenabled(), gc.get_freeze_count()),
+        "collector": (gc.isenabled(), gc.get_freeze_count(), gc.get_threshold()),
         "environment": dict(os.environ),
         "threads": threading.active_count(),
         "signals": [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)],
@@ -51,6 +51,17 @@ print([name for name, value in process().items() if value != before[name]])
 def test_importing_changes_nothing_else_in_the_process():
     done = subprocess.run([sys.executable, "-c", IMPORTS_EVERYTHING], capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stdout + done.stderr
+
+
+def test_the_libraries_that_load_after_the_first_map_bring_no_model():
+    code = """
+import sys, bokeh.model, bmw_explorer.views.server
+print(sorted({"anndata", "datashader", "matplotlib.figure", "scipy.stats"} & set(sys.modules)))
+before = set(bokeh.model.Model.model_class_reverse_map)
+import anndata, datashader, matplotlib.figure, scipy.stats
+print(sorted(set(bokeh.model.Model.model_class_reverse_map) - before))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["[]", "[]"]
 
 
 def test_every_component_of_ours_is_sent_to_every_new_page():

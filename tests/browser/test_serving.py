@@ -89,7 +89,13 @@ def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(s
     first.press("Fit")
     first.see("Fit 1: finished")
     before = use_every_tab(first)
+    messages = []
+    first.page.on(
+        "websocket", lambda socket: socket.on("framereceived", lambda text: messages.append(str(text)))
+    )
     first.reload()
+    # Were the tab in front to come after the section, it would undo a click that was made in between.
+    assert '"attr":"active"' in next(text for text in messages if "Fit 1: finished" in text)
     use_every_tab(first)
 
     second = visit(server.url)

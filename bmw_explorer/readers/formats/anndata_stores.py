@@ -157,12 +157,12 @@ def _decode(element: Any) -> Any:
         categories = _decode(element["categories"])
         ordered = attribute(element, "ordered").lower() in ("true", "1")
         return pd.Categorical.from_codes(element["codes"][:], pd.Index(categories, dtype=object), ordered)
-    from anndata.io import read_elem
+    import anndata
 
     with warnings.catch_warnings():
         # Old files lack the encoding marks, which is nothing that the user can act on.
         warnings.simplefilter("ignore")
-        return read_elem(element)
+        return anndata.io.read_elem(element)
 
 
 def _plain(value: Any) -> Any:
