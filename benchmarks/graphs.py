@@ -8,6 +8,7 @@ import itertools
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -33,7 +34,6 @@ class Setting:
     make: Callable[[np.random.Generator], Data]
     paper: str
     all_pairs: bool = True
-    replicates: int = REPLICATES
 
 
 def _model(genes: int, edges: int, most_parents: int, random: np.random.Generator) -> Data:
@@ -52,9 +52,7 @@ SETTINGS = {
     "G3: 40 edges": Setting(partial(_model, 40, 40, 2), "0.92–0.95"),
     "G3: 80 edges": Setting(partial(_model, 40, 80, 3), "0.92–0.95"),
     **{
-        f"G4: p = {genes}": Setting(
-            partial(_model, genes, genes, 2), paper, False, REPLICATES if genes < 100 else 1
-        )
+        f"G4: p = {genes}": Setting(partial(_model, genes, genes, 2), paper, False)
         for genes, paper in ((40, "0.94"), (80, "0.93"), (160, "0.89"), (320, "0.91"))
     },
 }
@@ -68,10 +66,13 @@ def sampled(data: Data, kind: type[Paper | Tissue], all_pairs: bool, **options: 
 
 def _lasso_path(correlations: np.ndarray) -> np.ndarray:
     """Scores for each pair from the graphical lasso at several penalties, of which the best is reported."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        ridged = correlations + screen.RIDGE * np.eye(len(correlations))
-        return np.abs([graphical_lasso(ridged, penalty, max_iter=20)[1] for penalty in (0.05, 0.1, 0.2)])
+    ridged, path = correlations + screen.RIDGE * np.eye(len(correlations)), []
+    for penalty in (0.05, 0.1, 0.2):
+        # Its solver can break down at a small penalty.
+        with warnings.catch_warnings(), suppress(FloatingPointError):
+            warnings.simplefilter("ignore")
+            path.append(graphical_lasso(ridged, penalty, max_iter=20)[1])
+    return np.abs(path)
 
 
 def recover(setting: Setting, random: np.random.Generator) -> list[float]:
@@ -111,9 +112,7 @@ def recovery(names: tuple[str, ...]) -> None:
     for name, setting in SETTINGS.items():
         if not name.startswith(names):
             continue
-        rows = np.mean(
-            [recover(setting, np.random.default_rng(seed)) for seed in range(setting.replicates)], axis=0
-        )
+        rows = np.mean([recover(setting, np.random.default_rng(seed)) for seed in range(REPLICATES)], axis=0)
         ours = ["{:.3f} ({:.2f}, {:.2f})".format(*figures) for figures in rows[:9].reshape(3, 3)]
         print_row([name, setting.paper, *ours, f"{rows[9]:.3f}", f"{rows[10]:.3f}"])
 

@@ -1,4 +1,4 @@
-"""Two routines that NumPy lacks and SciPy runs under the interpreter lock. ctypes releases it."""
+"""Routines that NumPy lacks and SciPy runs under the interpreter lock. ctypes releases it."""
 
 import ctypes
 from collections.abc import Callable
@@ -14,7 +14,11 @@ def _routine(library: str, name: str, arguments: int) -> Callable[..., None]:
 
 _sgemm = _routine("blas", "sgemm", 13)
 _dpotrf = _routine("lapack", "dpotrf", 5)
-_dpotri = _routine("lapack", "dpotri", 5)
+_dtrtri = _routine("lapack", "dtrtri", 6)
+_dtrmm = _routine("blas", "dtrmm", 11)
+_dlauum = _routine("lapack", "dlauum", 5)
+# OpenBLAS inverts a larger triangle at a fraction of the speed of its products, so that is done by halves.
+SMALL_TRIANGLE = 64
 
 
 def _int(value: int) -> object:
@@ -47,5 +51,21 @@ def invert_lower(matrix: np.ndarray) -> float:
     if failed.value:
         return np.nan
     log_determinant = 2 * np.log(matrix.diagonal()).sum()
-    _dpotri(b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))
+    _invert_triangle(matrix.ctypes.data, len(matrix), len(matrix))
+    _dlauum(b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))
     return float(log_determinant)
+
+
+def _invert_triangle(address: int, size: int, stride: int) -> None:
+    """In place, for the upper triangle that Fortran sees: [A B; 0 C]⁻¹ has −A⁻¹ B C⁻¹ in B's place."""
+    if size <= SMALL_TRIANGLE:
+        _dtrtri(b"U", b"N", _int(size), address, _int(stride), _int(0))
+        return
+    half = (size + 16) // 32 * 16
+    corner, last = address + 8 * half * stride, address + 8 * half * (stride + 1)
+    for side, triangle, length, sign in ((b"L", address, half, -1.0), (b"R", last, size - half, 1.0)):
+        _invert_triangle(triangle, length, stride)
+        _dtrmm(
+            side, b"U", b"N", b"N", _int(half), _int(size - half), ctypes.byref(ctypes.c_double(sign)),
+            triangle, _int(stride), corner, _int(stride),
+        )  # fmt: skip

@@ -52,7 +52,7 @@ def fit(
 
     monitor.part(0.02, 0.04, "Screening gene pairs")
     residuals = observations.residuals
-    screen = Screen(spectral.among(~hidden.cells).graph, residuals[~hidden.cells] if hold_out else residuals)
+    screen = Screen(spectral.among(~hidden.cells), residuals[~hidden.cells] if hold_out else residuals)
     graph = model.candidates(screen, observations.prominence)
     screened = screen.partial[graph.parents, graph.children]
     del screen

@@ -12,6 +12,8 @@ from bmw_engine.errors import BMWError
 
 # Banded algebra beats BLAS on a component with at most this many genes, or a band at most this wide.
 SMALL, NARROW = 16, 4
+# With more genes in a component, dense algebra at the nodes takes most of a fit's time.
+LARGE = 160
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,10 @@ class GeneGraph:
         order = reverse_cuthill_mckee(self.moral, symmetric_mode=True).astype(np.int64)
         order = order[np.argsort(labels[order], kind="stable")]
         return np.split(order, np.cumsum(np.bincount(labels))[:-1])
+
+    @property
+    def large(self) -> bool:
+        return max(map(len, self.components)) > LARGE
 
     @cached_property
     def places(self) -> np.ndarray:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from bmw_engine.domain import Domain
 from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.spectral.pair_scores import pair_scores
 from bmw_engine.threads import blocks, in_parallel
 
 RIDGE = 0.01
@@ -20,7 +21,9 @@ FLOOR = 0.01
 # The threshold between neighbours, in standard errors, and the most cells that its screen reads.
 NEIGHBOUR_ERRORS, MOST_CELLS = 4.0, 100_000
 # Data are smooth past this Moran's I. Real sections lie well below it.
-SMOOTH, ROUGHENING = 0.3, 0.9
+SMOOTH, ROUGHENING, CELLS_FOR_A_GENE = 0.3, 0.9, 30
+# With more cells than this, the other screens miss hardly any pair that the score test would find.
+MOST_SCORED = 10_000
 # With fewer genes, most pairs may be linked, so their bulk does not show what chance gives.
 FEWEST_FOR_A_BULK = 25
 
@@ -29,7 +32,7 @@ FEWEST_FOR_A_BULK = 25
 class Screen:
     """The (n, p) centred `values` on a `domain`, with NaN for missing, and the pairs that they suggest."""
 
-    domain: Domain
+    domain: SpectralDomain
     values: np.ndarray
 
     @cached_property
@@ -46,21 +49,22 @@ class Screen:
     def stepwise(self, order: np.ndarray, most_parents: int, threshold: float | None) -> GeneGraph:
         """Parents in the same cell, taken one by one, and pairs that depend on each other between neighbours.
 
+        On smooth data there are also the pairs with the best score test of b.
         Unless it is given, the threshold is raised until chance accounts for few of the parents.
         """
-        covariances, cells = self.covariances, float(len(self.values))
-        if self._smoothness > SMOOTH:
-            covariances, cells = self._roughened()
+        smooth = self._smoothness > SMOOTH
+        covariances, cells = self._roughened() if smooth else (self.covariances, float(len(self.values)))
         taken = stepwise_parents(covariances, order, most_parents, FLOOR if threshold is None else threshold)
-        if threshold is None:
-            taken = taken[taken[:, 2] > _beyond_chance(taken[:, 2], len(order), cells)]
-        # Both lists have the strongest first, so a gene with too many loses its last parents in the cell.
-        pairs = np.vstack(
-            [
-                self._between_neighbours(order, threshold or 0, most_parents // 3 or 1),
-                taken[:, :2].astype(int),
-            ]
-        )
+        least = _beyond_chance(taken[:, 2], len(order), cells) if threshold is None else threshold
+        # Each list has the strongest first, so a gene with too many loses its last parents in the cell.
+        lists = [self._between_neighbours(order, threshold or 0, most_parents // 3 or 1)]
+        if smooth and len(self.values) <= MOST_SCORED:
+            children, parents = np.tril_indices(len(order), -1)
+            scores = pair_scores(self.domain, self.values)[order[parents], order[children]]
+            lists.append(
+                _strongest_pairs(scores, order, max(least, FLOOR) * np.sqrt(cells), most_parents // 2)
+            )
+        pairs = np.vstack([*lists, taken[taken[:, 2] > least, :2].astype(int)])
         table = pd.DataFrame(pairs, columns=["parent", "child"]).drop_duplicates()
         return GeneGraph.from_pairs(len(order), table.groupby("child").head(most_parents).to_numpy())
 
@@ -69,18 +73,36 @@ class Screen:
         """The (2p, 2p) covariance of the genes and their neighbours' means W y, and the cells behind it."""
         rows = np.arange(0, len(self.values), len(self.values) // MOST_CELLS + 1)
         known = np.nan_to_num(self.values) if np.isnan(self.values).any() else self.values
-        both = np.hstack([known[rows], known[rows] - self.domain.laplacian[rows].astype(np.float32) @ known])
+        both = np.hstack(
+            [known[rows], known[rows] - self.domain.graph.laplacian[rows].astype(np.float32) @ known]
+        )
         both -= both.mean(axis=0, dtype=np.float64).astype(np.float32)
         return gram(both) / len(rows), len(rows)
 
     @cached_property
+    def _with_neighbours(self) -> tuple[np.ndarray, np.ndarray]:
+        """Yᵀ Y / n and Yᵀ W Y / n, each (p, p)."""
+        genes, lagged = self.values.shape[1], self._lagged[0]
+        return lagged[:genes, :genes], (lagged[:genes, genes:] + lagged[genes:, :genes]) / 2
+
+    @cached_property
     def _smoothness(self) -> float:
-        """The median Moran's I of what the genes keep once the others in the cell have had their say."""
-        genes, lagged = self.values.shape[1], _ridged_correlations(self._lagged[0])
-        units = np.sqrt(np.maximum(self._lagged[0].diagonal(), 1e-30))
-        precision = np.linalg.inv(lagged[:genes, :genes])
-        shared = lagged[:genes, genes:] * (units[genes:] / units[:genes])
-        return float(np.median((precision @ shared * precision).sum(axis=1) / precision.diagonal()))
+        """The median Moran's I of what the genes keep once others in the cell have had their say.
+
+        A plain regression on many smooth genes would take up a gene's smooth part by chance. So it is fitted
+        to the roughened values, and within groups of genes that are small beside the number of cells.
+        """
+        genes, found = self.values.shape[1], []
+        for group in np.array_split(
+            np.arange(genes), min(genes * CELLS_FOR_A_GENE // self._lagged[1] + 1, genes)
+        ):
+            own, shared = (matrix[np.ix_(group, group)] for matrix in self._with_neighbours)
+            rough = own - ROUGHENING * shared
+            rows = np.linalg.inv(_ridged_correlations(rough)) / np.sqrt(np.maximum(rough.diagonal(), 1e-30))
+            found += list(
+                (rows @ shared * rows).sum(axis=1) / np.maximum((rows @ own * rows).sum(axis=1), 1e-30)
+            )
+        return float(np.median(found))
 
     def _roughened(self) -> tuple[np.ndarray, float]:
         """Yᵀ (I − `ROUGHENING` · W) Y, and the number of independent cells that it is worth.
@@ -88,9 +110,8 @@ class Screen:
         Smooth fields are correlated by chance far more than as many independent cells would be. This weights
         the modes about as the test of a b does, and the bulk of the pairs shows how much chance is left.
         """
-        genes, (lagged, cells) = self.values.shape[1], self._lagged
-        shared = lagged[:genes, genes:]
-        rough = lagged[:genes, :genes] - ROUGHENING * (shared + shared.T) / 2
+        genes, cells, (own, shared) = self.values.shape[1], self._lagged[1], self._with_neighbours
+        rough = own - ROUGHENING * shared
         chance = _spread(partial_correlations(rough)[np.triu_indices(genes, 1)])
         return rough, cells if genes < FEWEST_FOR_A_BULK else min(cells, chance**-2 + genes)
 
@@ -104,10 +125,16 @@ class Screen:
         if genes >= FEWEST_FOR_A_BULK:
             chance = max(chance, _spread(strengths))
         least = max(threshold, FLOOR, chance * max(-ndtri(0.5 / max(len(strengths), 1)), NEIGHBOUR_ERRORS))
-        passed = np.flatnonzero(np.abs(strengths) > least)
-        passed = passed[np.argsort(-np.abs(strengths[passed]), kind="stable")]
-        passed = passed[pd.Series(children[passed]).groupby(children[passed]).cumcount() < most_parents]
-        return np.column_stack([order[parents[passed]], order[children[passed]]])
+        return _strongest_pairs(strengths, order, least, most_parents)
+
+
+def _strongest_pairs(strengths: np.ndarray, order: np.ndarray, least: float, most_parents: int) -> np.ndarray:
+    """(m, 2) parents and children, strongest first. `strengths` run along the lower triangle of `order`."""
+    children, parents = np.tril_indices(len(order), -1)
+    passed = np.flatnonzero(np.abs(strengths) > least)
+    passed = passed[np.argsort(-np.abs(strengths[passed]), kind="stable")]
+    passed = passed[pd.Series(children[passed]).groupby(children[passed]).cumcount() < most_parents]
+    return np.column_stack([order[parents[passed]], order[children[passed]]])
 
 
 def gram(values: np.ndarray) -> np.ndarray:

@@ -14,14 +14,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks for libraries.
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
-_THREAD_NAME = "bmw-kernel"
+_inside = threading.local()
 _ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
 # Accelerate's BLAS_THREADING_SINGLE_THREADED.
 _ONE_THREAD = 1
@@ -38,30 +38,87 @@ def thread_count() -> int:
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process id, since a forked child inherits none of the threads."""
-    return ThreadPoolExecutor(thread_count(), _THREAD_NAME, partial(_set_accelerate, _ONE_THREAD))
+    """The helpers. One pool for each process id, since a forked child inherits none of the threads."""
+    return ThreadPoolExecutor(thread_count() - 1, "bmw-kernel", partial(_set_accelerate, _ONE_THREAD))
 
 
-def in_parallel(work: Callable[[T], R], pieces: Iterable[T]) -> Iterator[R]:
-    """`map` on the pool, with few results waiting in memory. Inside the pool it is a plain `map`."""
+class _Shared(Generic[T, R]):
+    """Pieces that the caller and its helpers take in turn. At most `ahead` are begun and not yet handed on.
+
+    The caller works too, and helpers go from piece to piece by themselves, because waking a thread for each
+    piece can cost more than the piece, above all on a virtual machine.
+    """
+
+    def __init__(self, work: Callable[[T], R], pieces: list[T], ahead: int) -> None:
+        self.work, self.pieces, self.ahead = work, pieces, ahead
+        self.changed = threading.Condition()
+        self.outcomes: dict[int, Future[R]] = {}
+        self.begun, self.handed, self.end = 0, 0, len(pieces)
+
+    def is_open(self) -> bool:
+        return self.begun < min(self.handed + self.ahead, self.end)
+
+    def _work_until(self, done: Callable[[], bool]) -> None:
+        while True:
+            with self.changed:
+                self.changed.wait_for(lambda: done() or self.is_open())
+                if done():
+                    return
+                index, self.begun = self.begun, self.begun + 1
+            outcome: Future[R] = Future()
+            _inside.piece = True
+            try:
+                outcome.set_result(self.work(self.pieces[index]))
+            except Exception as error:
+                outcome.set_exception(error)
+                self.stop()
+            finally:
+                _inside.piece = False
+            with self.changed:
+                self.outcomes[index] = outcome
+                self.changed.notify_all()
+            del outcome
+
+    def help(self) -> None:
+        """A helper never waits, since the caller may never ask for the rest."""
+        self._work_until(lambda: not self.is_open())
+
+    def next(self) -> R:
+        self._work_until(lambda: self.handed in self.outcomes)
+        with self.changed:
+            self.handed += 1
+            return self.outcomes.pop(self.handed - 1).result()
+
+    def stop(self) -> None:
+        with self.changed:
+            self.end = self.begun
+
+
+def in_parallel(work: Callable[[T], R], pieces: Iterable[T], *, small: bool = False) -> Iterator[R]:
+    """`map` on all cores. Inside a piece of work it is a plain `map`.
+
+    Unless the results are `small`, few of them wait in memory.
+    """
     pieces = list(pieces)
-    if len(pieces) < 2 or thread_count() == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
+    if len(pieces) < 2 or thread_count() == 1 or getattr(_inside, "piece", False):
         yield from map(work, pieces)
         return
-    running: deque[Future[R]] = deque()
+    shared = _Shared(work, pieces, len(pieces) if small else 2 * thread_count())
+    helpers: list[Future[None]] = []
     try:
-        for piece in pieces:
-            running.append(_pool(os.getpid()).submit(work, piece))
-            if len(running) > thread_count():
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        for _ in pieces:
+            helpers = [helper for helper in helpers if not helper.done()]
+            if shared.is_open():
+                idle = min(thread_count(), len(pieces)) - 1 - len(helpers)
+                helpers += [_pool(os.getpid()).submit(shared.help) for _ in range(idle)]
+            yield shared.next()
     finally:
-        wait([future for future in running if not future.cancel()])
+        shared.stop()
+        wait([helper for helper in helpers if not helper.cancel()])
 
 
 def run_all(work: Callable[[T], object], pieces: Iterable[T]) -> None:
-    deque(in_parallel(work, pieces), maxlen=0)
+    deque(in_parallel(work, pieces, small=True), maxlen=0)
 
 
 def blocks(length: int, size: int) -> list[slice]:

@@ -23,26 +23,29 @@ class Curvature:
                 jacobians.swapaxes(1, 2) @ gene_information(objective, at, genes) @ jacobians
             )
 
-        self.information = list(in_parallel(block, alike(coordinates.graph)))
+        self.information = list(in_parallel(block, alike(coordinates.graph), small=True))
 
     def penalise(self, penalty: Penalty, observed: np.ndarray | None = None) -> None:
         """Invert the information plus the penalty's precision. `observed`, (p,), scales each gene's."""
-        self.blocks = []
-        self.border = np.zeros(self.coordinates.size)
-        shared = self.coordinates.parts["sigma"].start
-        self.border_precision = penalty.precision[shared]
-        for positions, information in self.information:
+        own_nuggets, shared = self.coordinates.model.own_nuggets, self.coordinates.parts["sigma"].start
+
+        def invert(block: tuple[np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            positions, information = block
             if observed is not None:
                 information = information * observed[positions[:, 0], None, None]
-            if not self.coordinates.model.own_nuggets:
+            with_noise = information[:, 3]
+            if not own_nuggets:
                 own = np.delete(np.arange(positions.shape[1]), 3)
-                with_noise, noise = information[:, own, 3], information[:, 3, 3].sum()
                 positions, information = positions[:, own], information[:, own][:, :, own]
-            inverse = np.linalg.inv(
-                information + penalty.precision[positions][..., None] * np.eye(positions.shape[1])
-            )
+            precision = penalty.precision[positions][..., None] * np.eye(positions.shape[1])
+            return positions, np.linalg.inv(information + precision), with_noise
+
+        self.blocks = []
+        self.border, self.border_precision = np.zeros(self.coordinates.size), penalty.precision[shared]
+        for positions, inverse, with_noise in in_parallel(invert, self.information, small=True):
             self.blocks.append((positions, inverse))
-            if not self.coordinates.model.own_nuggets:
+            if not own_nuggets:
+                noise, with_noise = with_noise[:, 3].sum(), np.delete(with_noise, 3, axis=1)
                 self.border[positions], self.border[shared] = -np.matvec(inverse, with_noise), 1.0
                 self.border_precision += noise + np.sum(with_noise * self.border[positions])
 

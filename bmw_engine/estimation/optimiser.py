@@ -1,7 +1,8 @@
 """L-BFGS on the penalised objective, preconditioned by the Fisher information."""
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,21 +14,25 @@ from bmw_engine.monitor import Monitor
 from bmw_engine.parameters import Parameters
 
 MEMORY = 20
-# No coordinate moves further in one step.
-LONGEST_STEP = 1.0
+# No coordinate moves further in one step. In a large graph some gene would nearly always overshoot.
+LONGEST_STEP, LONGEST_STEP_IF_LARGE = 1.0, 0.5
 # Far from the optimum the curvature changes too fast for a memory of it to help, so the first iterations
 # are plain Fisher scoring, which goes on while each gains more than `FAR` nats a coordinate. After them the
 # curvature is taken anew every `REFRESH_EVERY`-th.
 SCORING_ITERATIONS, FAR, REFRESH_EVERY = 7, 1.0, 10
-PENALTY_UPDATES = 8
+# The penalty is learned whenever the curvature is new. In a large graph, where a new curvature costs more
+# than an iteration, it is learned every `UPDATE_EVERY`-th with the one that there is.
+PENALTY_UPDATES, UPDATE_EVERY = 8, 3
 # Converged once `WINDOW` iterations gain less than this many nats for each coordinate. Being one standard
 # error from the optimum in every coordinate would cost 0.5.
 TOLERANCE, WINDOW = 2e-3, 5
+# The climb is checked again once it has risen by this many tolerances.
+UNCHECKED_RISE = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`value` is the objective without the penalty."""
+    """`value` is the objective without the penalty. `updates` of the penalty were still to come."""
 
     coordinates: Coordinates
     vector: np.ndarray
@@ -35,6 +40,7 @@ class Optimum:
     value: float
     converged: bool
     iterations: int
+    updates: int
 
     @property
     def parameters(self) -> Parameters:
@@ -60,8 +66,12 @@ def maximise(
     iterations: int,
     monitor: Monitor,
     updates: int = PENALTY_UPDATES,
+    is_sound: Callable[[Evaluation], bool] = lambda _: True,
 ) -> Optimum:
-    """Climb from `vector`. The penalty is learned on the way, and is fixed before convergence is judged."""
+    """Climb from `vector`. The penalty is learned on the way, and is fixed before convergence is judged.
+
+    If `is_sound` doubts a point on the way, the climb ends, unconverged, at the last one that it bore out.
+    """
 
     def evaluate(vector: np.ndarray, families: bool) -> _Point:
         with np.errstate(all="ignore"):
@@ -74,27 +84,40 @@ def maximise(
     gains: deque[float] = deque([np.inf], maxlen=WINDOW)
     values = objective.statistics.cells * coordinates.graph.genes
     tolerance = tolerance_of(coordinates, objective.statistics.cells)
-    updates_left, converged, iteration, scoring = updates, False, 0, True
+    large = coordinates.graph.large
+    longest = LONGEST_STEP_IF_LARGE if large else LONGEST_STEP
+    updates_left, updated_at, converged, iteration, scoring = updates, -UPDATE_EVERY, False, 0, True
+    sound = Optimum(coordinates, vector, penalty, point.at.value, False, 0, updates)
     for iteration in range(iterations):
         scoring &= iteration < SCORING_ITERATIONS or gains[-1] > FAR * coordinates.size
-        if point.at.moments.families.size:
+        fresh = bool(point.at.moments.families.size)
+        if fresh and not scoring and point.at.value > sound.value + UNCHECKED_RISE * tolerance:
+            if not is_sound(point.at):
+                return replace(sound, iterations=iteration)
+            sound = Optimum(coordinates, point.vector, penalty, point.at.value, False, 0, updates_left)
+        if fresh:
             curvature = Curvature(objective, coordinates, point.vector, point.at)
-            if updates_left and (not scoring or gains[-1] < tolerance):
-                curvature.penalise(penalty, objective.statistics.information)
-                learned = penalty.learned(coordinates, point.vector, curvature.variances())
-                updates_left = updates_left - 1 if learned.distance(penalty) > 0.03 else 0
-                penalty = learned
-                gains.append(np.inf)
+        if large:
+            due = gains[-1] < tolerance / WINDOW or (not scoring and iteration >= updated_at + UPDATE_EVERY)
+        else:
+            due = fresh and (not scoring or gains[-1] < tolerance)
+        if learning := due and updates_left > 0:
+            curvature.penalise(penalty, objective.statistics.information)
+            learned = penalty.learned(coordinates, point.vector, curvature.variances())
+            updates_left = updates_left - 1 if learned.distance(penalty) > 0.03 else 0
+            penalty, updated_at = learned, iteration
+            gains.append(np.inf)
+        if fresh or learning:
             curvature.penalise(penalty)
         slope = point.gradient - penalty.gradient(point.vector)
-        step = _bounded(coordinates, _direction(slope, history, curvature, penalty))
+        step = _bounded(coordinates, _direction(slope, history, curvature, penalty), longest)
         if step @ slope <= 0:
             history.clear()
-            step = _bounded(coordinates, curvature.solve(slope), together=True)
-        settled = gains[-1] < tolerance / WINDOW
-        refresh = scoring or (iteration + 1) % REFRESH_EVERY == 0
+            step = _bounded(coordinates, curvature.solve(slope), longest, together=True)
+        settled = gains[-1] < tolerance / WINDOW and updates_left > 0 and not large
+        refresh = scoring or settled or (iteration + 1) % REFRESH_EVERY == 0
         for _ in range(12):
-            trial = evaluate(point.vector + step, refresh or (settled and updates_left > 0))
+            trial = evaluate(point.vector + step, refresh)
             gain = trial.height(penalty) - point.height(penalty)
             if gain >= 1e-4 * (step @ slope) and np.isfinite(trial.gradient).all():
                 break
@@ -113,7 +136,7 @@ def maximise(
         if not updates_left and len(gains) == WINDOW and sum(gains) < tolerance:
             converged = True
             break
-    return Optimum(coordinates, point.vector, penalty, point.at.value, converged, iteration + 1)
+    return Optimum(coordinates, point.vector, penalty, point.at.value, converged, iteration + 1, updates_left)
 
 
 def tolerance_of(coordinates: Coordinates, cells: float) -> float:
@@ -140,8 +163,8 @@ def _direction(
     return direction
 
 
-def _bounded(coordinates: Coordinates, step: np.ndarray, together: bool = False) -> np.ndarray:
+def _bounded(coordinates: Coordinates, step: np.ndarray, limit: float, together: bool = False) -> np.ndarray:
     """Shorten each gene's step on its own, so that one stray gene does not hold back the rest."""
-    longest = np.full(coordinates.graph.genes + 1, LONGEST_STEP)
+    longest = np.full(coordinates.graph.genes + 1, limit)
     np.maximum.at(longest, coordinates.owners, np.abs(step))
-    return step * LONGEST_STEP / (longest.max() if together else longest[coordinates.owners])
+    return step * limit / (longest.max() if together else longest[coordinates.owners])

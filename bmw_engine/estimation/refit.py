@@ -6,7 +6,6 @@ import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
 from bmw_engine.estimation.optimiser import maximise
-from bmw_engine.estimation.stages import LARGE
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import Statistics
@@ -27,7 +26,7 @@ def refit(
     part = statistics.restricted(graph)
     coordinates = Coordinates(graph, model, part.spreads)
     vector = coordinates.vector(replace(start, graph=graph, b=start.b[kept], c=start.c[kept]))
-    iterations = ITERATIONS_IF_LARGE if max(map(len, graph.components)) > LARGE else ITERATIONS
+    iterations = ITERATIONS_IF_LARGE if graph.large else ITERATIONS
     found = maximise(
         Objective(part, monitor=monitor), coordinates, vector, iterations=iterations, monitor=monitor
     ).parameters

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
-from bmw_engine.estimation.optimiser import Optimum, maximise, tolerance_of
+from bmw_engine.estimation.optimiser import UNCHECKED_RISE, Optimum, maximise, tolerance_of
 from bmw_engine.estimation.rule_check import RULE_TOLERANCE, rule_error, thrifty_rules
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.likelihood.objective import Objective
+from bmw_engine.likelihood.objective import Evaluation, Objective
 from bmw_engine.likelihood.statistics import Statistics, collect, collect_among
 from bmw_engine.models import Model, Tissue
 from bmw_engine.monitor import Monitor
@@ -22,9 +22,6 @@ from bmw_engine.spectral.rule import Rule
 STARTING_ITERATIONS, MOST_ITERATIONS, MOST_ROUNDS = 20, 400, 25
 # VI only has to give a first picture when refinement follows.
 PREVIEW_ITERATIONS = 5
-# With more genes in a component, the optimiser uses as few nodes as will do, and the first picture is of each
-# gene alone, since VI would take nearly as long as the exact fit.
-LARGE = 160
 # EM has converged once a round gains less than this many nats for each coordinate.
 ROUND_TOLERANCE = 5e-3
 # Simulated values to spend in a round of EM, and the bounds on the number of draws.
@@ -63,12 +60,13 @@ def estimate(
 ) -> Estimate:
     """Fit (n, p) centred `values`, with NaN for missing, on the edges of `graph`.
 
-    `on_first` is given a first estimate while the refinement is still to come.
+    `on_first` is given a first estimate while the refinement is still to come. For a large graph it is of
+    each gene alone, since VI would take nearly as long as the exact fit.
     """
     values = values.astype(np.float32, copy=False)
     complete = ~np.isnan(values).any(axis=1)
     reading = monitor.part(0, 0.2, "Reading the cells")
-    if on_first is not None and refine and max(map(len, graph.components)) > LARGE:
+    if on_first is not None and refine and graph.large:
         on_first(_first_look(domain, values, model, reading.quiet()))
     if complete.all() or domain.holds_together(complete):
         statistics = collect_among(domain, values, complete, graph, reading)
@@ -79,9 +77,8 @@ def estimate(
     varying = monitor.part(0.2, 0.3 if refine else 1, "Quick approximate fit")
     alone = _maximise_alone(statistics, coordinates, STARTING_ITERATIONS, varying.quiet())
     start = np.pad(alone.vector, (0, coordinates.size - len(alone.vector)))
-    large = max(map(len, graph.components)) > LARGE
-    lean, rules = rule, thrifty_rules(rule, statistics, alone.parameters) if large else [rule]
-    if not (refine and large):
+    lean, rules = rule, thrifty_rules(rule, statistics, alone.parameters) if graph.large else [rule]
+    if not (refine and graph.large):
         objective, iterations = (
             Objective(statistics, True, varying),
             PREVIEW_ITERATIONS if refine else MOST_ITERATIONS,
@@ -136,20 +133,35 @@ def _first_look(domain: SpectralDomain, values: np.ndarray, model: Model, monito
 def _refined(
     statistics: Statistics, coordinates: Coordinates, start: np.ndarray, rules: list[Rule], monitor: Monitor
 ) -> tuple[Optimum, Rule]:
-    """The optimum on the first of `rules` that the last, which is the statistics' own, bears out."""
+    """The optimum on the first of `rules` that the last, which is the statistics' own, bears out.
+
+    A rule with too few nodes can reward parameters that it does not resolve, without limit. So the last rule
+    also checks the way there, and the next takes over from the last point that was sound.
+    """
     whole, iterations = Objective(statistics, monitor=monitor), 0
+    tolerance = tolerance_of(coordinates, statistics.cells)
     earlier: dict[str, Any] = {}
+
+    def is_sound(at: Evaluation) -> bool:
+        return rule == rules[-1] or at.value < whole(at.parameters).value + UNCHECKED_RISE * tolerance
+
     for rule in rules:
         objective = Objective(statistics.coarsened(rule), monitor=monitor)
         optimum = maximise(
-            objective, coordinates, start, **earlier, iterations=MOST_ITERATIONS, monitor=monitor
+            objective,
+            coordinates,
+            start,
+            **earlier,
+            iterations=MOST_ITERATIONS,
+            monitor=monitor,
+            is_sound=is_sound,
         )
         iterations += optimum.iterations
         value = optimum.value if rule == rules[-1] else whole(optimum.parameters).value
-        if abs(value - optimum.value) < tolerance_of(coordinates, statistics.cells):
+        if rule == rules[-1] or (optimum.converged and abs(value - optimum.value) < tolerance):
             break
         if value > whole(coordinates.parameters(start)).value:
-            start, earlier = optimum.vector, {"penalty": optimum.penalty, "updates": 1}
+            start, earlier = optimum.vector, {"penalty": optimum.penalty, "updates": max(optimum.updates, 1)}
         # Progress stands still meanwhile, rather than going back.
         monitor = monitor.part(1, 1)
     return replace(optimum, value=value, iterations=iterations), rule

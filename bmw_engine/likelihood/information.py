@@ -24,33 +24,40 @@ def gene_information(objective: Objective, at: Evaluation, genes: np.ndarray) ->
         graph.starts[genes, None] + np.arange(size),
         graph.edge_starts[genes, None] + np.arange(size - 1),
     )
-    rows, along = at.rows[:, entries], moments.covariance_rows[:, entries]
-    own, noise, parents = rows[:, :, -1:], parameters.sigma[genes] ** 2, np.arange(size - 1)
-
-    moves = np.zeros((*rows.shape, 2 + 2 * size))
-    stiff = own * np.column_stack([parameters.c[edges], np.ones(len(genes))])
-    for which, slopes in enumerate(stiffness_slopes(parameters, statistics.nodes)):
-        moves[..., which] = stiff * slopes[:, genes, None]
-    moves[..., 2] = -rows
-    moves[:, :, parents, 4 + parents] = 1 / parameters.tau[genes, None]
-    moves[:, :, parents, 3 + size + parents] = own
-
-    second = moments.families[:, objective.solver.pattern.family_offsets[genes, None] + np.arange(size**2)]
-    second = second.reshape(*rows.shape, size) * (1 - (rows * along).sum(axis=2))[..., None, None]
-    lever = -along
-    lever[:, :, -1:] += 1 / own
-    second += counts[:, None, None, None] * lever[..., :, None] * lever[..., None, :]
-    flat = (len(genes), -1, moves.shape[-1])
-    information = moves.swapaxes(0, 1).reshape(flat).swapaxes(1, 2) @ (second @ moves).swapaxes(0, 1).reshape(
-        flat
+    # From here on the axes are gene, node and then the family, in which the gene itself comes last.
+    rows, along, with_child = (
+        part[:, entries].swapaxes(0, 1) for part in (at.rows, moments.covariance_rows, moments.with_child)
     )
-
-    own_covariance = moments.with_child[:, entries]
-    with_noise = np.einsum(
-        "kg,kgf,kgfq->gq", -2 * counts[:, None] * along[:, :, -1] / noise, own_covariance, moves
+    own, noise, offsets = (
+        rows[:, :, -1],
+        parameters.sigma[genes, None] ** 2,
+        objective.solver.pattern.family_offsets,
     )
-    information[:, 3], information[:, :, 3] = with_noise, with_noise
-    information[:, 3, 3] = 2 * counts @ (1 - moments.covariance[:, genes] / noise) ** 2
+    second = np.stack([moments.families[:, offsets[gene] : offsets[gene + 1]] for gene in genes], dtype=float)
+    shrinking, lever = 1 - (rows * along).sum(axis=2), -along
+    lever[:, :, -1] += 1 / own
+
+    # κ, α and τ move the whole row. A b or a c moves one entry of it, by `gains`.
+    stiff = own[:, :, None] * np.column_stack([parameters.c[edges], np.ones(len(genes))])[:, None]
+    slopes = stiffness_slopes(parameters, statistics.nodes, genes).swapaxes(1, 2)
+    moves = np.stack([*(stiff * slope[:, :, None] for slope in slopes), -rows], axis=3)
+    gains = np.stack([np.broadcast_to(1 / parameters.tau[genes, None], own.shape), own], axis=1)
+    moved = shrinking[..., None, None] * (second.reshape(*rows.shape, size) @ moves)
+    moved += (counts[:, None] * lever)[..., None] * (lever[:, :, None] @ moves)
+    weights = (gains[:, :, None] * gains[:, None]).reshape(len(genes), 4, -1)
+    among = ((weights * shrinking[:, None]) @ second).reshape(len(genes), 4, size, size)
+    among += (lever.swapaxes(1, 2)[:, None] * (weights * counts)[:, :, None]) @ lever[:, None]
+
+    information, flat = np.empty((len(genes), 2 + 2 * size, 2 + 2 * size)), (len(genes), -1, 3)
+    information[:, :3, :3] = moves.reshape(flat).swapaxes(1, 2) @ moved.reshape(flat)
+    information[:, 4:, :3] = (gains @ moved[:, :, :-1].reshape(*own.shape, -1)).reshape(flat)
+    information[:, 4:, 4:] = np.block([[among[:, 2 * i + j, :-1, :-1] for j in range(2)] for i in range(2)])
+    with_noise = (-2 * counts * along[:, :, -1] / noise)[..., None] * with_child
+    information[:, 3, :3] = np.einsum("gkf,gkfq->gq", with_noise, moves)
+    information[:, 4:, 3] = (gains @ with_noise[:, :, :-1]).reshape(len(genes), -1)
+    information[:, 3, 3] = 2 * (1 - moments.covariance.T[genes] / noise) ** 2 @ counts
+    information[:, :3, 3] = information[:, 3, :3]
+    information[:, :4, 4:] = information[:, 4:, :4].swapaxes(1, 2)
     return information
 
 
@@ -71,7 +78,7 @@ def alike(graph: GeneGraph) -> list[np.ndarray]:
     parents = np.diff(graph.edge_starts)
     groups = [(count, np.flatnonzero(parents == count)) for count in np.unique(parents)]
     return [
-        genes[part] for count, genes in groups for part in blocks(len(genes), 8192 // (count + 1) ** 2 + 1)
+        genes[part] for count, genes in groups for part in blocks(len(genes), 32_768 // (count + 1) ** 2 + 1)
     ]
 
 

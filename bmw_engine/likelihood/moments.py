@@ -16,7 +16,7 @@ from bmw_engine.monitor import Monitor
 from bmw_engine.node_matrices import add_precision, invert_dense
 from bmw_engine.threads import blocks, run_all
 
-# From this many genes, V N⁻¹ S is formed in float32. It enters the gradient only, never the value.
+# From this many genes, V N⁻¹ S is formed in float32. It enters the derivatives only, never the value.
 SINGLE_PRECISION = 256
 
 
@@ -106,7 +106,7 @@ def _solve_dense(
     covariance = np.zeros(spectrum.shape)
     add_precision(covariance, members, pattern.starts, pattern.places, rows, inverse_noise)
     moments.totals[node, 0] += invert_dense(covariance)
-    quick = len(members) >= SINGLE_PRECISION and not moments.families.size
+    quick = len(members) >= SINGLE_PRECISION
     copy, smoother = np.empty((2, *spectrum.shape), np.float32 if quick else np.float64)
     moments.fitted[node, members] = _weigh(covariance, spectrum, inverse_noise[members], smoother, copy)
     moments.totals[node, 1] += moments.fitted[node, members].sum()
@@ -115,8 +115,25 @@ def _solve_dense(
         _keep_rows(
             members, covariance, smoother, smoothed, inverse_noise[members], pattern, rows, moments, node
         )
+        if moments.families.size:
+            # U is symmetric, and takes the place of the copy of S.
+            for part in blocks(len(members), 128):
+                np.matmul(smoothed[part], smoother[: part.stop].T, out=copy[part, : part.stop])
+            _gather_families(members, copy, pattern, moments.families[node])
     else:
         _keep_families(members, covariance, smoothed @ smoother.T, pattern, rows, moments, node)
+
+
+@kernel()
+def _gather_families(members: np.ndarray, lower: np.ndarray, pattern: _Pattern, families: np.ndarray) -> None:
+    for gene in members:
+        first, kept = pattern.starts[gene], pattern.family_offsets[gene]
+        size = pattern.starts[gene + 1] - first
+        for i in range(size):
+            for j in range(i + 1):
+                one, other = pattern.places[first + i], pattern.places[first + j]
+                entry = lower[one, other] if one > other else lower[other, one]
+                families[kept + i * size + j] = families[kept + j * size + i] = entry
 
 
 @kernel(fastmath=True)

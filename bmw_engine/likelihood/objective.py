@@ -82,7 +82,10 @@ class Objective:
         return Evaluation(parameters, float(value), gene_gradient, edge_gradient, rows, moments)
 
 
-def stiffness_slopes(parameters: Parameters, eigenvalues: np.ndarray) -> np.ndarray:
-    """(2, K, p) the derivatives of log D_i(λ) in log κ_i and in α_i."""
-    shifted = parameters.kappa**2 + eigenvalues[:, None]
-    return np.stack([parameters.alpha * parameters.kappa**2 / shifted, np.log(shifted) / 2])
+def stiffness_slopes(
+    parameters: Parameters, eigenvalues: np.ndarray, genes: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """(2, K, genes) the derivatives of log D_i(λ) in log κ_i and in α_i."""
+    squares = parameters.kappa[genes] ** 2
+    shifted = squares + eigenvalues[:, None]
+    return np.stack([parameters.alpha[genes] * squares / shifted, np.log(shifted) / 2])

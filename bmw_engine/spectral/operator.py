@@ -17,8 +17,9 @@ T = TypeVar("T")
 R = TypeVar("R")
 # Past this many cells, a tile for each thread takes too much memory: threads share one tile by rows.
 MANY_CELLS = 150_000
-# Chebyshev terms held at once, to be weighted by one matrix product.
-TERMS_HELD = 16
+# Chebyshev terms held at once, to be weighted by one matrix product. Each product is a pass over all the
+# fields, and the standard rule's 97 terms take four.
+TERMS_HELD = 25
 # A thread's part of a shared tile.
 ROWS_FOR_A_THREAD = 32_768
 
@@ -119,7 +120,9 @@ class Operator:
         self.monitor.check()
         if not self.shares_tiles:
             return [kernel(*arguments, 0, self.cells)]
-        return list(in_parallel(lambda rows: kernel(*arguments, rows.start, rows.stop), self._row_blocks))
+        return list(
+            in_parallel(lambda rows: kernel(*arguments, rows.start, rows.stop), self._row_blocks, small=True)
+        )
 
 
 def _add_terms(

@@ -5,6 +5,7 @@ from sklearn.linear_model import RidgeCV
 from bmw_engine import Domain, screen
 from bmw_engine.monitor import Monitor
 from bmw_engine.prediction import baselines
+from bmw_engine.spectral.domain import SpectralDomain
 from tests.factories import domain_of
 
 RANDOM = np.random.default_rng(0)
@@ -69,7 +70,9 @@ def test_the_screens_match_explicit_regressions(monkeypatch):
 def test_the_stepwise_screen_keeps_real_parents_and_drops_most_chance_ones():
     values = np.random.default_rng(0).standard_normal((600, 60)).astype(np.float32)
     values[:, 30:] += 0.4 * values[:, :30]
-    cells = screen.Screen(Domain.from_points(np.random.default_rng(1).random((600, 2))), values)
+    cells = screen.Screen(
+        SpectralDomain(Domain.from_points(np.random.default_rng(1).random((600, 2)))), values
+    )
     fixed, raised = (
         cells.stepwise(np.arange(60), 30, threshold) for threshold in (1.25 / np.sqrt(600), None)
     )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -97,3 +99,36 @@ def test_summaries_match_the_dense_covariance():
     own, distances = covariance[5, :, 5], np.linalg.norm(xy[:, None] - xy, axis=2)
     correlations = own / np.sqrt(np.outer(own.diagonal(), own.diagonal()))
     assert 0.05 < correlations[np.abs(distances / summary.range[5] - 1) < 0.05].mean() < 0.25
+
+
+def test_a_large_graphs_shorter_way_ends_at_the_same_optimum(monkeypatch):
+    truth, values = simulated(True)
+    usual = estimate(DOMAIN, values, truth.graph, model_of(True), monitor=Monitor())
+    monkeypatch.setattr("bmw_engine.gene_graph.LARGE", 1)
+    quick = estimate(DOMAIN, values, truth.graph, model_of(True), monitor=Monitor())
+    assert quick.converged
+    assert quick.log_likelihood == pytest.approx(usual.log_likelihood, abs=2)
+    assert quick.log_likelihood == pytest.approx(
+        Objective(quick.statistics)(quick.parameters).value, abs=1e-6
+    )
+
+
+def test_a_rule_that_rewards_what_it_cannot_resolve_is_left_early(monkeypatch):
+    truth, values = simulated(True)
+    usual = estimate(DOMAIN, values, truth.graph, model_of(True), monitor=Monitor())
+    lean, evaluate, misled = replace(RULES["standard"], size=16), Objective.__call__, []
+
+    def flattering(objective, parameters, families=False):
+        at = evaluate(objective, parameters, families)
+        if len(objective.statistics.nodes) != lean.size:
+            return at
+        misled.append(at)
+        return replace(at, value=at.value + len(misled))
+
+    monkeypatch.setattr("bmw_engine.gene_graph.LARGE", 1)
+    monkeypatch.setattr("bmw_engine.estimation.stages.thrifty_rules", lambda rule, *_: [lean, rule])
+    monkeypatch.setattr(Objective, "__call__", flattering)
+    fitted = estimate(DOMAIN, values, truth.graph, model_of(True), monitor=Monitor())
+    assert 0 < len(misled) < 30
+    assert (fitted.converged, fitted.lean_rule) == (True, RULES["standard"])
+    assert fitted.log_likelihood == pytest.approx(usual.log_likelihood, abs=2)

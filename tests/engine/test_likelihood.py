@@ -11,6 +11,7 @@ from bmw_engine.likelihood.information import gene_information
 from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import Statistics, collect_among
 from bmw_engine.monitor import Monitor
+from bmw_engine.node_matrices import invert_dense
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.rule import RULES, Rule
 from tests import dense_reference as dense
@@ -70,9 +71,10 @@ def test_gradients_match_finite_differences(name, tissue, mean_field):
 def test_single_precision_keeps_the_value_and_nearly_the_gradient(monkeypatch):
     parameters, _, statistics = problem("a dense component", True)
     parameters = replace(parameters, tau=parameters.tau * np.where(np.arange(20) == 9, 0.003, 1))
-    double = Objective(statistics)(parameters)
+    double = Objective(statistics)(parameters, families=True)
     monkeypatch.setattr(moments, "SINGLE_PRECISION", 1)
-    single = Objective(statistics)(parameters)
+    single = Objective(statistics)(parameters, families=True)
+    assert single.moments.families == pytest.approx(double.moments.families, rel=1e-4, abs=1e-4)
     assert single.value == pytest.approx(double.value, abs=1e-6)
     assert not np.array_equal(single.gene_gradient, double.gene_gradient)
     assert single.gene_gradient == pytest.approx(double.gene_gradient, abs=0.05)
@@ -146,3 +148,12 @@ def test_coarsened_statistics_are_those_of_the_coarse_rule(monkeypatch):
     coarsened = statistics.coarsened(RULES["lean"])
     assert coarsened.counts == pytest.approx(direct.counts, abs=1e-3)
     assert coarsened.flat == pytest.approx(direct.flat, abs=0.05)
+
+
+@pytest.mark.parametrize("size", [1, 64, 65, 203])
+def test_the_inverse_by_halves_is_numpys(size):
+    factor = np.random.default_rng(size).standard_normal((size, size + 3))
+    matrix = factor @ factor.T
+    inverse = np.tril(matrix)
+    assert invert_dense(inverse) == pytest.approx(np.linalg.slogdet(matrix)[1])
+    assert inverse == pytest.approx(np.linalg.inv(matrix), abs=1e-9)
