@@ -24,7 +24,10 @@ _declaring = threading.Lock()
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
-    """`numba.njit`, without the interpreter lock, and cached wherever a folder can be written."""
+    """`numba.njit`, without the interpreter lock, and cached wherever a folder can be written.
+
+    Each kernel is optimised again with all that it calls, so a layer with `inline="always"` compiles sooner.
+    """
 
     def declare(function: F) -> F:
         home = cache_home()

@@ -6,7 +6,7 @@ from bmw_engine.compiling import kernel
 from bmw_engine.node_matrices import add_precision, invert_band
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, inline="always")
 def solve_band(
     members: np.ndarray, band: int, starts: np.ndarray, places: np.ndarray, rows: np.ndarray,
     inverse_noise: np.ndarray, spectrum: np.ndarray, covariance: np.ndarray, second: np.ndarray,

@@ -181,7 +181,7 @@ def _weigh(
     return fitted
 
 
-@kernel()
+@kernel(fastmath=True)
 def _solve_banded(
     components: np.ndarray, genes: np.ndarray, flat: np.ndarray, scratch: np.ndarray,
     pattern: _Pattern, rows: np.ndarray, inverse_noise: np.ndarray, moments: Moments, node: int,

@@ -198,7 +198,7 @@ def _walk(table: np.ndarray, x: np.ndarray, random: np.random.Generator) -> floa
     return ratio
 
 
-@kernel()
+@kernel(inline="always")
 def _height(row: Row, x: np.ndarray, heat: float, prior: Prior, work: np.ndarray) -> float:
     height = heat * log_likelihood(row, x, work)
     for value in x:

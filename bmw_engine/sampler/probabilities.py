@@ -9,12 +9,11 @@ import numpy as np
 from bmw_engine.estimation.refit import refit
 from bmw_engine.estimation.rule_check import leanest_rule
 from bmw_engine.estimation.stages import Estimate
-from bmw_engine.likelihood.statistics import Statistics, collect_among
+from bmw_engine.likelihood.statistics import Statistics, collect_among, first_side
 from bmw_engine.models import Model
 from bmw_engine.monitor import Monitor
 from bmw_engine.sampler.quadratic import Quadratic
 from bmw_engine.sampler.runs import PILOT_SWEEPS, EdgePosterior, Options, learn_inclusion, sample_edges
-from bmw_engine.spectral.operator import MANY_CELLS
 
 REFITS = 2
 # A refit keeps the edges that are at least this probable. The exact sampler moves far from the fit that it is
@@ -80,16 +79,21 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
         )
 
     halves, sides = np.full((2, graph.edges), np.nan), None
-    layout = domain.graph.layout
-    along = layout[:, np.ptp(layout, axis=0).argmax()]
-    first = complete & (along <= np.median(along[complete])) if complete.any() else complete
+    first = first_side(domain, complete)
     if domain.holds_together(complete) and 10 <= first.sum() <= complete.sum() - 10:
         checking, sides = (
             monitor.part(0.7, 1, "Checking edges in each half"),
             np.stack([first, complete & ~first]),
         )
         # In a large section the probes take long, and few of the cells lie along the cut.
-        one = among(first, domain.counts_among(first) if len(first) > MANY_CELLS else None)
+        counts, whole = (
+            domain.counts_among(first) if domain.operator.shares_tiles else None,
+            fitted.statistics,
+        )
+        if counts is not None and whole.side is not None:
+            one = replace(whole, counts=counts, flat=whole.side).coarsened(rule)
+        else:
+            one = among(first, counts)
         # The other half is what the whole has besides, which spares a pass over its cells.
         other = replace(one, counts=statistics.counts - one.counts, flat=statistics.flat - one.flat)
         quick = replace(options, sweeps=max(model.sweeps // 5, 20))

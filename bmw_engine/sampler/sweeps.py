@@ -53,7 +53,7 @@ class Chain(NamedTuple):
     exchanges: np.ndarray
 
 
-@kernel()
+@kernel(inline="always")
 def _temper(
     cold: Row, hot: Row, chain: Chain, first: int, weight: float, prior: Prior, random: np.random.Generator
 ) -> None:

@@ -69,3 +69,15 @@ def test_filters_match_the_eigenbasis(problem):
     exact[:, 3:] = vectors @ np.vecmat(modes[:, 5:], gains(eigenvalues))
     exact[:, :4] += vectors @ (spectrum(eigenvalues)[:, None] * modes[:, :4])
     assert Filter(domain.operator, [mixing, *own], 8)(values) == pytest.approx(exact, abs=1e-3)
+
+
+def test_a_sides_part_of_the_spectra_matches_dense(problem):
+    domain, eigenvalues, vectors, values = problem
+    side, group = np.arange(len(values)) % 700 < 300, np.array([4, 2, 9])
+    whole, part = np.split(group_spectra(domain.operator, values, [group], Monitor(), side)[0], 2)
+    filtered = vectors * spectrum(eigenvalues) @ (vectors.T @ values[:, group])
+    for found, rows in ((whole, slice(None)), (part, side)):
+        dense = filtered[rows].T @ values[rows][:, group]
+        assert np.tensordot(spectrum(domain.nodes), found, 1) == pytest.approx(
+            (dense + dense.T) / 2, abs=1e-3 * dense.max()
+        )
