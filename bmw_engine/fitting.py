@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from bmw_engine import checks
 from bmw_engine.domain import Domain
 from bmw_engine.errors import BMWError
-from bmw_engine.estimation.stages import Estimate, estimate
+from bmw_engine.estimation.stages import Estimate, estimate, first_look
 from bmw_engine.fitted import Fitted
+from bmw_engine.gene_graph import LARGE
 from bmw_engine.hold_out import Hidden, HoldOut
 from bmw_engine.models import Model, Tissue
 from bmw_engine.monitor import Monitor, Relay
@@ -50,25 +53,28 @@ def fit(
     spectral = SpectralDomain(domain, seed=seed, monitor=Monitor(cancel=relay))
     observations = model.observe(values, hidden, known, spectral)
 
-    monitor.part(0.02, 0.04, "Screening gene pairs")
-    residuals = observations.residuals
-    screen = Screen(spectral.among(~hidden.cells), residuals[~hidden.cells] if hold_out else residuals)
-    graph = model.candidates(screen, observations.prominence)
-    screened = screen.partial[graph.parents, graph.children]
-    del screen
+    training, part = hidden.training(observations.residuals), spectral.among(hidden.fitted_cells)
+    screened = np.empty(0)
 
     def fitted(found: Estimate) -> Fitted:
         whole = spectral.with_rule(found.domain.rule)
         partial = screened[: found.parameters.graph.edges]
         return Fitted(domain, model, found, whole, observations, hidden, known, partial, relay)
 
-    found = estimate(
-        spectral.among(hidden.fitted_cells),
-        hidden.training(residuals),
-        graph,
-        model,
-        refine=refine,
-        monitor=monitor.part(0.04, 1),
-        on_first=None if on_preview is None else lambda first: on_preview(fitted(first)),
+    on_first = None if on_preview is None else lambda first: on_preview(fitted(first))
+    # The screen would nearly always connect this many columns, and their first look needs no edge.
+    if on_first and refine and model.same_cell and model.edges is None and values.shape[1] > LARGE:
+        on_first(first_look(part, training, model, monitor.quiet()))
+        on_first = None
+
+    monitor.part(0.02, 0.04, "Screening gene pairs")
+    residuals = observations.residuals
+    screen = Screen(spectral.among(~hidden.cells), residuals[~hidden.cells] if hold_out else residuals)
+    graph = model.candidates(screen, observations.prominence)
+    screened = screen.partial[graph.parents, graph.children]
+    del screen
+    return fitted(
+        estimate(
+            part, training, graph, model, refine=refine, monitor=monitor.part(0.04, 1), on_first=on_first
+        )
     )
-    return fitted(found)

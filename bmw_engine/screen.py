@@ -20,8 +20,8 @@ STANDARD_ERRORS, BY_CHANCE = np.arange(1.25, 3.1, 0.25), 0.4
 FLOOR = 0.01
 # The threshold between neighbours, in standard errors, and the most cells that its screen reads.
 NEIGHBOUR_ERRORS, MOST_CELLS = 4.0, 100_000
-# Data are smooth past this Moran's I. Real sections lie well below it.
-SMOOTH, ROUGHENING, CELLS_FOR_A_GENE = 0.3, 0.9, 30
+# Data are smooth past this Moran's I. Real sections reach it only with a few, very spatial genes.
+SMOOTH, ROUGHENING, CELLS_FOR_A_GENE = 0.4, 0.9, 30
 # With more cells than this, the other screens miss hardly any pair that the score test would find.
 MOST_SCORED = 10_000
 # With fewer genes, most pairs may be linked, so their bulk does not show what chance gives.

@@ -67,7 +67,7 @@ def estimate(
     complete = ~np.isnan(values).any(axis=1)
     reading = monitor.part(0, 0.2, "Reading the cells")
     if on_first is not None and refine and graph.large:
-        on_first(_first_look(domain, values, model, reading.quiet()))
+        on_first(first_look(domain, values, model, reading.quiet()))
     if complete.all() or domain.holds_together(complete):
         statistics = collect_among(domain, values, complete, graph, reading)
     else:
@@ -118,7 +118,7 @@ def _provisional(domain: SpectralDomain, optimum: Optimum, statistics: Statistic
     )
 
 
-def _first_look(domain: SpectralDomain, values: np.ndarray, model: Model, monitor: Monitor) -> Estimate:
+def first_look(domain: SpectralDomain, values: np.ndarray, model: Model, monitor: Monitor) -> Estimate:
     """Each gene alone, with missing values taken for zeros."""
     lone, complete = GeneGraph.from_pairs(values.shape[1], []), ~np.isnan(values).any(axis=1)
     statistics = collect_among(
