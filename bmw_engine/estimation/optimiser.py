@@ -17,9 +17,9 @@ MEMORY = 20
 # No coordinate moves further in one step. In a large graph some gene would nearly always overshoot.
 LONGEST_STEP, LONGEST_STEP_IF_LARGE = 1.0, 0.5
 # Far from the optimum the curvature changes too fast for a memory of it to help, so the first iterations
-# are plain Fisher scoring, which goes on while each gains more than `FAR` nats a coordinate. After them the
-# curvature is taken anew every `REFRESH_EVERY`-th.
-SCORING_ITERATIONS, FAR, REFRESH_EVERY = 7, 1.0, 10
+# are plain Fisher scoring, which goes on while each gains more than `FAR` nats a coordinate. In a large
+# graph it ends early, at a gain below `NEAR`. After it the curvature is taken anew every `REFRESH_EVERY`-th.
+SCORING_ITERATIONS, FAR, NEAR, REFRESH_EVERY = 7, 1.0, 0.05, 10
 # The penalty is learned whenever the curvature is new. In a large graph, where a new curvature costs more
 # than an iteration, it is learned every `UPDATE_EVERY`-th with the one that there is.
 PENALTY_UPDATES, UPDATE_EVERY = 8, 3
@@ -90,6 +90,7 @@ def maximise(
     sound = Optimum(coordinates, vector, penalty, point.at.value, False, 0, updates)
     for iteration in range(iterations):
         scoring &= iteration < SCORING_ITERATIONS or gains[-1] > FAR * coordinates.size
+        scoring &= not large or gains[-1] > NEAR * coordinates.size
         fresh = bool(point.at.moments.families.size)
         if fresh and not scoring and point.at.value > sound.value + UNCHECKED_RISE * tolerance:
             if not is_sound(point.at):

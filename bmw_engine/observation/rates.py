@@ -38,7 +38,7 @@ class Curve:
         """From (n,) `counts`, NaN where they may not be used, and their (k, n) `inputs`."""
         usable = np.flatnonzero(~np.isnan(counts) & ~np.isnan(inputs[0]))
         usable = usable[:: -(-len(usable) // most_cells)]
-        counts, inputs = counts[usable], inputs[:, usable]
+        counts, inputs = counts[usable], np.take(inputs, usable, axis=1)
         ranked = np.sort(inputs, axis=1)
         limits = ranked[:, [len(usable) // 1000, -1 - len(usable) // 1000]].T
         middle, spread = inputs.mean(axis=1), inputs.std(axis=1) + np.float32(1e-4)
