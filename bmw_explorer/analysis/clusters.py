@@ -11,6 +11,7 @@ from scipy import sparse
 
 from bmw_engine import BMWError, Monitor
 from bmw_explorer.analysis.neighbourhood import enclosed
+from bmw_explorer.numba_cache import provide_numba_cache
 from bmw_explorer.readers.kinds import detect_kind
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
@@ -80,6 +81,7 @@ def _cluster(section: Section, shapes: Shapes, settings: Settings, monitor: Moni
             f"and there are {len(seen):,} and {len(genes):,}."
         )
     monitor.part(0, 0.2, "Loading scanpy")
+    provide_numba_cache()
     # These take seconds to load, and most runs never cluster.
     import scanpy as sc
     from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph

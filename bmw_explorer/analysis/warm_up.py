@@ -43,5 +43,5 @@ def warm_up(monitor: Monitor | None = None, on_compiling: Callable[[], None] = l
 
 
 if __name__ == "__main__":
-    print("Preparing the kernels. The first time, this takes about half a minute.", flush=True)
+    print("Preparing the kernels. The first time, this takes about 20 seconds.", flush=True)
     warm_up()

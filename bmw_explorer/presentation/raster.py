@@ -11,6 +11,8 @@ import pandas as pd
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
+from bmw_explorer.numba_cache import provide_numba_cache
+
 Span = tuple[float, float]
 # In cell spacings: gaps narrower than twice REACH are filled; the outline is RIM past the outer cells.
 REACH = 1.7
@@ -118,6 +120,7 @@ def prepare_averaging() -> None:
 def _pixel_means(
     xy: np.ndarray, values: np.ndarray, x_range: Span, y_range: Span, shape: tuple[int, ...]
 ) -> np.ndarray:
+    provide_numba_cache()
     import datashader
 
     cells = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": np.asarray(values, dtype=np.float32)})
