@@ -46,6 +46,18 @@ class GeneMatches:
     missing: dict[str, tuple[str, ...]]
     read_as: dict[str, str]
 
+    def gene_of(self, typed: str) -> str | None:
+        """The gene that one name of the list stands for."""
+        return self._genes.get(typed) or self._genes.get(typed.casefold())
+
+    @cached_property
+    def _genes(self) -> dict[str, str]:
+        return (
+            {gene.casefold(): gene for gene in self.found}
+            | {gene: gene for gene in self.found}
+            | self.read_as
+        )
+
 
 def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None) -> GeneMatches:
     """Sort pasted text, or a text file's or workbook's bytes, into the `genes` that it names and the rest.

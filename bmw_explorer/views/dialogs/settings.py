@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views.colouring import is_labelled
 from bmw_explorer.views.dialogs.base import Dialog
 from bmw_explorer.views.dialogs.gene_choices import GeneChoices
+from bmw_explorer.views.gene_box import describe_missing, matches_in
 from bmw_explorer.views.parts import (
     FIELD,
     button,
@@ -158,20 +160,26 @@ class SettingsDialog(Dialog):
             int(number) if RANGES[name][0] is int and number is not None and number.is_integer() else number
         )
 
-    def _known(self, names: list[str]) -> tuple[str, ...]:
-        if self.store.source.section is None:
-            raise BMWError("Open a section before naming its genes.")
-        section = self.store.source.section
-        return tuple(section.genes[section.gene_positions(names)])
-
     def _set_pairs(self, source: Path | str) -> None:
+        """The pairs whose two genes are both in the section are kept, and the other names are listed."""
         try:
             pairs = read_edges(source) if isinstance(source, Path) else edges_from_text(source)
-            names = self._known([name for pair in pairs for name in pair])
-            edges = tuple(zip(names[::2], names[1::2], strict=True))
+            matches = matches_in(self.store, "\n".join(dict.fromkeys(chain(*pairs)))) if pairs else None
+            named = (
+                []
+                if matches is None
+                else [(matches.gene_of(one), matches.gene_of(other)) for one, other in pairs]
+            )
+            edges = tuple(dict.fromkeys((parent, child) for parent, child in named if parent and child))
+            missing = describe_missing(matches) if matches else ""
+            if pairs and not edges:
+                raise BMWError(f"No pair has both of its genes in this section. {missing}")
             given_edges(self.store.source.section, Settings(edges=edges))
             self.store.plan.change_settings(edges=edges)
-            self._problem.object = ""
+            lost = sum(not all(pair) for pair in named)
+            self._problem.object = (
+                line(f"Left out {counted(lost, 'pair')}. {missing}", "warning") if lost else ""
+            )
         except BMWError as error:
             self._refuse(error)
 
