@@ -66,12 +66,16 @@ def sampled(data: Data, kind: type[Paper | Tissue], all_pairs: bool, **options: 
 
 def _lasso_path(correlations: np.ndarray) -> np.ndarray:
     """Scores for each pair from the graphical lasso at several penalties, of which the best is reported."""
-    ridged, path = correlations + screen.RIDGE * np.eye(len(correlations)), []
+    path = []
     for penalty in (0.05, 0.1, 0.2):
-        # Its solver can break down at a small penalty.
-        with warnings.catch_warnings(), suppress(FloatingPointError):
-            warnings.simplefilter("ignore")
-            path.append(graphical_lasso(ridged, penalty, max_iter=20)[1])
+        # Its solver can break down at a small penalty, and is then given a larger ridge.
+        for ridge in screen.RIDGE * np.array([1, 3, 10]):
+            with warnings.catch_warnings(), suppress(FloatingPointError):
+                warnings.simplefilter("ignore")
+                path.append(
+                    graphical_lasso(correlations + ridge * np.eye(len(correlations)), penalty, max_iter=20)[1]
+                )
+                break
     return np.abs(path)
 
 

@@ -69,7 +69,8 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
         return near.sample(options, monitor)
 
     refitted, settled = model.refit or not exact, 0.2 if exact else 0.5
-    near, options = _settled(model, fitted, statistics, options, refitted, run, monitor.part(0, settled))
+    kept_from = [SURE if exact else PROBABLE] * REFITS if refitted else []
+    near, options = _settled(model, fitted, statistics, options, kept_from, run, monitor.part(0, settled))
     posterior = run(near, options, monitor.part(settled, 0.7))
     if not exact:
         approximations.append(
@@ -104,24 +105,24 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
 
 
 def _settled(
-    model: Model, fitted: Estimate, statistics: Statistics, options: Options, refitted: bool,
+    model: Model, fitted: Estimate, statistics: Statistics, options: Options, kept_from: list[float],
     run: Callable[[Quadratic, Options], EdgePosterior], monitor: Monitor,
 ) -> tuple[Quadratic, Options]:  # fmt: skip
     """The likelihood near the parameters at which the edges are to be sampled, and options with the prior.
 
     Candidates that are not edges absorb some of each gene's own variation, which a fit with all of them on
-    then takes for evidence. A refit on the probable ones gives it back.
+    then takes for evidence. A refit on the probable ones gives it back. `kept_from` has, for each
+    refit, the least probability of an edge that stays in it.
     """
     graph, quiet = fitted.parameters.graph, monitor.quiet()
     pairs = graph.edges if model.edges is not None else graph.genes * (graph.genes - 1) // 2
-    parameters, rounds = fitted.parameters, REFITS if refitted else 0
-    least = SURE if max(map(len, graph.components)) <= model.exact_limit else PROBABLE
+    parameters, rounds = fitted.parameters, len(kept_from)
     for done in range(rounds + 1):
         near = Quadratic.at(statistics, parameters, model.coefficients, quiet)
         pilot = partial(run, near)
         options = replace(options, inclusion=model.edge_prior or learn_inclusion(pilot, options, pairs))
         monitor.report((done + 0.5) / (rounds + 1))
         if done < rounds:
-            probable = pilot(replace(options, sweeps=PILOT_SWEEPS)).probability >= least
+            probable = pilot(replace(options, sweeps=PILOT_SWEEPS)).probability >= kept_from[done]
             parameters = refit(statistics, parameters, probable, model, quiet)
     return near, options
