@@ -3,8 +3,7 @@
 import re
 import secrets
 import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
@@ -15,6 +14,7 @@ from bmw_explorer import bundled
 from bmw_explorer.state.access import REFUSAL, Site, Visitor, admits, is_shared
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views import private
+from bmw_explorer.views.parts import one_message
 from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
@@ -82,7 +82,7 @@ def connect(keeper: Keeper) -> None:
         store.background.close()
         keeper.close()
 
-    store.background.as_one_change = _as_one_message
+    store.background.as_one_change = one_message
     store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")
@@ -95,13 +95,6 @@ def connect(keeper: Keeper) -> None:
     store.background.free.clear()
     document.add_next_tick_callback(store.background.free.set)
     document.add_timeout_callback(wake_compiler, WAKE_MILLISECONDS)
-
-
-@contextmanager
-def _as_one_message() -> Iterator[None]:
-    """Sent in pieces, half of an opened work would show, and the rest could undo a click on it."""
-    with pn.io.hold(), _document().models.freeze():
-        yield
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:
