@@ -169,3 +169,33 @@ RING = np.roll(np.eye(4), 1, 0) + np.roll(np.eye(4), -1, 0)
 def test_bad_input_names_its_cause(attempt, cause):
     with pytest.raises(BMWError, match=cause):
         attempt()
+
+
+def linked_on_one_side():
+    random = np.random.default_rng(0)
+    xy, values = random.random((3000, 2)) * [2, 1], random.standard_normal((3000, 4))
+    values[:, 0] += 2 * np.sin(40 * xy[:, 0]) * np.sin(40 * xy[:, 1])
+    values[:, 1] += values[:, 0] * (xy[:, 0] < 0.9)
+    return Domain.from_points(xy), values
+
+
+def test_halves_read_along_with_a_very_large_section_say_what_separate_passes_do(monkeypatch):
+    def halves():
+        edges = fit(*linked_on_one_side(), Tissue(edges=[(0, 1), (0, 2)], sweeps=100)).edge_probabilities()
+        return edges[["probability_half_1", "probability_half_2"]].to_numpy()
+
+    apart = halves()
+    monkeypatch.setattr("bmw_engine.spectral.operator.MANY_CELLS", 1500)
+    monkeypatch.setattr("bmw_engine.sampler.probabilities.collect_among", None)
+    assert halves() == pytest.approx(apart, abs=0.15)
+    assert (apart > 0.5).tolist() == [[True, False], [False, False]]
+
+
+def test_a_first_look_before_the_screen_changes_no_number(monkeypatch):
+    monkeypatch.setattr("bmw_engine.fitting.LARGE", 2)
+    previews, (domain, values) = [], linked_on_one_side()
+    watched, alone = fit(domain, values, on_preview=previews.append), fit(domain, values)
+    assert [(len(each.edges), each.diagnostics["provisional"]) for each in previews] == [(0, True)]
+    assert np.isfinite(previews[0].posterior().mean).all()
+    assert len(alone.edges)
+    assert watched.edges.equals(alone.edges)
