@@ -1,9 +1,9 @@
 """How charts and networks look, in the page and in the exported figures alike."""
 
-import colorcet
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.presentation.colours import many_colours
 from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.results.result import clear_of_zero
 
@@ -20,7 +20,7 @@ MOST_KEYED = 22
 
 def module_colours(modules: np.ndarray) -> list[str]:
     """Grey for a gene in no module. The first twelve are the easiest to tell apart."""
-    colours = (*MODULE_COLOURS, *colorcet.b_glasbey_category10[10:])
+    colours = (*MODULE_COLOURS, *many_colours()[10:])
     return [colours[(module - 1) % len(colours)] if module else NO_MODULE for module in modules]
 
 

@@ -1,9 +1,9 @@
 """The colours of maps and shapes, shared by the page and the exported figures."""
 
 from functools import cache
+from itertools import cycle, islice
 
 import numpy as np
-from colorcet import b_glasbey_category10 as GLASBEY
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
@@ -38,10 +38,17 @@ def palette(name: str) -> tuple[str, ...]:
     return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 256)))
 
 
+def many_colours() -> list[str]:
+    """Glasbey's set. Its library builds hundreds of colour maps on import, which most pages never need."""
+    from colorcet import b_glasbey_category10
+
+    return b_glasbey_category10
+
+
 def category_colours(count: int) -> list[str]:
     if count <= len(_DISTINCT):
         return list(_DISTINCT[:count])
-    return [GLASBEY[position % len(GLASBEY)] for position in range(count)]
+    return list(islice(cycle(many_colours()), count))
 
 
 def robust_limits(*layers: np.ndarray, symmetric: bool = False) -> Limits:

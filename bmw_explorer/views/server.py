@@ -55,6 +55,8 @@ def tune_process() -> None:
     sys.setswitchinterval(0.001)
     # Building a tab makes many small objects, and by default every 700 of them would start a sweep.
     gc.set_threshold(20_000)
+    # Bokeh would walk through each new page twice, to warn a developer of mistakes.
+    bokeh_settings.perform_document_validation.set_value(False)
     # A tab that closes while a message is on its way is no error, and should leave no traceback.
     logging.getLogger("asyncio").addFilter(
         lambda record: not (record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError))
