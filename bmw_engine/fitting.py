@@ -61,7 +61,12 @@ def fit(
         partial = screened[: found.parameters.graph.edges]
         return Fitted(domain, model, found, whole, observations, hidden, known, partial, relay)
 
-    on_first = None if on_preview is None else lambda first: on_preview(fitted(first))
+    def preview(first: Estimate) -> None:
+        if on_preview is not None:
+            on_preview(fitted(first))
+        relay.source = monitor.cancel
+
+    on_first = None if on_preview is None else preview
     # The screen would nearly always connect this many columns, and their first look needs no edge.
     if on_first and refine and model.same_cell and model.edges is None and values.shape[1] > LARGE:
         on_first(first_look(part, training, model, monitor.quiet()))

@@ -93,15 +93,13 @@ class Screen:
         to the roughened values, and within groups of genes that are small beside the number of cells.
         """
         genes, found = self.values.shape[1], []
-        for group in np.array_split(
-            np.arange(genes), min(genes * CELLS_FOR_A_GENE // self._lagged[1] + 1, genes)
-        ):
+        groups = min(genes * CELLS_FOR_A_GENE // self._lagged[1] + 1, genes)
+        for group in np.array_split(np.arange(genes), groups):
             own, shared = (matrix[np.ix_(group, group)] for matrix in self._with_neighbours)
             rough = own - ROUGHENING * shared
             rows = np.linalg.inv(_ridged_correlations(rough)) / np.sqrt(np.maximum(rough.diagonal(), 1e-30))
-            found += list(
-                (rows @ shared * rows).sum(axis=1) / np.maximum((rows @ own * rows).sum(axis=1), 1e-30)
-            )
+            lagged, squares = ((rows @ matrix * rows).sum(axis=1) for matrix in (shared, own))
+            found += list(lagged / np.maximum(squares, 1e-30))
         return float(np.median(found))
 
     def _roughened(self) -> tuple[np.ndarray, float]:

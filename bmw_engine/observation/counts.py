@@ -80,13 +80,10 @@ class Tallies:
     def posterior(self, predictor: Predictor, monitor: Monitor) -> Posterior:
         hidden, genes = predictor.hidden, len(self.center)
         most_cells = int(MOST_CELLS * predictor.effort**2)
-        # A first look makes do with the surprise of these residuals, which lack the missing direction.
-        first_look = predictor.effort < 1
-        predictor = (
-            replace(predictor, effort=0)
-            if first_look
-            else Predictor(predictor.domain, predictor.parameters, hidden, effort=0)
-        )
+        # These residuals lack the missing direction, so only a first look keeps their surprise as its own.
+        if predictor.effort == 1:
+            predictor = Predictor(predictor.domain, predictor.parameters, hidden)
+        predictor = replace(predictor, effort=0)
         shown = self._expected(~np.isnan(hidden.visible(self.counts)))
         shown.residuals[hidden.entries] = np.nan
         predictions, solved = _predictions(predictor, shown.residuals, monitor.part(0, 0.4))

@@ -13,7 +13,7 @@ from bmw_engine import BMWError
 from bmw_explorer.analysis.derived_labels import REGIONS
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.names import counted
-from bmw_explorer.readers.edge_lists import edges_from_text, read_edges
+from bmw_explorer.readers.edge_lists import Edges, edges_from_text, read_edges
 from bmw_explorer.results import groups
 from bmw_explorer.settings import HELP, RANGES, Settings
 from bmw_explorer.state.store import Store
@@ -161,27 +161,24 @@ class SettingsDialog(Dialog):
         )
 
     def _set_pairs(self, source: Path | str) -> None:
-        """The pairs whose two genes are both in the section are kept, and the other names are listed."""
         try:
             pairs = read_edges(source) if isinstance(source, Path) else edges_from_text(source)
-            matches = matches_in(self.store, "\n".join(dict.fromkeys(chain(*pairs)))) if pairs else None
-            named = (
-                []
-                if matches is None
-                else [(matches.gene_of(one), matches.gene_of(other)) for one, other in pairs]
-            )
-            edges = tuple(dict.fromkeys((parent, child) for parent, child in named if parent and child))
-            missing = describe_missing(matches) if matches else ""
-            if pairs and not edges:
-                raise BMWError(f"No pair has both of its genes in this section. {missing}")
+            edges, left_out = self._in_section(pairs) if pairs else ((), "")
             given_edges(self.store.source.section, Settings(edges=edges))
             self.store.plan.change_settings(edges=edges)
-            lost = sum(not all(pair) for pair in named)
-            self._problem.object = (
-                line(f"Left out {counted(lost, 'pair')}. {missing}", "warning") if lost else ""
-            )
+            self._problem.object = line(left_out, "warning")
         except BMWError as error:
             self._refuse(error)
+
+    def _in_section(self, pairs: Edges) -> tuple[Edges, str]:
+        """The pairs whose two genes are both in the section, and what to say of the others."""
+        matches = matches_in(self.store, "\n".join(dict.fromkeys(chain(*pairs))))
+        named = [(matches.gene_of(parent), matches.gene_of(child)) for parent, child in pairs]
+        edges = [(parent, child) for parent, child in named if parent and child]
+        if not edges:
+            raise BMWError(f"No pair has both of its genes in this section. {describe_missing(matches)}")
+        left_out = f"Left out {counted(len(pairs) - len(edges), 'pair')}. {describe_missing(matches)}"
+        return tuple(dict.fromkeys(edges)), left_out if len(edges) < len(pairs) else ""
 
     def _refuse(self, error: BMWError) -> None:
         self._problem.object = line(str(error), "error")
