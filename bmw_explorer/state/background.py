@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,13 +22,11 @@ class _Waiting:
 class Background:
     """The page calls `poll` many times a second, and that is the only way background work gets in.
 
-    All that follows from one job's answer happens inside `as_one_change()`. New jobs wait while `free` is
-    cleared, since they would take half the interpreter from a page that is being built.
+    New jobs wait while `free` is cleared, since they would slow a page that is being built.
     """
 
     def __init__(self, notices: Notices) -> None:
         self.every_poll: list[Callable[[], None]] = []
-        self.as_one_change: Callable[[], AbstractContextManager[None]] = nullcontext
         self.free = threading.Event()
         self.free.set()
         self._notices = notices
@@ -72,7 +69,7 @@ class Background:
             if job.finished.is_set() and self._waiting.get(key) is waiting:
                 del self._waiting[key]
                 if not job.cancelled:
-                    with self._notices.reporting(), self.as_one_change():
+                    with self._notices.reporting():
                         waiting.on_error(job.error) if job.error else waiting.on_done(job.value)
         for action in self.every_poll:
             action()

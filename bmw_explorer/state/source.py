@@ -1,6 +1,7 @@
 """What is open, and what is being opened."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,10 @@ class Question:
 
 
 class Source(param.Parameterized):
-    """`attempt` is the path and options last tried. `stamp` is the open file's size and time of change."""
+    """`attempt` is the path and options last tried. `stamp` is the open file's size and time of change.
+
+    What has been read is put on the page inside `as_one_change()`.
+    """
 
     section = param.Parameter(doc="The open Section, or None.")
     batch = param.Parameter(doc="The path of an open batch folder, or None.")
@@ -35,6 +39,7 @@ class Source(param.Parameterized):
         super().__init__()
         self.attempt: tuple[Path, ReadOptions] | None = None
         self.stamp: str | None = None
+        self.as_one_change: Callable[[], AbstractContextManager[None]] = nullcontext
         self._background = background
 
     def read(
@@ -50,7 +55,8 @@ class Source(param.Parameterized):
 
         def done(value: Any) -> None:
             try:
-                on_done(value)
+                with self.as_one_change():
+                    on_done(value)
             finally:
                 self.opening = ""
 

@@ -14,7 +14,6 @@ from bmw_explorer import bundled
 from bmw_explorer.state.access import REFUSAL, Site, Visitor, admits, is_shared
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views import private
-from bmw_explorer.views.parts import one_message
 from bmw_explorer.views.warm_up import wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
@@ -82,7 +81,8 @@ def connect(keeper: Keeper) -> None:
         store.background.close()
         keeper.close()
 
-    store.background.as_one_change = one_message
+    # Sent in pieces, half of an opened work would show, and the rest could undo a click on it.
+    store.source.as_one_change = pn.io.hold
     store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")

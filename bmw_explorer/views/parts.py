@@ -3,8 +3,8 @@
 import math
 import re
 import weakref
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from html import escape
 from typing import Any
 
@@ -56,26 +56,10 @@ def button(label: str, action: Callable[[], Any], icon: str | None = None, **loo
     return pmui.Button(label=label, icon=icon, on_click=lambda _: _reported(action), **look)
 
 
-@contextmanager
-def one_message() -> Iterator[None]:
-    """All that changes inside reaches the browser together, and is laid out and painted once.
-
-    Sent in pieces, half of a change would show, and the rest could undo a click on it. Bokeh's list of the
-    page's models is also made once, where it would be made anew for each change that may hold a model.
-    """
-    document = pn.state.curdoc
-    if document is None or not pn.state.loaded:
-        yield
-        return
-    with pn.io.hold(document), document.models.freeze():
-        yield
-
-
 def _reported(action: Callable[..., Any], *arguments: Any) -> None:
     """Bad input goes to the page's handler directly; by way of Panel it would also log a traceback."""
     try:
-        with one_message():
-            action(*arguments)
+        action(*arguments)
     except BMWError as error:
         if pn.config.exception_handler is None:
             raise

@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from bmw_explorer.state.store import Store
-from bmw_explorer.views.parts import one_message, set_quietly, when_changed
+from bmw_explorer.views.parts import set_quietly, when_changed
 
 TITLES = {
     "tissue": "Tissue",
@@ -45,7 +45,7 @@ class Tab(pn.viewable.Viewer):
             nonlocal due
             if due and self.in_front:
                 due = False
-                with self.store.notices.reporting(), one_message():
+                with self.store.notices.reporting():
                     refresh()
 
         def changed() -> None:

@@ -20,16 +20,7 @@ from bmw_explorer.views.cokriging.panels import GenePanel, RankingPanel
 from bmw_explorer.views.colouring import gene_layer
 from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.parts import (
-    Either,
-    button,
-    line,
-    markup,
-    one_message,
-    set_quietly,
-    switcher,
-    when_changed,
-)
+from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 PANELS = ("This gene", "All genes", "Barriers")
@@ -137,7 +128,7 @@ class CokrigingView(Tab):
         result, gene, panel = self._result, self.store.view.gene, self._switch.value
         if result is None or not self._genes:
             return
-        with self.store.notices.reporting(), one_message():
+        with self.store.notices.reporting(), pn.io.hold():
             tested, section = gene in self._genes, self.store.source.section
             if tested:
                 xy, layers = result.xy, comparison_layers(result, gene, [self._baseline.value])

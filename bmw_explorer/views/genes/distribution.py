@@ -13,7 +13,7 @@ from bmw_explorer.presentation.gene_summaries import QUANTILES, distribution_tab
 from bmw_explorer.views import charts
 from bmw_explorer.views.colouring import MOST_LABELS, gene_layer, is_labelled, labels_of
 from bmw_explorer.views.export.download import Download, Downloader
-from bmw_explorer.views.parts import line, markup, not_maths, one_message, set_quietly, when_changed
+from bmw_explorer.views.parts import line, markup, not_maths, set_quietly, when_changed
 from bmw_explorer.views.tab import Tab
 
 KEY = "genes.group_by"
@@ -80,7 +80,7 @@ class Distribution:
 
     def _draw(self, rows: pd.DataFrame, title: str) -> None:
         places = list(range(len(rows)))
-        with one_message():
+        with pn.io.hold():
             self._source.data = {"y": places, **{name: column.tolist() for name, column in rows.items()}}
             self._plot.y_range.update(start=len(rows) - 0.4, end=-0.6)
             self._plot.xaxis.axis_label = not_maths(title)

@@ -16,7 +16,7 @@ from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps.outlines import outline_data
 from bmw_explorer.views.maps.single import BAR_ROOM, TITLE_ROOM, Shared, SingleMap, no_image
 from bmw_explorer.views.maps.window import Window
-from bmw_explorer.views.parts import SHRINK, one_message
+from bmw_explorer.views.parts import SHRINK
 from bmw_explorer.views.tab import Tab
 
 LONGEST_SCALE_BAR = 90  # pixels
@@ -79,7 +79,7 @@ class LinkedMaps:
         if moved or rearranged:
             self._arrange()
         # One message, so that no frame shows the new title over the old picture.
-        with one_message():
+        with pn.io.hold():
             self.show_shapes(shapes)
             self._colour()
             self.reset() if moved else self._paint()
@@ -88,7 +88,7 @@ class LinkedMaps:
         if shapes != self.shapes:
             self.shapes = shapes
             # Outside a hold, this change could overtake an earlier one that Panel has queued.
-            with one_message():
+            with pn.io.hold():
                 self._shared.shapes.data = outline_data(shapes)
 
     def mark(self, point: np.ndarray | None) -> None:
@@ -163,7 +163,7 @@ class LinkedMaps:
             window.x_range + window.y_range, self.window.x_range + self.window.y_range, 0, window.step
         ):
             self.window, self._zoomed = window, True
-            with one_message():
+            with pn.io.hold():
                 self._render()
 
     def _look(self) -> None:
@@ -178,7 +178,7 @@ class LinkedMaps:
             self.window.x_range,
             self.window.y_range[:: -1 if self.store.view.flip else 1],
         )
-        with one_message():
+        with pn.io.hold():
             self._shared.x_range.update(start=left, end=right)
             self._shared.y_range.update(start=bottom, end=top)
             self._render()

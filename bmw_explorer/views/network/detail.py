@@ -11,6 +11,7 @@ from bmw_explorer.results.network import network_of
 from bmw_explorer.results.result import Result
 from bmw_explorer.views import charts
 from bmw_explorer.views.maps import LinkedMaps
+from bmw_explorer.views.network.decks import bring_forward
 from bmw_explorer.views.network.two_fits import TwoFits
 from bmw_explorer.views.parts import button, line, markup
 from bmw_explorer.views.tab import Tab
@@ -78,7 +79,7 @@ class Detail:
         if not self._apart:
             self._apart = [LinkedMaps(self._tab, room=(ROOM[0] // 2, ROOM[1])) for _ in fits]
             self._two.objects = [charts.column(maps) for maps in self._apart]
-        charts.bring_forward(self._deck, self._two)
+        bring_forward(self._deck, self._two)
 
         def draw(layers: Sequence[Layer]) -> None:
             for maps, result, layer in zip(self._apart, fits.values(), layers, strict=True):
@@ -96,7 +97,7 @@ class Detail:
         self._meaning.object = line(meaning, "hint")
 
     def _draw(self, result: Result, layers: Callable[[], list[Layer]]) -> None:
-        charts.bring_forward(self._deck, self._together)
+        bring_forward(self._deck, self._together)
         self._run(layers, lambda made: self._maps.show(result.xy, made, result.shapes))
 
     def _run(self, layers: Callable[[], list[Layer]], draw: Callable[[list[Layer]], None]) -> None:

@@ -6,6 +6,7 @@ from html import escape
 from typing import Protocol
 
 import pandas as pd
+import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.presentation import chart_style
@@ -14,7 +15,7 @@ from bmw_explorer.presentation.wording import shown_summary
 from bmw_explorer.results.network import STRENGTH_STEP, LinkFilter, Network, Shown
 from bmw_explorer.views.gene_search import gene_search, offer_genes
 from bmw_explorer.views.network.picture import NetworkPicture
-from bmw_explorer.views.parts import button, markup, one_message, set_quietly, when_changed
+from bmw_explorer.views.parts import button, markup, set_quietly, when_changed
 from bmw_explorer.views.tab import Tab
 
 # Bokeh's names for the kinds of broken line, as CSS borders.
@@ -96,7 +97,7 @@ class NetworkExplorer:
         set_quietly(self.moral, value=choice.moral)
         set_quietly(self.focus, value=choice.focus)
         offer_genes(self.search, network.genes)
-        with one_message():
+        with pn.io.hold():
             if self.drawing.zoom is not None:
                 self.drawing.reset()
             self.pick(choice.picked, None)
@@ -127,7 +128,8 @@ class NetworkExplorer:
     def _redraw(self) -> None:
         if self.network is None:
             return
-        with self._store.notices.reporting(), one_message():
+        # Held, so that the browser gets one message and paints once.
+        with self._store.notices.reporting(), pn.io.hold():
             shown = self.network.show(self.choice)
             self.drawing.show(self.network, shown, self.picked, self.link)
             summary = shown_summary(self.network, self.choice, shown, self._measure)

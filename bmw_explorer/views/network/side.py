@@ -16,6 +16,7 @@ from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.network import listing
 from bmw_explorer.views.network.checks import ChecksChart
+from bmw_explorer.views.network.decks import bring_forward, display
 from bmw_explorer.views.network.groups import GroupChart, GroupChoice
 from bmw_explorer.views.network.two_fits import TwoFits
 from bmw_explorer.views.parts import line, markup, set_quietly, switcher
@@ -56,7 +57,7 @@ class Side:
     ) -> None:
         panel, measured = self.switch.value, self._groups.measured
         if panel == "checks":
-            charts.bring_forward(self._above, self.checks.layout)
+            bring_forward(self._above, self.checks.layout)
             self.checks.show(network, link)
         elif panel == "modules":
             words = link_wording.modules_sentence(network.grouping)
@@ -93,12 +94,12 @@ class Side:
         """An opened link in each group, or else the chosen gene's map."""
         holder, gene = self._store.chosen.result, self._store.view.gene
         has_map = self.switch.value == "gene" and holder is not None
-        self._below.visible = opened_link is not None or has_map
+        display(self._below, opened_link is not None or has_map)
         if opened_link is not None:
-            charts.bring_forward(self._below, self._chart.layout)
+            bring_forward(self._below, self._chart.layout)
             self._chart.show(result, self._groups, opened_link, measure)
         elif has_map:
-            charts.bring_forward(self._below, self._map_card)
+            bring_forward(self._below, self._map_card)
             if self._mapped != (holder, gene):
                 self._mapped = holder, gene
                 self._map.show(holder.xy, posterior_layers(holder, gene)[1:2], holder.shapes)
@@ -125,9 +126,9 @@ class Side:
     def _list_rows(
         self, words: str, rows: pd.DataFrame, chosen: int | None, on_row: Callable[[int], None] | None = None
     ) -> None:
-        charts.bring_forward(self._above, self._list)
+        bring_forward(self._above, self._list)
         self._words.object, self._on_row = line(words, "hint"), on_row or self._on_link
-        self._note.visible = self.switch.value == "gene"
-        self._listing.layout.visible = len(rows) > 0
+        display(self._note, self.switch.value == "gene")
+        display(self._listing.layout, len(rows) > 0)
         if len(rows):
             self._listing.show(rows, chosen)

@@ -18,13 +18,14 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
 from bmw_explorer.views.export.figures import page_look
+from bmw_explorer.views.network.decks import bring_forward
 from bmw_explorer.views.network.detail import Detail, Opened
 from bmw_explorer.views.network.explorer import NetworkExplorer
 from bmw_explorer.views.network.groups import GroupChoice
 from bmw_explorer.views.network.notes import given_heading, meaning_note
 from bmw_explorer.views.network.side import Side
 from bmw_explorer.views.network.two_fits import ALONE, TwoFits
-from bmw_explorer.views.parts import Either, markup, one_message, set_quietly, switcher, when_changed
+from bmw_explorer.views.parts import Either, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 NO_LINKS = (
@@ -155,7 +156,7 @@ class NetworkView(Tab):
     def _gene_chosen(self) -> None:
         if self._is_current and self._seen != self._gene_choice:
             self._seen, self._opened = self._gene_choice, None
-            with one_message():
+            with pn.io.hold():
                 self._side.offer(self._two.changes is not None, "gene")
                 self._pick()
 
@@ -212,11 +213,9 @@ class NetworkView(Tab):
             self._two.changes is None,
         )
         marked = self.explorer.link if link is None else link
-        with self.store.notices.reporting(), one_message():
-            charts.bring_forward(
-                self._main, self._overview if link is module is None else self._detail.layout
-            )
-            charts.bring_forward(self._pictures, self._single if alone else self._two.layout)
+        with self.store.notices.reporting(), pn.io.hold():
+            bring_forward(self._main, self._overview if link is module is None else self._detail.layout)
+            bring_forward(self._pictures, self._single if alone else self._two.layout)
             if module is not None:
                 self._detail.show_module(result, module)
             elif link is not None and alone:
