@@ -104,6 +104,8 @@ def test_a_barrier_by_clicks_cuts_edges_and_can_be_undone(sample):
     sample.until(lambda: sample.count("island") == 2)
     sample.until(lambda: sample.page.evaluate(POINTS, "cut edges") == 3 * sample.count("cut edge") > 3 * cut)
     sample.page.get_by_label("Neighbourhood graph").click()
+    # Export moves up when the graph's note goes, and a click in that moment would miss it.
+    expect(sample.page.get_by_text("Grey edges join")).to_have_count(0)
     assert len(exported(sample)["Barrier 1"]["geometry"]["coordinates"]) == 3
     for name, count in (("Undo", 2), ("Redo", 3), ("Undo", 2)):
         sample.press(name)
