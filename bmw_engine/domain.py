@@ -11,6 +11,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from bmw_engine import checks
 from bmw_engine.errors import BMWError
 from bmw_engine.neighbours import REACH, count_pieces, nearest_pairs
+from bmw_engine.spectral.correlation import correlation_from
+from bmw_engine.spectral.operator import Operator
+from bmw_engine.spectral.rule import RULES, Rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +119,16 @@ class Domain:
         `spectrum`, (K,), is a row of a fit's `spectra["latent"]`, and `diagonal` is its
         `spectra["diagonal"]`.
         """
-        from bmw_engine.spectral.correlation import correlation_from
+        rule = next((rule for rule in RULES.values() if rule.size == len(spectrum)), None)
+        if rule is None or diagonal.shape != (self.size, rule.size):
+            raise BMWError("The spectrum and the diagonal are not those of a fit on this domain.")
+        if rule not in self._operators:
+            self._operators[rule] = Operator(self.laplacian, rule)
+        return correlation_from(self._operators[rule], node, spectrum, diagonal)
 
-        return correlation_from(self, node, spectrum, diagonal)
+    @cached_property
+    def _operators(self) -> dict[Rule, Operator]:
+        return {}
 
     def _with_edges(self, kept: np.ndarray) -> "Domain":
         affinities = None if self._affinities is None else self._affinities[kept]

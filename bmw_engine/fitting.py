@@ -66,11 +66,11 @@ def fit(
             on_preview(fitted(first))
         relay.source = monitor.cancel
 
-    on_first = None if on_preview is None else preview
-    # The screen would nearly always connect this many columns, and their first look needs no edge.
-    if on_first and refine and model.same_cell and model.edges is None and values.shape[1] > LARGE:
-        on_first(first_look(part, training, model, monitor.quiet()))
-        on_first = None
+    # Many columns may be connected, and then VI is skipped. So their first look is of each column alone.
+    alone_first = on_preview is not None and refine and values.shape[1] > LARGE
+    if alone_first:
+        preview(first_look(part, training, model, monitor.quiet()))
+    on_first = None if alone_first or on_preview is None else preview
 
     monitor.part(0.02, 0.04, "Screening gene pairs")
     residuals = observations.residuals

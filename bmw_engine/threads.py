@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from typing import Generic, TypeVar
 
+import joblib
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks for libraries.
 from threadpoolctl import ThreadpoolController
 
@@ -29,11 +30,11 @@ _ONE_THREAD = 1
 
 @cache
 def thread_count() -> int:
-    """`BMW_THREADS` if it is set, else the cores that this process may use."""
+    """`BMW_THREADS` if it is set, else the cores that this process may use, within any container's quota."""
     asked = os.environ.get("BMW_THREADS", "")
     if asked.isdigit() and int(asked) > 0:
         return int(asked)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return joblib.cpu_count()
 
 
 @cache

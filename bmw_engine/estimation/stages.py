@@ -60,14 +60,12 @@ def estimate(
 ) -> Estimate:
     """Fit (n, p) centred `values`, with NaN for missing, on the edges of `graph`.
 
-    `on_first` is given a first estimate while the refinement is still to come. For a large graph it is of
-    each gene alone, since VI would take nearly as long as the exact fit.
+    `on_first` is given the variational estimate while the refinement is still to come. A large graph has
+    none, since VI would take nearly as long as the exact fit.
     """
     values = values.astype(np.float32, copy=False)
     complete = ~np.isnan(values).any(axis=1)
     reading = monitor.part(0, 0.2, "Reading the cells")
-    if on_first is not None and refine and graph.large:
-        on_first(first_look(domain, values, model, reading.quiet()))
     if complete.all() or domain.holds_together(complete):
         statistics = collect_among(domain, values, complete, graph, reading)
     else:

@@ -74,3 +74,12 @@ def test_accelerate_is_held_to_one_thread_and_given_back(monkeypatch):
     with threads.serial_blas():
         library.BLASSetThreading.assert_called_once_with(1)
     library.BLASSetThreading.assert_called_with(0)
+
+
+def test_threads_keep_within_a_containers_quota_unless_a_number_is_asked_for(monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
+    monkeypatch.delenv("BMW_THREADS", raising=False)
+    assert threads.thread_count.__wrapped__() == 3
+    monkeypatch.setenv("BMW_THREADS", "5")
+    assert threads.thread_count.__wrapped__() == 5
