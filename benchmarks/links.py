@@ -13,13 +13,13 @@ from benchmarks.link_truths import plant_one_sided, spilled
 from benchmarks.measuring import print_header, print_row, real_sections
 from benchmarks.planted import COUNT_SECTIONS, Planted, plant
 from bmw_explorer import fit
-from bmw_explorer.results.derived import with_link_summaries
+from bmw_explorer.analysis.echoes import looks_like_dilution
+from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.link_summaries import with_link_summaries
+from bmw_explorer.analysis.local_links import link_map
 from bmw_explorer.results.encodings import rebuilt
-from bmw_explorer.results.group_links import links_in_groups
 from bmw_explorer.results.groups import Groups
-from bmw_explorer.results.link_maps import link_map
 from bmw_explorer.results.result import Result, believed, clear_of_zero
-from bmw_explorer.results.spill import looks_like_dilution
 
 SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq", "Visium", "STARmap")
 SDS, SEEDS = (0.3, 0.4, 0.5, 0.6), range(20, 25)
@@ -42,7 +42,7 @@ def given_types(planted: Planted, **options: object) -> Result:
 
 
 def differing(result: Result, name: str) -> np.ndarray:
-    return links_in_groups(result, Groups.of(name, result.adata.obs[name])).differs
+    return links_in_groups(result, Groups.of(name, result.adata.obs[name])).test.differs
 
 
 def sides() -> None:
@@ -121,7 +121,7 @@ def real_tissue() -> None:
         seconds = time.process_time() - started
         print_row([name, f"{seconds:.2f} s", f"{seconds / whole:.1%}"])
     shuffled = (Groups.of("shuffled", labels.sample(frac=1, random_state=seed)) for seed in range(10, 20))
-    false = sum(links_in_groups(result, groups).differs.any() for groups in shuffled)
+    false = sum(links_in_groups(result, groups).test.differs.any() for groups in shuffled)
     count = differing(result, "cell_type").sum()
     print(f"\n{count} links differ by type; with shuffled types, any does in {false} runs of 10.")
 

@@ -22,8 +22,8 @@ from playwright.sync_api import sync_playwright
 from benchmarks.links import real
 from benchmarks.measuring import print_header, print_row
 from bmw_explorer import fit
+from bmw_explorer.analysis.link_summaries import with_link_summaries
 from bmw_explorer.bundled import SAMPLE_SECTION, SAMPLE_SHAPES
-from bmw_explorer.results.derived import with_link_summaries
 from bmw_explorer.results.result import METHODS, Result, edges_as_links, read_result
 from tests.browser import plots
 from tests.browser.driver import Dashboard, Server, launch_chromium

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from bmw_engine.hold_out import HoldOut
     from bmw_engine.mapping import Mapper
     from bmw_engine.models import Counts, Paper, Tissue
+    from bmw_engine.network.false_discoveries import q_values
+    from bmw_engine.network.group_test import GroupTest
+    from bmw_engine.network.link_map import LinkMap
+    from bmw_engine.network.local_links import LocalLinks
+    from bmw_engine.network.modules import Modules
     from bmw_engine.observation.posteriors import Posterior
 
 __all__ = [
@@ -24,14 +29,19 @@ __all__ = [
     "Counts",
     "Domain",
     "Fitted",
+    "GroupTest",
     "HoldOut",
+    "LinkMap",
+    "LocalLinks",
     "Mapper",
+    "Modules",
     "Monitor",
     "Paper",
     "Posterior",
     "Progress",
     "Tissue",
     "fit",
+    "q_values",
 ]
 _MODULES = {
     "Domain": "domain",
@@ -40,6 +50,11 @@ _MODULES = {
     "Posterior": "observation.posteriors",
     "fit": "fitting",
     "Mapper": "mapping",
+    "GroupTest": "network.group_test",
+    "LinkMap": "network.link_map",
+    "LocalLinks": "network.local_links",
+    "Modules": "network.modules",
+    "q_values": "network.false_discoveries",
     **dict.fromkeys(("Counts", "Paper", "Tissue"), "models"),
 }
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.analysis.scores import calibration
 from bmw_explorer.exports import charts
 from bmw_explorer.exports.maps import MapLook, map_figure
 from bmw_explorer.exports.network_figures import check_chart, network_figure
@@ -18,11 +19,10 @@ from bmw_explorer.presentation import result_layers
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
 from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line
+from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.presentation.wording import network_caveats, shown_summary
 from bmw_explorer.results import tables
-from bmw_explorer.results.comparison import calibration
-from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from bmw_engine import Monitor
 from bmw_explorer.atomic import write_bytes
+from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
-from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.methods import CITATION, methods_paragraph

@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.results.network import Network, Shown, network_of
+from bmw_explorer.presentation.network import Network, Shown, network_of
+from bmw_explorer.presentation.tables import gene_table
 from bmw_explorer.results.result import Result
-from bmw_explorer.results.tables import gene_table
 
 FORBIDDEN_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 

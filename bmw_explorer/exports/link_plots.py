@@ -7,6 +7,8 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.analysis.group_links import GroupLinks, link_in_each_group, links_in_groups, whole_fit_value
+from bmw_explorer.analysis.modules import NAMING_GENES
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_figures import MOST_ROWS, differences_chart, group_chart
 from bmw_explorer.exports.maps import layer_table, maps_of_fits
@@ -14,13 +16,11 @@ from bmw_explorer.exports.network_figures import networks_figure
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation import link_wording, result_layers
 from bmw_explorer.presentation.layer import Layer
+from bmw_explorer.presentation.link_changes import SIDES, LinkChanges
+from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.presentation.wording import shown_summary
-from bmw_explorer.results.group_links import GroupLinks, link_in_each_group, links_in_groups, whole_fit_value
 from bmw_explorer.results.groups import groups_on_offer, likeliest
-from bmw_explorer.results.link_changes import SIDES, LinkChanges
-from bmw_explorer.results.modules import NAMING_GENES
-from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
 
 FEATURED_LINKS, FEATURED_MODULES = 2, 9
@@ -58,14 +58,14 @@ class LinkPlots:
 
     def differences(self, measured: GroupLinks) -> Plot:
         caption = link_wording.differences_sentence(measured)
-        if len(measured.differing) > MOST_ROWS:
+        if len(measured.test.differing) > MOST_ROWS:
             caption += f" The figure has the {MOST_ROWS} surest, and the table all."
         return self.catalogue.chart(
             "links_that_differ",
             f"Links that differ by {measured.groups.name}",
             caption,
             differences_chart,
-            lambda: measured.table(self.result.links, measured.differing),
+            lambda: measured.table(self.result.links, measured.test.differing),
         )
 
     def module(self, module: int) -> Plot:

@@ -22,7 +22,7 @@ from bmw_explorer.names import shortened
 from bmw_explorer.presentation.colours import MISSING, SHAPE_COLOURS
 from bmw_explorer.presentation.layer import Layer, paths, scale_bar
 from bmw_explorer.presentation.raster import Pixels, Span, raster_of
-from bmw_explorer.results.tables import cell_table
+from bmw_explorer.presentation.tables import cell_table
 from bmw_explorer.section import Histology, Section
 from bmw_explorer.shapes import Shapes
 

@@ -20,9 +20,9 @@ from bmw_explorer.names import shortened
 from bmw_explorer.presentation import chart_style
 from bmw_explorer.presentation.colours import DIVERGING
 from bmw_explorer.presentation.link_checks import LinkCheck
+from bmw_explorer.presentation.network import Network, Shown
+from bmw_explorer.presentation.network_layout import MOST_LABELS, place_labels, view_around
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.results.network import Network, Shown
-from bmw_explorer.results.network_layout import MOST_LABELS, place_labels, view_around
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

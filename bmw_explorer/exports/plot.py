@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib import style
 
 from bmw_engine import BMWError
-from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.names import shortened
 
 if TYPE_CHECKING:

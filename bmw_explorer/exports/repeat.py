@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.names import flag
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import ReadOptions

@@ -10,6 +10,7 @@ import jinja2
 import pandas as pd
 
 from bmw_engine import Monitor
+from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_plots import LinkPlots
@@ -17,11 +18,10 @@ from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.chart_style import module_colours
 from bmw_explorer.presentation.link_wording import given_line, like_spill, link_table
+from bmw_explorer.presentation.network import Network, network_of
+from bmw_explorer.presentation.tables import ranking_table
 from bmw_explorer.presentation.wording import network_caveats, percent, score_table
-from bmw_explorer.results.comparison import verdict
-from bmw_explorer.results.network import Network, network_of
 from bmw_explorer.results.result import METHODS, Result
-from bmw_explorer.results.tables import ranking_table
 
 DPI = 170
 LISTED_LINKS, LISTED_ACROSS = 25, 10

@@ -6,15 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.analysis.echoes import looks_like_dilution
+from bmw_explorer.analysis.group_links import GroupLinks
+from bmw_explorer.analysis.local_links import has_surprise
+from bmw_explorer.analysis.modules import GeneModules
 from bmw_explorer.names import counted
+from bmw_explorer.presentation.link_changes import SIDES
+from bmw_explorer.presentation.network import Network
 from bmw_explorer.presentation.wording import decimal, found_in_halves, with_interval
-from bmw_explorer.results.group_links import GroupLinks
-from bmw_explorer.results.link_changes import SIDES
-from bmw_explorer.results.modules import Modules
-from bmw_explorer.results.network import Network
-from bmw_explorer.results.residuals import has_residuals
 from bmw_explorer.results.result import MEASURES, Result
-from bmw_explorer.results.spill import looks_like_dilution
 
 PLACES = {"in_cell": 2, "across_cells": 3}
 LINK_MEANING = {
@@ -72,7 +72,7 @@ def given_line(result: Result) -> str:
 
 def map_meaning(result: Result) -> str:
     text = "A link's map is its value in the few hundred cells around each spot"
-    if not has_residuals(result):
+    if not has_surprise(result):
         text += ", approximate for this older result"
     return f"{text}. Red: the genes go together. Blue: they oppose each other. Pale: no sign of either."
 
@@ -163,7 +163,7 @@ def gene_sentence(network: Network, gene: str) -> str:
     return f"{text} It is in module {module}: {network.grouping.name(module)}." if module else text
 
 
-def modules_sentence(modules: Modules) -> str:
+def modules_sentence(modules: GeneModules) -> str:
     if not modules.count:
         return "No linked genes rise together, so there are no modules."
     return f"{counted(modules.count, 'set')} of linked genes that rise together. Click one for its map."
@@ -208,19 +208,23 @@ def _side_text(link: pd.Series | dict, side: str, measure: str) -> str:
 
 def difference_sentence(measured: GroupLinks, row: int, measure: str = "in_cell") -> str:
     """Whether the link at `row` differs between the groups, in which all links were tested."""
-    values, name = measured.estimates[0, :, row], measured.groups.name
+    values, name = measured.test.estimates[0, :, row], measured.groups.name
     if measure != "in_cell":
         return f"By the {name} of the cell in the middle. Differences across cells are not tested."
-    if np.isnan(measured.q_values[row]):
+    if np.isnan(measured.test.q_values[row]):
         return f"Fewer than two groups of {name} show both genes in enough cells to compare."
-    if not measured.differs[row]:
+    if not measured.test.differs[row]:
         return f"No clear difference by {name}, at a 5% false discovery rate."
     most, least = (measured.groups.labels[find(values)] for find in (np.nanargmax, np.nanargmin))
     return f"It differs by {name}, at a 5% false discovery rate: highest in {most}, lowest in {least}."
 
 
 def differences_sentence(measured: GroupLinks) -> str:
-    tested, groups, count = int((~np.isnan(measured.q_values)).sum()), measured.groups, measured.differs.sum()
+    tested, groups, count = (
+        int((~np.isnan(measured.test.q_values)).sum()),
+        measured.groups,
+        measured.test.differs.sum(),
+    )
     text = (
         f"{count:,} of {counted(tested, 'pair')} {'differs' if count == 1 else 'differ'} among "
         f"{len(groups.labels)} groups of {groups.name}, at a 5% false discovery rate."

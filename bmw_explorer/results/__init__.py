@@ -1,1 +1,1 @@
-"""A fit as stored, and what is derived from it."""
+"""The result file: what it holds, and how it is written and read."""

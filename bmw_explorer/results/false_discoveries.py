@@ -1,13 +1,5 @@
-"""Benjamini and Hochberg's adjustment. SciPy has it, in a module that takes half a second to import."""
+"""Moved to bmw_engine."""
 
-import numpy as np
+from bmw_engine import q_values as q_values_of  # noqa: F401
 
 FALSE_DISCOVERY_RATE = 0.05
-
-
-def q_values_of(p_values: np.ndarray) -> np.ndarray:
-    """(m,) q_(i) = min over j ≥ i of p_(j) · tests / j. A NaN is no test, and stays NaN."""
-    tests = np.count_nonzero(~np.isnan(p_values))
-    order, q_values = np.argsort(p_values)[:tests], np.full(len(p_values), np.nan)
-    q_values[order] = np.minimum.accumulate((p_values[order] * tests / np.arange(1, tests + 1))[::-1])[::-1]
-    return q_values

@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from bmw_explorer.presentation.link_wording import value_text
+from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.presentation.wording import decimal
-from bmw_explorer.results.network import LinkFilter, network_of
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
 from tests.browser.networks import (

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from bmw_explorer.results.network import network_of
+from bmw_explorer.presentation.network import network_of
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
 from tests.browser.networks import fitted_in_the_page, listed, places, saved_table, shows

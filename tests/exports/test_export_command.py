@@ -12,12 +12,12 @@ import pytest
 from anndata import read_h5ad
 from matplotlib.figure import Figure
 
+from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.cli import main
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.methods import methods_paragraph
 from bmw_explorer.readers.shapes.files import read_shapes
-from bmw_explorer.results.comparison import verdict
 from bmw_explorer.results.result import Result, read_result
 from tests.exports.fitted import FORMULA, INCOMPLETE, MARKUP, MATHS, MISSING, awkward_fit
 

@@ -11,7 +11,7 @@ from PIL import Image
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.maps import MapLook, layer_table, map_figure
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.results.network import LinkFilter, network_of
+from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Histology
 from tests.exports.fitted import INCOMPLETE, MARKUP, MATHS

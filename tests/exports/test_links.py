@@ -11,11 +11,11 @@ from bmw_explorer import fit
 from bmw_explorer.cli import main
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_plots import LinkPlots
+from bmw_explorer.presentation.link_changes import LinkChanges
 from bmw_explorer.presentation.link_wording import given_line, rounded
+from bmw_explorer.presentation.tables import GENE_COLUMNS
 from bmw_explorer.presentation.wording import decimal
-from bmw_explorer.results.link_changes import LinkChanges
 from bmw_explorer.results.result import Result, believed, read_result
-from bmw_explorer.results.tables import GENE_COLUMNS
 from tests.exports.test_export_command import Page
 from tests.exports.test_figures import texts
 from tests.factories import geojson

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bmw_engine.errors import BMWError
-from bmw_explorer.exports.csv_files import csv_bytes, write_csv
+from bmw_explorer.csv_files import csv_bytes, write_csv
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
+from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.result import Result
 from bmw_explorer.settings import Settings
 
@@ -69,3 +70,21 @@ def made_result(values, xy, obs=None, shapes=(), apart=None, **settings):
         varp={"bmw_precision": precision.astype(np.float32)},
     )
     return Result(adata)
+
+
+CELLS = 3000
+XY = square(CELLS)
+LEFT = XY[:, 0] < 0.5
+SIDES = Groups.of("side", pd.Series(np.where(LEFT, "left", "right")))
+
+
+def noise(genes, seed=0, cells=CELLS):
+    return np.random.default_rng(seed).standard_normal((cells, genes))
+
+
+def one_sided():
+    """g0 to g3 share a factor on the left alone, and g4 and g5 share one everywhere."""
+    values, factors = noise(8), noise(2, 1)
+    values[:, :4] += 1.5 * factors[:, :1] * LEFT[:, None]
+    values[:, 4:6] += 0.7 * factors[:, 1:]
+    return values

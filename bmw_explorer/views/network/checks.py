@@ -9,7 +9,7 @@ from bokeh import models
 
 from bmw_explorer.presentation import chart_style
 from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
-from bmw_explorer.results.network import Network
+from bmw_explorer.presentation.network import Network
 from bmw_explorer.views.charts import chart, column, empty_source, in_pane
 from bmw_explorer.views.parts import line, markup, switcher
 from bmw_explorer.views.tab import Tab

@@ -7,7 +7,7 @@ import panel as pn
 
 from bmw_explorer.presentation import link_wording, result_layers
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.results.network import network_of
+from bmw_explorer.presentation.network import network_of
 from bmw_explorer.results.result import Result
 from bmw_explorer.views import charts
 from bmw_explorer.views.maps import LinkedMaps

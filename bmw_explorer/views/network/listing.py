@@ -7,12 +7,12 @@ import pandas as pd
 import panel as pn
 from bokeh.models import NumberFormatter
 
+from bmw_explorer.analysis.group_links import GroupLinks
+from bmw_explorer.analysis.modules import GeneModules
 from bmw_explorer.presentation.chart_style import module_colours
+from bmw_explorer.presentation.link_changes import SIDES, LinkChanges
 from bmw_explorer.presentation.link_wording import PLACES, first_doubts, rounded
-from bmw_explorer.results.group_links import GroupLinks
-from bmw_explorer.results.link_changes import SIDES, LinkChanges
-from bmw_explorer.results.modules import Modules
-from bmw_explorer.results.network import Network
+from bmw_explorer.presentation.network import Network
 from bmw_explorer.views import charts
 
 TITLES = {"in_cell": "In cell", "across_cells": "Across"}
@@ -98,7 +98,7 @@ def partner_rows(gene: str, partners: pd.DataFrame) -> pd.DataFrame:
     return _with_places(table, {"Strength": 2})
 
 
-def module_rows(modules: Modules) -> pd.DataFrame:
+def module_rows(modules: GeneModules) -> pd.DataFrame:
     table = modules.table.set_index("module")
     names = [f"{number}: {name}" for number, name in table["name"].items()]
     columns = {SWATCH: module_colours(table.index.to_numpy()), "Module": names, "Genes": table["genes"]}
@@ -107,8 +107,8 @@ def module_rows(modules: Modules) -> pd.DataFrame:
 
 
 def differing_rows(network: Network, measured: GroupLinks) -> pd.DataFrame:
-    rows, labels = measured.differing, np.array(measured.groups.labels, object)
-    _, low, high = measured.estimates[:, :, rows]
+    rows, labels = measured.test.differing, np.array(measured.groups.labels, object)
+    _, low, high = measured.test.estimates[:, :, rows]
     clearance = np.nan_to_num(np.maximum(low, -high), nan=-np.inf)
     return _pairs(network.edges.iloc[rows]).assign(**{"Clearest in": labels[clearance.argmax(axis=0)]})
 

@@ -3,8 +3,8 @@
 from html import escape
 
 from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, spill_sentence
+from bmw_explorer.presentation.network import Network
 from bmw_explorer.presentation.wording import network_caveats
-from bmw_explorer.results.network import Network
 from bmw_explorer.results.result import Result
 from bmw_explorer.views.parts import line
 

@@ -13,9 +13,9 @@ from bokeh.plotting import figure
 
 from bmw_explorer.names import shortened
 from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation.network import Network, Shown
+from bmw_explorer.presentation.network_layout import FRAME, from_lines, place_labels, view_around
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.results.network import Network, Shown
-from bmw_explorer.results.network_layout import FRAME, from_lines, place_labels, view_around
 from bmw_explorer.views.charts import empty_source, in_pane
 
 FONT_SIZE = 11

@@ -7,9 +7,9 @@ import pandas as pd
 import panel as pn
 
 from bmw_explorer.presentation import link_wording
+from bmw_explorer.presentation.link_changes import CHANGES
+from bmw_explorer.presentation.network import Network, Shown
 from bmw_explorer.presentation.result_layers import posterior_layers
-from bmw_explorer.results.link_changes import CHANGES
-from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.results.result import Result
 from bmw_explorer.views import charts
 from bmw_explorer.views.gene_note import GeneNote

@@ -4,10 +4,10 @@ import pandas as pd
 import panel_material_ui as pmui
 
 from bmw_explorer.names import listed
+from bmw_explorer.presentation.link_changes import LinkChanges
 from bmw_explorer.presentation.link_wording import change_table
+from bmw_explorer.presentation.network import Network, Shown
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.results.link_changes import LinkChanges
-from bmw_explorer.results.network import Network, Shown
 from bmw_explorer.shapes import with_role
 from bmw_explorer.state.fits import Fit
 from bmw_explorer.views import charts

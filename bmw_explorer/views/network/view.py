@@ -12,7 +12,7 @@ from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.link_wording import given_line, link_table
-from bmw_explorer.results.network import LinkFilter, Network, Shown, network_of
+from bmw_explorer.presentation.network import LinkFilter, Network, Shown, network_of
 from bmw_explorer.results.result import MEASURES, Result
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.results.modules import Modules
-from bmw_explorer.results.network import OPENING_GENES, Network, Shown, network_of
+from bmw_explorer.analysis.modules import GeneModules
+from bmw_explorer.presentation.network import OPENING_GENES, Network, Shown, network_of
 from bmw_explorer.results.result import Result, believed, clear_of_zero
 
 SIDES = ("first", "second")
@@ -73,7 +73,7 @@ class LinkChanges:
         modules = network_of(self.first).grouping
         own = modules.genes.get_indexer(self.genes)
         table = self.table.assign(parent=self.table["gene_a"], child=self.table["gene_b"], probability=np.nan)
-        shared = Modules(self.genes, modules.numbers[own], modules.weights[own])
+        shared = GeneModules(modules.numbers[own], modules.weights[own], self.genes)
         step = network_of(self.first, self.measure).step
         return Network(self.genes, table, "strength", shared, step, OPENING_GENES // 2)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bmw_explorer.results.comparison import barrier_effect, calibration, score_table, verdict
+from bmw_explorer.analysis.scores import barrier_effect, calibration, score_table, verdict
 from bmw_explorer.results.result import METHODS, Result
 
 

@@ -6,10 +6,10 @@ import pytest
 from benchmarks.link_truths import plant_one_sided, spilled
 from benchmarks.links import SDS, SPILL, TISSUE, among, differing, given_types, real
 from benchmarks.planted import plant
-from bmw_explorer.results.group_links import link_in_each_group, links_in_groups
+from bmw_explorer.analysis.echoes import looks_like_dilution
+from bmw_explorer.analysis.group_links import link_in_each_group, links_in_groups
 from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.result import clear_of_zero
-from bmw_explorer.results.spill import looks_like_dilution
 
 pytestmark = pytest.mark.usefixtures("real_data")
 

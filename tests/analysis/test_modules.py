@@ -1,9 +1,9 @@
 import numpy as np
-import pandas as pd
 from scipy.linalg import block_diag
 
-from bmw_explorer.results.derived import with_link_summaries
-from bmw_explorer.results.modules import find_modules, grouped, module_map, modules_of
+from bmw_engine.network.modules import grouped
+from bmw_explorer.analysis.link_summaries import with_link_summaries
+from bmw_explorer.analysis.modules import find_modules, module_map, modules_of
 from tests.results.made import made_result, square
 
 CELLS = 3000
@@ -32,15 +32,15 @@ def test_modules_are_the_planted_programmes_named_by_their_leading_genes():
 
 def test_a_chain_of_positive_links_never_joins_genes_that_exclude_each_other():
     correlations = np.array([[1, 0.6, -0.05], [0.6, 1, 0.59], [-0.05, 0.59, 1]])
-    chain, genes = np.array([[0, 1], [1, 2]]), pd.Index(list("ABC"))
-    assert list(grouped(genes, correlations, chain).numbers) == [1, 1, 0]
-    assert list(grouped(genes, np.abs(correlations), chain).numbers) == [1, 1, 1]
+    chain = np.array([[0, 1], [1, 2]])
+    assert list(grouped(correlations, chain).numbers) == [1, 1, 0]
+    assert list(grouped(np.abs(correlations), chain).numbers) == [1, 1, 1]
 
 
 def test_a_tight_pair_comes_before_a_larger_set_of_faint_correlations():
     correlations = block_diag(np.full((4, 4), 0.04), np.full((2, 2), 0.5))
     chains = np.array([[0, 1], [1, 2], [2, 3], [4, 5]])
-    assert list(grouped(pd.Index(list("ABCDEF")), correlations, chains).numbers) == [2, 2, 2, 2, 1, 1]
+    assert list(grouped(correlations, chains).numbers) == [2, 2, 2, 2, 1, 1]
 
 
 def test_genes_that_only_correlate_without_a_link_form_no_module():

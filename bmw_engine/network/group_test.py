@@ -5,19 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
-from bmw_explorer.results.false_discoveries import FALSE_DISCOVERY_RATE, q_values_of
-from bmw_explorer.results.groups import FEWEST_CELLS, Groups
-from bmw_explorer.results.link_maps import across_terms
-from bmw_explorer.results.residuals import MOST_CELLS_AT_ONCE, correlation, residuals_of
-from bmw_explorer.results.result import Result
+from bmw_engine.network.false_discoveries import FALSE_DISCOVERY_RATE, q_values
+from bmw_engine.network.surprise import MOST_CELLS_AT_ONCE, Surprise, correlation
 
 # The sd by which a link may vary between groups without being said to differ. Cell sizes are estimated from
 # all genes, so a gene that varies more in one group shifts its links with the others by about this much.
 TOLERANCE = 0.015
 FEWEST_BLOCKS, MOST_BLOCKS, CELLS_IN_BLOCK = 5, 32, 25
+# Five blocks of ten cells: with fewer, the jackknife has too little to go on.
+FEWEST_CELLS = 50
 # How many blocks' worth of trust goes to the variance that a link shows in all groups together.
 BORROWED_BLOCKS = 20
 # A correlation that rests on fewer cells with the gene says more of those cells than of the group.
@@ -25,13 +23,12 @@ FEWEST_EXPRESSING = 10
 
 
 @dataclass(frozen=True, eq=False)
-class GroupLinks:
+class GroupTest:
     """All arrays are (G, m), for G groups and m links, and NaN where a group has too little to go on.
 
     `z` is Fisher's transform of the correlation, `jackknife` its variance over `blocks` blocks of `cells`.
     """
 
-    groups: Groups
     z: np.ndarray
     jackknife: np.ndarray
     cells: np.ndarray
@@ -77,7 +74,7 @@ class GroupLinks:
     @cached_property
     def q_values(self) -> np.ndarray:
         """(m,) Benjamini and Hochberg's, over the links that were tested."""
-        return q_values_of(self.p_values)
+        return q_values(self.p_values)
 
     @property
     def differs(self) -> np.ndarray:
@@ -88,66 +85,40 @@ class GroupLinks:
         """The links that differ, the surest first."""
         return np.argsort(self.p_values, kind="stable")[: self.differs.sum()]
 
-    def table(self, links: pd.DataFrame, rows: np.ndarray | None = None) -> pd.DataFrame:
-        """A row for each group of each of the given `rows` of `links`, by default all."""
-        rows = np.arange(len(links)) if rows is None else rows
-        link, group = (part.ravel() for part in np.meshgrid(rows, np.arange(len(self.z)), indexing="ij"))
-        value, low, high = self.estimates[:, group, link]
-        return pd.DataFrame(
-            {
-                **{end: links[end].to_numpy(object)[link] for end in ("gene_a", "gene_b")},
-                "group": np.array(self.groups.labels, object)[group],
-                "in_cell": value,
-                "in_cell_low": low,
-                "in_cell_high": high,
-                "differs": self.differs[link],
-                "q_value": self.q_values[link],
-                "cells": self.groups.sizes[group],
-            }
-        )
 
-
-def links_in_groups(result: Result, groups: Groups) -> GroupLinks:
-    """Every candidate's `in_cell` in each group, as `residuals` defines it."""
-    residuals, ends, estimates = residuals_of(result), result.link_ends, []
-    for code in range(len(groups.labels)):
-        cells = np.flatnonzero(groups.codes == code)
-        measured = _expressed(result, cells)[ends].all(axis=1)
-        estimate = np.full((4, len(ends)), np.nan)
+def in_cell_by_group(
+    surprise: Surprise, layout: np.ndarray, pairs: np.ndarray, groups: np.ndarray, values: np.ndarray | None
+) -> GroupTest:
+    """The `in_cell` of each of `pairs`, (m, 2), in each of `groups`, (n,), as `surprise.py` defines it."""
+    estimates = []
+    for cells in _members(groups):
+        measured = _expressed(values, cells, pairs).all(axis=1)
+        estimate = np.full((4, len(pairs)), np.nan)
         if measured.any():
-            sums = residuals.block_sums(ends[measured], spatial_blocks(result.xy, cells))
+            sums = surprise.block_sums(pairs[measured], spatial_blocks(layout, cells))
             estimate[:, measured] = _jackknife(sums, correlation)
         estimates.append(estimate)
-    return GroupLinks(groups, *np.stack(estimates, axis=1))
+    return GroupTest(*np.stack(estimates, axis=1))
 
 
-def link_in_each_group(result: Result, measured: GroupLinks, row: int, measure: str) -> pd.DataFrame:
-    """One link in the groups of `measured`: the highest first, and last those that could not measure it."""
-    groups = measured.groups
-    if measure == "in_cell":
-        value, low, high = measured.estimates[:, :, row]
-    else:
-        value, low, high = _across_in_groups(result, groups, row).estimates[:, :, 0]
-    columns = {"group": groups.labels, measure: value, f"{measure}_low": low, f"{measure}_high": high}
-    table = pd.DataFrame({**columns, "cells": groups.sizes})
-    return table.sort_values(measure, ascending=False, kind="stable", ignore_index=True)
-
-
-def whole_fit_value(result: Result, row: int, measure: str) -> float | None:
-    """What a link's values in groups stand beside. None for an edge's strength, which is another quantity."""
-    return None if result.links_from_edges else float(result.links[measure].iloc[row])
-
-
-def _across_in_groups(result: Result, groups: Groups, row: int) -> GroupLinks:
+def across_by_group(
+    terms: np.ndarray, layout: np.ndarray, pair: np.ndarray, groups: np.ndarray, values: np.ndarray | None
+) -> GroupTest:
     """One link's `across_cells` in each group of the cells at the centre, whatever their neighbours are."""
-    terms, estimates = across_terms(result, result.link_ends[row]), []
-    terms = np.nan_to_num(np.column_stack([~np.isnan(terms[:, 0]), terms]))
-    for code in range(len(groups.labels)):
-        cells = np.flatnonzero(groups.codes == code)
-        sums = np.stack([terms[block].sum(axis=0) for block in spatial_blocks(result.xy, cells)], axis=1)
-        estimate = _jackknife(sums[..., None], lambda sums: sums[1] / np.sqrt(sums[2] * sums[3]).clip(1e-30))
-        estimates.append(np.where(_expressed(result, cells)[result.link_ends[row]].any(), estimate, np.nan))
-    return GroupLinks(groups, *np.stack(estimates, axis=1))
+    terms, estimates = np.nan_to_num(np.column_stack([~np.isnan(terms[:, 0]), terms])), []
+    for cells in _members(groups):
+        estimate = np.full((4, 1), np.nan)
+        if _expressed(values, cells, pair).any():
+            sums = np.stack([terms[block].sum(axis=0) for block in spatial_blocks(layout, cells)], axis=1)
+            estimate = _jackknife(
+                sums[..., None], lambda sums: sums[1] / np.sqrt(sums[2] * sums[3]).clip(1e-30)
+            )
+        estimates.append(estimate)
+    return GroupTest(*np.stack(estimates, axis=1))
+
+
+def _members(groups: np.ndarray) -> list[np.ndarray]:
+    return [np.flatnonzero(groups == code) for code in range(groups.max() + 1)]
 
 
 def spatial_blocks(xy: np.ndarray, cells: np.ndarray, count: int | None = None) -> list[np.ndarray]:
@@ -165,7 +136,7 @@ def spatial_blocks(xy: np.ndarray, cells: np.ndarray, count: int | None = None) 
 
 
 def _jackknife(sums: np.ndarray, correlation: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """(4, m), the fields of `GroupLinks`, from (k, B, m) `sums` over B blocks, of which the first counts."""
+    """(4, m), the fields of `GroupTest`, from (k, B, m) `sums` over B blocks, of which the first counts."""
     total, filled = sums.sum(axis=1), sums[0] > 0
     z, without = (
         np.arctanh(correlation(part).clip(-0.999, 0.999)) for part in (total, total[:, None] - sums)
@@ -178,8 +149,9 @@ def _jackknife(sums: np.ndarray, correlation: Callable[[np.ndarray], np.ndarray]
     return np.where(enough, [z, variance, total[0], blocks], np.nan)
 
 
-def _expressed(result: Result, cells: np.ndarray) -> np.ndarray:
-    """(p,) whether enough of `cells` were seen to have more of the gene than the least of them has."""
-    some = cells[:: 1 + len(cells) // MOST_CELLS_AT_ONCE], slice(len(result.modelled_genes))
-    values = np.where(result.adata.layers["bmw_predicted"][some], np.float32("nan"), result.adata.X[some])
-    return (values > np.fmin.reduce(values, axis=0)).sum(axis=0) >= FEWEST_EXPRESSING
+def _expressed(values: np.ndarray | None, cells: np.ndarray, genes: np.ndarray) -> np.ndarray:
+    """For each of `genes`, whether enough of `cells` were seen to have more than their least."""
+    if values is None or len(cells) < FEWEST_CELLS:
+        return np.full(genes.shape, len(cells) >= FEWEST_CELLS)
+    some = values[cells[:: 1 + len(cells) // MOST_CELLS_AT_ONCE]]
+    return ((some > np.fmin.reduce(some, axis=0)).sum(axis=0) >= FEWEST_EXPRESSING)[genes]

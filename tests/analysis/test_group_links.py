@@ -5,30 +5,13 @@ import shapely
 from scipy import stats
 
 from bmw_engine import BMWError
-from bmw_explorer.results.derived import with_link_summaries
-from bmw_explorer.results.group_links import TOLERANCE, link_in_each_group, links_in_groups, spatial_blocks
+from bmw_engine.network.group_test import TOLERANCE, spatial_blocks
+from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.link_summaries import with_link_summaries
+from bmw_explorer.analysis.local_links import local_links_of
 from bmw_explorer.results.groups import Groups, groups_by, groups_on_offer
-from bmw_explorer.results.link_maps import link_map
-from bmw_explorer.results.residuals import residuals_of
 from bmw_explorer.shapes import Shape
-from tests.results.made import laplacian_of, made_result, square
-
-CELLS = 3000
-XY = square(CELLS)
-LEFT = XY[:, 0] < 0.5
-SIDES = Groups.of("side", pd.Series(np.where(LEFT, "left", "right")))
-
-
-def noise(genes, seed=0, cells=CELLS):
-    return np.random.default_rng(seed).standard_normal((cells, genes))
-
-
-def one_sided():
-    """g0 to g3 share a factor on the left alone, and g4 and g5 share one everywhere."""
-    values, factors = noise(8), noise(2, 1)
-    values[:, :4] += 1.5 * factors[:, :1] * LEFT[:, None]
-    values[:, 4:6] += 0.7 * factors[:, 1:]
-    return values
+from tests.results.made import CELLS, LEFT, SIDES, XY, made_result, noise, one_sided
 
 
 def dense_link(values, precision, pair, cells):
@@ -42,52 +25,54 @@ def dense_link(values, precision, pair, cells):
 
 
 def test_groups_and_their_jackknife_match_dense_regressions(monkeypatch):
-    monkeypatch.setattr("bmw_explorer.results.residuals.RIDGE", 1e-7)
-    monkeypatch.setattr("bmw_explorer.results.residuals.MOST_CELLS_AT_ONCE", 700)
+    monkeypatch.setattr("bmw_engine.network.surprise.RIDGE", 1e-7)
+    monkeypatch.setattr("bmw_engine.network.surprise.MOST_CELLS_AT_ONCE", 700)
     values = one_sided() * np.arange(1, 9)
     result = made_result(values, XY)
     measured, precision = links_in_groups(result, SIDES), result.adata.varp["bmw_precision"]
     for group, row in ((0, 0), (1, 0), (0, 22), (1, 10)):
         cells, pair = np.flatnonzero(SIDES.codes == group), result.link_ends[row]
-        assert measured.estimates[0, group, row] == pytest.approx(
+        assert measured.test.estimates[0, group, row] == pytest.approx(
             dense_link(values, precision, pair, cells), abs=2e-4
         )
         blocks = spatial_blocks(XY, cells)
         without = np.arctanh(
             [dense_link(values, precision, pair, np.setdiff1d(cells, block)) for block in blocks]
         )
-        assert measured.jackknife[group, row] == pytest.approx((len(blocks) - 1) * without.var(), rel=0.03)
+        assert measured.test.jackknife[group, row] == pytest.approx(
+            (len(blocks) - 1) * without.var(), rel=0.03
+        )
 
 
 def test_over_all_cells_a_link_is_the_partial_correlation_even_with_gaps():
     values = one_sided()
     whole = made_result(values, XY)
     np.testing.assert_allclose(
-        residuals_of(whole).in_cell(whole.link_ends), whole.links["in_cell"], atol=2e-3
+        local_links_of(whole).in_cell(whole.link_ends), whole.links["in_cell"], atol=2e-3
     )
     values[::2, 4] = values[::3, 6] = np.nan
     gappy, row = made_result(values, XY), 22
     assert list(gappy.links.loc[row, ["gene_a", "gene_b"]]) == ["g4", "g5"]
     measured = links_in_groups(gappy, SIDES)
-    assert measured.cells[:, row].sum() == CELLS / 2
-    np.testing.assert_allclose(measured.estimates[0, :, row], 0.33, atol=0.08)
+    assert measured.test.cells[:, row].sum() == CELLS / 2
+    np.testing.assert_allclose(measured.test.estimates[0, :, row], 0.33, atol=0.08)
 
 
 def test_two_groups_are_tested_as_welch_tests_them():
     measured = links_in_groups(made_result(one_sided(), XY), SIDES)
     # Two samples whose means have these variances and degrees of freedom.
-    total = measured.variance + TOLERANCE**2
-    sizes = 1 + measured.freedom * (total / measured.variance) ** 2
-    left, right = zip(measured.z, np.sqrt(total * sizes), sizes, strict=True)
+    total = measured.test.variance + TOLERANCE**2
+    sizes = 1 + measured.test.freedom * (total / measured.test.variance) ** 2
+    left, right = zip(measured.test.z, np.sqrt(total * sizes), sizes, strict=True)
     expected = stats.ttest_ind_from_stats(*left, *right, equal_var=False).pvalue
-    np.testing.assert_allclose(measured.p_values, expected, rtol=1e-6)
+    np.testing.assert_allclose(measured.test.p_values, expected, rtol=1e-6)
 
 
 def test_a_link_on_one_side_differs_and_leaves_no_echo_on_the_other():
     result = made_result(one_sided(), XY)
     measured, planted = links_in_groups(result, SIDES), (result.link_ends < 4).all(axis=1)
-    assert list(measured.differs) == list(planted)
-    left, right = measured.estimates[0][:, planted]
+    assert list(measured.test.differs) == list(planted)
+    left, right = measured.test.estimates[0][:, planted]
     assert left.min() > 0.2
     assert np.abs(right).max() < 0.08
 
@@ -103,9 +88,9 @@ def test_nothing_differs_between_types_that_differ_only_in_mean_variance_and_num
     result = made_result(values, XY)
     measured = links_in_groups(result, Groups.of("type", pd.Series(types)))
     assert len(measured.groups.labels) == 7
-    assert not measured.differs.any()
-    assert np.mean(measured.p_values < 0.05) <= 0.05
-    _, low, high = measured.estimates[:, :, result.link_ends[:, 0] // 2 != result.link_ends[:, 1] // 2]
+    assert not measured.test.differs.any()
+    assert np.mean(measured.test.p_values < 0.05) <= 0.05
+    _, low, high = measured.test.estimates[:, :, result.link_ends[:, 0] // 2 != result.link_ends[:, 1] // 2]
     assert 0.89 < np.mean((low < 0) & (high > 0)) < 0.98
 
 
@@ -114,45 +99,9 @@ def test_a_group_without_a_gene_has_no_value_for_its_links():
     values[~LEFT, 0] = 0
     result = made_result(values, XY)
     measured = links_in_groups(result, SIDES)
-    assert list(np.isnan(measured.z[1])) == list(result.link_ends[:, 0] == 0)
-    assert np.isnan(measured.q_values[0])
-    assert not measured.differs[0]
-
-
-def test_a_links_map_shows_its_side_and_stops_at_a_barrier():
-    values = one_sided()
-    values[:50, 0] = np.nan
-    apart = np.where(np.hypot(*(XY - 0.8).T) < 0.03, 2, LEFT)
-    mapped = link_map(made_result(values, XY, apart=apart), np.array([0, 1]))
-    assert list(np.isnan(mapped.values)) == list((np.arange(CELLS) < 50) | (apart == 2))
-    assert np.nanmean(mapped.values[LEFT]) > 0.2
-    assert abs(np.nanmean(mapped.values[~LEFT])) < 0.05
-    assert abs(np.nanmean(mapped.values[~LEFT & (XY[:, 0] < 0.53)])) < 0.08
-    unlinked = link_map(made_result(values, XY), np.array([6, 7]))
-    assert np.std(unlinked.values) == pytest.approx(unlinked.noise, rel=0.4)
-
-
-def test_a_strong_link_within_a_tight_programme_has_the_noise_of_no_link():
-    values, factors = noise(8), noise(2, 1)
-    values[:, :6] += 10 * factors[:, :1]
-    values[:, :2] += 2 * factors[:, 1:]
-    result = made_result(values, XY)
-    strong, none = (link_map(result, np.array(pair)) for pair in ((0, 1), (6, 7)))
-    assert strong.values.mean() > 0.7
-    assert strong.noise == pytest.approx(none.noise, rel=0.3)
-
-
-def test_a_link_across_cells_is_mapped_and_measured_on_its_side():
-    values = noise(3)
-    around = values[:, 0] - laplacian_of(XY) @ values[:, 0]
-    values[:, 1] += 0.4 * LEFT * around / around.std()
-    result = made_result(values, XY)
-    # Half of 0.4 / √(1 + 0.4²), since it holds on one side of two.
-    result.info["links"].loc[0, "across_cells"] = 0.19
-    mapped = link_map(result, np.array([0, 1]), "across_cells").values
-    assert mapped[LEFT].mean() > 0.12 > 0.04 > abs(mapped[~LEFT].mean())
-    table = link_in_each_group(result, links_in_groups(result, SIDES), 0, "across_cells").set_index("group")
-    assert table["across_cells_low"]["left"] > 0.1 > table["across_cells_high"]["right"]
+    assert list(np.isnan(measured.test.z[1])) == list(result.link_ends[:, 0] == 0)
+    assert np.isnan(measured.test.q_values[0])
+    assert not measured.test.differs[0]
 
 
 def test_compare_by_fills_a_table_and_names_what_it_left_out():

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from scipy.spatial import distance
 
-from bmw_explorer.results.network import (
+from bmw_explorer.presentation.network import (
     MOST_DRAWN,
     OPENING_GENES,
     OPENING_LINKS,
@@ -14,7 +14,7 @@ from bmw_explorer.results.network import (
     Network,
     moral_pairs,
 )
-from bmw_explorer.results.network_layout import FRAME, place_labels
+from bmw_explorer.presentation.network_layout import FRAME, place_labels
 
 
 def network_from(rows, genes="ABCDEF"):
