@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -14,15 +14,22 @@ from bmw_engine import BMWError
 _VERSION = re.compile(r"^(ens[a-z]*\d{5,})\.\d+$")
 
 
-def positions_of(names: Sequence[str], known: pd.Index, noun: str, ids: pd.Index | None = None) -> np.ndarray:
+def positions_of(
+    names: Sequence[str],
+    known: pd.Index,
+    noun: str,
+    ids: pd.Index | None = None,
+    aliases: Mapping[str, str] | None = None,
+) -> np.ndarray:
     """Where each name stands in `known`, or else in `ids`, which has a second name for each of them.
 
-    Letter case, and the version of an Ensembl identifier, are forgiven when that leaves one match.
+    `aliases` gives the known name for any further ones. Letter case, and the version of an Ensembl
+    identifier, are forgiven when that leaves one match.
     """
     positions = known.get_indexer(pd.Index(list(names), dtype=object))
     if (positions >= 0).all():
         return positions
-    folded = folded_positions(known, ids)
+    folded = folded_positions(known, ids, aliases)
     for unknown in np.flatnonzero(positions < 0).tolist():
         typed = fold(names[unknown])
         if len(folded.get(typed, [])) != 1:
@@ -43,9 +50,11 @@ def fold(name: str) -> str:
     return _VERSION.sub(r"\1", folded) if folded.startswith("ens") else folded
 
 
-def folded_positions(known: pd.Index, ids: pd.Index | None = None) -> dict[str, list[int]]:
+def folded_positions(
+    known: pd.Index, ids: pd.Index | None = None, aliases: Mapping[str, str] | None = None
+) -> dict[str, list[int]]:
     """The positions that each folded name may stand for. A name in `known` hides the same one in `ids`."""
-    found: dict[str, list[int]] = {}
+    found = {fold(alias): [known.get_loc(name)] for alias, name in (aliases or {}).items()}
     for names in (known,) if ids is None else (ids, known):
         own: dict[str, list[int]] = {}
         for position, name in enumerate(names):

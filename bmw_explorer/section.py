@@ -1,7 +1,8 @@
 """One tissue section, as every reader returns it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,7 @@ READ_HELP = {
     "crop": "Open only the cells in a rectangle, written as xmin,ymin,xmax,ymax.",
     "units": "The unit of the positions, for scale bars: µm, mm or px.",
     "keep_controls": "Treat control probes and blanks as genes.",
+    "features": "Which kinds of feature to open, such as 'Antibody Capture', written as A,B; or 'all'.",
     "keep_background": "Keep spots off the tissue and rows of unassigned transcripts.",
     "encoding": "The text encoding of tables, such as utf-8, cp1252 or shift_jis.",
     "separator": "What separates the columns of tables: comma, semicolon, tab, space or bar.",
@@ -71,6 +73,7 @@ class ReadOptions:
     decimal: str | None = None
     measurement: str | None = None
     bin_size: str | None = None
+    features: str | None = None
 
     def __post_init__(self) -> None:
         # Python callers pass paths and section numbers; stored options are plain JSON.
@@ -80,6 +83,11 @@ class ReadOptions:
                 object.__setattr__(self, spec.name, bool(value) if spec.default is False else str(value))
         if self.kind not in (None, *KINDS):
             raise BMWError(f"kind is '{self.kind}'. Choose one of {', '.join(KINDS)}.")
+
+    def for_fit(self, transform: str, model: str) -> "ReadOptions":
+        """Who chooses a transform, or a model that is not of counts, means X and not the counts beside it."""
+        chosen = transform != "auto" or model not in ("auto", "counts")
+        return replace(self, layer="X") if chosen and self.layer is None else self
 
 
 @dataclass(frozen=True)
@@ -124,6 +132,19 @@ class Histology:
 
 
 @dataclass(frozen=True, eq=False)
+class Controls:
+    """The c negative controls that were left out of the genes. `counts` is (n, c), dense or sparse.
+
+    `is_probe` is (c,). A negative probe measures unspecific binding and misreading together, as a gene's
+    probe suffers them. The others are blank or unassigned codewords, which measure misreading alone.
+    """
+
+    names: pd.Index
+    counts: np.ndarray | sparse.csr_array | sparse.csc_array
+    is_probe: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Section:
     """n cells and p genes. Names are unique text; `xy` is (n, 2) and finite; `values` is (n, p).
 
@@ -133,6 +154,10 @@ class Section:
     `z` is (n,) and finite, in the unit of `xy`, if the user asked for three dimensions.
     `gene_ids` has each gene's other name if the file has two: its identifier, or its symbol where the user
     chose to see identifiers. These may repeat, and are empty for a gene that has none.
+    `amounts` has each table of obsm that could be the amounts of cell types: float32, indexed by `cells`,
+    never negative, and NaN where missing.
+    `feature_kinds` is (p,) if the genes are of several kinds, such as Gene Expression and Antibody Capture.
+    `files` are all that were read.
     """
 
     name: str
@@ -154,10 +179,21 @@ class Section:
     z: np.ndarray | None = None
     gene_ids: pd.Index | None = None
     roles: ColumnRoles = field(default_factory=ColumnRoles)
+    amounts: dict[str, pd.DataFrame] = field(default_factory=dict)
+    feature_kinds: pd.Index | None = None
+    controls: Controls | None = None
+    files: tuple[Path, ...] = ()
 
     def gene_positions(self, names: Sequence[str]) -> np.ndarray:
-        """The column of each gene, named by symbol or identifier in any letter case."""
-        return positions_of(names, self.genes, "gene", self.gene_ids)
+        """The column of each gene, named by symbol or identifier in any letter case, or by its column."""
+        return positions_of(names, self.genes, "gene", self.gene_ids, self.headings)
+
+    @cached_property
+    def headings(self) -> dict[str, str]:
+        """The gene behind each heading of a table that is more than its name: CD3 for CD3_mean."""
+        return {
+            column: gene for gene, column in self.roles.genes.items() if column != gene and gene in self.genes
+        }
 
     def columns(self, genes: list[str] | tuple[str, ...]) -> np.ndarray:
         """A dense (n, len(genes)) float32 copy of the named genes' values."""

@@ -48,6 +48,7 @@ class Located:
     options: ReadOptions
     log: Log
     z: np.ndarray | None = None
+    files: frozenset[Path] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,21 @@ class Catalogue:
             annotations = annotations.drop(columns=list(set(self.candidate.axes[:2])), errors="ignore")
         annotations = tidy_annotations(annotations, reading.log).set_axis(names)
         units, y_down, in_pixels = self._frame_of_reference()
-        total = len(self.cells.frame)
+        total, files = len(self.cells.frame), frozenset(reading.files)
         return Located(
-            label, rows, total, names, xy, annotations, units, y_down, in_pixels, options, reading.log, z
+            label,
+            rows,
+            total,
+            names,
+            xy,
+            annotations,
+            units,
+            y_down,
+            in_pixels,
+            options,
+            reading.log,
+            z,
+            files,
         )
 
     def _select(self, wanted: str | None, log: Log) -> tuple[str | None, np.ndarray]:

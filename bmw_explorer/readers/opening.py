@@ -15,6 +15,7 @@ from bmw_engine import BMWError
 from bmw_explorer.readers.formats.anndata_stores import memory_source
 from bmw_explorer.readers.formats.recognise import open_source
 from bmw_explorer.readers.locating import Catalogue, Located, catalogue
+from bmw_explorer.readers.meaning.amounts import read_amounts
 from bmw_explorer.readers.meaning.annotations import tidy_annotations
 from bmw_explorer.readers.meaning.values import read_values
 from bmw_explorer.readers.reading import Reading, failing
@@ -39,6 +40,12 @@ def section_from_anndata(adata: Any, options: ReadOptions = _DEFAULTS, name: str
     with _reading(options, None) as reading, failing(name):
         source = memory_source(adata, name)
         return _load(source, catalogue(source, reading).locate(options.section), reading, None)
+
+
+def section_of(data: Any, options: ReadOptions = _DEFAULTS) -> Section:
+    """The section at a path, or in an object that a Python caller holds."""
+    is_path = isinstance(data, str | os.PathLike)
+    return read_section(os.fspath(data), options) if is_path else section_from_anndata(data, options)
 
 
 @contextmanager
@@ -100,6 +107,10 @@ def _load(source: Source, located: Located, reading: Reading, path: Path | None)
         z=located.z,
         gene_ids=measured.gene_ids,
         roles=reading.log.roles,
+        amounts=read_amounts(source, located.rows, located.cells),
+        feature_kinds=measured.feature_kinds,
+        controls=measured.controls,
+        files=tuple(sorted(located.files | reading.files)),
         y_down=located.y_down or image is not None,
         suggested_hold_out=tuple(
             gene for gene in source.facts.get("suggested_hold_out", ()) if gene in measured.genes

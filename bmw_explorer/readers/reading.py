@@ -18,12 +18,17 @@ GZIP_MAGIC = b"\x1f\x8b"
 
 @dataclass
 class Reading:
-    """With `within`, no file outside those folders is opened. `resources` closes what was opened."""
+    """With `within`, no file outside those folders is opened. `resources` closes what was opened.
+
+    `files` gathers those that were admitted, apart from scratch files.
+    """
 
     options: ReadOptions = field(default_factory=ReadOptions)
     log: Log = field(default_factory=Log)
     within: list[Path] | None = None
     resources: ExitStack = field(default_factory=ExitStack)
+    files: set[Path] = field(default_factory=set)
+    scratch: list[Path] = field(default_factory=list)
 
     def allows(self, path: Path) -> bool:
         if self.within is None:
@@ -43,11 +48,14 @@ class Reading:
                 raise BMWError(f"{path} is not an ordinary file. Save the data to a file and give that.")
             if path.is_file() and path.stat().st_size == 0:
                 raise BMWError(f"{path.name} is empty (0 bytes). Copy or download it again.")
+            if path.is_file() and not any(map(path.is_relative_to, self.scratch)):
+                self.files.add(path)
         return path
 
     def scratch_folder(self) -> Path:
         """An empty folder that lasts as long as this reading."""
         folder = Path(self.resources.enter_context(tempfile.TemporaryDirectory(prefix="bmw-explorer-")))
+        self.scratch.append(folder)
         if self.within is not None:
             self.within.append(folder)
         return folder

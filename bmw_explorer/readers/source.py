@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -62,7 +63,8 @@ class Source:
     `facts` has what the input states: simulated, suggested_hold_out, units, y_down, kind, result (that it
     is a fit), and advice (on where its positions should be).
     `images` has a function that loads each library's histology. `nearby` looks for a table in the same
-    folder, for positions if the source has none.
+    folder, for positions if the source has none. `tables` has a function that gives each table of obsm at
+    some increasing rows.
     """
 
     name: str
@@ -71,3 +73,4 @@ class Source:
     facts: dict[str, Any] = field(default_factory=dict)
     images: dict[str, Callable[[], Histology | None]] = field(default_factory=dict)
     nearby: Callable[[], Path | None] | None = None
+    tables: dict[str, Callable[[np.ndarray], pd.DataFrame]] = field(default_factory=dict)

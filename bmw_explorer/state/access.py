@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 from urllib.parse import urlsplit
 
 import platformdirs
@@ -18,14 +18,12 @@ from bmw_explorer import bundled
 from bmw_explorer.section import PATH_OPTIONS, ReadOptions
 from bmw_explorer.shapes import Shapes
 
-if TYPE_CHECKING:
-    from bmw_explorer.state.workspaces import Workspace
-
 LOCAL_USER = "local"
 # By what saved work calls each. Their paths change with every installation.
 SAMPLES = {"": bundled.FIRST_SAMPLE, "sample:lobes": bundled.SAMPLE_SECTION}
 REFUSAL = "This server does not answer to that host name. Its operator can allow it with --allow-host."
 PROXY_HEADERS = {"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"}
+Held = TypeVar("Held")
 
 
 def home() -> Path:
@@ -34,10 +32,10 @@ def home() -> Path:
 
 
 @dataclass(eq=False)
-class Latest:
+class Latest(Generic[Held]):
     """The workspace that a tab last opened or changed. Any thread may read `workspace.work.settled()`."""
 
-    workspace: "Workspace | None" = None
+    workspace: Held | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Site:
     shapes: Shapes = ()
     data_folder: Path | None = None
     hosts: tuple[str, ...] = ()
-    latest: Latest | None = None
+    latest: Latest[Any] | None = None
 
 
 @dataclass(frozen=True)

@@ -38,11 +38,11 @@ def judge(values: Values, names: Sequence[str], trusted: Collection[int] = ()) -
     while judged:
         found = _judge_beside(block, names, styles, genelike, judged)
         verdicts |= found
-        strays = [column for column, (_, is_gene) in found.items() if not is_gene and genelike[column]]
-        # A few strays among few genes hide the next ones, so the rest are compared again without them.
-        if len(strays) < 0.1 * genelike.sum() or len(strays) == genelike.sum():
+        rejected = [column for column, (_, is_gene) in found.items() if not is_gene and genelike[column]]
+        # A few other columns among few genes hide the next ones, so the rest are compared again without them.
+        if len(rejected) < 0.1 * genelike.sum() or len(rejected) == genelike.sum():
             break
-        genelike[strays] = False
+        genelike[rejected] = False
         verdicts = {column: verdict for column, verdict in verdicts.items() if not verdict[1]}
         judged = [column for column in judged if column not in verdicts]
     return dict(sorted(verdicts.items()))

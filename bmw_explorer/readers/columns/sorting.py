@@ -56,10 +56,10 @@ def read_genes(table: Table, reading: Reading, keys: list[int]) -> tuple[pd.Data
     frame, values = without_summary(frame, values, table.name, reading.log)
     _sort_by_values(values, sorting)
     _refuse_without_genes(table, sorting)
-    if strays := [column for column, place in enumerate(places) if place not in sorting.genes]:
-        names, moved = column_names(table), dense(values[:, strays])
-        frame = frame.assign(**{names[places[column]]: moved[:, i] for i, column in enumerate(strays)})
-        values = values[:, np.delete(np.arange(len(places)), strays)]
+    if rejected := [column for column, place in enumerate(places) if place not in sorting.genes]:
+        names, moved = column_names(table), dense(values[:, rejected])
+        frame = frame.assign(**{names[places[column]]: moved[:, i] for i, column in enumerate(rejected)})
+        values = values[:, np.delete(np.arange(len(places)), rejected)]
     _report(table, sorting, keys, reading.log)
     statistics = {sorting.headings[place].statistic for place in sorting.genes if place in sorting.headings}
     intensities = bool(statistics - {"spots", "sum", "other"})
@@ -98,8 +98,8 @@ def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sort
     if _is_of_markers(table, headings, [place for place in plain if place not in headings]):
         sorting.headings = headings
         _choose_measurements(table, sorting, excluded, reading)
-        strays = [place for place in plain if place not in headings and is_symbol(names[place])]
-        sorting.doubts = dict.fromkeys(strays, "not headed like the markers")
+        unheaded = [place for place in plain if place not in headings and is_symbol(names[place])]
+        sorting.doubts = dict.fromkeys(unheaded, "not headed like the markers")
     else:
         bare = {names[place] for place in plain}
         stains = {i for i, h in headings.items() if h.statistic not in ("", "sum") or h.marker in bare}

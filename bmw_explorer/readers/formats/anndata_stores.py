@@ -21,6 +21,7 @@ from bmw_explorer.section import Histology
 
 _NAMES_AT_ONCE = 1 << 18
 _MOST_COMPARED = 500_000
+_WIDEST_TABLE = 400
 
 
 def memory_source(adata: Any, name: str) -> Source:
@@ -39,7 +40,7 @@ def memory_source(adata: Any, name: str) -> Source:
     layers = {key: Layer(_matrix(value), adata.var) for key, value in matrices.items() if value is not None}
     if adata.raw is not None:
         layers[_raw_name(layers)] = Layer(_matrix(adata.raw.X), adata.raw.var)
-    return Source(name, cells, layers, _facts(adata.uns), _images(adata.uns))
+    return Source(name, cells, layers, _facts(adata.uns), _images(adata.uns), tables=_tables(adata.obsm))
 
 
 def stored_source(root: Any, name: str, label: str, reading: Reading) -> Source:
@@ -63,7 +64,9 @@ def stored_source(root: Any, name: str, label: str, reading: Reading) -> Source:
                 raise
             reading.log.note(f"Left out the layer '{layer}'. {error}")
     uns = root["uns"] if "uns" in root else {}  # noqa: SIM401
-    return Source(name, partial(store.cells, _region_key(uns)), layers, _facts(uns), _images(uns))
+    tables = _tables(root["obsm"]) if "obsm" in root else {}
+    cells = partial(store.cells, _region_key(uns))
+    return Source(name, cells, layers, _facts(uns), _images(uns), tables=tables)
 
 
 def attribute(element: Any, name: str) -> str:
@@ -194,6 +197,34 @@ def _matrix(element: Any) -> Matrix:
         raise ValueError(f"its encoding, '{layout}', is not that of a matrix")
     rows, columns = element.attrs["shape" if "shape" in element.attrs else "h5sparse_shape"]
     return StoredSparse(element, (int(rows), int(columns)), by_rows=layout.startswith("csr"))
+
+
+def _tables(obsm: Any) -> dict[str, Any]:
+    return {key: partial(_table_rows, obsm, key) for key in sorted(obsm)}
+
+
+def _table_rows(obsm: Any, key: str, rows: np.ndarray) -> pd.DataFrame:
+    """Some rows of an entry of obsm. One that is as wide as a matrix of genes is not read."""
+    element = obsm[key]
+    if isinstance(element, pd.DataFrame):
+        return element.iloc[rows]
+    if hasattr(element, "attrs") and attribute(element, "encoding-type") == "dataframe":
+        order = [str(_plain(column)) for column in np.ravel(element.attrs.get("column-order", []))]
+        arrays = [
+            name for name in order if not _is_group(element[name]) and element[name].dtype.kind in "biuf"
+        ]
+        arrays = [name for name in arrays if "categories" not in element[name].attrs]
+        nullable = [name for name in order if attribute(element[name], "encoding-type") == "nullable-integer"]
+        stretch = slice(int(rows[0]), int(rows[-1]) + 1)
+        columns = {name: element[name][stretch][rows - rows[0]] for name in arrays[: _WIDEST_TABLE + 1]}
+        columns |= {name: _decode(element[name])[rows] for name in nullable}
+        table = pd.DataFrame({name: columns[name] for name in order if name in columns})
+        return table if len(arrays) <= _WIDEST_TABLE else pd.DataFrame()
+    matrix = _matrix(element)
+    if matrix.shape[1] > _WIDEST_TABLE:
+        return pd.DataFrame()
+    values = matrix.take(rows, np.arange(matrix.shape[1]))
+    return pd.DataFrame(values if isinstance(values, np.ndarray) else values.toarray())
 
 
 def _is_components(key: str, array: Any) -> bool:

@@ -96,12 +96,20 @@ def zarr_source(path: Path, name: str, reading: Reading, inside: str | None = No
         reading.resources.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
         root: Any = zarr.open_group(store, path=inside or None, mode="r", use_consolidated=False)
+        folder = path if inside is None else None
         if "obs" in root and "var" in root:
+            _note_files(folder, root, reading)
             return stored_source(root, name, path.name, reading)
-        return _spatialdata_source(root, name, path.name, reading)
+        return _spatialdata_source(root, name, path.name, folder, reading)
 
 
-def _spatialdata_source(root: Any, name: str, label: str, reading: Reading) -> Source:
+def _note_files(store: Path | None, table: Any, reading: Reading) -> None:
+    """The files of one table of a Zarr folder. Its images and other tables may change without harm."""
+    if store is not None and not any(map(store.is_relative_to, reading.scratch)):
+        reading.files.update(file for file in (store / table.path).rglob("*") if file.is_file())
+
+
+def _spatialdata_source(root: Any, name: str, label: str, folder: Path | None, reading: Reading) -> Source:
     groups = [root[key] for key in ("tables", "table") if key in root]
     tables = {key: group[key] for group in groups for key in sorted(group)}
     tables = {key: table for key, table in tables.items() if attribute(table, "encoding-type") == "anndata"}
@@ -111,6 +119,7 @@ def _spatialdata_source(root: Any, name: str, label: str, reading: Reading) -> S
             "Give a store that has a table of cells and genes."
         )
     key = choose_table(list(tables), label, reading)
+    _note_files(folder, tables[key], reading)
     source = stored_source(tables[key], name, f"the table '{key}' of {label}", reading)
     advice = (
         "A SpatialData store may keep them only in its shapes or labels: copy the result of "

@@ -132,7 +132,10 @@ def _by_length(files: list[Path], role: str, lengths: set[int], reading: Reading
                 listing = len(names) > 0.9 * len(found.rows) and not any(map(_is_number, names))
                 if listing and not (role == "genes" and _reads_as_cells(found, lengths)):
                     fitting.append(found)
-    return fitting[0] if len(fitting) == 1 else None
+    if len(fitting) != 1:
+        return None
+    reading.admit(fitting[0].path)
+    return fitting[0]
 
 
 def _likeness(file: Path, matrix: Path) -> int:

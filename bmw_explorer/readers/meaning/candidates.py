@@ -128,6 +128,15 @@ def _pairs(frame: pd.DataFrame) -> list[tuple[str, ...]]:
     ]
 
 
+def names_positions(array: str) -> bool:
+    """Whether an entry of obsm is called nothing but a word for positions, or for a picture's axes."""
+    pattern = r"(x )?(spatial|coord(inate)?s?|xyz?|pos(itions?)?|centroids?|locations?)( (fov|\d d|\w{1,2}))?"
+    spoken = vocabulary.words(array)
+    return (
+        re.fullmatch(pattern, spoken) is not None or re.search(r"umap|t ?sne|draw graph", spoken) is not None
+    )
+
+
 def rank_of(name: str) -> int:
     if vocabulary.is_embedding(name):
         return EMBEDDING
@@ -137,7 +146,7 @@ def rank_of(name: str) -> int:
 
 
 def has_numbers(candidate: Candidate) -> bool:
-    """False for columns that are empty, constant or mostly words. A stray word is reported later."""
+    """False for columns that are empty, constant or mostly words. An odd word is reported later."""
     step = max(1, len(candidate.frame) // 500)
     sample = candidate.frame[list(candidate.axes[:2])]
     sample = sample.iloc[::step] if sample.iloc[::step].notna().any(axis=None) else sample.dropna().iloc[:500]

@@ -1,6 +1,7 @@
-"""Which features are genes."""
+"""Which features are taken as genes."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,21 +9,40 @@ import pandas as pd
 from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.meaning.symbols import CONTROL, gene_names
+from bmw_explorer.readers.choices import ChoiceNeeded
+from bmw_explorer.readers.meaning.features import ANTIBODY, CODEWORD, CONTROLS, PROBE, RNA, kinds_of
+from bmw_explorer.readers.meaning.symbols import gene_names
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.text.frames import text_of
 
+ALL_FEATURES = "all"
 _MONTHS = "(Mar|Sep|Sept|Dec|Oct|Feb|Nov|Apr)"
 _DATE = re.compile(rf"\d\d?-{_MONTHS}|{_MONTHS}-\d\d|\d{{4}}-\d\d-\d\d( 00:00:00)?")
 
 
-def choose_genes(features: pd.DataFrame, reading: Reading) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
-    """The increasing columns of the matrix that are genes, a unique name for each, and their other names."""
+@dataclass(frozen=True, eq=False)
+class Genes:
+    """The increasing `columns` of the matrix that are genes, with a unique name, another name and a kind.
+
+    `negatives` has the column, name and kind of each negative control that is left out.
+    """
+
+    columns: np.ndarray
+    names: pd.Index
+    ids: pd.Index | None
+    kinds: pd.Index
+    negatives: pd.DataFrame
+
+
+def choose_genes(features: pd.DataFrame, reading: Reading) -> Genes:
     ids = text_of(features.index).to_pylist()
-    names, others = gene_names(features, ids, reading)
-    columns = _without_controls(features, ids, names, reading)
-    if not names:
+    shown, others = gene_names(features, ids, reading)
+    if not shown:
         raise BMWError("The matrix has no genes. Check that the file was saved whole.")
+    kinds, declared = kinds_of(features, ids, shown)
+    names, control = np.array(shown, dtype=object), np.isin(kinds, CONTROLS)
+    taken = _controls_kept(control, names, reading) | _kinds_kept(kinds, control, declared, names, reading)
+    columns = np.flatnonzero(taken)
     if not columns.size:
         raise BMWError(f"The matrix has only controls, such as {listed(names)}. See --keep-controls.")
     kept = [names[column] or f"unnamed-{column + 1}" for column in columns]
@@ -31,34 +51,48 @@ def choose_genes(features: pd.DataFrame, reading: Reading) -> tuple[np.ndarray, 
         reading.log.note(f"Renamed {counted(len(renamed), 'gene')} whose name repeats: {listed(renamed)}.")
     if dates := [name for name in unique if _DATE.fullmatch(name)]:
         reading.log.note(f"A spreadsheet seems to have turned gene names into dates: {listed(dates)}.")
-    second = None if others is None else pd.Index(others, dtype=object)[columns]
-    return columns, pd.Index(unique, dtype=object), second
-
-
-def _without_controls(
-    features: pd.DataFrame, ids: list[str], names: list[str], reading: Reading
-) -> np.ndarray:
-    control = np.array(
-        [any(map(CONTROL.fullmatch, both)) for both in zip(ids, names, strict=True)], dtype=bool
+    negatives = pd.DataFrame({"name": names, "kind": kinds})[np.isin(kinds, (PROBE, CODEWORD)) & ~taken]
+    # A control is too faint to have a size of its own, and rises and falls with the transcripts.
+    usual = RNA if RNA in kinds or control.all() else kinds[~control][0]
+    return Genes(
+        columns,
+        pd.Index(unique, dtype=object),
+        None if others is None else pd.Index(others, dtype=object)[columns],
+        pd.Index(np.where(control, usual, kinds)[columns], dtype=object),
+        negatives,
     )
-    types = ""
-    for name, column in features.items():
-        if re.fullmatch(r"(feature )?types?", vocabulary.words(str(name))):
-            kinds = np.array(text_of(column).to_pylist(), dtype=object)
-            if "Gene Expression" in kinds:
-                control |= kinds != "Gene Expression"
-                types = listed(sorted(set(kinds) - {"Gene Expression"}))
-    if not control.any():
-        return np.arange(len(names))
+
+
+def _controls_kept(control: np.ndarray, names: np.ndarray, reading: Reading) -> np.ndarray:
     keep = reading.options.keep_controls
-    reading.log.guess("keep_controls", keep, {False: "Leave controls out", True: "Treat controls as genes"})
-    count, examples = (
-        counted(int(control.sum()), "control"),
-        listed(np.array(names, dtype=object)[control], 3),
-    )
-    if keep:
-        reading.log.note(f"Kept {count} among the genes: {examples}.")
-        return np.arange(len(names))
-    of_type = f" Their types: {types}." if types not in ("", "none") else ""
-    reading.log.note(f"Left out {count} or other non-gene features: {examples}.{of_type}")
-    return np.flatnonzero(~control)
+    if control.any():
+        choices = {False: "Leave controls out", True: "Treat controls as genes"}
+        reading.log.guess("keep_controls", keep, choices)
+        count, examples = counted(int(control.sum()), "control"), listed(names[control], 3)
+        reading.log.note(
+            f"Kept {count} among the genes: {examples}." if keep else f"Left out {count}: {examples}."
+        )
+    return control & keep
+
+
+def _kinds_kept(
+    kinds: np.ndarray, control: np.ndarray, declared: bool, names: np.ndarray, reading: Reading
+) -> np.ndarray:
+    """Of a matrix in which 10x's list of kinds marks the genes, only those are taken unasked."""
+    options, present = reading.options, list(dict.fromkeys(kinds[~control]))
+    given = options.features or (RNA if declared and not options.keep_controls else ALL_FEATURES)
+    choices = {kind: kind for kind in present} | {ALL_FEATURES: "All kinds, each with its own size"}
+    wanted = present if given.lower() == ALL_FEATURES else vocabulary.names_in(given, present)
+    if options.features and (unknown := [kind for kind in wanted if kind not in present]):
+        raise ChoiceNeeded(f"The matrix has no features of the kind '{unknown[0]}'.", "features", choices)
+    if len(present) > 1:
+        reading.log.guess("features", ALL_FEATURES if wanted == present else ",".join(wanted), choices)
+    for kind in present if len(present) > 1 else ():
+        own = names[kinds == kind]
+        noun = "antibody" if len(own) == 1 else "antibodies"
+        count = f"{len(own):,} {noun}" if kind == ANTIBODY else counted(len(own), "feature")
+        if kind not in wanted:
+            reading.log.note(f"Left out {count} ({kind}): {listed(own, 3)}. --features all takes them too.")
+        elif kind != RNA and len(wanted) > 1:
+            reading.log.note(f"Kept {count} ({kind}), which have their own size: {listed(own, 3)}.")
+    return np.isin(kinds, wanted)

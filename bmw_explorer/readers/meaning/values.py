@@ -10,17 +10,19 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded
-from bmw_explorer.readers.columns.strays import strays
+from bmw_explorer.readers.columns.among_genes import measurements_among
+from bmw_explorer.readers.columns.judging import dense
 from bmw_explorer.readers.kinds import Verdict, detect_kind, judge_kind
 from bmw_explorer.readers.limits import check_genes
-from bmw_explorer.readers.matrices import BLOCK_VALUES, StoredSparse, Values
-from bmw_explorer.readers.meaning.genes import choose_genes
+from bmw_explorer.readers.matrices import BLOCK_VALUES, Matrix, StoredSparse, Values
+from bmw_explorer.readers.meaning.features import PROBE
+from bmw_explorer.readers.meaning.genes import Genes, choose_genes
 from bmw_explorer.readers.meaning.symbols import are_accessions
 from bmw_explorer.readers.reading import Reading, failing
 from bmw_explorer.readers.source import Layer, Source
 from bmw_explorer.readers.text.frames import read_columns, text_of
 from bmw_explorer.readers.text.tables import open_table
-from bmw_explorer.section import KINDS
+from bmw_explorer.section import KINDS, Controls
 
 _GLANCE_VALUES = 200_000
 
@@ -34,6 +36,8 @@ class Measured:
     values: Values
     kind: str | None
     aside: dict[str, np.ndarray]
+    feature_kinds: pd.Index | None
+    controls: Controls | None
 
 
 def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) -> Measured:
@@ -48,22 +52,19 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
             f"{name} in {source.name} is {layer.matrix.shape[0]:,} × {layer.matrix.shape[1]:,}, but the file "
             f"names {cells:,} cells and {len(layer.genes):,} genes. Save it again."
         )
-    columns, genes, ids = choose_genes(_described(layer, source, reading), reading)
+    chosen = choose_genes(_described(layer, source, reading), reading)
+    genes, ids, kinds = chosen.names, chosen.ids, chosen.kinds
     check_genes(len(genes), source.name)
     with failing(f"{name} in {source.name}"):
-        values = _without_infinities(layer.matrix.take(rows, columns), reading)
+        values, controls = _genes_and_controls(layer.matrix, rows, chosen)
+        values = _without_infinities(values, reading)
     aside = {}
-    if (
-        not layer.sorted
-        and not source.facts.get("result")
-        and (moved := strays(layer, genes, values, reading))
-    ):
-        block = values[:, moved]
-        aside = dict(
-            zip(genes[moved], (block if isinstance(block, np.ndarray) else block.toarray()).T, strict=True)
-        )
+    unsorted = not layer.sorted and not source.facts.get("result")
+    if unsorted and (moved := measurements_among(layer, genes, kinds, values, reading)):
+        aside = dict(zip(genes[moved], dense(values[:, moved]).T, strict=True))
         kept = np.delete(np.arange(len(genes)), moved)
-        genes, ids, values = genes[kept], None if ids is None else ids[kept], values[:, kept]
+        genes, kinds, values = genes[kept], kinds[kept], values[:, kept]
+        ids = None if ids is None else ids[kept]
     stated = reading.options.kind or source.facts.get("kind")
     verdict = Verdict(stated) if stated else judge_kind(values)
     stated = stated or _kind_by_format(verdict, source, name)
@@ -77,7 +78,25 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
         )
         reading.log.note(f"Values come from {name}. The file also has {'; '.join(others)}.")
     reading.log.note(_about_kind(verdict, stated))
-    return Measured(genes, ids, values, stated, aside)
+    return Measured(genes, ids, values, stated, aside, kinds if kinds.nunique() > 1 else None, controls)
+
+
+def _genes_and_controls(matrix: Matrix, rows: np.ndarray, genes: Genes) -> tuple[Values, Controls | None]:
+    negatives = genes.negatives.index.to_numpy()
+    if not negatives.size:
+        return matrix.take(rows, genes.columns), None
+    if isinstance(matrix, StoredSparse) and matrix.by_rows:
+        # Taking any of its columns reads them all.
+        both = np.union1d(genes.columns, negatives)
+        block = matrix.take(rows, both)
+        values, counts = (block[:, np.searchsorted(both, part)] for part in (genes.columns, negatives))
+    else:
+        values, counts = matrix.take(rows, genes.columns), matrix.take(rows, negatives)
+    names, is_probe = (
+        pd.Index(genes.negatives["name"].tolist(), dtype=object),
+        genes.negatives["kind"] == PROBE,
+    )
+    return values, Controls(names, counts, is_probe.to_numpy())
 
 
 def _kind_by_format(verdict: Verdict, source: Source, name: str) -> str | None:
@@ -109,7 +128,7 @@ def _choose_layer(source: Source, rows: np.ndarray, reading: Reading) -> str:
         raise BMWError(
             f"{source.name} has no expression values in X, layers or raw. Save it again with them."
         )
-    if given is None and ("X" in layers or len(layers) == 1):
+    if given in (None, "X") and ("X" in layers or len(layers) == 1):
         if "X" not in layers:
             reading.log.note(f"X is empty, so the values come from {next(iter(layers))}.")
         return "X" if "X" in layers else next(iter(layers))

@@ -130,7 +130,7 @@ class _Body:
             file.readline()
         line = self.layout.skip
         while text := file.read(BLOCK_CHARACTERS) + file.readline():
-            # A quoted field may hold a line break. The bound stops a stray quote from swallowing the file.
+            # A quoted field may hold a line break. The bound stops a lone quote from swallowing the file.
             quotes = text.count('"') if '"' in text else 0
             for _ in range(100 if quotes % 2 else 0):
                 text += (more := file.readline())

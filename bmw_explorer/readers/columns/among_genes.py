@@ -7,6 +7,7 @@ from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.columns.families import of_the_genes_family
 from bmw_explorer.readers.columns.judging import ODD_NAME, Verdicts, judge
 from bmw_explorer.readers.matrices import Values
+from bmw_explorer.readers.meaning.features import RNA
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Layer
 from bmw_explorer.section import ColumnRoles, Doubt
@@ -15,13 +16,16 @@ from bmw_explorer.section import ColumnRoles, Doubt
 _MOST_NAMED, _ENDS, _MOST_JUDGED = 500, 30, 60
 
 
-def strays(layer: Layer, genes: pd.Index, values: Values, reading: Reading) -> list[int]:
+def measurements_among(
+    layer: Layer, genes: pd.Index, kinds: pd.Index, values: Values, reading: Reading
+) -> list[int]:
     """The columns to take as annotations. A format that declares its genes loses none unasked."""
     names = list(genes)
     given = set(vocabulary.names_in(reading.options.annotation_columns, names))
     if given >= set(names):
         raise BMWError("Every gene is named in --annotation-columns. Leave at least one out of it.")
     sure = given | set(vocabulary.names_in(reading.options.gene_columns, names))
+    sure |= set(genes[kinds != RNA])
     verdicts = {i: verdict for i, verdict in _verdicts(names, values).items() if names[i] not in sure}
     aside = given | {names[i] for i, (_, is_gene) in verdicts.items() if layer.tabular and not is_gene}
     aside = given if aside >= set(names) else aside
