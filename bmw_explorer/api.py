@@ -11,6 +11,7 @@ import pandas as pd
 
 from bmw_engine import BMWError
 from bmw_explorer.analysis.fitting import fit_section
+from bmw_explorer.analysis.named_clusters import read_named_clusters
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers import read_section, section_from_anndata
 from bmw_explorer.readers.edge_lists import read_edges
@@ -46,6 +47,8 @@ def fit(
                 f"The table of edges has columns {list(edges.columns)}. It needs 'parent' and 'child'."
             )
         options["edges"] = tuple(zip(edges["parent"], edges["child"], strict=True))
+    if options.get("named_clusters") is not None:
+        options["named_clusters"] = read_named_clusters(options["named_clusters"])
     settings = Settings(**{name: value for name, value in options.items() if name in fitting})
     read_options = ReadOptions(**{name: value for name, value in options.items() if name in reading})
     if isinstance(shapes, Mapping):

@@ -43,7 +43,10 @@ HELP = {
     "add_genes": "Genes to model as well as those.",
     "map_genes": "Further genes that get maps from the fitted ones, and change nothing in the fit.",
     "adjust_for": "Annotations, of labels or numbers, whose effect is taken out before links are sought.",
-    "compare_by": "An annotation in whose groups each link is measured. 'regions' takes the drawn regions.",
+    "compare_by": "An annotation in whose groups each link is measured. drawn_regions takes the drawn ones.",
+    "cell_types": "The cells' types: an annotation, computed_clusters, or a table of amounts. Links are "
+    "given the types, and are free of stray transcripts and wrong labels.",
+    "named_clusters": "The clusters.json exported with a fit: computed_clusters, as named in the page.",
     "hold_out": "Genes to hide inside the hold-out shapes, so that their prediction can be tested there.",
     "in_turn": "Learn from the cells outside the hold-out shapes, then predict each gene from the others.",
     "model": "Counts allows for each cell's size, and auto picks it for counts. Tissue is for other values. "
@@ -74,6 +77,7 @@ class Settings:
 
     `edges` holds (parent, child) pairs; an empty tuple means independent genes.
     With `in_turn` and no `hold_out`, every modelled gene takes a turn.
+    `named_clusters` is the content of the file, not its path: see `analysis.named_clusters`.
     """
 
     transform: str = "auto"
@@ -102,6 +106,8 @@ class Settings:
     compare_by: str | None = None
     exact_limit: int = 40
     refit: bool = False
+    cell_types: str | None = None
+    named_clusters: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

@@ -4,6 +4,7 @@ import argparse
 from dataclasses import fields
 
 from bmw_engine import BMWError
+from bmw_explorer.analysis.named_clusters import read_named_clusters
 from bmw_explorer.names import flag
 from bmw_explorer.readers.edge_lists import read_edges
 from bmw_explorer.settings import CHOICES, GENE_CHOICES, HELP, NAME_LISTS, RANGES, Settings
@@ -12,8 +13,10 @@ _PLACEHOLDERS = {
     **dict.fromkeys(GENE_CHOICES, "all|N|A,B,C"),
     **dict.fromkeys(NAME_LISTS, "A,B"),
     "edges": "FILE.csv",
+    "named_clusters": "FILE.json",
     "barrier_column": "NAME",
     "compare_by": "NAME",
+    "cell_types": "NAME",
 }
 
 
@@ -54,6 +57,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
             values[name] = _split(text, flag(name))
     if values["edges"] is not None:
         values["edges"] = read_edges(values["edges"], getattr(arguments, "encoding", None))
+    if values["named_clusters"] is not None:
+        values["named_clusters"] = read_named_clusters(values["named_clusters"])
     return Settings(**values)
 
 
