@@ -3,11 +3,13 @@ from contextlib import suppress
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+from tests import forking
 from tests.browser.driver import SHOTS, Dashboard, Server, launch_chromium
 
 
 @pytest.fixture(scope="session")
 def chromium():
+    forking.prepare()
     with sync_playwright() as playwright:
         browser = launch_chromium(playwright)
         yield browser
@@ -21,7 +23,7 @@ def serve(tmp_path_factory):
 
     def start(*arguments, **options):
         if arguments not in servers:
-            servers[arguments] = Server(tmp_path_factory.mktemp("home"), *arguments, **options)
+            servers[arguments] = Server(tmp_path_factory.mktemp("home"), *arguments, fork=True, **options)
         return servers[arguments]
 
     yield start

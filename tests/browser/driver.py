@@ -3,14 +3,16 @@
 import os
 import re
 import shutil
-import subprocess
-import sys
 import time
 from pathlib import Path
 
 from playwright.sync_api import expect
 
+from tests import forking
+
 PATIENCE = 90_000
+# The shell is the same engine without the browser's own windows, so it takes less time.
+BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable"
 SHOTS = Path(__file__).parents[2] / "test-results"
 expect.set_options(timeout=PATIENCE)
 
@@ -42,25 +44,31 @@ TOOL = "() => Bokeh.documents[0].get_model_by_name('tool').data.tool[0]"
 
 
 def launch_chromium(playwright):
-    names = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
-    found = [os.environ.get("BMW_CHROMIUM"), *map(shutil.which, names), playwright.chromium.executable_path]
+    found = [
+        os.environ.get("BMW_CHROMIUM"),
+        *map(shutil.which, BROWSERS),
+        playwright.chromium.executable_path,
+    ]
     path = next((path for path in found if path and Path(path).exists()), None)
     if path is None:
         raise RuntimeError("No Chromium found. Put it on PATH, or name it in BMW_CHROMIUM.")
-    return playwright.chromium.launch(executable_path=path)
+    return playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
 
 
 class Server:
-    """A dashboard process on a free loopback port, which keeps its saved work in `home`."""
+    """A dashboard process on a free loopback port, which keeps its saved work in `home`.
 
-    def __init__(self, home, *arguments, port=0, command=("bmw_explorer", "--no-browser")):
+    With `fork`, it starts at once, as a fork of a process that has everything loaded.
+    """
+
+    def __init__(self, home, *arguments, port=0, command=("bmw_explorer", "--no-browser"), fork=False):
         self.home = Path(home)
         self.home.mkdir(parents=True, exist_ok=True)
         self._log = self.home / "server.log"
-        words = [sys.executable, "-m", *command, "--port", port, *arguments]
-        with self._log.open("w") as log:
-            environment = {**os.environ, "BMW_EXPLORER_HOME": str(self.home)}
-            self.process = subprocess.Popen(list(map(str, words)), stdout=log, stderr=log, env=environment)
+        environment = {**os.environ, "BMW_EXPLORER_HOME": str(self.home)}
+        self.process = forking.start(
+            [*command, "--port", port, *arguments], self._log, environment, fork=fork
+        )
         deadline = time.monotonic() + PATIENCE / 1000
         while not (found := re.search(r"http://[\w.]+:(\d+)/\w*", self.log)):
             if self.process.poll() is not None or time.monotonic() > deadline:

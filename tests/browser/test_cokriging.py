@@ -7,22 +7,16 @@ from bmw_explorer.results.result import METHODS, read_result
 from bmw_explorer.results.tables import borrowed_table, ranked_genes
 from tests.browser import plots
 from tests.browser.plots import click, on_screen, plot, table_rows
-from tests.exports.fitted import sample_fit
 
 
 @pytest.fixture(scope="module")
-def result_file(tmp_path_factory):
-    return sample_fit(tmp_path_factory.getbasetemp())
+def result(sample_result_file):
+    return read_result(sample_result_file)
 
 
 @pytest.fixture(scope="module")
-def result(result_file):
-    return read_result(result_file)
-
-
-@pytest.fixture(scope="module")
-def page(serve, visit_once, result_file):
-    return plots.open_tab(visit_once(serve(result_file).url), "Co-kriging")
+def page(serve, visit_once, sample_result_file):
+    return plots.open_tab(visit_once(serve(sample_result_file).url), "Co-kriging")
 
 
 def held_out(result, method, gene):
