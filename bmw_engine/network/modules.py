@@ -3,6 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bmw_engine.network.enrichment import enrichment
+from bmw_engine.network.missing_types import missing_types
 
 # Two sets join if, on average, their genes are this close, as a share of each gene's closest correlation.
 LEAST_CLOSENESS = 0.45
@@ -32,6 +37,14 @@ class Modules:
     @property
     def count(self) -> int:
         return int(self.numbers.max(initial=0))
+
+    def enrichment(self, sets: sparse.sparray) -> pd.DataFrame:
+        """Each module against each of `sets`, (s, p) and true for a member, with a false discovery rate."""
+        return enrichment(self.numbers, sets)
+
+    def missing_types(self, counts: np.ndarray, types: np.ndarray) -> pd.DataFrame:
+        """The modules that mark a few nodes of the (n, p) `counts`, for which `types`, (n,), has no label."""
+        return missing_types(self.numbers, np.asarray(counts), np.asarray(types))
 
 
 def grouped(correlations: np.ndarray, ends: np.ndarray) -> Modules:
