@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bmw_explorer.presentation.colours import many_colours
-from bmw_explorer.results.network import Network, Shown
+from bmw_explorer.presentation.network import Network, Shown
 from bmw_explorer.results.result import clear_of_zero
 
 METHOD_COLOURS = {"bmw": "#1f88d0", "one_gene": "#999999", "ridge": "#ee7733", "factor": "#009988"}

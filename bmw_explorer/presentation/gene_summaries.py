@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bmw_explorer.results.modules import modules_of
+from bmw_explorer.analysis.modules import modules_of
 from bmw_explorer.results.result import Result, believed
 from bmw_explorer.section import Section
 

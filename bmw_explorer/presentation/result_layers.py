@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from bmw_explorer.analysis.local_links import link_map
+from bmw_explorer.analysis.modules import NAMING_GENES, module_map
 from bmw_explorer.presentation.colours import robust_limits
 from bmw_explorer.presentation.layer import Layer, blended
-from bmw_explorer.results.link_maps import link_map
-from bmw_explorer.results.modules import NAMING_GENES, module_map
-from bmw_explorer.results.network import network_of
+from bmw_explorer.presentation.network import network_of
 from bmw_explorer.results.result import MEASURES, METHODS, Result
 from bmw_explorer.settings import VALUE_LABELS
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bmw_explorer.names import counted
-from bmw_explorer.results.network import MOST_DRAWN, LinkFilter, Network, Shown
+from bmw_explorer.presentation.network import MOST_DRAWN, LinkFilter, Network, Shown
 from bmw_explorer.results.result import METHODS, Result
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import panel as pn
 import shapely
 
+from bmw_explorer.analysis.correlation import correlation_from
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.presentation.result_layers import awaited_layers, gene_layers, posterior_layers
-from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result
 from bmw_explorer.shapes import with_role
 from bmw_explorer.state.store import Store

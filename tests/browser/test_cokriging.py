@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from bmw_explorer.results.comparison import calibration, verdict
+from bmw_explorer.analysis.scores import calibration, verdict
+from bmw_explorer.presentation.tables import borrowed_table, ranked_genes
 from bmw_explorer.results.result import METHODS, read_result
-from bmw_explorer.results.tables import borrowed_table, ranked_genes
 from tests.browser import plots
 from tests.browser.plots import click, on_screen, plot, table_rows
 

@@ -8,11 +8,11 @@ import pandas as pd
 import panel as pn
 from bokeh.models import NumberFormatter
 
+from bmw_explorer.analysis.scores import calibration
 from bmw_explorer.presentation.chart_style import METHOD_COLOURS
+from bmw_explorer.presentation.tables import borrowed_table, prediction_table, ranking_table
 from bmw_explorer.presentation.wording import score_table
-from bmw_explorer.results.comparison import calibration
 from bmw_explorer.results.result import METHODS, Result
-from bmw_explorer.results.tables import borrowed_table, prediction_table, ranking_table
 from bmw_explorer.views import charts
 from bmw_explorer.views.cokriging.charts import BorrowedChart, CalibrationChart, ReductionChart, TruthChart
 from bmw_explorer.views.parts import line, markup

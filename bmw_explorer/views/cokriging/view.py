@@ -6,13 +6,13 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.analysis.derived_labels import CLUSTERS, REGIONS
+from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.names import listed
 from bmw_explorer.presentation.result_layers import comparison_layers
-from bmw_explorer.results.comparison import verdict
+from bmw_explorer.presentation.tables import ranked_genes
 from bmw_explorer.results.result import METHODS, Result
-from bmw_explorer.results.tables import ranked_genes
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
 from bmw_explorer.views.cokriging.barriers import BarrierPanel

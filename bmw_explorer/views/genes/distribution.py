@@ -7,7 +7,7 @@ from bokeh.models import HoverTool
 
 from bmw_explorer.analysis.adjustment import suggest_annotation
 from bmw_explorer.analysis.derived_labels import REGIONS
-from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.exports.plot import file_stem
 from bmw_explorer.presentation.gene_summaries import QUANTILES, distribution_table
 from bmw_explorer.views import charts

@@ -5,8 +5,8 @@ import panel as pn
 from bokeh.models import NumberFormatter, ScientificFormatter
 
 from bmw_explorer.presentation.gene_summaries import role_table
+from bmw_explorer.presentation.tables import signal_shares
 from bmw_explorer.results.result import Result
-from bmw_explorer.results.tables import signal_shares
 from bmw_explorer.views import charts
 
 # Each column's title and meaning.

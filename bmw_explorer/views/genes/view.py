@@ -6,10 +6,10 @@ import pandas as pd
 import panel as pn
 
 from bmw_explorer.analysis.preparation import spatial_ranking
-from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.presentation.gene_summaries import expression_table
 from bmw_explorer.presentation.result_layers import gene_layers
-from bmw_explorer.results.tables import spectrum_table
+from bmw_explorer.presentation.tables import spectrum_table
 from bmw_explorer.state.fits import in_effect
 from bmw_explorer.state.jobs import explain
 from bmw_explorer.state.store import Store
