@@ -57,6 +57,27 @@ def test_the_spheres_cap_is_predicted_from_the_other_variable():
     assert np.mean(((found["low"] < found["values"]) & (found["values"] < found["high"]))[cap, 1]) > 0.75
 
 
+def test_the_sensors_say_where_their_links_hold_and_which_differ():
+    found = run_example(2)
+    west, local, pairs = found["west"], found["local"], [[0, 1], [2, 3]]
+    assert found["where"][west].mean() > 0.5 > 0.15 > abs(found["where"][~west].mean())
+    assert list(found["test"].differs) == [True, False]
+    np.testing.assert_allclose(found["test"].estimates[0], [[0, 0.5], [0.69, 0.5]], atol=0.1)
+    assert local.in_cell([[2, 3], [0, 3]]) == pytest.approx([0.5, 0], abs=0.07)
+    assert sorted(bmw_engine.Modules.find(found["values"], pairs).numbers) == [1, 1, 2, 2]
+
+
+def test_what_is_no_pair_or_no_grouping_is_refused():
+    local = bmw_engine.LocalLinks(VALUES, np.eye(2), layout=LINE.layout)
+    for pair in ((0, 0), (0, 2), (0.0, 1.0), (0, 1, 2)):
+        with pytest.raises(BMWError, match="two different positions"):
+            local.in_cell([pair])
+    with pytest.raises(BMWError, match="each of the 60 nodes"):
+        local.by_group([[0, 1]], [0, 1])
+    with pytest.raises(BMWError, match="laplacian"):
+        local.in_cell_map((0, 1))
+
+
 def test_the_page_lists_every_public_name():
     assert all(f"`{name}`" in PAGE and getattr(bmw_engine, name) for name in bmw_engine.__all__)
 
