@@ -10,6 +10,8 @@ from shapely.geometry.base import BaseGeometry
 
 Role = Literal["barrier", "hold_out", "region", "named_region", "marker"]
 REGION_ROLES = ("region", "named_region")
+# The annotation that the regions make.
+REGIONS = "drawn_regions"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ def with_role(shapes: Shapes, role: Role) -> Shapes:
 
 def regions_of(shapes: Shapes) -> Shapes:
     return tuple(shape for shape in shapes if shape.role in REGION_ROLES)
+
+
+def means_regions(name: str | None) -> bool:
+    """Whether a name of groups stands for the drawn regions. Stored settings may call them just 'regions'."""
+    return (name or "").strip().casefold() in (REGIONS, "regions")
 
 
 def region_labels(shapes: Shapes, xy: np.ndarray) -> pd.Categorical:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from bmw_engine import BMWError, Monitor
@@ -33,11 +32,6 @@ class Clusters:
 
     codes: np.ndarray
     blind_to: str
-
-    @property
-    def labels(self) -> pd.Categorical:
-        names = [f"Cluster {number + 1}" for number in range(self.codes.max() + 1)]
-        return pd.Categorical.from_codes(self.codes, pd.Index(names, dtype=object))
 
 
 _known: WeakKeyDictionary[Section, list[Clusters]] = WeakKeyDictionary()

@@ -10,9 +10,8 @@ import pandas as pd
 from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed, positions_of
 from bmw_explorer.results.result import Result
-from bmw_explorer.shapes import Shapes, region_labels
+from bmw_explorer.shapes import REGIONS, Shapes, means_regions, region_labels
 
-REGIONS = "regions"
 ELSEWHERE = "Elsewhere"
 # Five blocks of ten cells: with fewer, the jackknife has too little to go on.
 FEWEST_CELLS = 50
@@ -67,16 +66,16 @@ class Groups:
 
 
 def groups_by(name: str, annotations: pd.DataFrame, xy: np.ndarray, shapes: Shapes) -> Groups:
-    """The groups among the cells at `xy`, (n, 2). Drawn regions come before an annotation named `regions`."""
+    """The groups among the cells at `xy`, (n, 2). Drawn regions come before an annotation of their name."""
     columns = annotations.columns.astype(str)
-    if name.strip().casefold() == REGIONS:
+    if means_regions(name):
         labels = region_labels(shapes, xy)
         if len(labels.categories):
             return Groups.of(
                 REGIONS,
                 labels.set_categories(labels.categories.union([ELSEWHERE], sort=False)).fillna(ELSEWHERE),
             )
-        if REGIONS not in columns.str.casefold():
+        if name.strip().casefold() not in columns.str.casefold():
             raise BMWError(
                 "Links are to be compared by regions, but there are none. Draw two or more, or give --shapes "
                 "a file whose polygons have the role 'named_region'."
@@ -103,5 +102,6 @@ def groups_on_offer(annotations: pd.DataFrame, xy: np.ndarray, shapes: Shapes) -
 def likeliest(offered: dict[str, Groups], result: Result) -> str:
     """The grouping that the fit compared by, or else one like cell types, or one that it was given."""
     typed = [name for name in offered if CELL_TYPES.search(name)]
-    wishes = (result.info.get("compared_by"), *typed, *result.adjusted_for, *offered)
+    compared = result.info.get("compared_by")
+    wishes = (REGIONS if means_regions(compared) else None, compared, *typed, *result.adjusted_for, *offered)
     return next(str(name) for name in wishes if name in offered)

@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from bmw_engine import Monitor
-from bmw_explorer.analysis.derived_labels import REGIONS, named_in
+from bmw_explorer.analysis.derived_labels import CLUSTERS, named_in
 from bmw_explorer.analysis.fitting import Finish, fit_section
-from bmw_explorer.results import groups
 from bmw_explorer.results.encodings import rebuilt
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
-from bmw_explorer.shapes import REGION_ROLES, Shapes, with_role
+from bmw_explorer.shapes import REGION_ROLES, REGIONS, Shapes, means_regions, with_role
 from bmw_explorer.state.jobs import Job
 
 RECENT_FITS = 5
@@ -24,6 +23,7 @@ SETTING_WORDS = {
     "map_genes": "mapped genes",
     "adjust_for": "adjustment",
     "compare_by": "comparison",
+    "named_clusters": "clusters",
 }
 
 
@@ -69,6 +69,10 @@ class Fit:
         roles = {role for role, *_ in _outlines(self.shapes, named) ^ _outlines(other.shapes, named)}
         ours, theirs = (vars(in_effect(fit.shapes, fit.settings)) for fit in (self, other))
         settings = [name for name, value in ours.items() if value != theirs[name]]
+        if "named_clusters" in settings and CLUSTERS not in named_in(self.settings) & named_in(
+            other.settings
+        ):
+            settings.remove("named_clusters")
         shapes = dict.fromkeys(ROLE_WORDS[role] for role in sorted(roles))
         return [*shapes, *(SETTING_WORDS.get(name, name.replace("_", " ")) for name in settings)]
 
@@ -148,7 +152,7 @@ def with_fit(fits: tuple[Fit, ...], fit: Fit) -> tuple[Fit, ...]:
 
 
 def _uses_regions(settings: Settings) -> bool:
-    return REGIONS in named_in(settings) or settings.compare_by == groups.REGIONS
+    return REGIONS in named_in(settings) or means_regions(settings.compare_by)
 
 
 def _outlines(shapes: Shapes, named: bool) -> set[tuple[str, bytes, str]]:

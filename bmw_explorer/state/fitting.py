@@ -22,6 +22,7 @@ class Fitting(param.Parameterized):
 
     def __init__(self, source: Source, plan: Plan) -> None:
         super().__init__()
+        self.last_number = 0
         self._source, self._plan = source, plan
         plan.param.watch(lambda *_: self.show(self.fit, failure=""), ["shapes", "settings"])
 
@@ -35,7 +36,7 @@ class Fitting(param.Parameterized):
         plan = self._plan
         request = request or Request(plan.shapes, in_effect(plan.shapes, plan.settings))
         self.cancel()
-        self._run(request, max((fit.number for fit in self.fits), default=0) + 1)
+        self._run(request, max([self.last_number, *(fit.number for fit in self.fits)]) + 1)
 
     def complete(self, fit: Fit) -> None:
         """Give a fit that was cut short its probabilities. It stays on show until then."""

@@ -11,6 +11,7 @@ from bmw_explorer.state.workspaces import Workspace
 KEPT = (
     *("source.section", "source.batch", "plan.shapes", "plan.settings", "plan.gene_sets"),
     *("fitting.fit", "fitting.fits", "fitting.running", "fitting.lost", "labels.clusters"),
+    *("references.gene_sets", "references.known_pairs"),
     *(f"view.{name}" for name in SAVED),
 )
 

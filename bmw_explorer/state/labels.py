@@ -5,11 +5,13 @@ from typing import Any
 import param
 
 from bmw_explorer.analysis.clusters import Clusters, blindness, clusters_of, remember
-from bmw_explorer.analysis.derived_labels import CLUSTERS, named_in, with_regions
+from bmw_explorer.analysis.derived_labels import CLUSTERS, given_clusters, named_in, with_regions
+from bmw_explorer.analysis.named_clusters import NamedClusters
 from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.background import Background
 from bmw_explorer.state.fits import in_effect
 from bmw_explorer.state.jobs import explain
+from bmw_explorer.state.notices import Notices
 from bmw_explorer.state.plan import Plan
 from bmw_explorer.state.source import Source
 
@@ -19,12 +21,17 @@ class Labels(param.Parameterized):
 
     table = param.Parameter(doc="A DataFrame with a row for each cell of the open section, or None.")
     clusters = param.Parameter(doc="The newest Clusters. They are in `table` if blind to the hold-out.")
+    named = param.Parameter(doc="The NamedClusters that are in `table`, or None.")
     clustering = param.Parameter(doc="The Job that is computing clusters, or None.")
     problem = param.String(doc="Why the last clustering failed.")
 
-    def __init__(self, source: Source, plan: Plan, background: Background) -> None:
+    def __init__(self, source: Source, plan: Plan, background: Background, notices: Notices) -> None:
         super().__init__()
         self._source, self._plan, self._background = source, plan, background
+        self._notices = notices
+        # The clusters as the user last named them, and the text of those that have taken over their names.
+        self._by_hand: NamedClusters | None = None
+        self._inherited: str | None = None
         self._made_from: tuple[Any, ...] = ()
         self._asked_for = ""
 
@@ -33,8 +40,8 @@ class Labels(param.Parameterized):
         self.stop_clustering()
         if clusters is not None:
             remember(self._source.section, clusters)
-        self._asked_for = ""
-        self.param.update(clusters=clusters, problem="")
+        self._asked_for, self._inherited = "", None
+        self.param.update(clusters=clusters, named=None, problem="")
         self.update()
 
     def cluster(self) -> None:
@@ -59,21 +66,25 @@ class Labels(param.Parameterized):
         self._asked_for = blindness(shapes, settings)
         self.param.update(clustering=job, problem="")
 
+    def rename(self, label: str, name: str) -> None:
+        """Another cluster's name merges the two. No name brings back the numbers."""
+        if self.named is not None and (renamed := self.named.renamed(label, name)).names != self.named.names:
+            self._plan.name_clusters(renamed.to_text())
+
     def stop_clustering(self) -> None:
         self._background.cancel("clusters")
         self.clustering = None
 
     def _wants_clusters(self) -> bool:
-        section = self._source.section
+        section, settings = self._source.section, self._plan.settings
         lacking = section is not None and CLUSTERS not in section.annotations
-        return bool(
-            self.clusters or self.clustering or (lacking and CLUSTERS in named_in(self._plan.settings))
-        )
+        had = self.clusters or self.clustering or settings.named_clusters
+        return bool(had or (lacking and CLUSTERS in named_in(settings)))
 
     def update(self) -> None:
         section, shapes = self._source.section, self._plan.shapes
         blind_to = blindness(shapes, in_effect(shapes, self._plan.settings))
-        current = self.clusters if self.clusters and self.clusters.blind_to == blind_to else None
+        current = self._blind_clusters(blind_to)
         if current is not None:
             self._asked_for = blind_to
             self.stop_clustering()
@@ -83,6 +94,34 @@ class Labels(param.Parameterized):
         if made_from != self._made_from:
             self._made_from = made_from
             table = None if section is None else with_regions(section.annotations, shapes, section.xy)
-            self.table = (
-                table.assign(**{CLUSTERS: current.labels}) if table is not None and current else table
+            if table is not None and current is not None:
+                table = table.assign(**{CLUSTERS: current.labels})
+            self.param.update(table=table, named=current)
+
+    def _blind_clusters(self, blind_to: str) -> NamedClusters | None:
+        section, settings, found = self._source.section, self._plan.settings, self.clusters
+        if section is None:
+            return None
+        given = given_clusters(section, settings)
+        if given is None or settings.named_clusters != self._inherited:
+            self._by_hand = given
+        if given is not None and given.blind_to == blind_to:
+            return given
+        if self._by_hand is not None and self._by_hand.blind_to == blind_to:
+            return self._inherit(self._by_hand)
+        if found is None or found.blind_to != blind_to:
+            return None
+        if self._by_hand is not None:
+            self._notices.notify("The cells were clustered anew, and the names carried over. Check them.")
+            return self._inherit(
+                NamedClusters.unnamed(found.codes, blind_to, section).named_after(self._by_hand)
             )
+        shown = self.named
+        unchanged = shown is not None and shown.codes is found.codes
+        return shown if unchanged else NamedClusters.unnamed(found.codes, blind_to, section)
+
+    def _inherit(self, named: NamedClusters) -> NamedClusters | None:
+        """The settings must hold the very clusters that a fit gets, so that its export repeats it."""
+        self._inherited = named.to_text()
+        self._plan.change_settings(named_clusters=self._inherited)
+        return given_clusters(self._source.section, self._plan.settings)

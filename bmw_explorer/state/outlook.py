@@ -52,6 +52,8 @@ class Outlook(param.Parameterized):
                 settings,
                 adjust_for=tuple(name for name in settings.adjust_for if name not in derived),
                 compare_by=None if settings.compare_by in derived else settings.compare_by,
+                named_clusters=None,
+                cell_types=None if settings.cell_types in derived else settings.cell_types,
             )
             check_request(section, shapes, plain)
             cost = estimate(section, shapes, plain)

@@ -1,7 +1,7 @@
 """What the user has drawn, set and listed."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import param
 
@@ -9,6 +9,13 @@ from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 
 UNDO_STEPS = 200
+
+
+class Step(NamedTuple):
+    """What undo brings back."""
+
+    shapes: Shapes
+    named_clusters: str | None
 
 
 class Plan(param.Parameterized):
@@ -23,8 +30,8 @@ class Plan(param.Parameterized):
     def __init__(self) -> None:
         super().__init__()
         self.edited = False
-        self.past: list[Shapes] = []
-        self.future: list[Shapes] = []
+        self.past: list[Step] = []
+        self.future: list[Step] = []
 
     def change_settings(self, **changes: Any) -> None:
         settings = replace(self.settings, **changes)
@@ -41,17 +48,34 @@ class Plan(param.Parameterized):
             self.gene_sets = gene_sets
 
     def set_shapes(self, shapes: Shapes) -> None:
-        if shapes != self.shapes:
-            self.past, self.future = [*self.past, self.shapes][-UNDO_STEPS:], []
-            self.edited = True
-            self.shapes = shapes
+        self._take(self._step._replace(shapes=shapes))
+
+    def name_clusters(self, text: str) -> None:
+        """Change `settings.named_clusters`, as one step to undo."""
+        self._take(self._step._replace(named_clusters=text))
 
     def undo(self) -> None:
         if self.past:
-            self.future.append(self.shapes)
-            self.shapes = self.past.pop()
+            self.future.append(self._step)
+            self._go_to(self.past.pop())
 
     def redo(self) -> None:
         if self.future:
-            self.past.append(self.shapes)
-            self.shapes = self.future.pop()
+            self.past.append(self._step)
+            self._go_to(self.future.pop())
+
+    @property
+    def _step(self) -> Step:
+        return Step(self.shapes, self.settings.named_clusters)
+
+    def _take(self, step: Step) -> None:
+        if step != self._step:
+            self.past, self.future = [*self.past, self._step][-UNDO_STEPS:], []
+            self.edited = True
+            self._go_to(step)
+
+    def _go_to(self, step: Step) -> None:
+        with param.parameterized.batch_call_watchers(self):
+            self.change_settings(named_clusters=step.named_clusters)
+            if step.shapes is not self.shapes:
+                self.shapes = step.shapes

@@ -6,8 +6,6 @@ import re
 import shutil
 import time
 import uuid
-import zlib
-from base64 import b64decode, b64encode
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -15,22 +13,25 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bmw_engine import BMWError
 from bmw_explorer.analysis.clusters import Clusters
+from bmw_explorer.analysis.named_clusters import packed, unpacked
 from bmw_explorer.atomic import atomic_path, write_bytes
 from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson
 from bmw_explorer.results.result import read_result
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
+from bmw_explorer.state import earlier_work
 from bmw_explorer.state.access import SAMPLES, Visitor, home
-from bmw_explorer.state.fits import Fit, Request
-from bmw_explorer.state.work import Work, open_input
+from bmw_explorer.state.fits import RECENT_FITS, Fit, Request
+from bmw_explorer.state.references import Attachment
+from bmw_explorer.state.work import Work, for_other_values, open_input
 
-FORMAT_VERSION = 2
-# What a record of version 1 lacks.
-ADDED_IN_VERSION_2: dict[str, Any] = {"gene_sets": {}, "clusters": None, "unfinished": None}
+FORMAT_VERSION = 3
+# Records before this version are read through `earlier_work`.
+FIRST_WITH_FULL_STAMPS = 3
+# What an earlier record may lack.
+ADDED_SINCE: dict[str, Any] = {"gene_sets": {}, "clusters": None, "unfinished": None, "references": {}}
 MOST_BYTES = 10 * 2**30
 MOST_FOLDERS = 200
 FIT_FACTS = ("number", "seconds", "finished_at", "outdated", "cut_short")
@@ -49,6 +50,10 @@ class Summary:
     unfinished: bool
 
 
+class NotSaved(BMWError):
+    """The folder holds no record, as against one that cannot be read just now."""
+
+
 class Loaded(NamedTuple):
     """`warnings` name what could not be brought back as it was. A stand-in must not be saved in its place."""
 
@@ -62,49 +67,87 @@ def folder_of(owner: str, work_id: str) -> Path:
 
 
 def save(folder: Path, work: Work) -> None:
-    """work.json names only whole result files, so a crash at any point leaves a work that opens."""
-    wanted = _fits_to_keep(work.fits)
+    """work.json names only whole result files, so a crash at any point leaves a work that opens.
+
+    A saved fit that the work lacks may merely have failed to load. It stays until newer ones push it out.
+    """
     folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    _write_record(folder, work, [fit for fit in wanted if _file_of(folder, fit).exists()])
-    for stale in {*folder.glob("fit-*.h5ad"), *folder.glob(".*.partial")} - {
-        _file_of(folder, fit) for fit in wanted
+    try:
+        record = _read_record(folder)
+    except NotSaved:
+        record = {"fits": [], "references": {}}
+    before, references = record["fits"], _write_references(folder, work, record["references"])
+    own = {_file_of(folder, fit).name: fit for fit in work.fits if fit.number}
+    described = [_describe_fit(folder, fit, work.stamp) for fit in own.values()]
+    others = [entry for entry in before if not any(_stands_for(fit, entry) for fit in own.values())]
+    wanted = _within_bounds([*others, *described], folder, own)
+    if unwritten := [name for name in _files(wanted) if name in own and not (folder / name).exists()]:
+        # The shapes and settings must not wait for a large file, nor be lost with it on a full disk.
+        _write_record(folder, work, before, references)
+        for name in unwritten:
+            own[name].result.write(folder / name)
+    _write_record(folder, work, wanted, references)
+    for name in {*_files([*before, *record["references"].values()])} - {
+        *_files([*wanted, *references.values()])
     }:
-        stale.unlink(missing_ok=True)
-    if unwritten := [fit for fit in wanted if not _file_of(folder, fit).exists()]:
-        for fit in unwritten:
-            fit.result.write(_file_of(folder, fit))
-        _write_record(folder, work, wanted)
-    if work.fits and work.fits[-1].number and work.fits[-1] not in wanted:
+        (folder / name).unlink(missing_ok=True)
+    for scratch in folder.glob(".*.partial"):
+        scratch.unlink(missing_ok=True)
+    if described and described[-1] not in wanted:
         raise BMWError("The result is too large to keep automatically. Download it from the Export tab.")
 
 
 def load(folder: Path, visitor: Visitor) -> Loaded:
-    record, warnings, fits = _read_record(folder), [], []
+    record, warnings = _read_record(folder), []
+    earlier = record["format_version"] < FIRST_WITH_FULL_STAMPS
+    read: list[tuple[dict[str, Any], Fit]] = []
+    last_number = max((entry["number"] for entry in record["fits"]), default=0)
     for entry in record["fits"]:
         try:
-            fits.append(_read_fit(folder, entry))
+            fit = _read_fit(folder, entry)
+            # Two servers that had this work open at once have each counted on from the same number.
+            if any(fit.number == other.number for _, other in read):
+                fit = replace(fit, number=(last_number := last_number + 1))
+            read.append((entry, fit))
         except BMWError:
-            warnings.append(f"Fit {entry['number']} could not be read back. Fit again to replace it.")
-    work, unchanged = Work(), True
+            warnings.append(f"Fit {entry['number']} could not be read just now. It stays saved.")
+    work = Work()
     if record["input"] is not None:
         path = SAMPLES.get(record["input"]) or Path(record["input"])
         try:
-            work = open_input(path, ReadOptions(**record["options"]), visitor)
+            options = ReadOptions(**record["options"])
+            if earlier and record["input"] not in SAMPLES:
+                options = earlier_work.options_as_then(options)
+            work = open_input(path, options, visitor)
         except BMWError as error:
-            if not fits:
+            if not read:
                 raise
             warning = f"The input could not be opened again, so this is its last result. {error}"
-            return Loaded(_rescue(_file_of(folder, fits[-1]), visitor), [warning], stands_in=True)
-        unchanged = record["stamp"] == work.stamp
-        if fits and not unchanged:
-            warnings.append(f"{path.name} has changed since these fits were made. Fit again to update them.")
-            fits = [replace(fit, outdated=True) for fit in fits]
-        if record["clusters"] and not unchanged:
-            warnings.append(f"{path.name} has changed since its cells were clustered. Cluster them again.")
+            return Loaded(_rescue(folder / read[-1][0]["file"], visitor), [warning], stands_in=True)
+    fits = [_brought_up_to_date(fit, entry, work) for entry, fit in read]
+    unchanged = _is_unchanged(work, record, record["saved_at"])
+    name = Path(record["input"] or "").name
+    if any(fit.outdated and not entry["outdated"] for fit, (entry, _) in zip(fits, read, strict=True)):
+        warnings.append(f"{name} has changed since these fits were made. Fit again to update them.")
+    settings = Settings.from_json(record["settings"])
+    if settings.named_clusters and work.section and not unchanged:
+        settings = for_other_values(settings, work.section)
+        fate = (
+            "They are clustered anew: check their names" if settings.named_clusters else "It has other cells"
+        )
+        warnings.append(f"{name} has changed since its clusters were named. {fate}.")
+    elif record["clusters"] and not unchanged:
+        warnings.append(f"{name} has changed since its cells were clustered. Cluster them again.")
+    references = {}
+    for kind, entry in record["references"].items():
+        try:
+            references[kind] = Attachment(entry["name"], (folder / entry["file"]).read_bytes())
+        except OSError:
+            warnings.append(f"{entry['name']} could not be read just now. It stays saved.")
     restored = replace(
         work,
         shapes=shapes_from_geojson(record["shapes"]),
-        settings=Settings.from_json(record["settings"]),
+        settings=settings,
         fits=(*work.fits, *fits),
         shown=record["shown"],
         batch=Path(record["batch"]) if record["batch"] else None,
@@ -113,8 +156,24 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
         gene_sets={name: tuple(genes) for name, genes in record["gene_sets"].items()},
         clusters=_read_clusters(record["clusters"]) if record["clusters"] and unchanged else None,
         lost=_read_request(record["unfinished"]) if record["unfinished"] else None,
+        last_number=last_number,
+        references=references,
     )
-    return Loaded(restored, warnings)
+    return Loaded(earlier_work.work_as_then(restored) if earlier else restored, warnings)
+
+
+def refers_to(path: Path) -> bool:
+    """Whether any saved work that is more than a visit reads this file, or may do so."""
+    for file in home().glob("work/*/*/work.json"):
+        try:
+            record = _read_record(file.parent)
+        except NotSaved:
+            continue
+        except BMWError:
+            return True
+        if record["edited"] and str(path) in (record["input"], record["options"].get("coordinates_file")):
+            return True
+    return False
 
 
 def recent(owner: str) -> list[Summary]:
@@ -125,7 +184,7 @@ def recent(owner: str) -> list[Summary]:
             record = _read_record(path.parent)
             if record["edited"]:
                 counts = record["shape_count"], len(record["fits"]), bool(record["unfinished"])
-                found.append(Summary(path.parent.name, record["name"], path.stat().st_mtime, *counts))
+                found.append(Summary(path.parent.name, record["name"], record["saved_at"], *counts))
     return sorted(found, key=lambda summary: -summary.saved_at)
 
 
@@ -165,15 +224,63 @@ def _worth_keeping(folder: Path) -> bool:
         return True
 
 
-def _fits_to_keep(fits: tuple[Fit, ...]) -> list[Fit]:
-    """The newest fits that take no more than half of the store. Fit 0 is in the input itself."""
-    kept: list[Fit] = []
+def _within_bounds(entries: list[dict[str, Any]], folder: Path, own: dict[str, Fit]) -> list[dict[str, Any]]:
+    """The recent fits that take no more than half of the store. One that is too large pushes out no other."""
+    kept: list[dict[str, Any]] = []
     room = MOST_BYTES // 2
-    for fit in reversed(fits):
-        room -= fit.result.adata.__sizeof__()
-        if fit.number and room >= 0:
-            kept.insert(0, fit)
-    return kept
+    for entry in sorted(entries, key=lambda entry: (entry["finished_at"], entry["number"]))[::-1]:
+        size = 0
+        if entry["file"] in own:
+            size = own[entry["file"]].result.adata.__sizeof__()
+        else:
+            with suppress(OSError):
+                size = (folder / entry["file"]).stat().st_size
+        if size <= room and len(kept) < RECENT_FITS:
+            kept.append(entry)
+            room -= size
+    return kept[::-1]
+
+
+def _stands_for(fit: Fit, entry: dict[str, Any]) -> bool:
+    """Whether `fit` is the saved one, or its completion."""
+    completes = entry.get("cut_short", False) and entry["number"] == fit.number
+    return bool(completes or entry["finished_at"] == fit.finished_at)
+
+
+def _files(entries: list[dict[str, Any]]) -> list[str]:
+    return [entry["file"] for entry in entries]
+
+
+def _is_unchanged(work: Work, then: dict[str, Any], time_then: float) -> bool:
+    """Whether the input is as it was for a record, or for one fit's entry in it."""
+    if work.section is None or work.stamp is None:
+        return True
+    if then["format_version"] < FIRST_WITH_FULL_STAMPS:
+        return earlier_work.is_unchanged(work.section, then["stamp"], time_then)
+    return bool(then["stamp"] == work.stamp)
+
+
+def _brought_up_to_date(fit: Fit, entry: dict[str, Any], work: Work) -> Fit:
+    if work.section is None:
+        return fit
+    fit = replace(fit, result=earlier_work.with_todays_names(work.section, fit.result))
+    if entry["format_version"] < FIRST_WITH_FULL_STAMPS:
+        request = Request(fit.shapes, fit.settings)
+        fit = replace(fit, settings=earlier_work.settings_as_then(work.section, request, fit.result))
+    if _is_unchanged(work, entry, fit.finished_at - (fit.seconds or 0)):
+        return fit
+    return replace(fit, outdated=True, settings=for_other_values(fit.settings, work.section))
+
+
+def _write_references(folder: Path, work: Work, before: dict[str, Any]) -> dict[str, Any]:
+    """Returns the record's entries. One of `before` goes only if the user has removed or replaced it."""
+    entries = {kind: entry for kind, entry in before.items() if kind not in work.references}
+    for kind, given in work.references.items():
+        if given is not None:
+            entries[kind] = {"name": given.name, "file": f"{kind}-{given.digest}"}
+            if not (path := folder / entries[kind]["file"]).exists():
+                write_bytes(given.content, path)
+    return entries
 
 
 def _file_of(folder: Path, fit: Fit) -> Path:
@@ -189,7 +296,7 @@ def _rescue(result_file: Path, visitor: Visitor) -> Work:
     return open_input(copy, ReadOptions(), visitor)
 
 
-def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
+def _write_record(folder: Path, work: Work, fits: list[dict[str, Any]], references: dict[str, Any]) -> None:
     section = work.section
     path = section.path if section else None
     samples = {file: name for name, file in SAMPLES.items()}
@@ -203,12 +310,13 @@ def _write_record(folder: Path, work: Work, fits: list[Fit]) -> None:
         "shapes": shapes_to_geojson(work.shapes),
         "shape_count": len(work.shapes),
         "settings": work.settings.to_json(),
-        "fits": [_describe_fit(folder, fit) for fit in fits],
+        "fits": fits,
         "shown": work.shown,
         "batch": str(work.batch or ""),
         "view": dict(work.view),
         "edited": work.edited,
         "gene_sets": dict(work.gene_sets),
+        "references": references,
         "clusters": _describe_clusters(work.clusters) if work.clusters else None,
         "unfinished": _describe_request(unfinished) if unfinished else None,
     }
@@ -228,18 +336,19 @@ def _read_request(entry: dict[str, str]) -> Request:
 
 @lru_cache(maxsize=4)
 def _describe_clusters(clusters: Clusters) -> dict[str, str]:
-    """The codes are little-endian int16, deflated, in base 64. The record is written at every change."""
-    packed = zlib.compress(clusters.codes.astype("<i2").tobytes())
-    return {"blind_to": clusters.blind_to, "codes": b64encode(packed).decode()}
+    """The record is written at every change, and the clusters seldom change."""
+    return {"blind_to": clusters.blind_to, "codes": packed(clusters.codes)}
 
 
 def _read_clusters(entry: dict[str, str]) -> Clusters:
-    return Clusters(np.frombuffer(zlib.decompress(b64decode(entry["codes"])), "<i2"), entry["blind_to"])
+    return Clusters(unpacked(entry["codes"]), entry["blind_to"])
 
 
-def _describe_fit(folder: Path, fit: Fit) -> dict[str, Any]:
+def _describe_fit(folder: Path, fit: Fit, stamp: str | None) -> dict[str, Any]:
+    """An entry has its own stamp and version, so that it can be carried into a later record unread."""
     facts = {name: getattr(fit, name) for name in FIT_FACTS}
-    return {"file": _file_of(folder, fit).name, "settings": fit.settings.to_json(), **facts}
+    origin = {"format_version": FORMAT_VERSION, "stamp": stamp}
+    return {"file": _file_of(folder, fit).name, "settings": fit.settings.to_json(), **facts, **origin}
 
 
 def _read_fit(folder: Path, entry: dict[str, Any]) -> Fit:
@@ -248,11 +357,15 @@ def _read_fit(folder: Path, entry: dict[str, Any]) -> Fit:
 
 
 def _read_record(folder: Path) -> dict[str, Any]:
+    path = folder / "work.json"
     try:
-        record = json.loads((folder / "work.json").read_text(encoding="utf-8"))
+        record, saved_at = json.loads(path.read_text(encoding="utf-8")), path.stat().st_mtime
         version = record["format_version"]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise BMWError("That work is not saved here, or no longer is. Open its section again.") from error
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError) as error:
+        raise NotSaved("That work is not saved here, or no longer is. Open its section again.") from error
+    except OSError as error:
+        raise BMWError(f"Could not read the saved work in {folder}: {error.strerror}. Try again.") from error
     if version > FORMAT_VERSION:
         raise BMWError("That work was saved by a newer BMW Explorer. Upgrade to open it.")
-    return ADDED_IN_VERSION_2 | record
+    fits = [{"format_version": version, "stamp": record["stamp"], **entry} for entry in record["fits"]]
+    return ADDED_SINCE | record | {"fits": fits, "saved_at": saved_at}

@@ -23,7 +23,6 @@ CORNER_TOOLS = ("barrier", "lasso", "outline")
 GRAB = 8
 # A shape with more corners than this is moved as a whole.
 MOST_HANDLES = 300
-LIMIT_FIT = "tissue.regions_limit_fit"
 
 
 class Sketch(param.Parameterized):
@@ -46,14 +45,10 @@ class Sketch(param.Parameterized):
 
     @property
     def regions_limit_fit(self) -> bool:
-        """Whether a new region limits the fit. It does as the others do, or else as was last chosen."""
-        regions = regions_of(self.store.plan.shapes)
-        if regions:
-            return any(shape.role == "region" for shape in regions)
-        return bool(self.store.view.choices.get(LIMIT_FIT, True))
+        """Whether there are regions, and the fit is limited to all of them. A new one never limits it."""
+        return {shape.role for shape in regions_of(self.store.plan.shapes)} == {"region"}
 
     def limit_fit(self, limited: bool) -> None:
-        self.store.view.remember(LIMIT_FIT, limited)
         role: Role = "region" if limited else "named_region"
         shapes = self.store.plan.shapes
         self.store.plan.set_shapes(
@@ -61,16 +56,12 @@ class Sketch(param.Parameterized):
         )
 
     def add_regions(self, outlines: dict[str, shapely.Geometry]) -> None:
-        regions = (Shape(geometry, self._region_role, name) for name, geometry in outlines.items())
+        regions = (Shape(geometry, "named_region", name) for name, geometry in outlines.items())
         self.store.plan.set_shapes((*self.store.plan.shapes, *regions))
 
     @property
-    def _region_role(self) -> Role:
-        return "region" if self.regions_limit_fit else "named_region"
-
-    @property
     def _area_role(self) -> Role:
-        return self._region_role if self.tool in ("region", "outline") else "hold_out"
+        return "named_region" if self.tool in ("region", "outline") else "hold_out"
 
     def take(self, tool: str) -> None:
         self.finish()
@@ -149,6 +140,9 @@ class Sketch(param.Parameterized):
             if role == "hold_out" and not (store.plan.settings.hold_out or store.plan.settings.in_turn):
                 store.plan.change_settings(hold_out=(store.view.gene,))
             store.plan.set_shapes((*store.plan.shapes, Shape(geometry, role, name)))
+        if role == "named_region":
+            # This brings up the field for its name.
+            self.selected = len(store.plan.shapes) - 1
 
     def _shape_at(self, x: float, y: float, pixel: float) -> int | None:
         """Of the shapes under a point, the one whose outline is nearest."""

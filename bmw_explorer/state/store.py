@@ -20,6 +20,7 @@ from bmw_explorer.state.labels import Labels
 from bmw_explorer.state.notices import Notices
 from bmw_explorer.state.outlook import Outlook
 from bmw_explorer.state.plan import Plan
+from bmw_explorer.state.references import References
 from bmw_explorer.state.source import Source
 from bmw_explorer.state.view import View
 from bmw_explorer.state.work import Work, carried_over, open_input
@@ -48,7 +49,8 @@ class Store:
         self.source = Source(self.background)
         self.plan = Plan()
         self.view = View()
-        self.labels = Labels(self.source, self.plan, self.background)
+        self.references = References()
+        self.labels = Labels(self.source, self.plan, self.background, self.notices)
         self.fitting = Fitting(self.source, self.plan)
         self.chosen = Chosen(self.source, self.fitting, self.view, self.background)
         self.outlook = Outlook(self.source, self.plan, self.background)
@@ -82,7 +84,8 @@ class Store:
     def changing(self) -> Iterator[None]:
         """No watcher is called before the block has ended, so none sees half of a change."""
         with ExitStack() as stack:
-            for subject in (self.chosen, self.view, self.fitting, self.labels, self.plan, self.source):
+            subjects = self.references, self.chosen, self.view, self.fitting, self.labels, self.plan
+            for subject in (*subjects, self.source):
                 stack.enter_context(param.parameterized.batch_call_watchers(subject))
             yield
             self.chosen.update()
@@ -113,16 +116,18 @@ class Store:
         newest = work.fits[-1] if work.fits else None
         fit = next((fit for fit in work.fits if fit.number == work.shown), newest)
         with self.changing():
-            source.stamp = work.stamp
+            source.stamp, fitting.last_number = work.stamp, work.last_number
             source.param.update(section=work.section, batch=work.batch)
             plan.past, plan.future, plan.edited = list(work.past), list(work.future), work.edited
             plan.param.update(shapes=work.shapes, settings=work.settings, gene_sets=dict(work.gene_sets))
             self.labels.restore(work.clusters)
+            self.references.restore(work.references)
             fitting.show(fit, fits=work.fits, running=work.running, failure="", lost=work.lost)
             self.view.restore(_opening_view(work, fit))
 
     def snapshot(self) -> Work:
         source, plan, fitting = self.source, self.plan, self.fitting
+        references = self.references.snapshot()
         return Work(
             section=source.section,
             shapes=plan.shapes,
@@ -134,11 +139,13 @@ class Store:
             view=self.view.snapshot(),
             past=tuple(plan.past),
             future=tuple(plan.future),
-            edited=plan.edited,
+            edited=plan.edited or bool(references),
             stamp=source.stamp,
             gene_sets=plan.gene_sets,
             clusters=self.labels.clusters,
             lost=fitting.lost,
+            last_number=fitting.last_number,
+            references=references,
         )
 
     def _forget_maps(self) -> None:

@@ -1,5 +1,6 @@
 """A section with all that was done to it, and the dashboard's one way to get one from a path."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
@@ -7,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bmw_explorer import bundled
-from bmw_explorer.analysis.clusters import Clusters
+from bmw_explorer.analysis.clusters import Clusters, blindness
+from bmw_explorer.analysis.derived_labels import CLUSTERS
+from bmw_explorer.analysis.named_clusters import NamedClusters, fingerprint, named_clusters_from
 from bmw_explorer.analysis.transforms import shown_values
 from bmw_explorer.batch.folder import is_batch
 from bmw_explorer.readers import read_section
@@ -21,6 +25,9 @@ from bmw_explorer.shapes import Shapes
 from bmw_explorer.state.access import SAMPLES, Visitor
 from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import Fit, Request, RunningFit, with_fit
+from bmw_explorer.state.plan import Step
+from bmw_explorer.state.references import Attachment
+from bmw_explorer.state.stamps import stamp_of
 
 # With any of these changed, the cells may lie elsewhere, and the old shapes then mean nothing.
 PLACING_OPTIONS = ("section", "section_column", "coordinates", "coordinates_file", "table")
@@ -32,8 +39,8 @@ class Work:
 
     `shown` is the number of the fit on show, or None for the newest. `view` holds display choices by their
     names in `View`. `edited` says that there is more to it than opening the input again would give.
-    `stamp` is the input file's size and time of change, as it was read. `lost` is the fit that was running
-    when the server last stopped.
+    `stamp` stands for the input's files, as they were read. `lost` is the fit that was running when the
+    server last stopped. `last_number` is the highest that a saved fit has, even one that could not be read.
     """
 
     section: Section | None = None
@@ -44,18 +51,20 @@ class Work:
     running: RunningFit | None = None
     batch: Path | None = None
     view: Mapping[str, Any] = field(default_factory=dict)
-    past: tuple[Shapes, ...] = ()
-    future: tuple[Shapes, ...] = ()
+    past: tuple[Step, ...] = ()
+    future: tuple[Step, ...] = ()
     edited: bool = False
     stamp: str | None = None
     gene_sets: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     clusters: Clusters | None = None
     lost: Request | None = None
+    last_number: int = 0
+    references: Mapping[str, Attachment | None] = field(default_factory=dict)
 
     def edited_since(self, earlier: "Work") -> bool:
         """Whether the user has done more than look."""
         started = self.running is not None and self.running is not earlier.running
-        edits = attrgetter("shapes", "settings", "gene_sets", "clusters")
+        edits = attrgetter("shapes", "settings", "gene_sets", "clusters", "references")
         return started or edits(self) != edits(earlier)
 
     def settled(self) -> "Work":
@@ -68,10 +77,11 @@ class Work:
 def open_input(path: Path, options: ReadOptions, visitor: Visitor) -> Work:
     """Read a section, a result file or a batch folder, whichever `path` is."""
     within = visitor.permit(path, options)
+    started = time.time_ns()
     work = _read(path, options, within)
-    if path in SAMPLES.values() or not path.is_file():
+    if path in SAMPLES.values() or work.section is None:
         return work
-    return replace(work, stamp=f"{path.stat().st_size} {path.stat().st_mtime_ns}")
+    return replace(work, stamp=stamp_of(work.section, started))
 
 
 def _read(path: Path, options: ReadOptions, within: tuple[Path, ...] | None) -> Work:
@@ -105,8 +115,19 @@ def carried_over(old: Work, new: Work) -> Work:
     settings = replace(
         old.settings, hold_out=present(old.settings.hold_out), add_genes=present(old.settings.add_genes)
     )
-    kept = {name: getattr(old, name) for name in ("shapes", "view", "past", "edited", "gene_sets")}
-    return replace(new, settings=settings, **kept)
+    settings = for_other_values(settings, after)
+    kept = {name: getattr(old, name) for name in ("shapes", "view", "edited", "gene_sets", "references")}
+    past = tuple(Step(step.shapes, settings.named_clusters) for step in old.past)
+    return replace(new, settings=settings, past=past, **kept)
+
+
+def for_other_values(settings: Settings, section: Section) -> Settings:
+    """Named clusters whose values have changed leave their names to new ones, in the same cells."""
+    if settings.named_clusters is None:
+        return settings
+    named = named_clusters_from(settings.named_clusters)
+    same_cells = named.cells == fingerprint(section)
+    return replace(settings, named_clusters=replace(named, blind_to="").to_text() if same_cells else None)
 
 
 def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
@@ -130,4 +151,15 @@ def _open_result(path: Path, within: tuple[Path, ...] | None) -> Work:
         add_genes=(),
         map_genes=mapped or None,
     )
+    if settings.named_clusters is not None:
+        # The result may hold only some of the cells that were clustered.
+        named = None
+        if CLUSTERS in section.annotations:
+            labels, blind_to = (
+                pd.Categorical(section.annotations[CLUSTERS]),
+                blindness(result.shapes, settings),
+            )
+            names = tuple(map(str, labels.categories))
+            named = NamedClusters(labels.codes, names, blind_to, fingerprint(section)).to_text()
+        settings = replace(settings, named_clusters=named)
     return Work(section, result.shapes, settings, (Fit(result, result.shapes, settings, number=0),))

@@ -82,6 +82,8 @@ class Workspace:
         self.idle.wait()
         if self.problem:
             time.sleep(UNSAVED_SECONDS)
+            self.save_soon()
+            self.idle.wait()
         if self.holder is None and _live.get(self._key) is self:
             del _live[self._key]
 
@@ -94,7 +96,9 @@ def find(owner: str, work_id: str) -> Workspace | None:
 
 
 def flush(seconds: float) -> None:
-    """Give unfinished saves this long, in all, before the process ends."""
+    """Try failed saves again, and give unfinished ones this long, in all, before the process ends."""
     deadline = time.monotonic() + seconds
     for workspace in list(_live.values()):
+        if workspace.problem:
+            workspace.save_soon()
         workspace.idle.wait(max(0.0, deadline - time.monotonic()))
