@@ -1,0 +1,68 @@
+"""How much each type leaks, by moments.
+
+The likelihood cannot tell an even contamination from a profile, and climbing it calls ever more transcripts
+stray. So each rate is set by the one thing that identifies it: r by how a cell's counts follow its
+neighbours' types, and s by whether a type's markers still rise together in cells that barely show them.
+"""
+
+import numpy as np
+
+from bmw_engine.observation.expectation import CLIP
+from bmw_engine.strays.mixture import Mixture, Sources, silent
+
+# The prior sd of a type's r, as a share of what is common to all types.
+SPREAD = 0.5
+LEAST, MOST_BESIDE, MOST_UNSEEN = 1e-4, 1.5, 0.3
+# In standard errors: how much of the markers' covariance is put down to chance.
+TOLERATED = 1.0
+
+
+def leaks_beside(
+    mixture: Mixture, values: np.ndarray, sizes: np.ndarray, types: np.ndarray, beside: np.ndarray
+) -> np.ndarray:
+    """(K,) r, from (m, q) `values` and the neighbours' mean counts of each type, `beside`, (m, K).
+
+    Within a type z, E y_i = size_i · P̄_z + Σ_k r_k beside_ik (P_k − P_z), for some P̄_z. The estimating
+    equations weigh genes by their inverse variances, and cells by the neighbours' share of what lies there.
+    """
+    count = len(mixture.profiles)
+    slopes, scores, noise = np.zeros((count, count)), np.zeros(count), np.full(count, 1e-12)
+    for kind in np.unique(types[types >= 0]):
+        cells = np.flatnonzero(types == kind)
+        counts, size, near = values[cells], sizes[cells], beside[cells]
+        counted = ~np.isnan(counts)
+        shares = (np.nansum(counts, axis=0) + 0.2) / (size @ counted + 1)
+        contrasts = mixture.profiles - mixture.profiles[kind]
+        weighted = contrasts / (shares * (1 + size.mean() * shares / mixture.shapes))
+        instruments = near / (size + near.sum(axis=1))[:, None]
+        instruments -= size @ instruments / size.sum()
+        terms = instruments * (np.where(counted, counts - size[:, None] * shares, 0) @ weighted.T)
+        slopes += (weighted * counted.mean(axis=0)) @ contrasts.T * (instruments.T @ near)
+        scores += terms.sum(axis=0)
+        noise += (terms.astype(float) ** 2).sum(axis=0)
+    slopes, scores = slopes / np.sqrt(noise)[:, None], scores / np.sqrt(noise)
+    together = slopes.sum(axis=1)
+    common = max(together @ scores / (together @ together + 1), LEAST)
+    normal = slopes.T @ slopes + np.eye(count) / (SPREAD * common) ** 2
+    own = np.linalg.solve(normal, slopes.T @ (scores - together * common))
+    return np.clip(common + own, max(common / 4, LEAST), MOST_BESIDE)
+
+
+def shared_markers(mixture: Mixture, own: np.ndarray, found: Sources) -> np.ndarray:
+    """(2, K) for each type, the cells' sum and sum of squares of Σ_{a≠b} √(P_a P_b) e_a e_b.
+
+    a and b run over the type's markers for which the cell is silent, and e are the Pearson residuals of
+    the `own` counts, (m, q).
+    """
+    means = found.own_weights[:, None] * mixture.profiles[found.types]
+    residuals = ((own - means) / np.sqrt(means * (1 + means / mixture.shapes))).clip(-CLIP, CLIP)
+    residuals = np.where(silent(mixture.profiles)[found.types] & ~np.isnan(own), residuals, 0)
+    markers = mixture.profiles * (mixture.profiles > mixture.profiles.max(axis=0) / 2)
+    products = (residuals @ np.sqrt(markers).T) ** 2 - residuals**2 @ markers.T
+    return np.stack([products.sum(axis=0), (products**2).sum(axis=0)])
+
+
+def leaks_unseen(before: np.ndarray, shared: np.ndarray, stride: float) -> np.ndarray:
+    """(K,) s, moved by at most the factor exp(`stride`) toward the least that leaves no `shared` markers."""
+    excess = shared[0] / np.sqrt(shared[1] + 1e-12) - TOLERATED
+    return np.clip(before * np.exp(stride * np.clip(excess / 3, -1, 1)), LEAST, MOST_UNSEEN)

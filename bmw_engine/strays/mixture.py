@@ -1,0 +1,127 @@
+"""The types' profiles and leaks, and what they say of some cells.
+
+The prior mean of what type k gives cell i is
+
+    r_k · (the mean count of type k in the cells around i) + s_k · (i's size) · (k's share of the section),
+
+where the second term stands for cells above and below the plane.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bmw_engine.domain import Domain
+from bmw_engine.strays.sources import apportion
+
+# The prior probability that a given label is right.
+TRUST = 0.95
+# How many other types are tried for a cell, of those that explain it better than its label without strays.
+MOST_TRIED = 2
+STEPS_FROM_COLD, STEPS_FROM_WARM = 8, 2
+# A type is silent for a gene if its share of that gene is below this part of the highest type's.
+SILENT = 0.2
+
+
+class Sources(NamedTuple):
+    """For m cells: `types` and their `sureness`, (m,); the expected `numbers` of transcripts from each type,
+    (m, K); each value's `own` share and fitted mean, (m, q); and the types' `weights` w, (m, K)."""
+
+    types: np.ndarray
+    sureness: np.ndarray
+    numbers: np.ndarray
+    own: np.ndarray
+    means: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def own_weights(self) -> np.ndarray:
+        return self.weights[np.arange(len(self.types)), self.types]
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """`profiles`, (K, q), each add up to 1. `shapes`, (q,), are a, and `leaks`, (2, K), are r and s.
+
+    `shares`, (K,), are the types' shares of the cells.
+    """
+
+    profiles: np.ndarray
+    shapes: np.ndarray
+    leaks: np.ndarray
+    shares: np.ndarray
+    usual_size: float
+
+    def sources(self, values: np.ndarray, exposures: np.ndarray, given: np.ndarray) -> Sources:
+        """Of (m, q) `values`, whose `given` types, (m,), may be wrong, or −1 for unknown."""
+        start = np.zeros(exposures.shape[1:], np.float32)
+        return self._apportioned(values, exposures, *self._options(values, given), start, STEPS_FROM_COLD)
+
+    def refreshed(
+        self, values: np.ndarray, exposures: np.ndarray, types: np.ndarray, weights: np.ndarray
+    ) -> Sources:
+        """The same more quickly, for settled `types` and from earlier `weights`, which it uses up."""
+        only = types[:, None].copy()
+        return self._apportioned(values, exposures, only, np.zeros(only.shape), weights, STEPS_FROM_WARM)
+
+    def _apportioned(
+        self,
+        values: np.ndarray,
+        exposures: np.ndarray,
+        options: np.ndarray,
+        log_priors: np.ndarray,
+        weights: np.ndarray,
+        steps: int,
+    ) -> Sources:
+        expected = np.maximum(np.einsum("tik,tk->ik", exposures, self.leaks), np.float32(1e-4))
+        model = (self.profiles, self.shapes, expected, self.usual_size)
+        return Sources(*apportion(values, *model, options, log_priors, weights, steps), weights)
+
+    def _options(self, values: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(m, t) the own types worth trying, the given one first and −1 for none, and their log priors."""
+        cells, labelled, gaps = np.arange(len(values)), given >= 0, np.isnan(values)
+        known = np.where(gaps, 0, values)
+        scores = known @ np.log(self.profiles).T
+        if gaps.any():
+            scores -= known.sum(axis=1, keepdims=True) * np.log(~gaps @ self.profiles.T + 1e-20)
+        log_priors = np.log(np.where(labelled, 1 - TRUST, 1)[:, None] * self.shares)
+        log_priors[cells[labelled], given[labelled]] = np.log(TRUST)
+        first = np.where(labelled, given, (scores + log_priors).argmax(axis=1))
+        gains = scores - scores[cells, first, None]
+        gains[~labelled] += 3
+        gains[cells, first] = 0
+        others = np.argsort(-gains, axis=1, kind="stable")[:, :MOST_TRIED]
+        others[np.take_along_axis(gains, others, axis=1) <= 0] = -1
+        options = np.column_stack([first, others]).astype(np.int32)
+        return options, np.take_along_axis(log_priors, options, axis=1)
+
+
+class Surroundings:
+    """What could stray into each cell, along the domain's edges.
+
+    Only the `heard` cells, (n,), count as anyone's neighbours. `bulk`, (K,), has the types' shares of the
+    transcripts.
+    """
+
+    def __init__(self, domain: Domain, sizes: np.ndarray, heard: np.ndarray, bulk: np.ndarray) -> None:
+        # Among evenly spread cells, the six nearest get about four fifths of this weight.
+        closeness = (((domain.lengths / domain.bandwidth) ** 2 + 0.15) ** -2).astype(np.float32)
+        upper = sparse.csr_array((closeness, tuple(domain.pairs.T)), (domain.size,) * 2)
+        self._near, self._sizes, self._bulk = (upper + upper.T).tocsr(), sizes, bulk
+        self._sent = np.where(heard, sizes, 0)
+        self._total = np.maximum(self._near @ heard.astype(np.float32), 1e-20)
+
+    def exposures(self, rows: np.ndarray | slice, types: np.ndarray) -> np.ndarray:
+        """(2, m, K) what r and s multiply, for the cells `rows`. `types`, (n,), is −1 where unknown."""
+        near, width = self._near[rows], len(self._bulk) + 1
+        places = np.repeat(np.arange(near.shape[0]), np.diff(near.indptr)) * width + types[near.indices] + 1
+        sums = np.bincount(places, near.data * self._sent[near.indices], near.shape[0] * width)
+        beside = sums.reshape(-1, width)[:, 1:] / self._total[rows, None]
+        return np.stack([beside, np.outer(self._sizes[rows], self._bulk)], dtype=np.float32)
+
+
+def silent(profiles: np.ndarray) -> np.ndarray:
+    """(K, q) true where a type barely shows a gene."""
+    return profiles < SILENT * profiles.max(axis=0)
