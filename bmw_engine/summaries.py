@@ -1,11 +1,11 @@
 """Quantities that a reader can compare across genes, derived from a fit."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
+from bmw_engine.compiling import kernel
 from bmw_engine.likelihood.information import alike
 from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.parameters import Parameters
@@ -33,20 +33,31 @@ class Summary:
     def of(cls, parameters: Parameters, statistics: Statistics, step: float) -> "Summary":
         graph, noise, nodes = parameters.graph, parameters.sigma**2, statistics.nodes
         latent, unshared = parameters.own_spectra(nodes), np.empty((len(nodes), graph.edges))
-        batches = [genes for genes in alike(graph) if len(graph.family(genes[0])) > 1]
+        sizes = np.diff(graph.starts)
+        offsets, rows = np.append(0, np.cumsum(sizes**2)), parameters.rows(nodes)
+        linked = [members for members in graph.components if len(members) > 1]
+        orders = [members[np.argsort(graph.depths[members], kind="stable")] for members in linked]
+        batches = [genes for genes in alike(graph) if sizes[genes[0]] > 1]
+        ranks = np.zeros(graph.genes, np.int64)
+        for order in orders:
+            ranks[order] = np.arange(len(order))
+        places = ranks[graph.columns]
 
-        def fill(covariances: np.ndarray, children: np.ndarray) -> None:
-            count = len(graph.family(children[0])) - 1
-            edges = graph.edge_starts[children, None] + np.arange(count)
-            places, own = graph.places[graph.parents[edges]], noise[graph.parents[edges]]
-            measured = covariances[:, places[:, :, None], places[:, None]] + own[..., None] * np.eye(count)
-            unshared[:, edges] = 1 / np.linalg.inv(measured).diagonal(axis1=2, axis2=3) - own
+        def fill(node: int) -> None:
+            families = np.empty(offsets[-1])
+            for order in orders:
+                covariance = np.empty((len(order), len(order)))
+                _fill_covariance(covariance, families, offsets, rows[node], graph.starts, places, order)
+                latent[node, order] = covariance.diagonal()
+            for children in batches:
+                size = sizes[children[0]]
+                edges = graph.edge_starts[children, None] + np.arange(size - 1)
+                blocks = families[offsets[children, None] + np.arange(size**2)].reshape(-1, size, size)
+                own = noise[graph.parents[edges]]
+                measured = blocks[:, :-1, :-1] + own[..., None] * np.eye(size - 1)
+                unshared[node, edges] = 1 / np.linalg.inv(measured).diagonal(axis1=1, axis2=2) - own
 
-        for members in (members for members in graph.components if len(members) > 1):
-            covariances = parameters.prior_covariances(members, nodes)
-            latent[:, members] = covariances.diagonal(axis1=1, axis2=2)
-            inside = [genes[np.isin(genes, members)] for genes in batches]
-            run_all(partial(fill, covariances), [genes for genes in inside if len(genes)])
+        run_all(fill, range(len(nodes)))
         return cls(parameters, statistics, latent, unshared, step)
 
     def _over_modes(self, spectra: np.ndarray) -> np.ndarray:
@@ -160,3 +171,40 @@ class Summary:
                 gains[entries] = np.tensordot(counts, weights * np.abs(covariances), 1)
         total = self.statistics.cells * (self.total_variance + self.parameters.sigma**2)
         return shares / total[genes, None], np.sign(gains)
+
+
+@kernel(fastmath=True)
+def _fill_covariance(
+    covariance: np.ndarray,
+    families: np.ndarray,
+    offsets: np.ndarray,
+    row: np.ndarray,
+    starts: np.ndarray,
+    places: np.ndarray,
+    order: np.ndarray,
+) -> None:
+    """Fill (c, c) with (RᵀR)⁻¹ for the genes in `order`, parents first, and `families` with their blocks.
+
+    A gene is a sum of its parents plus a part of its own, so its covariances with earlier genes are the same
+    sum of theirs. That costs c for each edge, where a product of matrices would cost c³.
+    """
+    for rank, gene in enumerate(order):
+        own, target = starts[gene + 1] - 1, covariance[rank]
+        target[:rank] = 0.0
+        for entry in range(starts[gene], own):
+            gain, parent = row[entry] / row[own], covariance[places[entry]]
+            for earlier in range(rank):
+                target[earlier] -= gain * parent[earlier]
+        for earlier in range(rank):
+            # Along a chain the covariances would decay into subnormal numbers, which are very slow.
+            if abs(target[earlier]) < 1e-100:
+                target[earlier] = 0.0
+            covariance[earlier, rank] = target[earlier]
+        target[rank] = row[own] ** -2
+        for entry in range(starts[gene], own):
+            target[rank] -= row[entry] / row[own] * target[places[entry]]
+        at = offsets[gene]
+        for first in range(starts[gene], own + 1):
+            for second in range(starts[gene], own + 1):
+                families[at] = covariance[places[first], places[second]]
+                at += 1
