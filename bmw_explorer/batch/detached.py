@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,11 @@ from bmw_explorer.settings import Settings
 # Marks this module's lines among whatever the libraries and the workers print.
 _MARK = "bmw-batch "
 _POLL_SECONDS = 0.2
+# A notebook's interrupt goes to the kernel's whole group of processes, and is meant for the cell alone.
+if sys.platform == "win32":
+    _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _APART = {"start_new_session": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +46,7 @@ def run_detached(request: Request, monitor: Monitor) -> None:
     news: dict[str, Any] = {"text": "Starting", "share": 0.0, "error": "", "other": ""}
     # -P keeps the working folder, with whatever scripts it holds, off the import path.
     command, pipe = [sys.executable, "-P", "-m", __name__, str(os.getpid())], subprocess.PIPE
-    process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT)
+    process = psutil.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, **_APART)
     talk = threading.Thread(target=_converse, args=(process, request, news), daemon=True)
     talk.start()
     try:
@@ -48,13 +54,22 @@ def run_detached(request: Request, monitor: Monitor) -> None:
             monitor.part(news["share"], 1, news["text"])
             time.sleep(_POLL_SECONDS)
     finally:
-        # Dask's workers end with their parent.
-        process.kill()
-        process.wait()
+        _end(process)
     talk.join(5)
     if process.returncode:
         cause = news["other"] or "it was killed, perhaps for lack of memory"
         raise BMWError(news["error"] or f"The batch stopped: {cause}. Finished sections are kept.")
+
+
+def _end(process: psutil.Popen) -> None:
+    """Dask's workers would end by themselves with their parent, but not before their next turn to look."""
+    family = []
+    with suppress(psutil.Error):
+        family = [process, *process.children(recursive=True)]
+    for member in family:
+        with suppress(psutil.Error):
+            member.kill()
+    process.wait()
 
 
 def _converse(process: Any, request: Request, news: dict[str, Any]) -> None:
@@ -74,8 +89,9 @@ def _tell(**news: Any) -> None:
 
 
 def _end_with(parent: psutil.Process) -> None:
-    while parent.is_running():
-        time.sleep(1)
+    with suppress(psutil.Error):
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(1)
     os._exit(1)
 
 

@@ -17,14 +17,14 @@ from bmw_explorer.batch.detached import Request, run_detached
 from bmw_explorer.batch.groups import tidied
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
-from bmw_explorer.state.access import Visitor
+from bmw_explorer.state.access import Site, Visitor
 from bmw_explorer.state.jobs import Job
 
 # In a batch folder that the page made: the choice behind it, so that it can be changed or taken up again.
 RECORD, FORMAT_VERSION = "samples.json", 1
 Input = tuple[Path, ReadOptions]
 
-_runs: dict[Path, Job] = {}
+_runs: dict[Path, tuple[Job, Site]] = {}
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def start(
     folder = visitor.uploads / f"samples-{time.strftime('%Y-%m-%d')}-{uuid.uuid4().hex[:6]}"
     if shown and shown.parent == visitor.uploads and _record(shown).get("settings") == record["settings"]:
         folder = shown
-    if (earlier := _runs.get(folder)) and not earlier.finished.is_set():
+    if (earlier := run_in(folder)) and not earlier.finished.is_set():
         raise BMWError("These sections are being fitted already. Wait for that, or cancel it.")
     kept = choice.kept(listed)
     if any(job.path.is_relative_to(folder) for job in kept.values()):
@@ -112,13 +112,26 @@ def start(
         raise BMWError(f"Could not make {folder}: {error.strerror}. Free some space.") from error
     write_bytes(json.dumps(record).encode(), folder / RECORD)
     request = Request(kept, folder, settings, choice.groups_of(listed) or None)
-    _runs[folder] = Job(lambda monitor: run_detached(request, monitor), heavy=True)
+    _runs[folder] = Job(lambda monitor: run_detached(request, monitor), heavy=True), visitor.site
     return folder
 
 
 def run_in(folder: Path | None) -> Job | None:
     """The last batch that this process started there. It outlives the browser tab."""
-    return _runs.get(folder) if folder else None
+    return _runs[folder][0] if folder in _runs else None
+
+
+def stop_batches(site: Site, patience: float) -> None:
+    """Cancel the batches that were started from `site`, and wait up to `patience` seconds for their end."""
+    runs, deadline = (
+        [run for run, origin in list(_runs.values()) if origin is site],
+        time.monotonic() + patience,
+    )
+    running = [run for run in runs if not run.finished.is_set()]
+    for run in running:
+        run.cancel()
+    for run in running:
+        run.finished.wait(max(deadline - time.monotonic(), 0))
 
 
 def choice_behind(folder: Path | None) -> Choice | None:
