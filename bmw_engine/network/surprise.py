@@ -48,6 +48,10 @@ class Surprise:
         """B_ab for each pair of positions."""
         return (self.precision[first, second] / (self._scale[first] * self._scale[second])).astype(np.float32)
 
+    def residuals(self, cells: np.ndarray) -> np.ndarray:
+        """(cells, p) P⁻¹ s, which is r in the units of the fitted values, and NaN where the fit saw none."""
+        return self.parts(np.arange(len(self.precision)), cells)[0] / self._scale
+
     def parts(self, genes: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """(2, cells, genes): r and s − r, NaN where the fit saw no value."""
         parts = np.empty((2, len(cells), len(genes)), np.float32)
@@ -97,19 +101,22 @@ class Surprise:
                     else (terms.T @ alone[0, 0], (there, back))
                 )
                 sums[of_first, block], sums[of_second, block] = totals.take(at[0]), totals.take(at[1])
-        # So far s − r stands for x and y, and still holds the pair's own link.
-        c = self.coupling(*pairs.T)
-        _, aa, bb, ab, ax, ay, bx, by, xx, yy, xy = sums
-        xy += c * (c * ab - ax - by)
-        xx += c * (c * bb - 2 * bx)
-        yy += c * (c * aa - 2 * ay)
-        for product, own_part in ((ax, ab), (ay, aa), (bx, bb), (by, ab)):
-            product -= c * own_part
-        return sums
+        return without_own_link(sums, self.coupling(*pairs.T))
 
     def in_cell(self, pairs: np.ndarray) -> np.ndarray:
         """(m,) the link of any `pairs` of positions, (m, 2), over all cells. The fit need not have had it."""
         return correlation(self.block_sums(pairs, [np.arange(len(self.values))]))[0]
+
+
+def without_own_link(sums: np.ndarray, c: np.ndarray) -> np.ndarray:
+    """The `sums`, changed in place, in which s − r stood for x and y and so still held the coupling `c`."""
+    _, aa, bb, ab, ax, ay, bx, by, xx, yy, xy = sums
+    xy += c * (c * ab - ax - by)
+    xx += c * (c * bb - 2 * bx)
+    yy += c * (c * aa - 2 * ay)
+    for product, own_part in ((ax, ab), (ay, aa), (bx, bb), (by, ab)):
+        product -= c * own_part
+    return sums
 
 
 def given_others(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -21,7 +21,7 @@ from bmw_explorer.batch.groups import read_groups
 from bmw_explorer.batch.jobs import Job, list_jobs
 from bmw_explorer.batch.manifest import FAILED, FINISHED, PENDING, Entry, Manifest, read_manifest, result_path
 from bmw_explorer.batch.staging import claimed
-from bmw_explorer.exports.csv_files import write_csv
+from bmw_explorer.csv_files import write_csv
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.section import ReadOptions

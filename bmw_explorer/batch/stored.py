@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bmw_engine import LocalLinks
 from bmw_explorer.batch.consensus import edges_as_links, section_edges, section_links
 from bmw_explorer.readers.formats.containers import open_hdf5
 from bmw_explorer.readers.reading import Reading, failing
-from bmw_explorer.results.residuals import Residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def measure_pairs(path: Path, pairs: pd.DataFrame) -> tuple[np.ndarray, int]:
         known, values = (ends >= 0).all(axis=1), np.full(len(pairs), np.nan)
         # Beside mapped genes it is stored sparse.
         precision = sparse.csr_array(read("varp/bmw_precision"))[:modelled, :modelled].toarray()
-        values[known] = Residuals(surprise, precision).in_cell(ends[known])
+        values[known] = LocalLinks(surprise, precision).in_cell(ends[known])
         return values, int(np.median(np.isfinite(surprise[:, :modelled]).sum(axis=0)))
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from bmw_explorer.batch.folder import Batch
 from bmw_explorer.exports.network_figures import heat_map, network_figure
 from bmw_explorer.exports.plot import Plot
+from bmw_explorer.presentation.network import ACROSS_STEP, STRENGTH_STEP, LinkFilter, Network
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.presentation.wording import decimal, percent, shown_summary
-from bmw_explorer.results.network import ACROSS_STEP, STRENGTH_STEP, LinkFilter, Network
 from bmw_explorer.results.result import MEASURES
 
 MEASURE = "retention"

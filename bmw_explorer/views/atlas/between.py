@@ -4,9 +4,9 @@ from bokeh import models
 
 from bmw_explorer.batch.differences import Differences
 from bmw_explorer.batch.folder import DIFFERENCES
+from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.exports import between
 from bmw_explorer.exports.atlas import Atlas
-from bmw_explorer.exports.csv_files import csv_bytes
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.chart_style import NEUTRAL
 from bmw_explorer.views import charts

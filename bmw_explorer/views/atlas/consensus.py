@@ -9,7 +9,7 @@ import panel as pn
 from bmw_explorer.exports.atlas import MEASURE, STAND_INS, Atlas, consensus_words
 from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.results.network import Network, Shown
+from bmw_explorer.presentation.network import Network, Shown
 from bmw_explorer.results.result import MEASURES
 from bmw_explorer.views import charts
 from bmw_explorer.views.atlas.heat_map import HeatMap
