@@ -51,6 +51,12 @@ class NamedClusters:
         merged, names = pd.factorize(pd.Index(self.shown_names, dtype=object))
         return pd.Categorical.from_codes(np.append(merged, -1)[self.codes], names)
 
+    def is_named(self, label: str | None) -> bool:
+        """False for a cluster's mere number, even if others were merged into it."""
+        return label in self.names and not any(
+            not own and shown == label for own, shown in zip(self.names, self.shown_names, strict=True)
+        )
+
     def renamed(self, label: str, name: str) -> "NamedClusters":
         """With `name` in place of `label`. Another label's name merges the two, and no name parts them."""
         name = " ".join(name.split())

@@ -68,8 +68,18 @@ class Labels(param.Parameterized):
 
     def rename(self, label: str, name: str) -> None:
         """Another cluster's name merges the two. No name brings back the numbers."""
-        if self.named is not None and (renamed := self.named.renamed(label, name)).names != self.named.names:
-            self._plan.name_clusters(renamed.to_text())
+        named = self.named
+        if named is None or (renamed := named.renamed(label, name)).shown_names == named.shown_names:
+            return
+        self._plan.name_clusters(renamed.to_text())
+        if len(set(renamed.shown_names)) < len(set(named.shown_names)):
+            self._notices.notify(f"{label} was merged into {name.strip()}. Undo parts them again.")
+
+    def merge(self, label: str, other: str) -> None:
+        """Under the name of `other`, unless only `label` has one."""
+        if self.named is not None and self.named.is_named(label) and not self.named.is_named(other):
+            label, other = other, label
+        self.rename(label, other)
 
     def stop_clustering(self) -> None:
         self._background.cancel("clusters")

@@ -7,12 +7,16 @@ import shapely
 from bokeh.models import ColumnDataSource, CustomJS
 
 from bmw_explorer import bundled
+from bmw_explorer.names import shortened
 from bmw_explorer.presentation.colours import SHAPE_COLOURS
+from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.sketch import GRAB, MOST_HANDLES, Sketch
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.maps.outlines import outline_data
+from bmw_explorer.views.parts import not_maths
 
 TOOL_ROLES = {"box": "hold_out", "lasso": "hold_out", "region": "region", "outline": "region"}
+MOST_NAMED = 30
 
 
 class Drawing:
@@ -36,6 +40,10 @@ class Drawing:
             plot.scatter(
                 "x", "y", source=source, size=8, fill_color="white", line_color="#222222", level="overlay"
             )
+        self._names = ColumnDataSource({"x": [], "y": [], "text": []})
+        tag = {"background_fill_color": "white", "background_fill_alpha": 0.85, "padding": (3, 1)}
+        font = {"text_font_size": "12px", "text_color": "#222222", "anchor": "center"}
+        plot.text("x", "y", "text", source=self._names, level="overlay", name="region names", **tag, **font)
         sources = {"state": self._state, "corners": self._corners, "selection": self._selection}
         script = CustomJS.from_file(
             bundled.ASSETS / "drawing.mjs",
@@ -57,6 +65,18 @@ class Drawing:
         sketch.param.watch(self._show_corners, "corners")
         sketch.param.watch(self._show_selection, "selected")
         sketch.store.plan.param.watch(self._show_selection, "shapes")
+
+    def name_regions(self) -> None:
+        regions = [shape for shape in regions_of(self.sketch.store.plan.shapes) if shape.geometry.area]
+        regions = regions if len(regions) <= MOST_NAMED else []
+        spots = [shape.geometry.representative_point() for shape in regions]
+        names = {
+            "x": [spot.x for spot in spots],
+            "y": [spot.y for spot in spots],
+            "text": [not_maths(shortened(shape.name)) for shape in regions],
+        }
+        if names != self._names.data:
+            self._names.data = names
 
     def _receive(self, attr: str, old: Any, new: dict[str, list]) -> None:
         sketch, kind = self.sketch, new["kind"][0]

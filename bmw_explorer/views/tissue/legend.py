@@ -10,7 +10,7 @@ import param
 from bmw_explorer import bundled
 from bmw_explorer.presentation.colours import category_colours
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.state.view import View
+from bmw_explorer.state.picks import Picks
 from bmw_explorer.views.parts import button, line, markup
 
 STYLE = """
@@ -24,7 +24,6 @@ button { all: unset; flex: 1; min-width: 0; overflow-wrap: anywhere; cursor: poi
 button:focus-visible { outline: auto; }
 span { flex: none; padding-left: 6px; opacity: 0.72; font-variant-numeric: tabular-nums; }
 """
-KEY = "tissue.hidden"
 
 
 class LegendRows(pn.custom.JSComponent):
@@ -35,25 +34,23 @@ class LegendRows(pn.custom.JSComponent):
 
 
 class Legend:
-    """The hidden labels of each annotation are among the view's choices."""
-
-    def __init__(self, view: View) -> None:
-        self._view, self._annotation = view, ""
+    def __init__(self, picks: Picks) -> None:
+        self._picks, self._names = picks, list[str]()
         self._rows = LegendRows(sizing_mode="stretch_width", margin=(0, 10))
         self._rows.param.watch(self._clicked, "hidden")
         self._note = markup(margin=(2, 10))
-        self._all = button("Show all", lambda: self._hide([]), variant="text", padding=0, align="start")
+        self._all = button(
+            "Show all", lambda: picks.hide([], self._names), variant="text", padding=0, align="start"
+        )
         self._column = pn.Column(self._note, self._rows, self._all, sizing_mode="stretch_width", margin=0)
 
     def __panel__(self) -> pn.Column:
         return self._column
 
-    def hidden_in(self, annotation: str) -> list[str]:
-        return self._view.choices.get(KEY, {}).get(annotation, [])
-
-    def show(self, layer: Layer, annotation: str) -> Layer:
+    def show(self, layer: Layer) -> Layer:
         """List the layer's labels, and return it with the hidden ones muted."""
-        self._annotation, names, hidden = annotation, layer.categories, self.hidden_in(annotation)
+        self._names = names = list(layer.categories)
+        hidden = self._picks.hidden_among(names)
         missing = np.isnan(layer.values)
         counts = (
             np.bincount(layer.values[~missing].astype(int), minlength=len(names))
@@ -64,7 +61,7 @@ class Legend:
         self._rows.param.update(
             entries=[[name, colour, f"{count:,}"] for name, colour, count in entries], hidden=hidden
         )
-        notes = ["Click a name to see it alone, a box to hide it."] if names else []
+        notes = ["Click a name for its cells and markers, a box to hide it."] if names else []
         if missing.any():
             notes.append(f"Grey: no value ({int(missing.sum()):,} cells).")
         self._note.object = line(" ".join(notes), "hint")
@@ -72,8 +69,5 @@ class Legend:
         return replace(layer, muted=frozenset(place for place, name in enumerate(names) if name in hidden))
 
     def _clicked(self, event: Any) -> None:
-        if event.new != self.hidden_in(self._annotation):
-            self._hide(list(event.new))
-
-    def _hide(self, names: list[str]) -> None:
-        self._view.remember(KEY, {**self._view.choices.get(KEY, {}), self._annotation: names})
+        if event.new != self._picks.hidden_among(self._names):
+            self._picks.hide(list(event.new), self._names)

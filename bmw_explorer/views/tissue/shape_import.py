@@ -28,8 +28,8 @@ from bmw_explorer.views.upload import Upload
 ROLES = {
     "Hold-outs (lines: barriers)": "",
     "Barriers": "barrier",
-    "Regions to fit": "region",
-    "Regions to compare only": "named_region",
+    "Regions": "named_region",
+    "Regions that limit the fit": "region",
 }
 ABOUT = "GeoJSON, such as QuPath's, or a selection saved by Xenium Explorer."
 

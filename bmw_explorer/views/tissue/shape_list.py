@@ -7,9 +7,9 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.analysis.derived_labels import CLUSTERS, REGIONS
-from bmw_explorer.exports.csv_files import csv_bytes
+from bmw_explorer.csv_files import csv_bytes
+from bmw_explorer.presentation.tables import cell_table
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
-from bmw_explorer.results.tables import cell_table
 from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.sketch import ROLE_NAMES, Sketch
 from bmw_explorer.views.export.download import Download, Downloader
@@ -31,8 +31,8 @@ ICONS = {
 AREA_ROLES = {
     "Hold-out": "hold_out",
     "Barrier along its outline": "barrier",
-    "Region to fit": "region",
-    "Region to compare only": "named_region",
+    "Region": "named_region",
+    "Region that limits the fit": "region",
 }
 COMPACT = {
     "& .MuiListItemButton-root": {"py": 0, "px": 1},
@@ -43,13 +43,15 @@ COMPACT = {
 
 
 class ShapeList:
+    """`editor` is for the selected shape, and is placed apart from the list."""
+
     def __init__(self, tab: Tab, sketch: Sketch, maps: LinkedMaps) -> None:
         self.store, self.sketch = tab.store, sketch
         self._title = markup(margin=(10, 10, 2, 10))
         scrolling = {"max-height": "170px", "overflow-y": "auto"}
         self._list = pmui.MenuList(sizing_mode="stretch_width", margin=(0, 6), styles=scrolling, sx=COMPACT)
         self._list.on_click(self._select)
-        self._editor = pn.Column(sizing_mode="stretch_width", margin=0)
+        self.editor = pn.Column(sizing_mode="stretch_width", margin=0)
         importer, labels = ShapeImport(tab, maps), LabelBarriersDialog(self.store)
         small = {"variant": "text", "size": "small", "margin": (0, 2)}
         self._export = pmui.FileDownload(label="Export", filename="shapes.geojson", callback=self._geojson)
@@ -69,7 +71,6 @@ class ShapeList:
         self._column = pn.Column(
             self._title,
             self._list,
-            self._editor,
             self._limit,
             files,
             importer,
@@ -107,7 +108,8 @@ class ShapeList:
         self._title.object = line("Shapes", "heading") + line(about, "hint") + line(borders, "hint")
         self._list.items = [
             {
-                "label": shape.name or f"{ROLE_NAMES[shape.role]} (unnamed)",
+                "label": (shape.name or f"{ROLE_NAMES[shape.role]} (unnamed)")
+                + (" (limits the fit)" if shape.role == "region" else ""),
                 "icon": ICONS[shape.role],
                 "position": at,
             }
@@ -122,18 +124,18 @@ class ShapeList:
     def _show_selection(self) -> None:
         shape, position = self.sketch.shape, self.sketch.selected
         self._list.active = position if position is not None and position < len(self._list.items) else None
-        self._editor.visible = shape is not None
+        self.editor.visible = shape is not None
         if shape is None:
             return
-        editor = self._editor.objects or self._build_editor()
+        editor = self.editor.objects or self._build_editor()
         set_quietly(self._name, value=shape.name)
         set_quietly(
             self._role,
             visible=shape.geometry.area > 0,
             value=shape.role if shape.geometry.area else "barrier",
         )
-        if not self._editor.objects:
-            self._editor.objects = editor
+        if not self.editor.objects:
+            self.editor.objects = editor
 
     def _build_editor(self) -> list[Any]:
         self._name = pmui.TextInput(label="Name of the shape", max_length=200, **FIELD)

@@ -6,8 +6,10 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.analysis.derived_labels import CLUSTERS
+from bmw_explorer.state.picks import HIDDEN, Picks
 from bmw_explorer.state.sketch import Sketch
 from bmw_explorer.state.store import Store
+from bmw_explorer.views import charts
 from bmw_explorer.views.colouring import annotation_layer, gene_layer
 from bmw_explorer.views.maps import LinkedMaps
 from bmw_explorer.views.parts import (
@@ -23,9 +25,11 @@ from bmw_explorer.views.parts import (
 )
 from bmw_explorer.views.tab import Tab
 from bmw_explorer.views.tissue.clustering import ClusterButton
+from bmw_explorer.views.tissue.comparing import ComparingCard
 from bmw_explorer.views.tissue.drawing import Drawing
 from bmw_explorer.views.tissue.graph import GraphOverlay
 from bmw_explorer.views.tissue.legend import Legend
+from bmw_explorer.views.tissue.naming import NamingCard
 from bmw_explorer.views.tissue.shape_list import ShapeList
 
 TOOLS = {
@@ -52,12 +56,12 @@ TOOLS = {
     "region": (
         "crop",
         "Region box",
-        "Drag a box around cells to fit by themselves, or to compare with other regions.",
+        "Drag a box around a place to name and compare. The fit stays whole.",
     ),
     "outline": (
         "polyline",
         "Region lasso",
-        "Drag around a region, or click its corners and press Finish. Name it under Edit.",
+        "Drag around a place to name and compare, or click its corners and press Finish.",
     ),
     "edit": (
         "near_me",
@@ -65,9 +69,10 @@ TOOLS = {
         "Click a shape to name or delete it. Drag it to move it, or drag one of its corners.",
     ),
 }
-ABOUT_CLUSTERS = "Computed from expression, without held-out values. They are not checked cell types."
+ABOUT_CLUSTERS = "Computed from expression, without held-out values. Click one to name it."
 ABOUT_DEPTH = "The cells are seen from above. Shapes reach through the whole depth."
 THE_GENE = "The chosen gene"
+CARD_WIDTH = 400
 
 
 class TissueView(Tab):
@@ -76,13 +81,19 @@ class TissueView(Tab):
     def __init__(self, store: Store) -> None:
         super().__init__(store)
         self.sketch = sketch = Sketch(store)
+        self.picks = Picks(store)
         self.maps = LinkedMaps(self, room=(810, 590))
         self._graph = GraphOverlay(self.maps)
-        Drawing(sketch, self.maps)
+        self._drawing = Drawing(sketch, self.maps)
         self._drawn: tuple[Any, ...] = ()
         self._table: Any = None
         left = pn.Column(self._hint_row(), self.maps, sizing_mode="stretch_both", margin=0, styles=SHRINK)
-        body = pn.Row(left, self._side_panel(), sizing_mode="stretch_both", margin=0, styles=SHRINK)
+        self._cards: dict[type, NamingCard | ComparingCard] = {}
+        self._deck = charts.column(visible=False)
+        self._deck.styles = {**self._deck.styles, "flex": f"0 0 {CARD_WIDTH}px"}
+        body = pn.Row(
+            left, self._deck, self._side_panel(), sizing_mode="stretch_both", margin=0, styles=SHRINK
+        )
         self._either = Either(
             pn.Column(self._toolbar(), body, sizing_mode="stretch_both", margin=0, styles=SHRINK)
         )
@@ -94,7 +105,8 @@ class TissueView(Tab):
         self.follow(
             self._refresh, "source.section", "source.opening", "labels.table", "plan.settings", *shown
         )
-        self.follow(self._show_shapes, "plan.shapes")
+        self.follow(self._show_card, "labels.table", "plan.settings", "fitting.fit", *shown[1:])
+        self.follow(self._show_shapes, "plan.shapes", "plan.settings")
         self.follow(self._draw_graph, "outlook.neighbourhood")
         self._show_tool()
 
@@ -123,19 +135,24 @@ class TissueView(Tab):
     def _side_panel(self) -> pn.Column:
         self._colour_by = pmui.Select(label="Colour by", options={THE_GENE: ""}, **FIELD)
         when_changed(self._colour_by, lambda name: setattr(self.store.view, "annotation", name))
-        self._legend = Legend(self.store.view)
+        self._legend = Legend(self.picks)
         self._about_labels = markup(margin=(0, 10))
         self._show_graph = pmui.Switch(label="Neighbourhood graph", size="small", margin=(4, 14))
         when_changed(self._show_graph, lambda _: self._draw_graph())
         self._about_graph = markup(margin=(0, 10))
+        listed = {"variant": "text", "align": "start", "margin": (0, 6), "padding": 0.2}
+        shapes = ShapeList(self, self.sketch, self.maps)
+        # A long legend must not push the name of a new region out of sight.
         parts = (
+            shapes.editor,
             self._colour_by,
             self._about_labels,
             self._legend,
             ClusterButton(self.store),
+            button("Compare two places", self.picks.compare, "compare", **listed),
             self._show_graph,
             self._about_graph,
-            ShapeList(self, self.sketch, self.maps),
+            shapes,
         )
         scrolling = {"overflow-y": "auto", "overflow-x": "hidden", "flex": "none", "min-height": "0"}
         return pn.Column(
@@ -153,7 +170,8 @@ class TissueView(Tab):
         options = {THE_GENE: "", **{each: each for each in table}}
         if options != self._colour_by.options or name != self._colour_by.value:
             set_quietly(self._colour_by, options=options, value=name)
-        wanted = section, name, store.view.gene, store.plan.settings.transform, self._legend.hidden_in(name)
+        singled_out = self.picks.picked, store.view.choices.get(HIDDEN, {}).get(name)
+        wanted = section, name, store.view.gene, store.plan.settings.transform, singled_out
         if wanted == self._drawn and (not name or table is self._table):
             return
         self._drawn, self._table = wanted, table
@@ -162,11 +180,22 @@ class TissueView(Tab):
         else:
             layer = gene_layer(section, store.view.gene, store.plan.settings.transform)
         depth = "" if section.z is None else line(ABOUT_DEPTH, "hint")
-        self._about_labels.object = (line(ABOUT_CLUSTERS, "info") if name == CLUSTERS else "") + depth
-        self.maps.show(section.xy, [self._legend.show(layer, name)], store.plan.shapes)
+        self._about_labels.object = (line(ABOUT_CLUSTERS, "hint") if name == CLUSTERS else "") + depth
+        self.maps.show(section.xy, [self._legend.show(layer)], store.plan.shapes)
+
+    def _show_card(self) -> None:
+        """Beside the map: the picked label's markers, two places compared, or nothing."""
+        is_open = self.store.labels.table is not None
+        kind = NamingCard if self.picks.picked else ComparingCard if self.picks.compared and is_open else None
+        if kind is not None:
+            card = self._cards.get(kind) or self._cards.setdefault(kind, kind(self.picks))
+            card.refresh()
+            charts.bring_forward(self._deck, card.layout)
+        self._deck.visible = kind is not None
 
     def _show_shapes(self) -> None:
         self.maps.show_shapes(self.store.plan.shapes)
+        self._drawing.name_regions()
         self._show_tool()
 
     def _show_tool(self) -> None:
@@ -193,6 +222,8 @@ class TissueView(Tab):
         if cell is None:
             self._show_tool()
             return
+        if self.picks.picked or (self.store.view.annotation == CLUSTERS and not self.picks.compared):
+            self.picks.pick_cell(int(cell))
         labels = self.store.labels.table.select_dtypes("category").iloc[cell]
         shown_first = sorted(labels.index, key=lambda name: name != self.store.view.annotation)
         labels = labels[shown_first[:3]].dropna()
