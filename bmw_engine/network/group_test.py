@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from bmw_engine.network.depth import AS_MEASURED, Counting, Rescaling, rescalings
 from bmw_engine.network.false_discoveries import FALSE_DISCOVERY_RATE, q_values
 from bmw_engine.network.surprise import MOST_CELLS_AT_ONCE, Surprise, correlation
 
@@ -27,12 +28,15 @@ class GroupTest:
     """All arrays are (G, m), for G groups and m links, and NaN where a group has too little to go on.
 
     `z` is Fisher's transform of the correlation, `jackknife` its variance over `blocks` blocks of `cells`.
+    These are as measured. For counts, `depth` says how to bring them to the groups' average depth, at which
+    the `estimates` are given and compared.
     """
 
     z: np.ndarray
     jackknife: np.ndarray
     cells: np.ndarray
     blocks: np.ndarray
+    depth: Rescaling = AS_MEASURED
 
     @cached_property
     def variance(self) -> np.ndarray:
@@ -52,17 +56,19 @@ class GroupTest:
     def estimates(self) -> np.ndarray:
         """(3, G, m): the correlation, and the ends of its 90% interval."""
         quantiles = special.stdtrit(np.arange(MOST_BLOCKS + BORROWED_BLOCKS), 0.95)
-        reach = quantiles[np.nan_to_num(self.freedom).astype(int)] * np.sqrt(self.variance)
-        return np.tanh([self.z, self.z - reach, self.z + reach])
+        z, variance = self.depth.applied(self.z, self.variance)
+        reach = quantiles[np.nan_to_num(self.freedom).astype(int)] * np.sqrt(variance)
+        return np.tanh([z, z - reach, z + reach])
 
     @cached_property
     def p_values(self) -> np.ndarray:
         """(m,) Welch's test that a link is the same in all groups. NaN if fewer than two could measure it."""
-        count = (~np.isnan(self.z)).sum(axis=0)
+        z, variance = self.depth.applied(self.z, self.variance)
+        count = (~np.isnan(z)).sum(axis=0)
         tested = count > 1
-        total = self.variance + TOLERANCE**2
+        total = variance + (TOLERANCE / self.depth.gain) ** 2
         # Satterthwaite's degrees of freedom, for a variance of which a part is known.
-        parts = (self.z, 1 / total, self.freedom * (total / self.variance) ** 2, count)
+        parts = (z, 1 / total, self.freedom * (total * self.depth.gain**2 / self.variance) ** 2, count)
         z, weights, freedom, k = (part[..., tested] for part in parts)
         shares = weights / np.nansum(weights, axis=0)
         spread = np.nansum(weights * (z - np.nansum(shares * z, axis=0)) ** 2, axis=0) / (k - 1)
@@ -87,7 +93,12 @@ class GroupTest:
 
 
 def in_cell_by_group(
-    surprise: Surprise, layout: np.ndarray, pairs: np.ndarray, groups: np.ndarray, values: np.ndarray | None
+    surprise: Surprise,
+    counting: Counting | None,
+    layout: np.ndarray,
+    pairs: np.ndarray,
+    groups: np.ndarray,
+    values: np.ndarray | None,
 ) -> GroupTest:
     """The `in_cell` of each of `pairs`, (m, 2), in each of `groups`, (n,), as `surprise.py` defines it."""
     estimates = []
@@ -98,7 +109,9 @@ def in_cell_by_group(
             sums = surprise.block_sums(pairs[measured], spatial_blocks(layout, cells))
             estimate[:, measured] = _jackknife(sums, correlation)
         estimates.append(estimate)
-    return GroupTest(*np.stack(estimates, axis=1))
+    z, jackknife, cells, blocks = np.stack(estimates, axis=1)
+    depth = AS_MEASURED if counting is None else rescalings(surprise, counting, pairs, _members(groups))
+    return GroupTest(z, jackknife, cells, blocks, depth)
 
 
 def across_by_group(

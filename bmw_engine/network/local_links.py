@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from bmw_engine.errors import BMWError
+from bmw_engine.network.depth import Counting, Moments
 from bmw_engine.network.group_test import GroupTest, across_by_group, in_cell_by_group
 from bmw_engine.network.link_map import LinkMap, Walk, across_terms, in_cell_terms, link_map
 from bmw_engine.network.surprise import Surprise
@@ -21,13 +22,15 @@ class LocalLinks:
     """The link of any two columns, candidates or not: over all nodes, around each node, or in groups.
 
     `surprise`, (n, p), and `precision`, (p, p), are what `Fitted.surprise` gives. Maps also need the domain's
-    `laplacian`, and groups its `layout`, (n, d).
+    `laplacian`, and groups its `layout`, (n, d). For counts, `counting` frees the groups' values of their
+    depth.
     """
 
     surprise: np.ndarray
     precision: np.ndarray
     laplacian: sparse.csr_array | None = None
     layout: np.ndarray | None = None
+    counting: Counting | None = None
 
     @classmethod
     def of(cls, fitted: "Fitted") -> "LocalLinks":
@@ -59,8 +62,8 @@ class LocalLinks:
         `groups`, (n,), numbers them from 0, with −1 for a node in none. With the fitted `values`, (n, p), a
         group in which a column hardly ever leaves its least value does not measure that column's links.
         """
-        layout = self._needed("layout")
-        return in_cell_by_group(self._surprise, layout, self._pairs(pairs), self._groups(groups), values)
+        layout, pairs = self._needed("layout"), self._pairs(pairs)
+        return in_cell_by_group(self._surprise, self.counting, layout, pairs, self._groups(groups), values)
 
     def across_by_group(
         self, pair: Any, groups: Any, values: np.ndarray | None = None, fitted: float = np.nan
@@ -68,6 +71,10 @@ class LocalLinks:
         """One pair's link across nodes, by the group of the node in the middle."""
         terms, layout = self._across_terms(pair, fitted), self._needed("layout")
         return across_by_group(terms, layout, np.asarray(pair), self._groups(groups), values)
+
+    def moments(self) -> Moments:
+        """The (p, p) sums over all nodes that a `Study` keeps of this fit."""
+        return Moments.of(self._surprise, self.counting, np.arange(len(self.surprise)))
 
     @cached_property
     def _surprise(self) -> Surprise:
@@ -86,13 +93,7 @@ class LocalLinks:
         return getattr(self, name)
 
     def _pairs(self, pairs: Any) -> np.ndarray:
-        pairs, count = np.asarray(pairs), len(self.precision)
-        if not pairs.size:
-            return np.empty((0, 2), int)
-        whole = pairs.ndim == 2 and pairs.shape[1] == 2 and pairs.dtype.kind in "iu"
-        if not whole or pairs.min() < 0 or pairs.max() >= count or (pairs[:, 0] == pairs[:, 1]).any():
-            raise BMWError(f"A pair is two different positions of columns, from 0 to {count - 1:,}.")
-        return pairs
+        return checked_pairs(pairs, len(self.precision))
 
     def _groups(self, groups: Any) -> np.ndarray:
         groups = np.asarray(groups)
@@ -102,3 +103,13 @@ class LocalLinks:
                 "for a node in none."
             )
         return groups.astype(int)
+
+
+def checked_pairs(pairs: Any, columns: int) -> np.ndarray:
+    pairs = np.asarray(pairs)
+    if not pairs.size:
+        return np.empty((0, 2), int)
+    whole = pairs.ndim == 2 and pairs.shape[1] == 2 and pairs.dtype.kind in "iu"
+    if not whole or pairs.min() < 0 or pairs.max() >= columns or (pairs[:, 0] == pairs[:, 1]).any():
+        raise BMWError(f"A pair is two different positions of columns, from 0 to {columns - 1:,}.")
+    return pairs

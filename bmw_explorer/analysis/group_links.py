@@ -1,11 +1,12 @@
 """A result's links in named groups of cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bmw_engine import GroupTest
+from bmw_explorer.analysis.counting import counting_of
 from bmw_explorer.analysis.local_links import local_links_of
 from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.result import Result
@@ -40,10 +41,10 @@ class GroupLinks:
 
 
 def links_in_groups(result: Result, groups: Groups) -> GroupLinks:
-    """Every candidate's `in_cell` in each group."""
-    return GroupLinks(
-        groups, local_links_of(result).by_group(result.link_ends, groups.codes, _seen_values(result))
-    )
+    """Every candidate's `in_cell` in each group: for counts, at the groups' average depth."""
+    counting = counting_of(result.adata.layers.get, result.adata.var.iloc[: len(result.modelled_genes)])
+    local = replace(local_links_of(result), counting=counting)
+    return GroupLinks(groups, local.by_group(result.link_ends, groups.codes, _seen_values(result)))
 
 
 def link_in_each_group(result: Result, measured: GroupLinks, row: int, measure: str) -> pd.DataFrame:
