@@ -1,20 +1,29 @@
 import errno
-import json
 import os
 import shutil
 import subprocess
 import sys
-import uuid
+import time
+from contextlib import contextmanager
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
+import pandas as pd
 import pytest
 
+from bmw_engine import BMWError
 from bmw_explorer import bundled
-from bmw_explorer.analysis.derived_labels import CLUSTERS
+from bmw_explorer.readers import read_section
+from bmw_explorer.section import ReadOptions
 from bmw_explorer.state import saved, workspaces
 from bmw_explorer.state.access import Site, Visitor
+from bmw_explorer.state.references import Attachment
+from bmw_explorer.state.stamps import stamp_of
+from tests.browser.sections import simulated, written
+from tests.state.works import archived, close, fitted
 
 DIES_WHILE_SAVING = """
 import os, signal, sys
@@ -29,21 +38,6 @@ def die(descriptor):
 os.fsync = die
 saved.save(Path(sys.argv[1]), replace(work, fits=(*work.fits, replace(work.fits[0], number=2))))
 """
-
-
-def close(keeper, until):
-    """Close the tab, and wait until its work has left memory."""
-    keeper.close()
-    until(
-        keeper.store, lambda: workspaces.find(keeper.store.visitor.owner, keeper.store.saving.work_id) is None
-    )
-    return keeper.store.saving.work_id
-
-
-def fitted(keeper, until):
-    keeper.store.fitting.start()
-    until(keeper.store, lambda: keeper.store.fitting.running is None)
-    return keeper
 
 
 def test_everything_comes_back_from_disk(new_tab, until, engine):
@@ -122,11 +116,13 @@ def test_the_store_is_bounded_and_drops_mere_visits_first(new_tab, until, monkey
     assert [path.name for path in home.glob("work/*/*")] == [in_use]
 
 
-def test_a_result_beyond_the_bound_is_reported(new_tab, until, engine, monkeypatch):
-    monkeypatch.setattr(saved, "MOST_BYTES", 10_000)
-    store = fitted(new_tab(), until).store
+def test_a_result_beyond_the_bound_is_reported_and_pushes_out_no_other(new_tab, until, engine, monkeypatch):
+    keeper = new_tab(archived(1))
+    monkeypatch.setattr(saved, "MOST_BYTES", 600_000)
+    store = fitted(keeper, until).store
     until(store, lambda: "too large to keep" in store.saving.problem)
-    assert store.fitting.result is not None
+    assert store.fitting.fit.number == 2
+    assert [path.name[:5] for path in keeper.workspace.folder.glob("fit-*")] == ["fit-1"]
 
 
 @pytest.mark.parametrize(
@@ -143,35 +139,87 @@ def test_a_lost_or_changed_input_is_named(new_tab, until, engine, tmp_path, chan
     assert [summary.fits for summary in saved.recent("local") if summary.id == work_id] == [1]
 
 
-def archived(version):
-    """The name of a copy, in the store, of the work that this version of the format wrote."""
-    source = Path(__file__).with_name(f"work-v{version}")
-    return shutil.copytree(source, saved.folder_of("local", uuid.uuid4().hex)).name
+@pytest.mark.parametrize("changed", ["counts.csv", "cells.zarr/X", "positions.csv"])
+def test_a_change_to_any_file_that_was_read_outdates_the_fits(new_tab, until, engine, tmp_path, changed):
+    adata = simulated(genes=engine.preview.genes)
+    adata.to_df().to_csv(tmp_path / "counts.csv")
+    pd.DataFrame(adata.obsm["spatial"], adata.obs_names, ["x", "y"]).to_csv(tmp_path / "positions.csv")
+    site = Site(tmp_path / "counts.csv", ReadOptions(coordinates_file=tmp_path / "positions.csv"))
+    if "zarr" in changed:
+        with ad.settings.override(allow_write_nullable_strings=True):
+            adata.write_zarr(tmp_path / "cells.zarr")
+        site = Site(tmp_path / "cells.zarr")
+    keeper = fitted(new_tab(visitor=Visitor(site)), until)
+    (tmp_path / "notes.txt").write_text("No part of the input.")
+    keeper = new_tab(close(keeper, until))
+    assert not keeper.store.fitting.stale
+    work_id = close(keeper, until)
+    for path in (tmp_path / changed, *(tmp_path / changed).rglob("*")):
+        os.utime(path, (1, 1))
+    store = new_tab(work_id).store
+    assert (store.fitting.stale, "has changed" in store.notices.newest.text) == (True, True)
 
 
-def test_work_of_format_1_opens_whole_and_is_saved_again(new_tab, until):
-    keeper = new_tab(archived(1))
-    keeper.store.view.dark = True
-    for store in (keeper.store, new_tab(close(keeper, until)).store):
-        assert (store.notices.newest, store.source.section.path) == (None, bundled.FIRST_SAMPLE)
-        assert [shape.role for shape in store.plan.shapes] == ["barrier", "hold_out", "region"]
-        assert (store.plan.settings.seed, store.plan.settings.model) == (3, "tissue")
-        assert (store.view.tab, store.view.gene, store.view.colour_map) == ("network", "simWaveB", "magma")
-        assert (store.fitting.result.adata.shape, store.fitting.stale) == ((146, 4), False)
-    store.view.show_gene("simBankC")
-    until(store, lambda: not store.chosen.mapping)
-    assert np.isfinite(store.chosen.result.layer("mean", "simBankC")).all()
+def test_a_file_that_changes_while_it_is_read_matches_no_later_reading(tmp_path):
+    section = read_section(written(simulated(), tmp_path / "cells.h5ad"))
+    assert stamp_of(section, 0) != stamp_of(section, time.time_ns()) == stamp_of(section, time.time_ns())
 
 
-def test_work_of_format_2_opens_with_its_sets_clusters_and_lost_fit(new_tab):
-    store = new_tab(archived(2)).store
-    assert store.source.section.path == bundled.SAMPLE_SECTION
-    assert store.plan.gene_sets == {"Pair": ("simPairA", "simPairB")}
-    assert store.labels.table[CLUSTERS].nunique() > 1
-    assert store.fitting.lost.settings.adjust_for == (CLUSTERS,)
+@contextmanager
+def out_of_reach(monkeypatch):
+    """No fit can be read, as on a network disk that has dropped out for a moment."""
+
+    def fail(path):
+        raise BMWError("Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(saved, "read_result", fail)
+        yield
 
 
-def test_a_newer_format_is_refused(new_tab):
-    record = saved.folder_of("local", archived(2)) / "work.json"
-    record.write_text(json.dumps({"format_version": saved.FORMAT_VERSION + 1}))
-    assert "newer BMW Explorer" in new_tab(record.parent.name).store.notices.newest.text
+def test_a_fit_that_failed_to_load_stays_until_newer_ones_push_it_out(new_tab, until, engine, monkeypatch):
+    work_id = close(fitted(new_tab(), until), until)
+    with out_of_reach(monkeypatch):
+        keeper = new_tab(work_id)
+    assert (keeper.store.fitting.fits, "stays saved" in keeper.store.notices.newest.text) == ((), True)
+    keeper = new_tab(close(fitted(keeper, until), until))
+    assert [fit.number for fit in keeper.store.fitting.fits] == [1, 2]
+    monkeypatch.setattr(saved, "RECENT_FITS", 2)
+    close(keeper, until)
+    with out_of_reach(monkeypatch):
+        keeper = new_tab(work_id)
+    close(fitted(keeper, until), until)
+    assert sorted(path.name[:5] for path in keeper.workspace.folder.glob("fit-*")) == ["fit-2", "fit-3"]
+
+
+def test_a_fit_that_failed_to_load_does_not_miss_a_change(new_tab, until, engine, monkeypatch, tmp_path):
+    path = Path(shutil.copy(bundled.SAMPLE_SECTION, tmp_path / "mine.h5ad"))
+    work_id = close(fitted(new_tab(visitor=Visitor(Site(path))), until), until)
+    os.utime(path, (1, 1))
+    with out_of_reach(monkeypatch):
+        close(new_tab(work_id), until)
+    assert new_tab(work_id).store.fitting.fit.outdated
+
+
+def test_two_servers_on_one_work_keep_each_others_fits(new_tab, until, engine):
+    keeper = fitted(new_tab(), until)
+    work_id, work = close(keeper, until), keeper.store.snapshot()
+    saved.save(keeper.workspace.folder, replace(work, fits=(replace(work.fits[0], finished_at=5.0),)))
+    for _ in range(2):
+        keeper = new_tab(work_id)
+        assert sorted(fit.number for fit in keeper.store.fitting.fits) == [1, 2]
+        close(keeper, until)
+    assert len(list(keeper.workspace.folder.glob("fit-*"))) == 2
+
+
+def test_references_are_saved_and_go_only_when_removed(new_tab, until):
+    keeper, given = new_tab(), Attachment("sets.gmt", b"Pair\t\tsimPairA\tsimPairB\n")
+    keeper.store.references.gene_sets = given
+    work_id, (file,) = close(keeper, until), keeper.workspace.folder.glob("gene_sets-*")
+    away = file.rename(file.with_name("away"))
+    close(new_tab(work_id), until)
+    away.rename(file)
+    keeper = new_tab(work_id)
+    assert (keeper.store.references.gene_sets, saved.recent("local")[0].id) == (given, work_id)
+    keeper.store.references.gene_sets = None
+    assert (new_tab(close(keeper, until)).store.references.gene_sets, file.exists()) == (None, False)

@@ -61,3 +61,13 @@ def test_a_line_inside_a_box_can_be_picked_moved_and_deleted(sketch):
     draw(sketch, "edit", (199, 1), (300, 0))
     (shape,) = sketch.store.plan.shapes
     assert (shape.name, shape.geometry.area) == ("Hold-out 1", 50_000)
+
+
+def test_naming_a_region_and_limiting_the_fit_are_two_acts(sketch):
+    draw(sketch, "region", (0, 0), (50, 50))
+    assert (sketch.shape.role, sketch.regions_limit_fit) == ("named_region", False)
+    sketch.limit_fit(True)
+    draw(sketch, "outline", (60, 0), (90, 0), (90, 50))
+    assert [shape.role for shape in sketch.store.plan.shapes] == ["region", "named_region"]
+    sketch.limit_fit(True)
+    assert sketch.regions_limit_fit

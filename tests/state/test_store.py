@@ -12,10 +12,13 @@ from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.transforms import shown_values
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.section import ReadOptions
+from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shape
 from bmw_explorer.state.first_gene import first_gene
 from bmw_explorer.state.fits import RECENT_FITS
+from bmw_explorer.state.work import Work
 from tests.browser.sections import simulated
+from tests.factories import counts_section
 
 
 def fit(store, until):
@@ -59,7 +62,8 @@ def test_a_fit_cancelled_in_the_sampler_is_kept_and_can_be_completed(store, unti
         monitor.cancel.wait()
         raise Cancelled
 
-    store.plan.change_settings(genes=6, sweeps=20)
+    barrier = Shape(shapely.LineString([(-1, 50), (70, 50)]), "barrier")
+    store.show(Work(section_from_anndata(counts_section(300, 4)), (barrier,), Settings(sweeps=20)))
     with monkeypatch.context() as patch:
         patch.setattr("bmw_engine.fitted.sample", stall)
         store.fitting.start()
