@@ -57,9 +57,13 @@ def order() -> None:
 
 def sides() -> None:
     print_header(
-        "Section", "Links in both halves", "Disjoint intervals", "Median width",
-        "Of the 50 strongest, in both", "The same, plain partial correlation",
-    )  # fmt: skip
+        "Section",
+        "Links in both halves",
+        "Disjoint intervals",
+        "Median width",
+        "Of the 50 strongest, in both",
+        "The same, plain partial correlation",
+    )
     for name in COUNT_SECTIONS:
         parts = halves(real(name))
         seen = np.all([np.asarray((part.X > 0).sum(axis=0)).ravel() >= 20 for part in parts], axis=0)

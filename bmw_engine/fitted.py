@@ -16,7 +16,7 @@ from bmw_engine.estimation.stages import Estimate
 from bmw_engine.hold_out import Hidden, HoldOut
 from bmw_engine.likelihood.information import edge_information
 from bmw_engine.likelihood.objective import Objective
-from bmw_engine.links import Coherence, Measured, measure_links
+from bmw_engine.links import Coherence, Measured, Weighed, measure_links
 from bmw_engine.models import Model, Observations
 from bmw_engine.monitor import Monitor, Relay
 from bmw_engine.observation.covariates import Covariates
@@ -25,7 +25,6 @@ from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.prediction.baselines import all_baselines
 from bmw_engine.prediction.predictor import PREVIEW_EFFORT, Predictor
 from bmw_engine.sampler.probabilities import sample
-from bmw_engine.sampler.second_chance import with_second_chance
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.summaries import Summary
@@ -72,23 +71,28 @@ class Fitted:
 
     @serial_blas()
     def edge_probabilities(self, monitor: Monitor | None = None) -> pd.DataFrame:
-        """Run the sampler. Returns `edges` with its probabilities, and a record of the run in `attrs`."""
+        """`edges` with its probabilities, and a record of how they were found in `attrs`.
+
+        `probability` is the edge's, and `link_probability` that of its pair's link, whichever column comes
+        first. Under `Counts` the first is the second, and the sampler runs only if one of its options is set.
+        """
         monitor = self._heeding(monitor)
         if not len(self._screened):
             return self.edges
-        training = self._hidden.training(self._observations.residuals)
-        sampled = sample(self.model, self._estimate, training, monitor)
-        if self.model.second_chance and self._correctable:
-            graph, fitted = self._estimate.parameters.graph, self._coherence.coherence
-            sampled = with_second_chance(
-                sampled, graph, fitted, self._measured, self._measured_among, self.model.edge_prior is None
-            )
-        return tables.edges(self._summary, self._information, self._screened, self.model, sampled)
+        model, sampled, weighed = self.model, None, None
+        if self._correctable:
+            pairs = model.pairs(self._estimate.parameters.graph)
+            weighed = Weighed.of(self._measured, pairs, model.edge_prior)
+        if weighed is None or model.has_likelihood or model.tunes_sampler:
+            training = self._hidden.training(self._observations.residuals)
+            sampled = sample(model, self._estimate, training, monitor, in_halves=weighed is None)
+        monitor.report(1)
+        return tables.edges(self._summary, self._information, self._screened, model, sampled, weighed)
 
     @serial_blas()
     def links(self) -> pd.DataFrame:
         """For each row of `edges`, how its two columns depend on each other in a node and across nodes."""
-        measures = self._measured.table(self._coherence, self._correctable)
+        measures = self._measured[0].table(self._correctable)
         return pd.DataFrame({"first": self._ends.min(axis=0), "second": self._ends.max(axis=0), **measures})
 
     @serial_blas()
@@ -129,7 +133,7 @@ class Fitted:
     @property
     def edges(self) -> pd.DataFrame:
         """One row for each candidate edge, with NaN for the probabilities."""
-        return tables.edges(self._summary, self._information, self._screened, self.model, None)
+        return tables.edges(self._summary, self._information, self._screened, self.model)
 
     @property
     @serial_blas()
@@ -207,14 +211,8 @@ class Fitted:
         return self._estimate.refined and self.model.same_cell and self._complete is not None
 
     @cached_property
-    def _measured(self) -> Measured:
+    def _measured(self) -> list[Measured]:
         cells = self._hidden.fitted_cells if self._complete is None else self._complete
-        return measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
-
-    def _measured_among(self, some: np.ndarray) -> Measured:
-        """`some` picks among the fitted cells."""
-        cells = self._hidden.fitted_cells
-        cells[np.flatnonzero(cells)] = some
         return measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
 
     @cached_property

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+MEASURES = ("in_cell", "across_cells")
 # What a pair with no link shows even among countless cells, in a cell and across cells. Sizes are estimated,
 # and a mean over cells is no exact Gaussian one.
 SPIKES = np.array([[0.003], [0.008]])
@@ -22,7 +23,9 @@ SLABS = np.array([0.025, 0.05, 0.1, 0.2])
 FREEDOM = 100
 # As a share of the pairs. Past it, the probabilities would say more of the prior than of any pair.
 MOST_LINKED = 0.5
-ROUNDS = 60
+# The median size of what chance gives, in standard errors.
+TYPICAL = 0.67
+ROUNDS = 100
 
 
 class Estimates(NamedTuple):
@@ -53,13 +56,15 @@ class LinkPrior:
         """By EM, from the `candidates` among all `pairs`. The `share` that is linked may be given.
 
         A screen picks candidates because they look like links, so the pairs that it dropped must count too.
-        They count as having no link.
+        Each counts as measured at what is typical of chance.
         """
-        factors = candidates.bayes_factors()
+        errors = np.median(np.nan_to_num(candidates.errors), axis=1, keepdims=True)
+        factors = np.hstack([candidates.bayes_factors(), Estimates(TYPICAL * errors, errors).bayes_factors()])
+        numbers = np.append(np.ones(factors.shape[1] - 1), pairs - (factors.shape[1] - 1))
         prior = cls(np.full(len(factors), (share or 0.01) / len(factors)))
         for _ in range(ROUNDS):
             # Half a link more keeps every slab open where none is seen.
-            held = prior.weights * (factors @ (1 / prior._evidence(factors))) + 0.5 / len(factors)
+            held = prior.weights * (factors @ (numbers / prior._evidence(factors))) + 0.5 / len(factors)
             prior = cls(held / held.sum() * (share or min(held.sum() / (pairs + 1), MOST_LINKED)))
         return prior
 

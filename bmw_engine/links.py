@@ -8,6 +8,7 @@ the mean over the modes and w = 1 − λ, which is what averaging over neighbour
 The fitted P still bears traces of the gene order and of the penalty. The surprise s = P y has covariance P if
 the fit is right, so one Newton step, P ← 2P − cov s, removes them to first order. What remains is the
 sampling error of cov s, which is measured between compact blocks of cells and so allows for uneven tissue.
+A link's interval and its probability both come from that value and that error.
 """
 
 from dataclasses import dataclass
@@ -15,15 +16,20 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
+from bmw_engine.compiling import kernel
 from bmw_engine.domain import Domain
 from bmw_engine.likelihood.statistics import Statistics
+from bmw_engine.link_prior import MEASURES, Estimates, LinkPrior
 from bmw_engine.parameters import Parameters
-from bmw_engine.threads import in_parallel
+from bmw_engine.threads import blocks, in_parallel
 
-MOST_BLOCKS, FEWEST_IN_BLOCK = 32, 10
-MEASURES = ("in_cell", "across_cells")
+# A link that lives in k blocks is at most √k errors from zero, so few blocks would hide a rare type's links.
+MOST_BLOCKS, FEWEST_IN_BLOCK = 128, 7
+# The fit's own value of a link lies about as near the truth as a measurement in this many cells.
+FIT_IS_WORTH = 1000
+CELLS_AT_ONCE = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,68 +50,140 @@ class Coherence:
         graph, shares, lags = parameters.graph, statistics.counts / statistics.cells, 1 - statistics.nodes
         reach = float(np.sqrt(max(shares @ lags**2, 1e-12)))
         weights, own = np.stack([shares, shares * lags / reach]), parameters.own_precisions(statistics.nodes)
-        between, whole = np.empty((len(shares), graph.edges)), np.diag(shares @ own).astype(np.float32)
+        between, whole = np.empty((len(shares), graph.edges)), np.zeros((graph.genes,) * 2, np.float32)
+        inverse_noise = parameters.sigma**-2.0
+        # Off the diagonal, P = −N⁻¹ V N⁻¹. Only V's mean is formed whole, since a copy of all nodes is large.
         for members in (members for members in graph.components if len(members) > 1):
-            precisions, edges = (
-                parameters.precisions(members, statistics.nodes),
+            covariances, edges = (
+                parameters.covariances(members, statistics.nodes),
                 np.isin(graph.children, members),
             )
-            between[:, edges] = precisions[
-                :, graph.places[graph.parents[edges]], graph.places[graph.children[edges]]
-            ]
-            whole[np.ix_(members, members)] = np.tensordot(shares, precisions, 1)
+            parents, children = graph.parents[edges], graph.children[edges]
+            between[:, edges] = covariances[:, graph.places[parents], graph.places[children]] * (
+                -inverse_noise[parents] * inverse_noise[children]
+            )
+            mean = np.tensordot(shares, covariances, 1)
+            whole[np.ix_(members, members)] = mean * -inverse_noise[members] * inverse_noise[members, None]
+        np.fill_diagonal(whole, shares @ own)
         coherence = -between / np.sqrt(own[:, graph.parents] * own[:, graph.children])
         return cls(weights @ coherence, weights @ np.hstack([between, own]), reach, whole)
 
 
 class Measured(NamedTuple):
-    """Each (2, E): the Newton `steps` from the fit's measures to the cells', and their standard `errors`."""
+    """Each (2, E): the `fitted` measures, the `steps` from them to the cells', and their standard `errors`.
 
+    The errors are widened for resting on few blocks, so that Gaussian intervals hold.
+    """
+
+    fitted: np.ndarray
     steps: np.ndarray
     errors: np.ndarray
-    blocks: int
+    cells: float
 
-    def table(self, fitted: Coherence, correct: bool) -> dict[str, np.ndarray]:
-        """With 90% intervals. Without `correct`, the measures are the fit's own."""
-        centres = fitted.coherence + self.steps if correct else fitted.coherence
-        reaches = stdtrit(self.blocks - 1, 0.95) * self.errors
+    @property
+    def estimates(self) -> Estimates:
+        return Estimates(self.fitted + self.steps, self.errors)
+
+    def table(self, correct: bool) -> dict[str, np.ndarray]:
+        """With 90% intervals. Without `correct`, the measures are the fit's own.
+
+        The step removes bias and adds noise. So the interval lies around the whole step, but the value takes
+        a share of it that grows with the cells.
+        """
+        steps, reaches = self.steps * correct, ndtri(0.95) * self.errors
+        low, high = self.fitted + steps - reaches, self.fitted + steps + reaches
+        values = np.clip(self.fitted + steps * self.cells / (self.cells + FIT_IS_WORTH), low, high)
         return {
-            f"{name}{end}": np.clip(centre + side * reach, -1, 1)
-            for name, centre, reach in zip(MEASURES, centres, reaches, strict=True)
-            for end, side in (("", 0), ("_low", -1), ("_high", 1))
+            f"{name}{end}": part[index].clip(-1, 1)
+            for index, name in enumerate(MEASURES)
+            for end, part in (("", values), ("_low", low), ("_high", high))
         }
+
+
+class Weighed(NamedTuple):
+    """Each link's `probability`, (E,), the same under `half_prior`, and in the two `halves`, (2, E).
+
+    `prior` is the share of all pairs that are linked.
+    """
+
+    probability: np.ndarray
+    half_prior: np.ndarray
+    halves: np.ndarray
+    prior: float
+
+    @classmethod
+    def of(cls, measured: list[Measured], pairs: int, share: float | None) -> "Weighed":
+        """From what `measure_links` gives for some of all `pairs`. The linked `share` may be given."""
+        whole, *halves = (each.estimates for each in measured)
+        prior = LinkPrior.learned(whole, pairs, share)
+        return cls(
+            prior.probabilities(whole),
+            LinkPrior(prior.weights / 2).probabilities(whole),
+            np.array([prior.probabilities(half) for half in halves]),
+            prior.share,
+        )
 
 
 def measure_links(
     domain: Domain, fitted: Coherence, ends: np.ndarray, surprise: np.ndarray, cells: np.ndarray
-) -> Measured:
-    """For the (2, E) pairs `ends`, from the `cells`, (n,), of the `surprise`."""
+) -> list[Measured]:
+    """For the (2, E) pairs `ends`, from the `cells`, (n,), of the `surprise`: in all of them, and then in
+    each half, cut across the longer side."""
     edges, (first, second) = ends.shape[1], ends
     rows, columns = (np.concatenate([end, np.arange(surprise.shape[1])]) for end in ends)
     known = np.nan_to_num(surprise) if np.isnan(surprise).any() else surprise
     laplacian = sparse.csr_array(domain.laplacian, dtype=np.float32)
+    units = np.sqrt(fitted.moments[0, edges + rows] * fitted.moments[0, edges + columns])
 
-    def sums(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        own, present = known[block], ~np.isnan(surprise[block])
-        lagged = own.T @ (own - laplacian[block] @ known)
-        products = np.stack(
-            [(own.T @ own)[rows, columns], (lagged[rows, columns] + lagged[columns, rows]) / 2]
-        )
-        if present.all():
-            return products, np.full(len(rows), float(len(block)))
-        return products, (present.T.astype(np.float32) @ present)[rows, columns]
+    def step_sums(block: np.ndarray) -> np.ndarray:
+        """(4, E) sums over the block of the step: in a cell, across cells in each direction, and of ones."""
+        products, numbers = np.zeros((2, 3, len(rows)))
+        for some in (block[part] for part in blocks(len(block), CELLS_AT_ONCE)):
+            own, present = known[some], ~np.isnan(surprise[some])
+            _add_products(products, own.T.copy(), (own - laplacian[some] @ known).T.copy(), rows, columns)
+            if present.all():
+                numbers += len(some)
+            else:
+                seen = present.T.astype(np.float32, order="C")
+                _add_products(numbers, seen, seen, rows, columns)
+        products[1:] /= fitted.reach
+        excess = (products - numbers * fitted.moments[[0, 1, 1]]) / units
+        widened = excess[:, edges + first] + excess[:, edges + second]
+        return np.vstack([excess[:, :edges] + fitted.coherence[0] * widened / 2, numbers[0, :edges]])
 
-    blocks = compact_blocks(domain.layout, np.flatnonzero(cells), MOST_BLOCKS)
-    products, numbers = (np.array(part, float) for part in zip(*in_parallel(sums, blocks), strict=True))
-    products[:, 1] /= fitted.reach
-    # Over all blocks, and then with each left out.
-    products, numbers = (part.sum(axis=0) - np.insert(part, 0, 0, axis=0) for part in (products, numbers))
-    excess = products / np.maximum(numbers, 1)[:, None] - fitted.moments
-    own = fitted.moments[0, edges:]
-    widened = excess[..., edges:] / own
-    steps = excess[..., :edges] / np.sqrt(own[first] * own[second])
-    steps += fitted.coherence[0] * (widened[..., first] + widened[..., second]) / 2
-    return Measured(steps[0], np.sqrt((len(blocks) - 1) * steps[1:].var(axis=0)), len(blocks))
+    def measured(sums: np.ndarray, squares: np.ndarray, count: int) -> Measured:
+        numbers = np.maximum(sums[3], 1)
+        variances = (count * squares - sums**2).clip(0)[:3] / max(count - 1, 1) / numbers**2
+        # The two directions share their terms between blocks, so the variance of their mean would look small.
+        steps, variances = (np.stack([part[0], part[1:3].mean(axis=0)]) for part in (sums, variances))
+        errors = np.sqrt(variances) * stdtrit(count - 1, 0.95) / ndtri(0.95)
+        return Measured(fitted.coherence, steps / numbers, errors, float(numbers.max(initial=1)))
+
+    totals, counts = np.zeros((2, 2, 4, edges)), []
+    for total, side in zip(totals, compact_blocks(domain.layout, np.flatnonzero(cells), 2), strict=True):
+        pieces = compact_blocks(domain.layout, side, MOST_BLOCKS // 2) if len(side) > 1 else [side]
+        counts.append(len(pieces))
+        for sums in in_parallel(step_sums, pieces):
+            total += [sums, sums**2]
+    parts = zip([totals.sum(axis=0), *totals], [sum(counts), *counts], strict=True)
+    return [measured(total[0], total[1], count) for total, count in parts]
+
+
+@kernel(fastmath=True)
+def _add_products(
+    sums: np.ndarray, own: np.ndarray, around: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> None:
+    """For m pairs of rows of the (p, cells) `own` and `around`, add three dot products to (3, m) `sums`."""
+    for pair in range(len(rows)):
+        first, second = rows[pair], columns[pair]
+        within = forth = back = np.float32(0)
+        for cell in range(own.shape[1]):
+            within += own[first, cell] * own[second, cell]
+            forth += own[first, cell] * around[second, cell]
+            back += around[first, cell] * own[second, cell]
+        sums[0, pair] += within
+        sums[1, pair] += forth
+        sums[2, pair] += back
 
 
 def compact_blocks(layout: np.ndarray, cells: np.ndarray, most: int) -> list[np.ndarray]:

@@ -27,12 +27,12 @@ class Model:
     edges: (parent, child) pairs of columns, in place of the screen. An empty list means independent columns.
     order: "variance" or "given": the order in which the screen takes the columns.
     most_parents, threshold: the screen's limits, if not the model's own.
-    edge_prior: the prior probability of an edge. Unless given, it is learned.
+    edge_prior: the prior probability of an edge, and of a link. Unless given, it is learned.
     slab_sd: the prior standard deviation of an edge's coefficients.
     sweeps: of the sampler.
     exact_limit: the largest connected set of columns that the exact sampler takes.
     refit: whether κ, α, τ and σ are fitted again on the probable edges before the exact sampler runs. The
-        sampler for larger sets always does so.
+        sampler for larger sets does so unasked, up to 500 columns.
     """
 
     edges: Sequence[tuple[int, int]] | np.ndarray | None = None
@@ -54,8 +54,8 @@ class Model:
     freedom: ClassVar[int]
     # Multiplies the learned precision of κ, α and σ when there are edges.
     pooling: ClassVar[int]
-    # The power to which the sampler raises the likelihood.
-    evidence: ClassVar[float] = 1.0
+    # Whether the process describes the values themselves, so that its likelihood can weigh an edge.
+    has_likelihood: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.order not in ("variance", "given"):
@@ -77,9 +77,14 @@ class Model:
         return 2 if self.same_cell else 1
 
     @property
-    def second_chance(self) -> bool:
-        """Whether a candidate's measured strength adds to the sampler's probability."""
-        return self.same_cell and self.edges is None
+    def tunes_sampler(self) -> bool:
+        """Whether any option that only the sampler heeds has been set."""
+        options = ("slab_sd", "sweeps", "exact_limit", "refit")
+        return any(getattr(self, name) != getattr(Model, name) for name in options)
+
+    def pairs(self, graph: GeneGraph) -> int:
+        """How many pairs could have been among the candidates of `graph`."""
+        return graph.edges if self.edges is not None else graph.genes * (graph.genes - 1) // 2
 
     def observe(
         self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
@@ -158,12 +163,8 @@ class Counts(_SameCell):
     unmodelled: Any = None
 
     # A residual's field is stronger where the gene is abundant, so fields match by chance more often than the
-    # likelihood allows. The power was chosen for calibration on planted truths.
-    evidence = 0.9
-
-    @property
-    def second_chance(self) -> bool:
-        return True
+    # process allows.
+    has_likelihood = False
 
     def observe(
         self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain

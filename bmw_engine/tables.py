@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine.hold_out import Hidden
+from bmw_engine.links import Weighed
 from bmw_engine.models import Model
 from bmw_engine.sampler.probabilities import Sampled
 from bmw_engine.summaries import Summary
@@ -34,14 +35,12 @@ def edges(
     information: list[np.ndarray],
     screened: np.ndarray,
     model: Model,
-    sampled: Sampled | None,
+    sampled: Sampled | None = None,
+    weighed: Weighed | None = None,
 ) -> pd.DataFrame:
     parameters, graph = summary.parameters, summary.parameters.graph
     strengths = summary.strengths(sampled.posterior.draws if sampled else None, information, model.slab_sd)
-    chances = np.full((len(PROBABILITIES), graph.edges), np.nan)
-    if sampled:
-        posterior = sampled.posterior
-        chances = np.vstack([posterior.probability, posterior.by_run, posterior.half_prior, sampled.halves])
+    chances, record = _probabilities(graph.edges, model, sampled, weighed)
     table = pd.DataFrame(
         {
             "parent": graph.parents,
@@ -54,16 +53,41 @@ def edges(
             "runs_disagree": np.abs(chances[1] - chances[2]) > DISAGREEMENT,
         }
     )
-    if sampled:
-        table.attrs = {
-            "approximation": sampled.approximation,
-            "sweeps": model.sweeps,
-            "evidence": model.evidence,
-            "refitted": sampled.refitted,
-            "edge_prior": sampled.prior,
-            "exchange_rate": sampled.posterior.exchange_rate,
-        }
+    if record:
+        table["link_probability"] = weighed.probability if weighed else chances[0]
+        table.attrs = record
     return table
+
+
+def _probabilities(
+    edges: int, model: Model, sampled: Sampled | None, weighed: Weighed | None
+) -> tuple[np.ndarray, dict[str, object]]:
+    """The `PROBABILITIES`, (6, E), and the record of how they were found."""
+    chances = np.full((len(PROBABILITIES), edges), np.nan)
+    if not sampled and not weighed:
+        return chances, {}
+    record: dict[str, object] = {
+        "links": "measured" if weighed else "sampled",
+        "approximation": sampled.approximation if sampled else "",
+        "sweeps": model.sweeps if sampled else 0,
+        "evidence": 1.0,
+        "refitted": sampled.refitted if sampled else False,
+        "exchange_rate": sampled.posterior.exchange_rate if sampled else np.nan,
+    }
+    if sampled:
+        posterior, record["edge_prior"] = sampled.posterior, sampled.prior
+        chances = np.vstack([posterior.probability, posterior.by_run, posterior.half_prior, sampled.halves])
+    if weighed:
+        chances[4:], record["link_prior"] = weighed.halves, weighed.prior
+        if not model.has_likelihood:
+            chances[0], chances[3], record["edge_prior"] = (
+                weighed.probability,
+                weighed.half_prior,
+                weighed.prior,
+            )
+        if not sampled:
+            chances[1:3] = weighed.probability
+    return chances, record
 
 
 def sources(summary: Summary, hidden: Hidden) -> pd.DataFrame:

@@ -9,9 +9,8 @@ from scipy.special import ndtri
 
 from bmw_engine import checks
 from bmw_engine.errors import BMWError
-from bmw_engine.link_prior import SPIKES, Estimates, LinkPrior
+from bmw_engine.link_prior import MEASURES, SPIKES, Estimates, LinkPrior
 
-MEASURES = ("in_cell", "across_cells")
 VERDICTS = FIRM, TENTATIVE, ARTEFACT, NO_LINK = ("firm", "tentative", "likely artefact", "no link")
 PROBABLE, SURE = 0.5, 0.95
 # A firm link is this many standard errors from zero, and at least this strong.
@@ -62,7 +61,7 @@ def judge_links(links: pd.DataFrame, columns: int) -> pd.DataFrame:
         (
             unlikely & (np.abs(estimates.values) > ndtri(0.95) * estimates.errors).any(axis=0),
             NO_LINK,
-            "Its interval leaves zero out, but among so many pairs chance often does that.",
+            "Its interval leaves zero out, but among so many pairs, chance and small errors often do that.",
         ),
         (unlikely, NO_LINK, "The data give no good reason to believe in it."),
         (foreign, ARTEFACT, _foreign_reasons(links)),

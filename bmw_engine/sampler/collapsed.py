@@ -17,9 +17,16 @@ SWAPS = 4
 
 
 def sample_gene(
-    information: np.ndarray, linear: np.ndarray, width: int, log_odds: float, slab_sd: float, on: np.ndarray,
-    sweeps: int, draws: int, random: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    information: np.ndarray,
+    linear: np.ndarray,
+    width: int,
+    log_odds: float,
+    slab_sd: float,
+    on: np.ndarray,
+    sweeps: int,
+    draws: int,
+    random: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
     """One run from the m edges `on`, of `width` coefficients each. A fifth of the `sweeps` are burn-in.
 
     Returns the tallies of `Chain`, (3, m), and `draws` of each edge's coefficients, (draws, m, width). Those

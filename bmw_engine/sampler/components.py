@@ -18,9 +18,13 @@ SPECTRUM_FLOOR = 1e-5
 
 
 def lay_out(
-    statistics: Statistics, parameters: Parameters, index: int, information: list[np.ndarray],
-    coefficients: int, monitor: Monitor,
-) -> tuple[Component, np.ndarray]:  # fmt: skip
+    statistics: Statistics,
+    parameters: Parameters,
+    index: int,
+    information: list[np.ndarray],
+    coefficients: int,
+    monitor: Monitor,
+) -> tuple[Component, np.ndarray]:
     """Component `index` of the graph, and the numbers of its edges in the kernels' order."""
     graph, members = parameters.graph, parameters.graph.components[index]
     order = np.argsort(graph.depths[members], kind="stable")

@@ -208,9 +208,14 @@ def _height(row: Row, x: np.ndarray, heat: float, prior: Prior, work: np.ndarray
 
 @kernel()
 def update(
-    row: Row, linear: np.ndarray, x: np.ndarray, heat: float, prior: Prior,
-    random: np.random.Generator, chances: np.ndarray,
-) -> None:  # fmt: skip
+    row: Row,
+    linear: np.ndarray,
+    x: np.ndarray,
+    heat: float,
+    prior: Prior,
+    random: np.random.Generator,
+    chances: np.ndarray,
+) -> None:
     """One round of moves on `x`, in which an absent edge is zero, for the likelihood to the power `heat`.
 
     Each edge is offered a birth or a death; then come swaps and coefficient walks. `chances`, (2, m),

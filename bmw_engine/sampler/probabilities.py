@@ -15,7 +15,8 @@ from bmw_engine.monitor import Monitor
 from bmw_engine.sampler.quadratic import Quadratic
 from bmw_engine.sampler.runs import PILOT_SWEEPS, EdgePosterior, Options, learn_inclusion, sample_edges
 
-REFITS = 2
+# Past this many connected genes the refits would take longer than the fit, and are made only if asked for.
+REFITS, MOST_REFITTED = 2, 500
 # A refit keeps the edges that are at least this probable. The exact sampler moves far from the fit that it is
 # given, so it can win back a true edge that the refit dropped, and gains from keeping only the sure ones.
 PROBABLE, SURE = 0.5, 0.9
@@ -23,7 +24,7 @@ PROBABLE, SURE = 0.5, 0.9
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """`halves`, (2, E), are the probabilities in the cells of `sides`, (2, n), or NaN if there are none.
+    """`halves`, (2, E), are the probabilities in each half of the section, or NaN.
 
     `approximation` is empty when the sampler is exact.
     """
@@ -31,15 +32,14 @@ class Sampled:
     posterior: EdgePosterior
     prior: float
     halves: np.ndarray
-    sides: np.ndarray | None
     approximation: str
     refitted: bool
 
 
-def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor) -> Sampled:
-    """Run the sampler on the fit's `values`, and then on each half of them."""
+def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor, in_halves: bool) -> Sampled:
+    """Run the sampler on the fit's `values`, and then, with `in_halves`, on each half of them."""
     domain, graph, quiet = fitted.domain, fitted.parameters.graph, monitor.quiet()
-    options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, weight=model.evidence, seed=domain.seed)
+    options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, seed=domain.seed)
     linked = np.union1d(graph.parents, graph.children)
     complete = ~np.isnan(values)[:, linked].any(axis=1)
     largest, rule = max(map(len, graph.components)), fitted.lean_rule
@@ -47,15 +47,15 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
     if exact or rule == domain.operator.rule:
         rule = leanest_rule(domain.operator.rule, fitted.statistics, fitted.parameters)
 
-    def among(kept: np.ndarray, counts: np.ndarray | None = None) -> Statistics:
-        return collect_among(domain, values, kept, graph, quiet, counts).coarsened(rule)
+    def among(kept: np.ndarray) -> Statistics:
+        return collect_among(domain, values, kept, graph, quiet).coarsened(rule)
 
     statistics, approximations = fitted.statistics.coarsened(rule), []
     if not complete.all() and domain.holds_together(complete):
         statistics = among(complete)
     elif not complete.all():
         share = float(statistics.information[linked].mean() ** 2)
-        options = replace(options, weight=share * options.weight)
+        options = replace(options, weight=share)
         approximations.append(
             "Too few cells are complete, so missing values were replaced by their expected statistics and "
             f"the evidence was discounted to {share:.0%}."
@@ -68,7 +68,7 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
             )
         return near.sample(options, monitor)
 
-    refitted, settled = model.refit or not exact, 0.2 if exact else 0.5
+    refitted, settled = model.refit or (not exact and largest <= MOST_REFITTED), 0.2 if exact else 0.5
     kept_from = [SURE if exact else PROBABLE] * REFITS if refitted else []
     near, options = _settled(model, fitted, statistics, options, kept_from, run, monitor.part(0, settled))
     posterior = run(near, options, monitor.part(settled, 0.7))
@@ -76,46 +76,37 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor)
         approximations.append(
             f"{largest:,} genes are connected, and the exact sampler takes up to {model.exact_limit}. So "
             "each gene's edges were sampled under a Gaussian approximation, with the other genes' held at "
-            "a fit to the probable edges."
+            + ("a fit to the probable edges." if refitted else "the fit.")
         )
 
-    halves, sides = np.full((2, graph.edges), np.nan), None
-    first = first_side(domain, complete)
-    if domain.holds_together(complete) and 10 <= first.sum() <= complete.sum() - 10:
-        checking, sides = (
-            monitor.part(0.7, 1, "Checking edges in each half"),
-            np.stack([first, complete & ~first]),
-        )
-        # In a large section the probes take long, and few of the cells lie along the cut.
-        counts, whole = (
-            domain.counts_among(first) if domain.operator.shares_tiles else None,
-            fitted.statistics,
-        )
-        if counts is not None and whole.side is not None:
-            one = replace(whole, counts=counts, flat=whole.side).coarsened(rule)
-        else:
-            one = among(first, counts)
+    halves, first = np.full((2, graph.edges), np.nan), first_side(domain, complete)
+    if in_halves and domain.holds_together(complete) and 10 <= first.sum() <= complete.sum() - 10:
+        checking, one = monitor.part(0.7, 1, "Checking edges in each half"), among(first)
         # The other half is what the whole has besides, which spares a pass over its cells.
         other = replace(one, counts=statistics.counts - one.counts, flat=statistics.flat - one.flat)
         quick = replace(options, sweeps=max(model.sweeps // 5, 20))
         for half, part in enumerate([one, other]):
             there = near.on(part, part.cells / statistics.cells, quiet)
             halves[half] = there.sample(quick, checking.part(0.5 + half / 4, 0.75 + half / 4)).probability
-    return Sampled(posterior, options.inclusion, halves, sides, " ".join(approximations), refitted)
+    return Sampled(posterior, options.inclusion, halves, " ".join(approximations), refitted)
 
 
 def _settled(
-    model: Model, fitted: Estimate, statistics: Statistics, options: Options, kept_from: list[float],
-    run: Callable[[Quadratic, Options], EdgePosterior], monitor: Monitor,
-) -> tuple[Quadratic, Options]:  # fmt: skip
+    model: Model,
+    fitted: Estimate,
+    statistics: Statistics,
+    options: Options,
+    kept_from: list[float],
+    run: Callable[[Quadratic, Options], EdgePosterior],
+    monitor: Monitor,
+) -> tuple[Quadratic, Options]:
     """The likelihood near the parameters at which the edges are to be sampled, and options with the prior.
 
     Candidates that are not edges absorb some of each gene's own variation, which a fit with all of them on
     then takes for evidence. A refit on the probable ones gives it back. `kept_from` has, for each
     refit, the least probability of an edge that stays in it.
     """
-    graph, quiet = fitted.parameters.graph, monitor.quiet()
-    pairs = graph.edges if model.edges is not None else graph.genes * (graph.genes - 1) // 2
+    pairs, quiet = model.pairs(fitted.parameters.graph), monitor.quiet()
     parameters, rounds = fitted.parameters, len(kept_from)
     for done in range(rounds + 1):
         near = Quadratic.at(statistics, parameters, model.coefficients, quiet)

@@ -55,9 +55,13 @@ class EdgePosterior:
 
 
 def sample_edges(
-    statistics: Statistics, parameters: Parameters, information: list[np.ndarray], coefficients: int,
-    options: Options, monitor: Monitor,
-) -> EdgePosterior:  # fmt: skip
+    statistics: Statistics,
+    parameters: Parameters,
+    information: list[np.ndarray],
+    coefficients: int,
+    options: Options,
+    monitor: Monitor,
+) -> EdgePosterior:
     """Sample which edges exist, and their coefficients, with κ, α, τ and σ held at `parameters`.
 
     `information` is from `edge_information`. It only shapes the proposals. The first run starts from

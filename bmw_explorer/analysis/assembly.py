@@ -134,9 +134,12 @@ def assemble(
 def with_probabilities(result: Result, sampled: pd.DataFrame) -> Result:
     """A result that shares the arrays of `result`, which a page may still be showing."""
     edges = result.edges.assign(
-        **{name: sampled[name] for name in sampled.columns.drop(["parent", "child", "b", "c"])}
+        **{
+            name: sampled[name]
+            for name in sampled.columns.drop(["parent", "child", "b", "c", "link_probability"])
+        }
     )
-    links = result.links.assign(probability=edges["probability"], runs_disagree=edges["runs_disagree"])
+    links = result.links.assign(probability=sampled["link_probability"], runs_disagree=edges["runs_disagree"])
     edges.attrs, links.attrs, notes = {}, {}, result.notes
     if sampled.attrs["approximation"]:
         notes.append(f"Edge probabilities are approximate. {sampled.attrs['approximation']}")
