@@ -92,7 +92,7 @@ class Fitted:
     @serial_blas()
     def links(self) -> pd.DataFrame:
         """For each row of `edges`, how its two columns depend on each other in a node and across nodes."""
-        measures = self._measured[0].table(self._correctable)
+        measures = self._measured.table(self._correctable)
         return pd.DataFrame({"first": self._ends.min(axis=0), "second": self._ends.max(axis=0), **measures})
 
     @serial_blas()
@@ -211,7 +211,7 @@ class Fitted:
         return self._estimate.refined and self.model.same_cell and self._complete is not None
 
     @cached_property
-    def _measured(self) -> list[Measured]:
+    def _measured(self) -> Measured:
         cells = self._hidden.fitted_cells if self._complete is None else self._complete
         return measure_links(self.domain, self._coherence, self._ends, self._surprise, cells)
 

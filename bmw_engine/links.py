@@ -72,13 +72,15 @@ class Coherence:
 class Measured(NamedTuple):
     """Each (2, E): the `fitted` measures, the `steps` from them to the cells', and their standard `errors`.
 
-    The errors are widened for resting on few blocks, so that Gaussian intervals hold.
+    The errors are widened for resting on few blocks, so that Gaussian intervals hold. `halves` are the
+    links in each half of the `cells`, cut across the longer side.
     """
 
     fitted: np.ndarray
     steps: np.ndarray
     errors: np.ndarray
-    cells: float
+    cells: int
+    halves: list[Estimates]
 
     @property
     def estimates(self) -> Estimates:
@@ -112,31 +114,36 @@ class Weighed(NamedTuple):
     prior: float
 
     @classmethod
-    def of(cls, measured: list[Measured], pairs: int, share: float | None) -> "Weighed":
-        """From what `measure_links` gives for some of all `pairs`. The linked `share` may be given."""
-        whole, *halves = (each.estimates for each in measured)
+    def of(cls, measured: Measured, pairs: int, share: float | None) -> "Weighed":
+        """For links `measured` among so many `pairs`. The linked `share` may be given."""
+        whole = measured.estimates
         prior = LinkPrior.learned(whole, pairs, share)
         return cls(
             prior.probabilities(whole),
             LinkPrior(prior.weights / 2).probabilities(whole),
-            np.array([prior.probabilities(half) for half in halves]),
+            np.array([prior.probabilities(half) for half in measured.halves]),
             prior.share,
         )
 
 
 def measure_links(
     domain: Domain, fitted: Coherence, ends: np.ndarray, surprise: np.ndarray, cells: np.ndarray
-) -> list[Measured]:
-    """For the (2, E) pairs `ends`, from the `cells`, (n,), of the `surprise`: in all of them, and then in
-    each half, cut across the longer side."""
-    edges, (first, second) = ends.shape[1], ends
+) -> Measured:
+    """For the (2, E) pairs `ends`, from the `cells`, (n,), of the `surprise`.
+
+    With C the mean products of a pair's surprises, in units in which P has a unit diagonal, the step is
+    ΔC₁₂ + ρ (ΔC₁₁ + ΔC₂₂) / 2. A half may lie too far from the fit for one step. It gets the covariance of
+    the two genes given all others, ((1 + ρ²) C₁₂ + ρ (C₁₁ + C₂₂)) / (1 − ρ²), which is zero where they are
+    unlinked.
+    """
+    edges, (first, second), rho = ends.shape[1], ends, fitted.coherence[0]
     rows, columns = (np.concatenate([end, np.arange(surprise.shape[1])]) for end in ends)
     known = np.nan_to_num(surprise) if np.isnan(surprise).any() else surprise
     laplacian = sparse.csr_array(domain.laplacian, dtype=np.float32)
     units = np.sqrt(fitted.moments[0, edges + rows] * fitted.moments[0, edges + columns])
 
-    def step_sums(block: np.ndarray) -> np.ndarray:
-        """(4, E) sums over the block of the step: in a cell, across cells in each direction, and of ones."""
+    def block_sums(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(2, 3, E) the step and the covariance, in a cell and across cells each way, and (E,) the cells."""
         products, numbers = np.zeros((2, 3, len(rows)))
         for some in (block[part] for part in blocks(len(block), CELLS_AT_ONCE)):
             own, present = known[some], ~np.isnan(surprise[some])
@@ -147,26 +154,31 @@ def measure_links(
                 seen = present.T.astype(np.float32, order="C")
                 _add_products(numbers, seen, seen, rows, columns)
         products[1:] /= fitted.reach
-        excess = (products - numbers * fitted.moments[[0, 1, 1]]) / units
-        widened = excess[:, edges + first] + excess[:, edges + second]
-        return np.vstack([excess[:, :edges] + fitted.coherence[0] * widened / 2, numbers[0, :edges]])
+        parts = np.stack([products - numbers * fitted.moments[[0, 1, 1]], products]) / units
+        pair, alone = parts[..., :edges], parts[..., edges + first] + parts[..., edges + second]
+        covariance = ((1 + rho**2) * pair[1] + rho * alone[1]) / np.maximum(1 - rho**2, 1e-6)
+        return np.stack([pair[0] + rho * alone[0] / 2, covariance]), numbers[0, :edges]
 
-    def measured(sums: np.ndarray, squares: np.ndarray, count: int) -> Measured:
-        numbers = np.maximum(sums[3], 1)
-        variances = (count * squares - sums**2).clip(0)[:3] / max(count - 1, 1) / numbers**2
-        # The two directions share their terms between blocks, so the variance of their mean would look small.
-        steps, variances = (np.stack([part[0], part[1:3].mean(axis=0)]) for part in (sums, variances))
-        errors = np.sqrt(variances) * stdtrit(count - 1, 0.95) / ndtri(0.95)
-        return Measured(fitted.coherence, steps / numbers, errors, float(numbers.max(initial=1)))
-
-    totals, counts = np.zeros((2, 2, 4, edges)), []
-    for total, side in zip(totals, compact_blocks(domain.layout, np.flatnonzero(cells), 2), strict=True):
+    totals, numbers, counts = np.zeros((2, 2, 2, 3, edges)), np.zeros((2, edges)), [0, 0]
+    for half, side in enumerate(compact_blocks(domain.layout, np.flatnonzero(cells), 2)):
         pieces = compact_blocks(domain.layout, side, MOST_BLOCKS // 2) if len(side) > 1 else [side]
-        counts.append(len(pieces))
-        for sums in in_parallel(step_sums, pieces):
-            total += [sums, sums**2]
-    parts = zip([totals.sum(axis=0), *totals], [sum(counts), *counts], strict=True)
-    return [measured(total[0], total[1], count) for total, count in parts]
+        counts[half] = len(pieces)
+        for sums, number in in_parallel(block_sums, pieces):
+            totals[half] += [sums, sums**2]
+            numbers[half] += number
+    steps = _mean_of_blocks(totals[:, :, 0].sum(axis=0), numbers.sum(axis=0), sum(counts))
+    halves = [_mean_of_blocks(totals[half, :, 1], numbers[half], counts[half]) for half in range(2)]
+    return Measured(fitted.coherence, *steps, int(cells.sum()), halves)
+
+
+def _mean_of_blocks(totals: np.ndarray, cells: np.ndarray, count: int) -> Estimates:
+    """From the sum and the sum of squares of `count` blocks' sums, (2, 3, E), over so many `cells`, (E,)."""
+    sums, squares = totals
+    variances = (count * squares - sums**2).clip(0) / max(count - 1, 1)
+    # The two ways across cells are one sum split differently among the blocks, so both count in full.
+    sums, variances = (np.stack([part[0], part[1:].mean(axis=0)]) for part in (sums, variances))
+    errors = np.sqrt(variances) * stdtrit(count - 1, 0.95) / ndtri(0.95)
+    return Estimates(sums / np.maximum(cells, 1), errors / np.maximum(cells, 1))
 
 
 @kernel(fastmath=True)

@@ -200,18 +200,6 @@ def linked_on_one_side():
     return Domain.from_points(xy), values
 
 
-def test_halves_read_along_with_a_very_large_section_say_what_separate_passes_do(monkeypatch):
-    def halves():
-        edges = fit(*linked_on_one_side(), Tissue(edges=[(0, 1), (0, 2)], sweeps=100)).edge_probabilities()
-        return edges[["probability_half_1", "probability_half_2"]].to_numpy()
-
-    apart = halves()
-    monkeypatch.setattr("bmw_engine.spectral.operator.MANY_CELLS", 1500)
-    monkeypatch.setattr("bmw_engine.sampler.probabilities.collect_among", None)
-    assert halves() == pytest.approx(apart, abs=0.15)
-    assert (apart > 0.5).tolist() == [[True, False], [False, False]]
-
-
 def test_a_first_look_before_the_screen_changes_no_number(monkeypatch):
     monkeypatch.setattr("bmw_engine.fitting.LARGE", 2)
     previews, (domain, values) = [], linked_on_one_side()
