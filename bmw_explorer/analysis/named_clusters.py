@@ -74,21 +74,17 @@ class NamedClusters:
         shared = np.zeros((len(self.names), len(earlier.names)), int)
         np.add.at(shared, (self.codes[both], earlier.codes[both]), 1)
         labels = np.array(earlier.shown_names, object)
-        # The cluster that others were merged into may have no name but its number.
-        given = [label if label in earlier.names else "" for label in labels]
-        names, inherited = [""] * len(self.names), set()
-        taken = {*given, *self.shown_names}
+        names, inherited, taken = [""] * len(self.names), set(), set(labels)
         for heir in np.argsort(-shared.max(axis=1), kind="stable"):
-            source = int(shared[heir].argmax())
-            name = given[source]
-            if not name or 2 * shared[heir, labels == name].sum() <= shared[heir].sum():
+            name = labels[source := int(shared[heir].argmax())]
+            if name not in earlier.names or 2 * shared[heir, labels == name].sum() <= shared[heir].sum():
                 continue
-            if source in inherited or (name in self.shown_names and name not in names):
+            # Clusters may have been merged under a mere number, which is now another cluster's.
+            name = f"Former {name}" if name in self.shown_names else name
+            if source in inherited:
                 name = next(each for number in count(2) if (each := f"{name} ({number})") not in taken)
-                taken.add(name)
-            if source not in inherited:
-                given = [name if each == given[source] else each for each in given]
             names[heir] = name
+            taken.add(name)
             inherited.add(source)
         return replace(self, names=tuple(names))
 

@@ -48,7 +48,7 @@ def test_a_shared_name_merges_and_no_name_parts():
         (
             named([0, 0, 1, 1, 2, 2], "", "Cluster 1", ""),
             [1, 1, 2, 2, 0, 0],
-            ["Cluster 1", *["Cluster 1 (2)"] * 2],
+            ["Cluster 1", *["Former Cluster 1"] * 2],
         ),
     ],
     ids=["renumbered", "merged", "split", "mixed", "merged under a number"],

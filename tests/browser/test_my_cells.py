@@ -1,5 +1,6 @@
-"""Types, regions and clusters, on one shared page. The tests follow each other as a user's steps would."""
+"""Types, regions and their comparison, on one shared page. The tests follow each other as a user's steps would."""
 
+import io
 import json
 
 import numpy as np
@@ -8,8 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from bmw_explorer.presentation.colours import MUTED
-from bmw_explorer.results.result import read_result
-from tests.browser.plots import check_look, plot
+from tests.browser.plots import check_look, from_menu, plot, table_rows
 from tests.browser.sections import simulated, written
 
 TYPES = [f"Type {number:02}" for number in range(24)]
@@ -18,6 +18,11 @@ TYPES = [f"Type {number:02}" for number in range(24)]
 @pytest.fixture(scope="module")
 def adata():
     adata = simulated(600, genes=("Alpha", "Beta", "Gamma", "Delta", "Epsilon", "Zeta"))
+    # Alpha and Beta rise and fall together in the west alone.
+    shared = (
+        np.random.default_rng(1).poisson(12, len(adata)) ** 2 // 12 * (adata.obs["side"] == "west").to_numpy()
+    )
+    adata.X[:, :2] += shared[:, None]
     adata.obs["cell_type"] = pd.Categorical(np.resize(TYPES, len(adata)))
     return adata
 
@@ -48,12 +53,6 @@ def test_the_legend_lists_every_label_and_a_click_singles_out_or_hides(page):
     until_shown(page, ["Type 03"])
     page.page.get_by_label("Show Type 20").click()
     until_shown(page, ["Type 03", "Type 20"])
-    page.reload()
-    until_shown(page, ["Type 03", "Type 20"])
-    page.press("Show all")
-    until_shown(page, TYPES)
-    page.page.get_by_label("Show Type 00").click()
-    until_shown(page, TYPES[1:])
 
 
 def test_regions_come_from_labels_a_lasso_or_corners_and_go_out_as_an_annotation(page, adata):
@@ -62,23 +61,23 @@ def test_regions_come_from_labels_a_lasso_or_corners_and_go_out_as_an_annotation
     page.page.get_by_role("dialog").get_by_label("west").click()
     page.press("Add regions")
     west = adata.obs["side"] == "west"
-    page.see(f"Only the region's {west.sum()} cells")
     expect(page.page.locator(".MuiDialog-root")).to_have_count(0)
+    page.see("Fit only the regions' cells").click()
+    page.see(f"Only the region's {west.sum()} cells")
+    page.see("west (limits the fit)")
     page.see("Fit only the regions' cells").click()
     expect(page.page.get_by_text("Only the region's")).to_have_count(0)
 
     page.take("Region lasso")
     page.drag((0.6, 0.2), (0.95, 0.2), (0.95, 0.48), (0.6, 0.48))
-    page.see("Region 1").click()
+    expect(page.field("Name of the shape")).to_have_value("Region 1")
     page.type("Name of the shape", "North")
-    page.take("Region lasso")
     page.click((0.6, 0.52), (0.95, 0.52), (0.95, 0.85), (0.6, 0.85))
     page.press("Finish")
     page.maps(where=lambda first: first["shapes"] == 3)
-    page.reload()
     page.choose("Colour by", "drawn_regions")
     page.maps(title="drawn_regions")
-    check_look(page, "regions")
+    assert plot(page, "map")["region names"]["text"] == ["west", "North", "Region 1"]
     regions = labels(page)["drawn_regions"]
     assert list(regions == "west") == list(west)
     assert set(regions.dropna()) == {"west", "North", "Region 1"}
@@ -97,49 +96,57 @@ def test_a_genes_distribution_in_each_type_and_region(page, adata):
     np.testing.assert_allclose(drawn["mean"], means, rtol=1e-4)
     page.choose("In each group of", "drawn_regions")
     plot(page, "distribution", lambda drawn: "Elsewhere" in drawn["groups"]["group"])
-    page.reload()
-    plot(page, "distribution", lambda drawn: "North" in drawn["groups"]["group"])
     assert pd.read_csv(page.download("Table"))["cells"].sum() == len(adata)
 
 
-def test_the_suggested_annotation_is_adjusted_for_and_the_test_is_then_not_blind(page):
+def test_two_places_are_compared_by_their_genes(page, adata):
+    page.tab("Tissue")
+    page.press("Compare two places")
+    page.see("Cells of one section are no replicates")
+    page.see("Press Fit to compare the links too")
+    page.choose("Among", "side")
+    page.choose("Place A", "west")
+    page.choose("Place B", "All other cells")
+    west, totals = (adata.obs["side"] == "west").to_numpy(), adata.X.sum(axis=1, keepdims=True)
+    page.see(f"A: {west.sum()} cells. B: {(~west).sum()} cells.")
+    page.see("As measured, ")
+    genes = pd.read_csv(io.BytesIO(from_menu(page, "Genes")), index_col="gene")
+    means = (adata.X * np.median(totals) / totals)[west].mean(axis=0)
+    np.testing.assert_allclose(genes.loc[adata.var_names, "mean_a"], means, rtol=1e-4)
+    expect(table_rows(page)).to_have_count(genes["differs"].sum())
+    table_rows(page).first.click()
+    page.maps(title=genes.index[0])
+
+
+def test_every_choice_is_there_after_a_reload(page):
+    page.reload()
+    expect(page.page.get_by_role("combobox", name="Place B")).to_have_text("All other cells")
+    page.maps(where=lambda first: first["shapes"] == 3)
+    page.choose("Colour by", "cell_type")
+    until_shown(page, ["Type 03", "Type 20"])
+    page.press("Show all")
+    until_shown(page, TYPES)
+    page.page.get_by_label("Show Type 00").click()
+    until_shown(page, TYPES[1:])
+    page.tab("Genes")
+    plot(page, "distribution", lambda drawn: "North" in drawn["groups"]["group"])
+
+
+def test_a_fit_with_the_suggested_types_compares_links_too_and_its_test_is_not_blind(page):
     page.tab("Tissue")
     page.take("Hold-out box")
-    page.drag((0.2, 0.3), (0.35, 0.7))
+    page.drag((0.2, 0.4), (0.35, 0.6))
     page.until(lambda: page.count("held-out cell"))
     page.see("Suggested: cell_type").click()
-    page.set_sweeps(20)
     page.press("Fit")
+    page.see("Fit 1: finished")
     page.see("Counts model, given cell_type")
     page.tab("Co-kriging")
     page.see("This test is not blind: labels such as cell_type")
-    page.maps(3)
-    check_look(page, "adjusted")
-
-
-def test_one_click_clusters_and_the_clusters_are_saved_and_adjusted_for(page):
     page.tab("Tissue")
-    page.press("Cluster the cells")
-    page.maps(title="computed_clusters")
-    page.see("Computed from expression, without held-out values")
-    page.reload()
-    page.maps(title="computed_clusters")
-    shown = labels(page)
-    page.page.locator(".MuiChip-deleteIcon").click()
-    page.see("Suggested: cell_type")
-    page.page.get_by_role("combobox", name="Adjust for").click()
-    page.page.locator("li.MuiMenuItem-root").filter(has_text="computed_clusters", visible=True).click()
-    page.see("Clusters can add false links")
-    # The chosen item leaves the open list and takes the keyboard's focus with it, so Escape may go unheard.
-    page.page.mouse.click(700, 20)
-    page.until_menus_close()
-    page.press("Fit")
-    page.see("Fit 2: finished")
-    page.tab("Co-kriging")
-    page.maps(3)
-    expect(page.page.get_by_text("not blind")).to_have_count(0)
-    page.tab("Export")
-    result = read_result(page.download("Result (.h5ad)"))
-    assert (result.adjusted_for, len(result.xy)) == (["computed_clusters"], len(shown))
-    for name in ("computed_clusters", "drawn_regions"):
-        assert list(result.adata.obs[name].astype(object).fillna("")) == list(shown[name].fillna(""))
+    page.see("at a 5% false discovery rate")
+    check_look(page, "places")
+    links = pd.read_csv(io.BytesIO(from_menu(page, "Links")))
+    table_rows(page).last.click()
+    last = links[links["differs"]].iloc[-1]
+    page.see(f"{last['gene_a']} – {last['gene_b']}")

@@ -123,7 +123,7 @@ def test_freehand_lasso_and_region_are_plain_drags(sample):
     sample.until(lambda: sample.count("held-out cell") > held_out)
     sample.take("Region box")
     sample.drag((0.5, 0.1), (0.9, 0.9))
-    sample.see(re.compile(r"Only the region's [\d,]+ cells"))
+    shapes_on(sample, 5)
     for count in (4, 3, 2):
         sample.page.keyboard.press("Control+z")
         shapes_on(sample, count)
@@ -132,6 +132,7 @@ def test_freehand_lasso_and_region_are_plain_drags(sample):
 def test_a_warning_goes_when_its_shape_is_mended(sample):
     sample.take("Region box")
     sample.drag((0.005, 0.01), (0.035, 0.05))
+    sample.choose("Use as", "Region that limits the fit")
     warning = sample.page.locator("p.warning").filter(has_text="Region 1", visible=True)
     expect(warning.first).to_be_visible()
     sample.take("Edit")

@@ -1,8 +1,6 @@
 import errno
 import os
 import shutil
-import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -22,22 +20,9 @@ from bmw_explorer.state import saved, workspaces
 from bmw_explorer.state.access import Site, Visitor
 from bmw_explorer.state.references import Attachment
 from bmw_explorer.state.stamps import stamp_of
+from tests import forking
 from tests.browser.sections import simulated, written
 from tests.state.works import archived, close, fitted
-
-DIES_WHILE_SAVING = """
-import os, signal, sys
-from dataclasses import replace
-from pathlib import Path
-from bmw_explorer.state import access, saved
-work = saved.load(Path(sys.argv[1]), access.Visitor()).work
-def die(descriptor):
-    if os.fstat(descriptor).st_size > 100_000:
-        os.ftruncate(descriptor, 50_000)
-        os.kill(os.getpid(), signal.SIGKILL)
-os.fsync = die
-saved.save(Path(sys.argv[1]), replace(work, fits=(*work.fits, replace(work.fits[0], number=2))))
-"""
 
 
 def test_everything_comes_back_from_disk(new_tab, until, engine):
@@ -75,10 +60,10 @@ def test_two_tabs_on_one_work_do_not_overwrite_each_other(new_tab):
     assert [new_tab(store.saving.work_id).store.plan.settings.seed for store in (later, earlier)] == [1, 2]
 
 
-def test_a_kill_during_a_save_leaves_the_work_before_it(new_tab, until, engine):
+def test_a_kill_during_a_save_leaves_the_work_before_it(new_tab, until, engine, home):
     keeper = fitted(new_tab(), until)
     work_id, folder = close(keeper, until), keeper.workspace.folder
-    assert subprocess.run([sys.executable, "-c", DIES_WHILE_SAVING, folder], check=False).returncode == -9
+    assert forking.start(["tests.state.dying", folder], home / "log", dict(os.environ)).wait() == -9
     assert list(folder.glob(".*.partial"))
     assert [fit.number for fit in new_tab(work_id).store.fitting.fits] == [1]
     workspaces.flush(30)
@@ -152,12 +137,12 @@ def test_a_change_to_any_file_that_was_read_outdates_the_fits(new_tab, until, en
     keeper = fitted(new_tab(visitor=Visitor(site)), until)
     (tmp_path / "notes.txt").write_text("No part of the input.")
     keeper = new_tab(close(keeper, until))
-    assert not keeper.store.fitting.stale
+    assert not keeper.store.fitting.fit.outdated
     work_id = close(keeper, until)
     for path in (tmp_path / changed, *(tmp_path / changed).rglob("*")):
         os.utime(path, (1, 1))
     store = new_tab(work_id).store
-    assert (store.fitting.stale, "has changed" in store.notices.newest.text) == (True, True)
+    assert (store.fitting.fit.outdated, "has changed" in store.notices.newest.text) == (True, True)
 
 
 def test_a_file_that_changes_while_it_is_read_matches_no_later_reading(tmp_path):
