@@ -1,55 +1,66 @@
-// The page's changes to private parts of BokehJS and Panel. If one has gone, this throws, and every browser test fails.
-patch()
+// The page's changes to private parts of BokehJS and Panel. A hidden tab gets no changes, so these concern
+// parts that are still being drawn, and speed. If a part has gone, the page warns and goes on without that mend.
+const prototypeOf = (module, name) => Bokeh.require(module)[name].prototype
+const plot = () => prototypeOf("models/plots/plot_canvas", "PlotView")
+const table = () => Bokeh.Panel.DataTabulator.prototype.default_view.prototype
 
-function patch() {
-  const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
-  const bar = Bokeh.require("models/annotations/base_color_bar").BaseColorBarView.prototype
-  const table = Bokeh.Panel.DataTabulator.prototype.default_view.prototype
+for (const mend of [newPlots, returningPlots, newTables, slowDrags, layOutOnce]) {
+  try {
+    // All of a mend's parts are looked up before any is changed, since half of one could be worse than none.
+    const changes = mend()
+    for (const [owner, name] of changes) if (owner[name] == null) throw new Error(`there is no ${name}`)
+    for (const [owner, name, change] of changes) owner[name] = change(owner[name])
+  } catch (error) {
+    console.warn(`BokehJS or Panel has changed, so the page goes on without ${mend.name}: ${error.message}`)
+  }
+}
 
-  // Panel can measure the page between a plot's being added and its being laid out, which would throw.
-  replace(plot, "_measure_layout", measure => function () {
+// Panel can measure the page between a plot's being added and its being laid out, which would throw.
+function newPlots() {
+  return [[plot(), "_measure_layout", measure => function () {
     if (this.layout == null) this.update_layout()
     measure.call(this)
-  })
-  // A plot that changes while it is hidden would come back with its old picture, unless its size changed too.
-  replace(plot, "after_resize", react => function () {
+  }]]
+}
+
+// Bokeh skips the painting of a hidden plot and does not make up for it. The theme can change meanwhile.
+function returningPlots() {
+  const hidden = new WeakSet()
+  return [[plot(), "after_resize", react => function () {
     react.call(this)
+    if (this.el.offsetWidth == 0) hidden.add(this)
     // After the frame in which the page is laid out.
-    requestAnimationFrame(() => setTimeout(() => this.el.isConnected && this.is_displayed && this.request_repaint()))
-  })
-  // A colour bar that changes before its first layout would throw on marking that layout as out of date.
-  for (const name of ["_apply_axis_properties", "_apply_title_properties"]) {
-    replace(bar, name, apply => function () {
-      const early = this.layout == null
-      if (early) this.layout = {}
-      apply.call(this)
-      if (early) this.layout = undefined
-    })
-  }
-  // A table listens for changes before it is drawn, and one that comes then would throw. Drawing picks it up.
-  replace(table, "on_change", follow => function (properties, action, ...rest) {
-    follow.call(this, properties, () => this.tabulator == null || action.call(this), ...rest)
-  })
-  // Rows that come while a table is being built, as just after new columns, would be dropped for good.
+    else if (hidden.delete(this)) requestAnimationFrame(() => setTimeout(() => this.el.isConnected && this.request_repaint()))
+  }]]
+}
+
+function newTables() {
   const waiting = new WeakSet()
-  replace(table, "setData", setData => function () {
-    if (this._initializing || this._building) waiting.add(this)
-    return setData.call(this)
-  })
-  replace(table, "tableBuilt", built => function () {
-    built.call(this)
-    if (waiting.delete(this)) this.setData().then(() => this.postUpdate())
-  })
-  // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
-  replace(Bokeh.require("core/ui_gestures").UIGestures, "press_threshold", () => 60000)
-  // Before each stroke, Bokeh asks the browser whether CSS overrides its colour or width. Here none does.
-  replace(Bokeh.require("core/visuals/visual").VisualProperties.prototype, "_get_css_value", () => () => "")
-  layOutOnce()
+  return [
+    // A table listens for changes before it is drawn, and one that comes then would throw. Drawing picks it up.
+    [table(), "on_change", follow => function (properties, action, ...rest) {
+      follow.call(this, properties, () => this.tabulator == null || action.call(this), ...rest)
+    }],
+    // Rows that come while a table is being built, as just after new columns, would be dropped for good.
+    [table(), "setData", setData => function () {
+      if (this._initializing || this._building) waiting.add(this)
+      return setData.call(this)
+    }],
+    [table(), "tableBuilt", built => function () {
+      built.call(this)
+      if (waiting.delete(this)) this.setData().then(() => this.postUpdate())
+    }],
+  ]
+}
+
+// Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
+function slowDrags() {
+  return [[Bokeh.require("core/ui_gestures").UIGestures, "press_threshold", () => 60000]]
 }
 
 // Bokeh lays the whole page out anew for each property that changes, and for each part that is resized.
 function layOutOnce() {
-  const view = Bokeh.require("models/layouts/layout_dom").LayoutDOMView.prototype
+  const view = prototypeOf("models/layouts/layout_dom", "LayoutDOMView")
   const rootOf = part => (part.is_managed ? rootOf(part.parent) : part)
   const drain = (parts, action) => {
     const roots = new Set([...parts].filter(part => part.el.isConnected).map(rootOf))
@@ -58,27 +69,24 @@ function layOutOnce() {
   }
   const changed = new Set(), resized = new Set()
   let patching = false
-  replace(view, "invalidate_layout", invalidate => function () {
-    if (patching && this.el.isConnected) changed.add(this)
-    else invalidate.call(this)
-  })
-  replace(Bokeh.require("document").Document.prototype, "apply_json_patch", apply => function (...patch) {
-    patching = true
-    try {
-      apply.apply(this, patch)
-    } finally {
-      patching = false
-      drain(changed, root => root.invalidate_layout())
-    }
-  })
-  replace(view, "_after_resize", react => function () {
-    if (!this.is_managed) return react.call(this)
-    if (resized.size == 0) requestAnimationFrame(() => drain(resized, root => root.compute_layout()))
-    resized.add(this)
-  })
-}
-
-function replace(owner, name, change) {
-  if (owner[name] == null) throw new Error(`BokehJS or Panel no longer has ${name}: see private.mjs`)
-  owner[name] = change(owner[name])
+  return [
+    [view, "invalidate_layout", invalidate => function () {
+      if (patching && this.el.isConnected) changed.add(this)
+      else invalidate.call(this)
+    }],
+    [prototypeOf("document", "Document"), "apply_json_patch", apply => function (...patch) {
+      patching = true
+      try {
+        apply.apply(this, patch)
+      } finally {
+        patching = false
+        drain(changed, root => root.invalidate_layout())
+      }
+    }],
+    [view, "_after_resize", react => function () {
+      if (!this.is_managed) return react.call(this)
+      if (resized.size == 0) requestAnimationFrame(() => drain(resized, root => root.compute_layout()))
+      resized.add(this)
+    }],
+  ]
 }

@@ -52,6 +52,16 @@ def shown_summary(network: Network, choice: LinkFilter, shown: Shown, measure: s
     return text
 
 
+def prediction_parts(result: Result) -> str:
+    """What the prediction that is labelled BMW is made of."""
+    if result.model != "counts":
+        return "“BMW” is the process alone, which draws on the gene's nearby values and its linked genes."
+    return (
+        "“BMW” is the process (the gene's nearby values) plus a ridge regression on the other genes, "
+        "which gives much of the gain."
+    )
+
+
 def percent(share: float) -> str:
     return f"{round(100 * share)}%".replace("-", "−") if math.isfinite(share) else "–"
 

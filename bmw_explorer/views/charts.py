@@ -68,10 +68,16 @@ def controls(*parts: Any) -> pn.FlexBox:
     return pn.FlexBox(*parts, align_items="center", **layout)
 
 
-def bring_forward(deck: pn.Column, card: Any) -> None:
+def display(part: pn.Row | pn.Column, shown: bool) -> None:
+    """Show or hide by a style, since each change of `visible` makes Bokeh lay out the whole page."""
+    # A style that is merely removed stays in force in the browser.
+    part.styles = {**part.styles, "display": "flex" if shown else "none"}
+
+
+def bring_forward(deck: pn.Column, card: pn.Row | pn.Column) -> None:
     """Show one card of the deck. It joins the deck only now, since the browser works on hidden charts too."""
     for other in deck:
-        other.visible = other is card
+        display(other, other is card)
     if not any(other is card for other in deck):
         deck.append(card)
 

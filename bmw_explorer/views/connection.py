@@ -1,4 +1,4 @@
-"""What ties a store to one browser tab: who is visiting, the address bar, and the tab's coming and going."""
+"""What ties a store to one browser tab: who is visiting, what they ask for, and its coming and going."""
 
 import re
 import secrets
@@ -62,9 +62,12 @@ def requested_work() -> str | None:
     return named[0].decode(errors="replace") if named else None
 
 
+def asks_for_help() -> bool:
+    return "help" in pn.state.session_args
+
+
 def connect(keeper: Keeper) -> None:
     store, document = keeper.store, _document()
-    location: Any = pn.state.location
     notifications = pn.state.notifications
 
     def loaded() -> None:
@@ -86,7 +89,6 @@ def connect(keeper: Keeper) -> None:
     store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")
-    store.saving.param.watch(lambda event: location.update_query(work=event.new), "work_id")
     store.outlook.param.watch(lambda event: warm_up() if event.new else None, "estimate")
     for name in ("document_ready", "connection_lost"):
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))

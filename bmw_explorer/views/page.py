@@ -1,5 +1,7 @@
 """The whole page, made anew for each browser tab."""
 
+import builtins
+import importlib
 from base64 import b64encode
 
 import panel as pn
@@ -11,8 +13,10 @@ from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import private
 from bmw_explorer.views.banner import Banner
-from bmw_explorer.views.connection import connect, identify, refuses_host, requested_work
+from bmw_explorer.views.connection import asks_for_help, connect, identify, refuses_host, requested_work
 from bmw_explorer.views.display import Display
+from bmw_explorer.views.history import History
+from bmw_explorer.views.manual import manual_html
 from bmw_explorer.views.parts import SHRINK, markup
 from bmw_explorer.views.sidebar import sidebar
 from bmw_explorer.views.tabs import Tabs
@@ -36,13 +40,21 @@ FRAME = {
     "& .title": {"fontSize": "1.1rem"},
     "& .logo": {"height": "28px !important"},
 }
+HEADER = (
+    '<div class="header">How genes depend on each other across a tissue'
+    '<a href="?help=manual" target="_blank">Help</a></div>'
+)
 
 
-def create_page(site: Site) -> pn.viewable.Viewable:
+def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
     if refuses_host(site):
         return pn.pane.Str(REFUSAL)
+    if asks_for_help():
+        manual = pn.Template("{{ manual | safe }}")
+        manual.add_variable("manual", manual_html())
+        return manual
     private.lock_events()
-    pn.extension("tabulator", notifications=True)
+    _load_extensions()
     # As a module of the page it runs before anything is drawn.
     pn.config.js_modules["private"] = _inline("private.mjs", "text/javascript")
     store = Store(identify(site))
@@ -50,8 +62,17 @@ def create_page(site: Site) -> pn.viewable.Viewable:
     connect(keeper)
     keeper.start(requested_work())
     tabs = Tabs(store)
+    pn.state.on_session_destroyed(lambda _: tabs.close())
     rule = {"border-bottom": "1px solid #88888840"}
-    top = pn.Row(tabs.menu, Display(store), sizing_mode="stretch_width", height=52, margin=0, styles=rule)
+    top = pn.Row(
+        tabs.menu,
+        Display(store),
+        History(keeper),
+        sizing_mode="stretch_width",
+        height=52,
+        margin=0,
+        styles=rule,
+    )
     banner = Banner(keeper, offer_last_work=requested_work() is None)
     # Given a path, Panel would import all of Matplotlib to find out what the file is.
     logo = _inline("logo.svg", "image/svg+xml")
@@ -60,11 +81,7 @@ def create_page(site: Site) -> pn.viewable.Viewable:
         logo=logo,
         favicon=logo,
         site_url="",
-        header=[
-            markup(
-                "How genes depend on each other across a tissue", styles={"color": "#a9c3cd"}, margin=(4, 20)
-            )
-        ],
+        header=[markup(HEADER, margin=(4, 10, 4, 20))],
         sidebar=[sidebar(keeper)],
         main=[pn.Column(top, banner, tabs.body, sizing_mode="stretch_both", margin=0, styles=SHRINK)],
         sidebar_width=290,
@@ -76,6 +93,15 @@ def create_page(site: Site) -> pn.viewable.Viewable:
     page.param.watch(lambda event: setattr(store.view, "dark", event.new), "dark_theme")
     store.view.param.watch(lambda event: setattr(page, "dark_theme", event.new), "dark")
     return page
+
+
+def _load_extensions() -> None:
+    if hasattr(builtins, "__IPYTHON__"):
+        # In a notebook's process, `pn.extension` would write Panel's scripts into the running cell.
+        importlib.import_module("panel.models.tabulator")
+        pn.config.notifications = True
+    else:
+        pn.extension("tabulator", notifications=True)
 
 
 def _inline(asset: str, media_type: str) -> str:

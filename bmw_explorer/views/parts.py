@@ -89,7 +89,7 @@ def set_quietly(widget: Any, **values: Any) -> None:
 
 
 def watch_now(store: Store, refresh: Callable[[], None], *paths: str) -> None:
-    """As `Tab.follow`, for a part of the page that is always on show."""
+    """Call `refresh()` now, and whenever a named parameter changes. Errors show in the page."""
 
     def changed() -> None:
         with store.notices.reporting():

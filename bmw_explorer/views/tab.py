@@ -6,7 +6,8 @@ from typing import Any
 import panel as pn
 
 from bmw_explorer.state.store import Store
-from bmw_explorer.views.parts import set_quietly, when_changed
+from bmw_explorer.views.parts import set_quietly, watch_now, when_changed
+from bmw_explorer.views.resting import resting
 
 TITLES = {
     "tissue": "Tissue",
@@ -22,13 +23,16 @@ TITLES = {
 
 
 class Tab(pn.viewable.Viewer):
-    """Built when first shown. `key` is the value of `view.tab` that brings it to the front."""
+    """Built when first shown. `key` is the value of `view.tab` that brings it to the front.
+
+    Its `store` tells it of nothing while it is hidden, and of all that it missed when it is shown.
+    """
 
     key = ""
 
     def __init__(self, store: Store) -> None:
         super().__init__()
-        self.store = store
+        self.store = resting(store, self.key)
 
     @property
     def in_front(self) -> bool:
@@ -39,23 +43,7 @@ class Tab(pn.viewable.Viewer):
 
         Changes made while the tab is hidden lead to one call when it comes back. Errors show in the page.
         """
-        due = True
-
-        def catch_up() -> None:
-            nonlocal due
-            if due and self.in_front:
-                due = False
-                with self.store.notices.reporting():
-                    refresh()
-
-        def changed() -> None:
-            nonlocal due
-            due = True
-            catch_up()
-
-        self.store.watch(changed, *paths)
-        self.store.watch(catch_up, "view.tab")
-        catch_up()
+        watch_now(self.store, refresh, *paths)
 
     def keep(self, control: Any, name: str, on_change: Callable[[], object]) -> None:
         """Save a control's value, which must be plain JSON, with the work, and bring it back with the work.

@@ -14,6 +14,7 @@ from bmw_explorer.views.genes import GenesView
 from bmw_explorer.views.network import NetworkView
 from bmw_explorer.views.posterior import PosteriorView
 from bmw_explorer.views.recent_fits import RecentFitsView
+from bmw_explorer.views.resting import resting
 from bmw_explorer.views.tab import TITLES, Tab
 from bmw_explorer.views.tissue import TissueView
 
@@ -48,9 +49,15 @@ class Tabs:
         )
         self.body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
         self._built: dict[str, pn.Column] = {}
+        self._stores: dict[str, Store] = {}
         self.menu.param.watch(self._picked, "active")
         store.watch(self._refresh, "view.tab")
         self._refresh()
+
+    def close(self) -> None:
+        """Cancel the tabs' own jobs."""
+        for store in self._stores.values():
+            store.background.close()
 
     def _picked(self, event: Any) -> None:
         self.store.view.tab = list(TITLES)[event.new]
@@ -62,7 +69,7 @@ class Tabs:
             holder.visible = name == key
         if key not in self._built:
             with self.store.notices.reporting():
-                view = VIEWS[key](self.store)
+                view = VIEWS[key](self._stores.setdefault(key, resting(self.store, key)))
                 scrolling = {"min-height": "0", "overflow-y": "auto", "overflow-x": "hidden"}
                 self._built[key] = pn.Column(view, sizing_mode="stretch_both", margin=0, styles=scrolling)
                 self.body.append(self._built[key])

@@ -24,14 +24,17 @@ MAPS = """() => [...(window.Bokeh?.index?.all_views() ?? [])]
         const cells = named("cells"), image = cells.data_source.data.image[0] ?? []
         const box = view.canvas_view.el.getBoundingClientRect(), frame = view.frame.bbox
         const {x_range: x, y_range: y} = view.model, {low, high, palette} = cells.glyph.color_mapper
+        const heading = view.parent.child_views[0].shadow_el
+        const texts = part => [...heading.querySelectorAll(part)].map(each => each.textContent)
         let filled = 0, sum = 0
         for (const value of image) if (!Number.isNaN(value)) { filled += 1; sum += value }
         return {
-            title: view.model.title.text, filled, mean: sum / filled, low, high, top_colour: palette.at(-1),
+            title: texts(".title").join(), legend: texts(".label").join(),
+            filled, mean: sum / filled, low, high, top_colour: palette.at(-1),
             opacity: cells.glyph.global_alpha.value, x: [x.start, x.end], y: [y.start, y.end],
             shapes: named("shapes").data_source.data.xs.length,
             hatched: (named("marks").data_source.data.image[0] ?? []).some(code => code > 1),
-            key: view.model.center.filter(each => each.name == "key" && each.visible).map(each => each.text),
+            key: texts(".patches span"),
             grey: (named("marks").data_source.data.image[0] ?? []).some(code => code == 1),
             blended: named("blend").data_source.data.image.length > 0, palette,
             histology: named("histology").data_source.data.image.length > 0,
@@ -106,6 +109,8 @@ class Dashboard:
         self.see(re.compile(r"cells? · |Nothing is open yet"))
 
     def _note_console(self, message):
+        if message.type == "warning" and "Panel has changed" in message.text:
+            self.problems.append(message.text)
         if message.type == "error" and not (self.server_is_down and LOST_CONNECTION.search(message.text)):
             self.problems.append(f"console error: {message.text} at {message.location['url']}")
 
@@ -136,7 +141,8 @@ class Dashboard:
     def see(self, text):
         """Wait for visible text, given as a part or a pattern, and return its locator."""
         found = self.page.get_by_text(text).filter(visible=True).first
-        expect(found).to_be_visible()
+        # `expect` would describe the whole page each time that it looks in vain.
+        found.wait_for()
         return found
 
     def button(self, name):

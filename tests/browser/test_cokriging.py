@@ -25,6 +25,7 @@ def held_out(result, method, gene):
 
 def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
     page.see(verdict(result))
+    page.see("plus a ridge regression on the other genes, which gives much of the gain")
     page.show_gene("simSoloA")
     page.see("simSoloA was not held out")
     page.maps(1, "simSoloA: as measured")

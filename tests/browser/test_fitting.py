@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser import stalling
-from tests.browser.driver import MAPS
+from tests.browser.driver import MAPS, SHOTS
 from tests.browser.sections import simulated, written
 
 CURVE = "() => Bokeh.documents[0].get_model_by_name('objective')?.renderers[0].data_source.get_length()"
@@ -92,6 +92,37 @@ def test_a_fit_gives_four_linked_maps_with_missing_values_marked(dashboard):
     dashboard.maps(4, where=lambda first: first["x"] == observed["x"])
 
 
+def test_one_map_takes_the_whole_window_with_its_legend(dashboard):
+    small = dashboard.maps(4)[1]
+    dashboard.page.get_by_role("button", name="Enlarge the map").filter(visible=True).nth(1).click()
+    (large,) = dashboard.maps(1, small["title"], lambda first: first["filled"] > 3 * small["filled"])
+    assert [large[part] for part in ("legend", "low", "high")] == [
+        small[part] for part in ("legend", "low", "high")
+    ]
+    assert large["width"] > 1300
+    dashboard.see(re.compile("^predicted$"))
+    dashboard.screenshot("maps_enlarged")
+    dashboard.press("Close the large map")
+    dashboard.maps(4, "Beta: observed", lambda first: first["width"] == small["width"])
+
+
+def test_back_and_forward_lead_through_the_tabs_and_help_opens_the_manual(dashboard):
+    page, address = dashboard.page, dashboard.page.url
+    page.go_back()
+    dashboard.button("Barrier").wait_for()
+    assert page.url == address
+    assert "?work=" in address
+    page.go_forward()
+    dashboard.maps(4, "Beta")
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Help").click()
+    with opened.value as manual:
+        manual.locator("nav a[href='#links']").click()
+        expect(manual.locator("#links h1")).to_be_in_viewport()
+        assert manual.evaluate("[...document.images].map(each => each.naturalWidth)")[0] > 500
+        manual.screenshot(path=SHOTS / "manual.png")
+
+
 def test_the_spread_from_a_clicked_cell_and_the_expected_counts(dashboard):
     dashboard.press("Spread from a cell")
     first = dashboard.maps(2)[1]
@@ -143,7 +174,12 @@ def test_new_shapes_make_it_stale_and_fits_can_be_compared(dashboard):
 def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard, server, visit):
     dashboard.tab("Maps")
     dashboard.set_sweeps(stalling.ENDLESS)
-    dashboard.press("Fit")
+    box = dashboard.button("Fit").bounding_box()
+    middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    dashboard.page.mouse.dblclick(*middle)
+    # However late a second click comes, it cancels nothing.
+    dashboard.button("Cancel").wait_for()
+    dashboard.page.mouse.click(*middle)
     dashboard.see("The probabilities of gene links are still to come")
     dashboard.reload()
     dashboard.see("The probabilities of gene links are still to come")

@@ -1,5 +1,6 @@
 """The panel that compares a fit with the same one without its barriers."""
 
+import time
 from collections.abc import Callable
 
 import panel as pn
@@ -14,6 +15,7 @@ from bmw_explorer.views.cokriging.charts import ReductionChart
 from bmw_explorer.views.parts import button, line, markup
 
 NO_BARRIERS = "This fit has no barriers. Draw one in the Tissue tab and press Fit, then compare here."
+REFRESH_SECONDS = 0.5
 INVITATION = (
     "Press “Compare without barriers”. The same hold-out is then predicted again with the barriers taken "
     "away, and the fit on show stays as it is."
@@ -27,7 +29,8 @@ class BarrierPanel:
         self._job: Job | None = None
         self._asked: Result | None = None
         self._failure = ""
-        self._ticker = pn.state.add_periodic_callback(self._tick, 400, start=False)
+        self._ticked = 0.0
+        store.background.every_poll.append(self._tick)
         self._words = markup()
         self._cancel = button("Stop comparing", self._stop, margin=(4, 10), align="start", visible=False)
         self._chart = ReductionChart("barriers", "Error reduction", on_gene)
@@ -62,8 +65,6 @@ class BarrierPanel:
                 on_error=self._failed,
                 heavy=True,
             )
-            if not self._ticker.running:
-                self._ticker.start()
 
     def forget_others(self) -> None:
         """Drop what belongs to a result that is no longer on show."""
@@ -79,6 +80,7 @@ class BarrierPanel:
             self._words.object = line(comparison.sentence, "info")
             self._chart.mark(gene)
         elif self._job is not None:
+            self._ticked = 0.0
             self._tick()
         else:
             self._words.object = line(self._failure, "error") + line(
@@ -86,9 +88,9 @@ class BarrierPanel:
             )
 
     def _tick(self) -> None:
-        if self._job is None:
-            self._ticker.stop()
+        if self._job is None or time.monotonic() - self._ticked < REFRESH_SECONDS:
             return
+        self._ticked = time.monotonic()
         progress = self._job.progress
         text = f"Fitting again without the barriers. {progress.stage}: {progress.fraction:.0%} done."
         self._words.object = line(text, "info")

@@ -12,6 +12,7 @@ from bmw_explorer.exports.plot import Plot
 from bmw_explorer.names import listed
 from bmw_explorer.presentation.result_layers import comparison_layers
 from bmw_explorer.presentation.tables import ranked_genes
+from bmw_explorer.presentation.wording import prediction_parts
 from bmw_explorer.results.result import METHODS, Result
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
@@ -101,7 +102,10 @@ class CokrigingView(Tab):
             self._result, self._genes = result, ranked_genes(result) if result else []
             self._barriers.forget_others()
             self._verdict.object = (
-                line(verdict(result), "info") + line(_caveat(result), "warning") if self._genes else ""
+                line(f"{verdict(result)} {prediction_parts(result)}", "info")
+                + line(_caveat(result), "warning")
+                if self._genes
+                else ""
             )
         if result is not None and result.held_out_genes and not result.has_baselines:
             self._either.advise("Fitting…", "The test appears here when the exact fit is done.")

@@ -1,8 +1,8 @@
 """Several maps of the same cells, which pan and zoom together."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from bokeh.core.property.descriptors import UnsetValueError
 from bmw_explorer.presentation.layer import Layer, scale_bar
 from bmw_explorer.presentation.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
 from bmw_explorer.shapes import Shapes
+from bmw_explorer.views.maps import legend
 from bmw_explorer.views.maps.outlines import outline_data
-from bmw_explorer.views.maps.single import BAR_ROOM, TITLE_ROOM, Shared, SingleMap, no_image
+from bmw_explorer.views.maps.single import Shared, SingleMap, no_image
 from bmw_explorer.views.maps.window import Window
 from bmw_explorer.views.parts import SHRINK
 from bmw_explorer.views.tab import Tab
@@ -26,12 +27,19 @@ GRID = """
 :host { grid-template-columns: repeat(var(--columns, 1), minmax(0, 1fr)); }
 .scroll-button { display: none; }
 """
+WHOLE_WINDOW = """
+:host(.enlarged) { position: fixed; inset: 0; z-index: 1300; margin: 0 !important; padding: 8px 16px; }
+:host(.enlarged) { width: auto !important; height: auto !important; }
+:host(.enlarged) { background: var(--mui-palette-background-default); }
+"""
+IN_THE_CORNER = {"position": "absolute", "right": "2px", "bottom": "2px", "pointer-events": "none"}
 
 
 class LinkedMaps:
     """Call `show` as often as needed: zoom is kept for as long as the cells are the same.
 
-    It follows the store's colours, flip, theme and histology by itself. A double click zooms out.
+    It follows the store's colours, flip, theme and histology by itself. A double click zooms out, and
+    the button in a map's corner gives that map the whole window.
     `room` is roughly the width and height that it will have, from which it chooses rows and columns.
     `count` maps are made at once, which saves time when the first layers come.
     `layout` goes to the Panel container, which by default takes all the room that it is given.
@@ -52,23 +60,34 @@ class LinkedMaps:
         self._room = room
         self._size: tuple[int, int] | None = None
         self._zoomed = False
-        self._bar_side = "below"
+        self._enlarged: int | None = None
         self.xy: np.ndarray | None = None
         self.shapes: Shapes = ()
         self._drawn: tuple[Window, Pixels] | None = None
         self._shared = Shared()
-        self._panes: list[pn.pane.Bokeh] = []
         for _ in range(count):
             self._add_map()
         layout = {"sizing_mode": "stretch_both", "margin": (0, 6), **layout}
         layout["styles"] = {**SHRINK, **layout.get("styles", {})}
-        self._grid = pn.Column(*self._panes, stylesheets=[GRID], **layout)
+        self._grid = pn.Column(
+            *(single.layout for single in self.maps),
+            stylesheets=[GRID],
+            sizing_mode="stretch_both",
+            margin=0,
+            styles=SHRINK,
+        )
+        self._marks = pn.pane.HTML(stylesheets=[legend.STYLE], margin=0, styles=IN_THE_CORNER)
+        self._whole = pn.Column(self._grid, self._marks, stylesheets=[WHOLE_WINDOW], **layout)
         tab.follow(self._colour, "view.colour_map", "view.colour_range")
         tab.follow(self._look, "view.flip", "view.dark", "view.histology")
         tab.follow(self._set_opacity, "view.opacity")
 
     def __panel__(self) -> pn.Column:
-        return self._grid
+        return self._whole
+
+    @property
+    def _shown(self) -> Sequence[Layer]:
+        return self.layers if self._enlarged is None else [self.layers[self._enlarged]]
 
     def show(self, xy: np.ndarray, layers: Sequence[Layer], shapes: Shapes = ()) -> None:
         """Draw one map for each layer of the cells at the (n, 2) `xy`, with `shapes` over each."""
@@ -76,7 +95,9 @@ class LinkedMaps:
         moved, rearranged = raster is not self.raster, len(layers) != len(self.layers)
         self.xy, self.raster, self.layers = xy, raster, layers
         self.store.on_show.maps[self._tab_key] = self
-        if moved or rearranged:
+        if rearranged and self._enlarged is not None:
+            self._enlarge(None)
+        elif moved or rearranged:
             self._arrange()
         # One message, so that no frame shows the new title over the old picture.
         with pn.io.hold():
@@ -90,6 +111,7 @@ class LinkedMaps:
             # Outside a hold, this change could overtake an earlier one that Panel has queued.
             with pn.io.hold():
                 self._shared.shapes.data = outline_data(shapes)
+                self._marks.object = legend.marks(self._shown, shapes)
 
     def mark(self, point: np.ndarray | None) -> None:
         """Put a dot at one (x, y) on every map, or take it away."""
@@ -102,8 +124,22 @@ class LinkedMaps:
         self._zoomed = False
         self._look()
 
+    def _corner_pressed(self, place: int) -> None:
+        if place < len(self.layers):
+            with pn.io.hold():
+                self._enlarge(place if self._enlarged is None else None)
+                self._colour()
+                self._paint()
+
+    def _enlarge(self, place: int | None) -> None:
+        """The first map shows the enlarged layer, since it is the one whose size is followed."""
+        self._enlarged = place
+        self._whole.css_classes = [] if place is None else ["enlarged"]
+        self.maps[0].set_enlarged(place is not None)
+        self._arrange()
+
     def _add_map(self) -> None:
-        single = SingleMap(self._shared)
+        single = SingleMap(self._shared, partial(self._corner_pressed, len(self.maps)))
         if not self.maps:
             # The ranges are shared, so the first map speaks for all of them.
             single.plot.on_change("inner_width", self._resized)
@@ -112,10 +148,9 @@ class LinkedMaps:
         single.plot.on_event(events.Tap, lambda event: self.on_click(event.x, event.y))
         single.plot.on_event(events.DoubleTap, lambda _: self.reset() if self.double_click_resets else None)
         self.maps.append(single)
-        self._panes.append(pn.pane.Bokeh(single.plot))
 
     def _arrange(self) -> None:
-        count = len(self.layers)
+        count = len(self._shown)
         while len(self.maps) < count:
             self._add_map()
         if self.raster is None or not count:
@@ -123,21 +158,14 @@ class LinkedMaps:
             return
         bounds = self.raster.bounds
 
-        def step(choice: tuple[int, str]) -> float:
-            columns, (right, bottom) = choice[0], BAR_ROOM[choice[1]]
-            width, height = (
-                self._room[0] // columns - right,
-                self._room[1] * columns // count - TITLE_ROOM - bottom,
-            )
-            # An upright bar's title needs some height.
-            cramped = choice[1] == "right" and height < 190
-            return math.inf if cramped else Window.around(*bounds, max(width, 1), max(height, 1)).step
+        def step(columns: int) -> float:
+            width, height = self._room[0] // columns, self._room[1] * columns // count - legend.HEIGHT
+            return Window.around(*bounds, max(width, 1), max(height, 1)).step
 
-        choices = [(n, side) for n in range(1, count + 1) if count % n == 0 for side in BAR_ROOM]
-        columns, self._bar_side = min(choices, key=step)
+        columns = min((n for n in range(1, count + 1) if count % n == 0), key=step)
         self._grid.styles = {**self._grid.styles, "--columns": str(columns)}
         if len(self._grid) != count:
-            self._grid.objects = self._panes[:count]
+            self._grid.objects = [single.layout for single in self.maps[:count]]
 
     def _resized(self, attr: str, old: Any, new: Any) -> None:
         try:
@@ -211,9 +239,10 @@ class LinkedMaps:
             single.set_opacity(self.store.view.opacity if self._shared.histology.data["image"] else 1.0)
 
     def _colour(self) -> None:
-        for single, layer in zip(self.maps, self.layers, strict=False):
+        for single, layer in zip(self.maps, self._shown, strict=False):
             limits = layer.limits_among(self.layers, self.store.view.colour_range)
-            single.describe(layer, layer.palette(self.store.view.colour_map), limits, self._bar_side)
+            single.describe(layer, layer.palette(self.store.view.colour_map), limits)
+        self._marks.object = legend.marks(self._shown, self.shapes)
 
     def _paint(self) -> None:
         if self._drawn is None or self.window is None or self._drawn[1].raster is not self.raster:
@@ -226,7 +255,7 @@ class LinkedMaps:
             )
         units = self.store.source.section.units if self.store.source.section else ""
         length, scale = scale_bar(LONGEST_SCALE_BAR * self.window.step, units)
-        for single, layer in zip(self.maps, self.layers, strict=False):
+        for single, layer in zip(self.maps, self._shown, strict=False):
             mean = averaged and not layer.categories
             image_of = pixels.image if mean else pixels.nearest
             image = image_of(layer.values)

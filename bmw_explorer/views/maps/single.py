@@ -1,27 +1,26 @@
 """One map: a Bokeh figure that is kept, while the image in it is replaced."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import panel as pn
 from bokeh import models
 from bokeh.plotting import figure
 
-from bmw_explorer.names import shortened
+from bmw_explorer import bundled
 from bmw_explorer.presentation.colours import MISSING, Limits
 from bmw_explorer.presentation.layer import Layer
+from bmw_explorer.views.maps import legend
 from bmw_explorer.views.maps.outlines import draw_outlines, outline_data
-from bmw_explorer.views.parts import SHRINK, not_maths
+from bmw_explorer.views.parts import SHRINK
 
 PLACE = {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
 CLEAR = "#00000000"
 # The codes of the overlay: nothing, a cell with no value, and the two tones of the hatching.
 MARKS = (CLEAR, MISSING, "#ffffffb0", "#00000060")
-# More than any title needs, since their heights differ and linked frames must not.
-TITLE_ROOM = 30
-# Three genes, and all of them together.
-KEY_ROWS = 4
-# The pixels kept to the right of a map and below it, for a colour bar on either side.
-BAR_ROOM = {"below": (4, 54), "right": (84, 4)}
+ENLARGE, CLOSE = "Enlarge the map", "Close the large map"
+CORNER = (bundled.ASSETS / "corner.css").read_text(encoding="utf-8")
 
 
 def no_image() -> dict[str, list]:
@@ -42,7 +41,7 @@ class Shared:
 
 
 class SingleMap:
-    def __init__(self, shared: Shared) -> None:
+    def __init__(self, shared: Shared, on_corner: Callable[[], None]) -> None:
         self.values = models.ColumnDataSource(no_image())
         self.blend = models.ColumnDataSource(no_image())
         self.marks = models.ColumnDataSource(no_image())
@@ -56,10 +55,9 @@ class SingleMap:
             tools=[self.pan, zoom],
             active_scroll=zoom,
             toolbar_location=None,
-            title=" ",
+            title=None,
             sizing_mode="stretch_both",
-            min_border=4,
-            min_border_top=TITLE_ROOM,
+            min_border=2,
             lod_timeout=120,
             outline_line_color=None,
             # Bokeh never clears its canvas's outermost pixels, where a resize leaves specks.
@@ -77,29 +75,18 @@ class SingleMap:
         plot.scatter(
             "x", "y", source=shared.point, size=9, color="white", line_color="black", level="overlay"
         )
-        self._add_key()
-        self._add_colour_bars()
         self._add_scale_bar()
         self._add_hover()
+        size = {"sizing_mode": "stretch_width", "height": legend.HEIGHT, "margin": 0}
+        self._heading = pn.pane.HTML(stylesheets=[legend.STYLE], disable_math=True, styles=SHRINK, **size)
+        self._corner = pn.widgets.Button(label=ENLARGE, stylesheets=[CORNER], margin=0)
+        self._corner.on_click(lambda _: on_corner())
+        self.layout = pn.Column(
+            self._heading, plot, self._corner, sizing_mode="stretch_both", margin=0, styles=SHRINK
+        )
 
-    def _add_colour_bars(self) -> None:
-        self.bars = {}
-        for side, thickness in (("below", "height"), ("right", "width")):
-            ticker = models.BasicTicker(desired_num_ticks=4)
-            bar = models.ColorBar(
-                color_mapper=self.mapper, padding=6, ticker=ticker, title=" ", visible=False
-            )
-            bar.update(**{thickness: 8})
-            self.plot.add_layout(bar, side)
-            self.bars[side] = bar
-
-    def _add_key(self) -> None:
-        # Made at once, since the browser can fail on a label that is added to a map on show.
-        place = {"x": 6, "y": 0, "x_units": "screen", "y_units": "screen", "padding": (5, 2)}
-        look = {"text_font_size": "12px", "text_color": "black", "border_line_color": "#555555"}
-        self._key = [models.Label(name="key", visible=False, **place, **look) for _ in range(KEY_ROWS)]
-        for label in self._key:
-            self.plot.add_layout(label)
+    def set_enlarged(self, enlarged: bool) -> None:
+        self._corner.param.update(label=CLOSE if enlarged else ENLARGE, css_classes=["close"] * enlarged)
 
     def _add_scale_bar(self) -> None:
         on_screen = {f"{side}_units": "screen" for side in ("left", "right", "top", "bottom")}
@@ -124,29 +111,14 @@ class SingleMap:
         )
         self.plot.add_tools(self.hover)
 
-    def describe(self, layer: Layer, palette: list[str], limits: Limits, bar_side: str) -> None:
-        self.plot.title.text = not_maths(layer.title)
-        for side, bar in self.bars.items():
-            bar.visible = side == bar_side and not (layer.categories or layer.channels)
-        self.bars[bar_side].title = not_maths(layer.label) or " "
-        # Linked maps need frames of one size, whatever the width of their bars' figures.
-        right, bottom = BAR_ROOM[bar_side]
-        self.plot.update(min_border_right=right, min_border_bottom=bottom)
-        self._show_key(layer.key)
+    def describe(self, layer: Layer, palette: list[str], limits: Limits) -> None:
+        self._heading.object = legend.heading(layer, palette, limits)
         self.mapper.update(low=limits[0], high=limits[1])
         # Bokeh checks every colour, and looks through the whole page for models, even if nothing is new.
         if palette != self.mapper.palette:
             self.mapper.palette = palette
         if list(layer.categories) != self.names.args["names"]:
             self.names.args = {"names": list(layer.categories)}
-
-    def _show_key(self, key: dict[str, str]) -> None:
-        """A blended map has a name on a patch of each colour, above the scale bar."""
-        for row, (label, (name, colour)) in enumerate(zip(self._key, key.items(), strict=False)):
-            y = 10 + 22 * (len(key) - row)
-            label.update(text=not_maths(shortened(name, 20)), y=y, background_fill_color=colour, visible=True)
-        for label in self._key[len(key) :]:
-            label.visible = False
 
     def paint_blend(self, rgba: np.ndarray | None, placement: dict[str, list]) -> None:
         """Show (h, w, 4) uint8 colours in place of the values, or with None the values again."""

@@ -36,7 +36,7 @@ class AdjustFor:
         )
         when_changed(self._choice, lambda names: store.plan.change_settings(adjust_for=tuple(names)))
         look = {"variant": "text", "align": "start", "margin": (1, 6, 0, 6), "padding": 0}
-        self._suggestion = button("Suggested", self._accept, "add", description=WHY, **look)
+        self._suggestion = button("Suggested", self._accept, "add", **look)
         self._status = markup(margin=(0, 10))
         watch_now(store, self._offer, "labels.table")
         watch_now(store, self._refresh, "plan.settings", "labels.clustering", "labels.problem")
@@ -63,4 +63,4 @@ class AdjustFor:
         self._suggestion.param.update(label=label, visible=not chosen and labels.table is not None)
         status = line("Clustering the cells…", "hint") if labels.clustering else line(labels.problem, "error")
         status = status or line(CAVEAT, "hint")
-        self._status.object = status if CLUSTERS in chosen else ""
+        self._status.object = status if CLUSTERS in chosen else "" if chosen else line(WHY, "hint")

@@ -26,18 +26,15 @@ class FitStep:
         settings = SettingsDialog(store)
         wide = {"sizing_mode": "stretch_width", "size": "medium"}
         self._fit = button("Fit", self._start, "play_arrow", variant="contained", **wide)
-        self._cancel = button("Cancel", self._stop, "stop", color="error", **wide)
-        buttons = [
-            self._fit,
-            self._cancel,
-            button("Settings", settings.open, "tune", size="medium"),
-            settings,
-        ]
+        # Not in the place of Fit, where the second of two clicks would meet it.
+        self._cancel = button("Cancel", self._stop, "stop", color="error", margin=(4, 10, 4, 0))
+        buttons = self._fit, button("Settings", settings.open, "tune", size="medium"), settings
         self._status = markup()
         self._curve: Any = None
         self._refreshed = 0.0
         row = pn.Row(*buttons, sizing_mode="stretch_width", margin=(2, 6, 0, 6))
-        self._column = pn.Column(AdjustFor(store), row, self._status, sizing_mode="stretch_width", margin=0)
+        status = pn.Row(self._status, self._cancel, sizing_mode="stretch_width", margin=0)
+        self._column = pn.Column(AdjustFor(store), row, status, sizing_mode="stretch_width", margin=0)
         watch_now(
             store,
             self._refresh,
@@ -57,6 +54,8 @@ class FitStep:
         return self._column
 
     def _start(self) -> None:
+        if self.store.fitting.running is not None:
+            return
         # If it has not begun yet, the fit would do the compiling, and the page could not say so.
         warm_up()
         self.store.fitting.start()
@@ -106,8 +105,10 @@ class FitStep:
     def _refresh(self) -> None:
         store = self.store
         self._refreshed = time.monotonic()
-        self._fit.param.update(visible=store.fitting.running is None, disabled=store.source.section is None)
-        self._cancel.visible = store.fitting.running is not None
+        running = store.fitting.running is not None
+        disabled = running or store.source.section is None
+        self._fit.param.update(label="Fit is running" if running else "Fit", disabled=disabled)
+        self._cancel.visible = running
         self._status.object = self._progress() if store.fitting.running else self._outcome()
 
     def _progress(self) -> str:
