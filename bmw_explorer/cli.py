@@ -17,6 +17,7 @@ COMMANDS = {
     "batch": "fit many sections",
 }
 _PLAIN_SIGNS = {"µ": "u", "μ": "u", "×": "x", "–": "-", "—": "-", "−": "-", "…": "...", "·": "-", "é": "e"}
+_PLAIN_SIGNS |= {"√": "root "}
 
 
 def _spell_plainly(error: UnicodeError) -> tuple[str, int]:

@@ -18,16 +18,17 @@ import pandas as pd
 from anndata import AnnData
 from tornado.ioloop import IOLoop
 
-from bmw_engine import BMWError
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers import ChoiceNeeded
 from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson, shapes_to_geojson
+from bmw_explorer.results.encodings import widely_readable
 from bmw_explorer.section import ReadOptions
+from bmw_explorer.state import samples, saved
 from bmw_explorer.state.access import LOCAL_USER, Latest, Site, Visitor
 from bmw_explorer.state.snapshots import snapshot
 from bmw_explorer.state.work import Work, open_input
 from bmw_explorer.state.workspaces import Workspace, flush
-from bmw_explorer.views.server import make_server
+from bmw_explorer.views.server import ADDRESS, make_server
 
 _PATIENCE_SECONDS = 10
 
@@ -42,9 +43,9 @@ def explore(
 ) -> "Dashboard":
     """Open the dashboard on 127.0.0.1, and return at once. `data` is not changed.
 
-    `data` is an AnnData object, a result of `fit`, or a path to anything that the dashboard opens. `shapes`
-    is a file or a GeoJSON dictionary. The options are those of `fit` that say how to read the data: `layer`,
-    `section`, `coordinates` and so on.
+    `data` is an AnnData or MuData object, a result of `fit`, or a path to anything that the dashboard opens.
+    `shapes` is a file or a GeoJSON dictionary. The options are those of `fit` that say how to read the data:
+    `layer`, `section`, `coordinates` and so on.
 
     Raises `BMWError` on bad input.
     """
@@ -55,13 +56,11 @@ def explore(
         drawn = shapes_from_geojson(json.dumps(shapes))
     else:
         drawn = () if shapes is None else read_shapes(os.fspath(shapes))
-    if isinstance(data, AnnData):
-        path = copy = snapshot(data, Visitor())
-    elif isinstance(data, str | os.PathLike):
+    if isinstance(data, str | os.PathLike):
         path, copy = Path(data).expanduser().absolute(), None
     else:
-        raise BMWError(f"The data is a {type(data).__name__}. Give an AnnData object or a path.")
-    dashboard = Dashboard(Site(path, reading, drawn, latest=Latest()), copy, port)
+        path = copy = snapshot(data, Visitor())
+    dashboard = Dashboard(Site(path, reading, drawn, latest=Latest(), address=ADDRESS), copy, port)
     if browser:
         threading.Thread(target=webbrowser.open, args=(dashboard.url,), daemon=True).start()
     return dashboard
@@ -93,7 +92,7 @@ class Dashboard:
         """A copy of the finished fit that the page shows, or None if there is none yet."""
         work = self._work
         fits = [fit for fit in work.fits if fit.number == work.shown] or work.fits
-        return fits[-1].result.adata.copy() if fits else None
+        return widely_readable(fits[-1].result.adata.copy()) if fits else None
 
     def wait(self) -> None:
         """For a script: keep serving until Ctrl-C, then stop."""
@@ -105,13 +104,14 @@ class Dashboard:
         self.stop()
 
     def stop(self) -> None:
-        """Close the port and cancel a running fit. `shapes` and `result` can still be read."""
+        """Close the port and cancel a running fit or batch. `shapes` and `result` can still be read."""
         atexit.unregister(self.stop)
         if self._thread.is_alive():
             self._loop.add_callback(self._loop.stop)
             self._thread.join(_PATIENCE_SECONDS)
             if (running := self._work.running) is not None:
                 running.job.cancel()
+            samples.stop_batches(self._site, _PATIENCE_SECONDS)
             self._tidy()
 
     @property
@@ -123,8 +123,8 @@ class Dashboard:
         """The copy stays if saved work may need it, and is then bounded like any upload."""
         flush(_PATIENCE_SECONDS)
         work = self._work
-        moved_on = work.section is not None and work.section.path != self._copy
-        if self._copy is not None and not (work.edited or moved_on):
+        unsaved = work.edited and work.section is not None and work.section.path == self._copy
+        if self._copy is not None and not (unsaved or saved.refers_to(self._copy)):
             shutil.rmtree(self._copy.parent, ignore_errors=True)
 
     def __enter__(self) -> "Dashboard":

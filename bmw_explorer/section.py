@@ -23,7 +23,7 @@ PATH_OPTIONS = ("coordinates_file",)
 READ_HELP = {
     "section_column": "The annotation that tells sections apart, or 'none' if all cells are one section.",
     "section": "Which section to open when the file holds several, or 'all' to open them as one.",
-    "layer": "Which values to use: X, raw, or the name of a layer.",
+    "layer": "Which values to use: X, raw, or the name of a layer. By default the counts, wherever they are.",
     "kind": "What the values are: counts, linear (normalised but not logged), logged or scaled.",
     "coordinates": "Where the positions are: an entry of obsm, or two columns written as x,y. "
     "Three columns, x,y,z, give a graph in three dimensions.",
@@ -34,7 +34,7 @@ READ_HELP = {
     "annotation_columns": "In a table of cells, the numeric columns that are not genes, written as A,B.",
     "gene_columns": "In a table of cells, columns that are genes whatever they look like, written as A,B.",
     "table": "Which data set of a folder: a sample, a bin size of Visium HD, "
-    "a sheet of a workbook or a SpatialData table.",
+    "a sheet of a workbook, or a table of SpatialData or MuData.",
     "crop": "Open only the cells in a rectangle, written as xmin,ymin,xmax,ymax.",
     "units": "The unit of the positions, for scale bars: µm, mm or px.",
     "keep_controls": "Treat control probes and blanks as genes.",
@@ -157,7 +157,8 @@ class Section:
     `amounts` has each table of obsm that could be the amounts of cell types: float32, indexed by `cells`,
     never negative, and NaN where missing.
     `feature_kinds` is (p,) if the genes are of several kinds, such as Gene Expression and Antibody Capture.
-    `files` are all that were read.
+    `files` are all that were read. `xy` is `stretch` times the file's positions, which is not (1, 1) only if
+    those are the indices of a hexagonal lattice.
     """
 
     name: str
@@ -183,6 +184,7 @@ class Section:
     feature_kinds: pd.Index | None = None
     controls: Controls | None = None
     files: tuple[Path, ...] = ()
+    stretch: tuple[float, float] = (1.0, 1.0)
 
     def gene_positions(self, names: Sequence[str]) -> np.ndarray:
         """The column of each gene, named by symbol or identifier in any letter case, or by its column."""

@@ -6,6 +6,7 @@ import signal
 import sys
 import webbrowser
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from bmw_engine import BMWError
@@ -17,7 +18,7 @@ from bmw_explorer.commands.read_options import (
     read_options_from,
     shapes_from,
 )
-from bmw_explorer.state.access import Site
+from bmw_explorer.state.access import Site, host_of
 
 
 def add_site_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +36,7 @@ def add_site_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="also answer to this host name, as behind a proxy (may be repeated)",
+        help="also answer to this host name or address, as behind a proxy (may be repeated)",
     )
     add_read_options(parser)
     add_shape_options(parser)
@@ -55,7 +56,7 @@ def site_from(arguments: argparse.Namespace) -> Site:
         options=read_options_from(arguments),
         shapes=shapes_from(arguments),
         data_folder=Path(arguments.data_folder).expanduser().resolve() if arguments.data_folder else None,
-        hosts=tuple(arguments.allow_host),
+        hosts=tuple(map(host_of, arguments.allow_host)),
     )
 
 
@@ -73,10 +74,10 @@ def run(arguments: argparse.Namespace) -> int:
     # Imported here, so that --help and a mistyped path do not wait for the page's libraries.
     with lasting_imports():
         from bmw_explorer.state.workspaces import flush
-        from bmw_explorer.views.server import make_server, tune_process
+        from bmw_explorer.views.server import ADDRESS, make_server, tune_process
 
     tune_process()
-    server, url = make_server(site, arguments.port)
+    server, url = make_server(replace(site, address=ADDRESS), arguments.port)
     server.start()
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: _stop(flush))

@@ -36,6 +36,13 @@ def symbols_behind(folded: str) -> set[str]:
     }
 
 
+def undated(text: str) -> str:
+    """The gene that a spreadsheet made this date of, in capitals, or else the text. 1-Mar is MARCHF1."""
+    symbols = symbols_behind(text.casefold()) if re.search(r"\d", text) and re.search("[-/. ]", text) else ()
+    is_date = text[:1].isdigit() or re.fullmatch(r"[A-Z][a-z]{2}-\d\d", text)
+    return min(symbols).upper() if symbols and is_date else text
+
+
 def _readings(text: str) -> list[tuple[int, int]]:
     """Each (month, number) that a date may have been typed as."""
     if found := re.fullmatch(rf"(\d\d?)[-. /]+({_MONTH})\.?(?:[-. /]+\d{{2,4}})?", text):

@@ -20,6 +20,7 @@ from bmw_explorer.readers.meaning.background import foreground, named_as_cells
 from bmw_explorer.readers.meaning.candidates import GRID, Candidate, has_coordinates
 from bmw_explorer.readers.meaning.coordinates import choose_coordinates, plane_of
 from bmw_explorer.readers.meaning.crops import inside_crop
+from bmw_explorer.readers.meaning.fields import fields_of
 from bmw_explorer.readers.meaning.joins import join
 from bmw_explorer.readers.meaning.sections import Evidence, find_sections
 from bmw_explorer.readers.meaning.spot_names import FROM_NAMES, positions_in_names
@@ -49,6 +50,7 @@ class Located:
     log: Log
     z: np.ndarray | None = None
     files: frozenset[Path] = frozenset()
+    stretch: tuple[float, float] = (1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ class Catalogue:
             reading.log,
             z,
             files,
+            self.candidate.stretch,
         )
 
     def _select(self, wanted: str | None, log: Log) -> tuple[str | None, np.ndarray]:
@@ -148,12 +151,11 @@ class Catalogue:
         """The unit, whether y points down, and whether the positions could be an image's pixels."""
         candidate, facts, given = self.candidate, self.source.facts, self.reading.options.units
         allen = "brain_section_label" in self.frame and candidate.key == "x,y"
-        stated = "" if candidate.rank == GRID else facts.get("units") or ("mm" if allen else "")
+        indices = candidate.rank == GRID or candidate.stretch != (1, 1)
+        stated = "" if indices else facts.get("units") or ("mm" if allen else "")
         units = (vocabulary.units_in(given) or given) if given else candidate.units or stated
         rows_run_down = vocabulary.words(candidate.axes[1]).count("row") > 0
-        in_pixels = candidate.rank != GRID and (
-            candidate.array == "spatial" or (candidate.units or stated) == "px"
-        )
+        in_pixels = not indices and (candidate.array == "spatial" or (candidate.units or stated) == "px")
         return units, allen or rows_run_down or facts.get("y_down", False), in_pixels
 
 
@@ -161,6 +163,8 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
     cells, options = source.cells(), reading.options
     if not len(cells.frame):
         raise BMWError(f"{source.name} has no cells. Check that the file was saved whole.")
+    for note in source.facts.get("notes", ()):
+        reading.log.note(note)
     positions = cells.positions
     if positions is None and options.coordinates_file:
         positions = read_positions(Path(options.coordinates_file), reading)
@@ -185,13 +189,15 @@ def catalogue(source: Source, reading: Reading) -> Catalogue:
             frame = searched = frame.assign(sample=spelled["sample"])
     name = positions.name if positions else source.name
     absent = partial(no_coordinates, source, name, searched, arrays, None if positions else cells.ids)
-    candidate = choose_coordinates(searched, arrays, frame, absent, reading)
+    fields = fields_of(frame, cells.ids if cells.ids is None or positions is None else cells.ids.take(rows))
+    candidate = choose_coordinates(searched, arrays, frame, fields, absent, reading)
     keep = foreground(frame, reading) if not source.facts.get("result") else np.ones(len(frame), dtype=bool)
     if not source.facts.get("result") and positions is None:
         keep &= named_as_cells(cells.ids, len(frame), reading)
     placed = np.isfinite(candidate.values if candidate.solid else candidate.xy).all(axis=1)
     if unplaced := int((keep & ~placed).sum()):
-        reading.log.note(f"Left out {counted(unplaced, 'cell')} whose position is missing.")
+        code = f" The file has the code {candidate.code:,.10g} for that." if candidate.coded.any() else ""
+        reading.log.note(f"Left out {counted(unplaced, 'cell')} whose position is missing.{code}")
     keep &= placed
     if not keep.any():
         advice = (

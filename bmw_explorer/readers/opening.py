@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine import BMWError
-from bmw_explorer.readers.formats.anndata_stores import memory_source
+from bmw_explorer.readers.formats.objects import object_source
 from bmw_explorer.readers.formats.recognise import open_source
 from bmw_explorer.readers.locating import Catalogue, Located, catalogue
 from bmw_explorer.readers.meaning.amounts import read_amounts
 from bmw_explorer.readers.meaning.annotations import tidy_annotations
 from bmw_explorer.readers.meaning.values import read_values
-from bmw_explorer.readers.reading import Reading, failing
+from bmw_explorer.readers.reading import IN_MEMORY, Reading, failing
 from bmw_explorer.readers.source import Source
 from bmw_explorer.section import Histology, ReadOptions, Section
 
@@ -36,9 +36,9 @@ def read_section(path: str | Path, options: ReadOptions = _DEFAULTS, *, within: 
 
 
 def section_from_anndata(adata: Any, options: ReadOptions = _DEFAULTS, name: str = "section") -> Section:
-    """The section in an AnnData object, which is not changed. The section may share its matrix."""
-    with _reading(options, None) as reading, failing(name):
-        source = memory_source(adata, name)
+    """The section in AnnData, MuData or SpatialData, which is not changed. It may share their matrix."""
+    with _reading(options, None) as reading, failing(name, IN_MEMORY):
+        source = object_source(adata, name, reading)
         return _load(source, catalogue(source, reading).locate(options.section), reading, None)
 
 
@@ -101,7 +101,9 @@ def _load(source: Source, located: Located, reading: Reading, path: Path | None)
         simulated=source.facts.get("simulated", False),
         image=image,
         path=path,
-        options=located.options,
+        # Counts that were found are named, so that saved work and repeated fits keep this matrix.
+        options=replace(located.options, layer=located.options.layer or measured.found_layer),
+        stretch=located.stretch,
         kind=measured.kind,
         guesses=tuple(reading.log.guesses.values()),
         z=located.z,

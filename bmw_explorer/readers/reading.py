@@ -14,6 +14,11 @@ from bmw_explorer.readers.choices import Log
 from bmw_explorer.section import ReadOptions
 
 GZIP_MAGIC = b"\x1f\x8b"
+DAMAGED = (
+    "If it is truncated or damaged, copy it again; "
+    "if a newer program wrote it, save it again in an older format."
+)
+IN_MEMORY = "If a file backs the object, it must still be open. Call to_memory() first, or give the path."
 
 
 @dataclass
@@ -62,7 +67,7 @@ class Reading:
 
 
 @contextmanager
-def failing(what: str) -> Iterator[None]:
+def failing(what: str, advice: str = DAMAGED) -> Iterator[None]:
     """Report a parser's failure as a BMWError that names `what` and the real cause."""
     try:
         yield
@@ -74,10 +79,7 @@ def failing(what: str) -> Iterator[None]:
         raise BMWError(f"Could not read {what}: permission denied. Ask its owner for access.") from error
     # The parsers of HDF5, Zarr, Arrow, zip and gzip have no narrower error type in common.
     except Exception as error:
-        raise BMWError(
-            f"Could not read {what}: {cause_of(error)}. If it is truncated or damaged, copy it again; "
-            "if a newer program wrote it, save it again in an older format."
-        ) from error
+        raise BMWError(f"Could not read {what}: {cause_of(error)}. {advice}") from error
 
 
 def cause_of(error: BaseException) -> str:

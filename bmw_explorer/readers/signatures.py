@@ -24,7 +24,7 @@ _UNREADABLE = {
     (b"ARROW1\0", b"FEA1"): "a Feather file. Save the table as Parquet or CSV",
     (b"\x93NUMPY", b"\x80\x04\x95", b"\x80\x05\x95"): "a NumPy array or a pickle. Save it as .h5ad or CSV",
     (b"FCS2.0  ", b"FCS3.0  ", b"FCS3.1  "): "a cytometry (FCS) file. Export its events as CSV",
-    (b"MATLAB 5",): "a MATLAB file. Save its table as CSV",
+    (b"MATLAB 5", b"MATLAB 7"): "a MATLAB file. Save its table as CSV",
     (b"version https://git-lfs",): "a Git LFS pointer, not the data. Fetch the real file with `git lfs pull`",
 }
 
@@ -41,6 +41,9 @@ def content_of(path: Path) -> str:
     for magics, description in _UNREADABLE.items():
         if head.startswith(magics):
             raise BMWError(f"{path.name} is {description}.")
+    # MuData, for one, puts a block of its own before the HDF5 data.
+    if any(head.startswith(b"\x89HDF\r\n", start) for start in (512, 1024)):
+        return "hdf5"
     if head[257:262] == b"ustar":
         raise BMWError(f"{path.name} is {_UNPACK}.")
     start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe\x1e \t\r\n").lower()

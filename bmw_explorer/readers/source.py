@@ -61,7 +61,7 @@ class Source:
     """`cells` is called only when needed, so that a worker given its rows does not read the others.
 
     `facts` has what the input states: simulated, suggested_hold_out, units, y_down, kind, result (that it
-    is a fit), and advice (on where its positions should be).
+    is a fit), held (that it is a caller's object), advice (on where its positions should be) and notes.
     `images` has a function that loads each library's histology. `nearby` looks for a table in the same
     folder, for positions if the source has none. `tables` has a function that gives each table of obsm at
     some increasing rows.

@@ -99,7 +99,9 @@ def names_cells(name: str) -> bool:
 
 
 def is_field_of_view(name: str) -> bool:
-    return re.fullmatch(rf"(fov|field( of view)?|tile)({_QUALIFIER}| nr)|fov labels", words(name)) is not None
+    whose = "((metadata|image|img|cell|source|orig|original|scan) )?"
+    pattern = rf"{whose}(fovs?|field( of view)?|tile)({_QUALIFIER}| nr| idx| labels)"
+    return re.fullmatch(pattern, words(name)) is not None
 
 
 def section_tier(name: str) -> int:
@@ -140,9 +142,10 @@ def units_in(name: str) -> str:
 
 @lru_cache(maxsize=1 << 17)
 def _may_be_axis(name: str) -> bool:
-    """Genes come in such pairs too: DDX3X and DDX3Y, Eif2s3x and Eif2s3y."""
+    """Genes come in such pairs too: DDX3X and DDX3Y, Eif2s3x and Eif2s3y, OR6X1 and OR6Y1."""
     hinted = re.search(r"[xyz]|col|row|spatial|coord|centroid|pos|loc", name, re.I)
-    return bool(hinted) and not re.fullmatch(r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]|[Gg]ene_?[XY]", name)
+    symbol = r"[A-Za-z]\w*\d[A-Za-z]?[XYxy]|[A-Za-z]{2,}\d+[XYxy]\d+[A-Za-z]?|[Gg]ene_?[XY]"
+    return bool(hinted) and not re.fullmatch(symbol, name)
 
 
 def axis_pairs(names: Iterable[str]) -> list[tuple[str, str, str | None]]:

@@ -3,6 +3,7 @@
 import hashlib
 import ipaddress
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -43,7 +44,7 @@ class Site:
     """What the operator chose. A new tab opens `input`, with `options` and `shapes`.
 
     `hosts` are the names beside the loopback ones by which the server may be reached. With `latest`, a new
-    tab goes on with the work of the tab before it.
+    tab goes on with the work of the tab before it. `address` is the one that the server listens on, if known.
     """
 
     input: Path = bundled.SAMPLE_SECTION
@@ -52,6 +53,7 @@ class Site:
     data_folder: Path | None = None
     hosts: tuple[str, ...] = ()
     latest: Latest[Any] | None = None
+    address: str | None = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,22 @@ def admits(site: Site, host: str) -> bool:
     return _is_loopback(name) or any(fnmatchcase(name, _name_in(allowed)) for allowed in site.hosts)
 
 
+def host_of(typed: str) -> str:
+    """name or name:port, from that or from an address as it is copied out of a browser."""
+    text = typed.strip()
+    with suppress(ValueError):
+        parts = urlsplit(text if "//" in text else f"//{text}")
+        name, port = parts.hostname or "", parts.port
+        if re.fullmatch(r"[\w*.:-]+", name) and parts.scheme in ("", "http", "https", "ws", "wss"):
+            name = f"[{name}]" if ":" in name else name.encode("idna").decode()
+            # A browser leaves the usual ports out of the names that it sends.
+            return name if port in (None, 80, 443) else f"{name}:{port}"
+    raise BMWError(
+        f"--allow-host is '{typed}'. Give the server's name or address, such as lab.example.org, "
+        "lab.example.org:8443 or https://lab.example.org."
+    )
+
+
 def _name_in(host: str) -> str:
     """Of name:port, the name in lower case. It is empty if the text is anything else."""
     with suppress(ValueError):
@@ -133,7 +151,8 @@ def is_shared(site: Site, headers: dict[str, Any]) -> bool:
     named = {name.lower(): value for name, value in headers.items()}
     host = _name_in(named.get("host", "localhost"))
     proxied = not _is_loopback(host) or bool(PROXY_HEADERS & named.keys())
-    return site.data_folder is not None or proxied or not all(map(_is_loopback, _listening_addresses()))
+    addresses = [site.address] if site.address else _listening_addresses()
+    return site.data_folder is not None or proxied or not all(map(_is_loopback, addresses))
 
 
 def _listening_addresses() -> list[str]:

@@ -25,15 +25,20 @@ PORTS = range(5006, 5026)
 
 
 def make_server(site: Site, port: int | None = None, loop: IOLoop | None = None) -> tuple[Server, str]:
-    """A server on loopback that is not yet started, and its address. Port 0 takes any free one."""
+    """A server on loopback that is not yet started, and its address. Port 0 takes any free one.
+
+    `site.address` should be `ADDRESS`, or the other sockets of the process decide whether it is shared.
+    """
     port = _free_port(port)
-    names = [ADDRESS, "localhost", *(host for host in site.hosts if ":" not in host)]
+    # Bokeh's list takes no IPv6 address. A page under one comes from its own host, which needs no list.
+    hosts = [host for host in site.hosts if not host.startswith("[")]
+    names = [ADDRESS, "localhost", *(host for host in hosts if ":" not in host)]
     server = get_server(
         {"/": lambda: create_page(site)},
         address=ADDRESS,
         port=port,
         loop=loop,
-        websocket_origin=[*(f"{name}:{port}" for name in names), *site.hosts],
+        websocket_origin=[*(f"{name}:{port}" for name in names), *hosts],
         transforms=[lambda request: _HostCheck(site, request)],
         title="BMW Explorer",
     )
@@ -68,6 +73,9 @@ class _HostCheck(OutputTransform):
 
     def __init__(self, site: Site, request: HTTPServerRequest) -> None:
         self._admitted = admits(site, request.host)
+        # Before 6.6, Tornado holds even a page's own origin against the list, which has no forwarded port.
+        if self._admitted and request.headers.get("Origin", "").partition("://")[2] == request.host:
+            del request.headers["Origin"]
 
     def transform_first_chunk(
         self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool

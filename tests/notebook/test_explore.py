@@ -1,6 +1,9 @@
 """`explore` on objects as a notebook leaves them."""
 
 import socket
+from contextlib import closing
+from dataclasses import replace
+from http.client import HTTPConnection
 from urllib.parse import urlsplit
 from urllib.request import urlopen
 
@@ -15,8 +18,10 @@ import bmw_explorer
 from bmw_explorer import BMWError
 from bmw_explorer.readers import read_section, section_from_anndata
 from bmw_explorer.section import ReadOptions
-from bmw_explorer.state.access import Visitor
+from bmw_explorer.state import access, saved
+from bmw_explorer.state.access import LOCAL_USER, Visitor
 from bmw_explorer.state.snapshots import snapshot
+from bmw_explorer.state.workspaces import Workspace
 from tests.factories import WALL, counts_section, geojson
 
 
@@ -64,8 +69,47 @@ def test_it_listens_on_loopback_until_stopped_and_leaves_no_copy(home):
         socket.create_connection(("127.0.0.1", port))
 
 
+def test_the_copy_stays_while_any_saved_work_reads_it(home):
+    with explore(counts_section()) as dashboard:
+        latest = dashboard._site.latest
+        looked_at = latest.workspace.work
+        latest.workspace.keep(replace(looked_at, gene_sets={"mine": ("g0",)}, edited=True))
+        edited, latest.workspace = latest.workspace, Workspace(LOCAL_USER)
+        latest.workspace.keep(looked_at)
+    assert saved.load(edited.folder, Visitor()).work.section.path == looked_at.section.path
+
+
+def test_only_its_own_socket_decides_whether_it_is_shared(monkeypatch):
+    monkeypatch.setattr(access, "_listening_addresses", lambda: ["127.0.0.1", "0.0.0.0"])
+    with explore(counts_section()) as dashboard:
+        assert not access.is_shared(dashboard._site, {"Host": urlsplit(dashboard.url).netloc})
+
+
+def test_a_page_behind_a_forwarded_port_may_connect_and_another_page_may_not():
+    def status(origin):
+        headers = {
+            "Host": "localhost:8123",
+            "Origin": origin,
+            "Upgrade": "websocket",
+            "Connection": "Upgrade",
+        }
+        with closing(HTTPConnection("127.0.0.1", urlsplit(dashboard.url).port)) as connection:
+            connection.request("GET", "/ws", headers=headers)
+            return connection.getresponse().status
+
+    with explore(counts_section()) as dashboard:
+        # Past the check of its origin, the request is asked for a version of the protocol.
+        assert (status("http://localhost:8123"), status("http://localhost:8124")) == (426, 403)
+
+
 def test_a_result_opens_with_its_fit_and_each_reading_is_a_copy(small_result):
-    with explore(small_result.adata) as dashboard:
+    given = small_result.adata.copy()
+    given.obs["third"], given.uns["figure"] = pd.cut(np.arange(given.n_obs), 3), object()
+    given.obs_names = given.obs_names.astype("string")
+    with explore(given) as dashboard:
+        assert (
+            dashboard.result.obs_names.dtype == dashboard.result.obs["third"].cat.categories.dtype == object
+        )
         dashboard.result.layers["bmw_mean"][:] = 0
         np.testing.assert_array_equal(
             dashboard.result.layers["bmw_mean"], small_result.adata.layers["bmw_mean"]

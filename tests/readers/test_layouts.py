@@ -231,11 +231,11 @@ def test_gem_is_binned_at_the_size_asked_for_and_cropped(tmp_path, monkeypatch):
         read(path, crop="0,0,5,5")
 
 
-@pytest.mark.parametrize("step", [1, 20])
-def test_gem_that_is_already_binned_counts_in_bins_or_in_nanoballs(step, tmp_path):
+@pytest.mark.parametrize(("step", "numbers"), [(1, int), (1, float), (20, int), (20, float)])
+def test_gem_that_is_already_binned_counts_in_bins_or_in_nanoballs(step, numbers, tmp_path):
     table = nanoballs()
     coarse = table.assign(x=table["x"] // 20 * step, y=table["y"] // 20 * step)
-    path = gem(tmp_path / "chip.gem", coarse, size=20)
+    path = gem(tmp_path / "chip.gem", coarse.astype(dict.fromkeys(["x", "y", "MIDCount"], numbers)), size=20)
     fine = gem(tmp_path / "fine.gem", table)
     for size in (None, 40):
         np.testing.assert_array_equal(
@@ -245,11 +245,21 @@ def test_gem_that_is_already_binned_counts_in_bins_or_in_nanoballs(step, tmp_pat
         read(path, bin_size=50)
 
 
-def test_gem_with_cells_and_both_gene_names(tmp_path):
+@pytest.mark.parametrize("column", ["geneID", "x", "MIDCount"])
+def test_gem_names_the_line_that_holds_an_na(tmp_path, column):
+    table = nanoballs().astype(object)
+    table.loc[table.index[6], column] = "NA"
+    with pytest.raises(BMWError, match=r"see line 11, '.*NA"):
+        read(gem(tmp_path / "chip.gem", table))
+
+
+@pytest.mark.parametrize("no_cell", [0, 0.0, -1.0, "NA"])
+def test_gem_with_cells_and_both_gene_names(tmp_path, no_cell):
     table = nanoballs().rename(columns={"geneID": "geneName"})
     table.insert(0, "geneID", [f"ENSMUSG{COUNTS.columns.get_loc(name):011}" for name in table["geneName"]])
     table["CellID"] = np.where(table["y"] < 150, 0, table["x"] // 20)
-    section = read(gem(tmp_path / "cells.gem", table))
+    written = table["CellID"].astype(int if no_cell == "NA" else type(no_cell)).astype(object)
+    section = read(gem(tmp_path / "cells.gem", table.assign(CellID=written.mask(written == 0, no_cell))))
     cells = table[table["CellID"] > 0]
     order = section.cells.astype(int)
     expected = cells.pivot_table("MIDCount", "CellID", "geneName", "sum").loc[order, section.genes]
@@ -258,10 +268,10 @@ def test_gem_with_cells_and_both_gene_names(tmp_path):
 
 
 def test_gem_takes_no_more_memory_for_more_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "BLOCK_CHARACTERS", 100_000)
+    monkeypatch.setattr(tables, "BLOCK_CHARACTERS", 40_000)
     monkeypatch.setattr(stereo, "_PENDING", 1000)
     peaks = []
-    for rows in (3000, 30_000, 300_000):
+    for rows in (1000, 12_000, 100_000):
         path = gem(tmp_path / "chip.gem", nanoballs(rows))
         monkeypatch.setattr(tables, "encoding_of", lambda *_: "utf-8")
         tracemalloc.start()

@@ -6,7 +6,7 @@ from bmw_engine.errors import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.state import access, uploads
-from bmw_explorer.state.access import Site, Visitor, admits, is_shared
+from bmw_explorer.state.access import Site, Visitor, admits, host_of, is_shared
 from bmw_explorer.state.uploads import Arrival
 from bmw_explorer.state.work import open_input
 
@@ -42,6 +42,26 @@ def test_loopback_and_allowed_names_are_admitted(host):
 )
 def test_other_host_names_are_not(host):
     assert not admits(Site(hosts=("lab.example:5006", "*.lab.test")), host)
+
+
+def test_an_allowed_host_may_be_a_pasted_address():
+    typed = [
+        "https://Lab.example/bmw/?work=1",
+        " lab.example:443",
+        "http://lab.example:8443/",
+        "*.lab.test",
+        "[::1]:81",
+    ]
+    assert list(map(host_of, typed)) == [
+        "lab.example",
+        "lab.example",
+        "lab.example:8443",
+        "*.lab.test",
+        "[::1]:81",
+    ]
+    for bad in ("", "https://", "lab.example:port", "my lab", "ftp://lab.example"):
+        with pytest.raises(BMWError, match=r"such as lab\.example\.org"):
+            host_of(bad)
 
 
 def test_paths_stay_inside_the_data_folder(tmp_path):

@@ -13,6 +13,7 @@ from bmw_engine import BMWError
 from bmw_explorer.names import counted, listed
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import ChoiceNeeded, Log, column_list
+from bmw_explorer.readers.columns.axes import table_axes
 from bmw_explorer.readers.columns.families import headings_of, of_the_genes_family
 from bmw_explorer.readers.columns.judging import EMPTY, dense, judge, own_styles
 from bmw_explorer.readers.columns.long_form import refuse_long_form
@@ -74,8 +75,8 @@ def sort_by_heading(table: Table, reading: Reading, keys: Sequence[int]) -> Sort
         set(vocabulary.names_in(listing, names))
         for listing in (options.gene_columns, options.annotation_columns)
     )
-    axes = vocabulary.axis_columns(names, options.coordinates)
-    axes |= {pair[2] for pair in vocabulary.axis_pairs(names) if pair[2]}
+    axes = {name for pair in table_axes(table) for name in pair if name}
+    axes |= set(vocabulary.names_in(options.coordinates, names))
     sorting = Sorting(forced={place for place, name in enumerate(names) if name in forced}, axes=axes)
     passed = axes | forced | set(vocabulary.names_in(options.section_column, names)) | {""}
     numeric = [

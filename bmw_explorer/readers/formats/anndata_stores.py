@@ -1,7 +1,9 @@
 """AnnData in memory, in HDF5 or in Zarr. From disk, only the elements that are needed are read."""
 
+import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,7 @@ from scipy import sparse
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.formats.frames_in_memory import plain_frame
 from bmw_explorer.readers.formats.images import RESOLUTIONS, histology
 from bmw_explorer.readers.matrices import Loaded, Matrix, StoredDense, StoredSparse
 from bmw_explorer.readers.reading import Reading, failing
@@ -22,31 +25,58 @@ from bmw_explorer.section import Histology
 _NAMES_AT_ONCE = 1 << 18
 _MOST_COMPARED = 500_000
 _WIDEST_TABLE = 400
+# Where the copy of an object says what it had to leave out.
+NOTES = "bmw_notes"
+USED_OF_UNS = ("bmw", "spatial", "spatial_units", "spatialdata_attrs", "simulated", "suggested_hold_out")
 
 
-def memory_source(adata: Any, name: str) -> Source:
+def memory_source(adata: Any, name: str, bare: bool = False) -> Source:
+    """With `bare`, only what is known of the cells is taken, and no matrix."""
+    notes: list[str] = []
+    obs = plain_frame(adata.obs, "obs", notes)
+    obsm = {key: held(value, key) for key, value in adata.obsm.items() if isinstance(key, str)}
+
     def cells() -> Cells:
         arrays = {
-            key: _narrow(
-                value[:, :2] if isinstance(value, np.ndarray) and _is_components(key, value) else value
-            )
-            for key, value in adata.obsm.items()
+            key: _narrow(value[:, :2] if _is_components(key, value) else value) for key, value in obsm.items()
         }
-        names = vocabulary.made_unique([str(column) for column in adata.obs.columns])
-        frame = adata.obs.reset_index(drop=True).set_axis(names, axis=1)
-        return Cells(text_of(adata.obs_names), frame, arrays, sections=_region_key(adata.uns))
+        return Cells(text_of(obs.index), obs.reset_index(drop=True), arrays, sections=_region_key(adata.uns))
 
-    matrices = {"X": adata.X, **{key: value for key, value in adata.layers.items() if key is not None}}
-    layers = {key: Layer(_matrix(value), adata.var) for key, value in matrices.items() if value is not None}
-    if adata.raw is not None:
-        layers[_raw_name(layers)] = Layer(_matrix(adata.raw.X), adata.raw.var)
-    return Source(name, cells, layers, _facts(adata.uns), _images(adata.uns), tables=_tables(adata.obsm))
+    layers = {}
+    if not bare:
+        var = plain_frame(adata.var, "var", notes)
+        matrices = {"X": adata.X, **{key: value for key, value in adata.layers.items() if key is not None}}
+        layers = {key: Layer(matrix_of(value), var) for key, value in matrices.items() if value is not None}
+        if adata.raw is not None:
+            layers[_raw_name(layers)] = Layer(
+                matrix_of(adata.raw.X), plain_frame(adata.raw.var, "raw.var", [])
+            )
+        layers |= _counts_in_obsm(obsm, var)
+    facts = _facts(adata.uns) | {"notes": notes, "held": True}
+    return Source(name, cells, layers, facts, _images(adata.uns), tables=_tables(obsm, layers))
+
+
+def held(value: Any, key: str) -> Any:
+    """An entry of obsm as a plain frame or a matrix of numbers, or None if it is neither."""
+    if isinstance(value, pd.DataFrame) or (hasattr(value, "columns") and hasattr(value, "to_memory")):
+        return plain_frame(value, key, [])
+    dtype = getattr(value, "dtype", None)
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return plain_frame(pd.DataFrame(value), key, [])
+    if len(getattr(value, "shape", ())) != 2:
+        return None
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and not isinstance(value, np.ma.MaskedArray):
+        return value
+    if isinstance(value, np.ma.MaskedArray):
+        return value.astype(float).filled(np.nan)
+    # Positions that were read as text, or that another library's tensor holds.
+    return plain_frame(pd.DataFrame(np.asarray(value)), key, []) if value.shape[1] in (2, 3) else None
 
 
 def stored_source(root: Any, name: str, label: str, reading: Reading) -> Source:
     """`root` is an h5py or Zarr group, and `label` is what messages call it."""
     store = _Store(root, label, reading)
-    genes = store.genes("var")
+    genes = store.genes("var") if "var" in root else pd.DataFrame()
     keys = {"X": "X"} if "X" in root else {}
     keys |= {key: f"layers/{key}" for key in sorted(root["layers"])} if "layers" in root else {}
     if "raw" in root and _is_group(root["raw"]) and "X" in root["raw"]:
@@ -57,14 +87,16 @@ def stored_source(root: Any, name: str, label: str, reading: Reading) -> Source:
             with failing(f"{key} in {label}"):
                 if attribute(root[key], "encoding-type") != "null":
                     layers[layer] = Layer(
-                        _matrix(root[key]), store.genes("raw/var") if key == "raw/X" else genes
+                        matrix_of(root[key]), store.genes("raw/var") if key == "raw/X" else genes
                     )
         except BMWError as error:
             if layer == (reading.options.layer or "X"):
                 raise
             reading.log.note(f"Left out the layer '{layer}'. {error}")
     uns = root["uns"] if "uns" in root else {}  # noqa: SIM401
-    tables = _tables(root["obsm"]) if "obsm" in root else {}
+    obsm = root["obsm"] if "obsm" in root else {}  # noqa: SIM401
+    layers |= _counts_in_obsm(obsm, genes)
+    tables = _tables(obsm, layers)
     cells = partial(store.cells, _region_key(uns))
     return Source(name, cells, layers, _facts(uns), _images(uns), tables=tables)
 
@@ -91,22 +123,21 @@ class _Store:
         ids, frame = self._frame("obs")
         arrays: dict[str, pd.DataFrame | None] = {}
         for key in sorted(self.root["obsm"]) if "obsm" in self.root else ():
-            element = self.root["obsm"][key]
-            table = attribute(element, "encoding-type") == "dataframe" and not vocabulary.is_embedding(key)
-            narrow = not _is_group(element) and len(element.shape) == 2 and element.shape[1] in (2, 3)
-            arrays[key] = None
-            if (
-                not _is_group(element)
-                and len(element.shape) == 2
-                and not narrow
-                and _is_components(key, element)
-            ):
-                arrays[key] = _narrow(element[:, :2])
-            elif table or narrow or (not _is_group(element) and element.dtype.names):
-                arrays[key] = _narrow(self._optional(element, f"obsm['{key}']"))
+            arrays[key] = self._positions(self.root["obsm"][key], key)
             if (array := arrays[key]) is not None and len(array) != len(ids):
                 raise BMWError(f"obsm['{key}'] in {self.label} lacks a row for each cell. Save it again.")
         return Cells(ids, frame, arrays, sections=sections)
+
+    def _positions(self, element: Any, key: str) -> pd.DataFrame | None:
+        """An entry of obsm, if it could hold positions."""
+        if _is_group(element):
+            table = attribute(element, "encoding-type") == "dataframe" and not vocabulary.is_embedding(key)
+            wanted = table or list(element.attrs.get("shape", ()))[1:] in ([2], [3])
+        else:
+            wanted = element.shape[1:] in ((2,), (3,)) or bool(element.dtype.names)
+            if not wanted and _is_components(key, element):
+                return _narrow(element[:, :2])
+        return _narrow(self._optional(element, f"obsm['{key}']")) if wanted else None
 
     def genes(self, key: str) -> pd.DataFrame:
         names, frame = self._frame(key)
@@ -117,7 +148,7 @@ class _Store:
             group = self.root[key]
             index = group[attribute(group, "_index") or "_index"]
             ids = text_of(pd.Series(_decode(index))) if _is_group(index) else stored_names(index)
-            order = [str(_plain(column)) for column in np.ravel(group.attrs.get("column-order", []))]
+            order = _column_order(group)
         columns = {}
         for column in order:
             values = self._optional(group, f"{key}['{column}']", column)
@@ -141,7 +172,7 @@ def _column(group: Any, name: str) -> Any:
         return _decode(element)
     # Before anndata 0.8, and from SeuratDisk, the codes point to their categories.
     categories = pd.Index(_decode(group[f"__categories/{name}"]))
-    return pd.Categorical.from_codes(element[:], categories)
+    return pd.Categorical.from_codes(np.maximum(element[:], -1), categories)
 
 
 def _decode(element: Any) -> Any:
@@ -159,7 +190,10 @@ def _decode(element: Any) -> Any:
     if encoding == "categorical" and attribute(element["categories"], "encoding-type") == "string-array":
         categories = _decode(element["categories"])
         ordered = attribute(element, "ordered").lower() in ("true", "1")
-        return pd.Categorical.from_codes(element["codes"][:], pd.Index(categories, dtype=object), ordered)
+        # R writes its own NA among the codes.
+        return pd.Categorical.from_codes(
+            np.maximum(element["codes"][:], -1), pd.Index(categories, dtype=object), ordered
+        )
     import anndata
 
     with warnings.catch_warnings():
@@ -182,7 +216,7 @@ def _raw_name(layers: Mapping[str, Any]) -> str:
     return "raw.X" if "raw" in layers else "raw"
 
 
-def _matrix(element: Any) -> Matrix:
+def matrix_of(element: Any) -> Matrix:
     if isinstance(element, pd.DataFrame):
         return Loaded(element.to_numpy())
     if isinstance(element, np.ndarray) or sparse.issparse(element):
@@ -199,8 +233,28 @@ def _matrix(element: Any) -> Matrix:
     return StoredSparse(element, (int(rows), int(columns)), by_rows=layout.startswith("csr"))
 
 
-def _tables(obsm: Any) -> dict[str, Any]:
-    return {key: partial(_table_rows, obsm, key) for key in sorted(obsm)}
+def _counts_in_obsm(obsm: Any, genes: pd.DataFrame) -> dict[str, Layer]:
+    """Counts are put in obsm so that they keep all their genes when the object loses some."""
+    layers = {}
+    for key in (key for key in sorted(obsm) if re.search(r"count|\braw\b|umi", vocabulary.words(key))):
+        with suppress(BMWError), failing(key):
+            element = obsm[key]
+            if isinstance(element, pd.DataFrame) or (_is_group(element) and "column-order" in element.attrs):
+                names = element.columns if isinstance(element, pd.DataFrame) else _column_order(element)
+                if genes.index.isin(names).mean() > 0.5:
+                    own = pd.DataFrame(index=pd.Index(names, dtype=object))
+                    layers[f"obsm/{key}"] = Layer(Loaded(_decode(element).to_numpy()), own)
+            elif element is not None and (matrix := matrix_of(element)).shape[1] == len(genes):
+                layers[f"obsm/{key}"] = Layer(matrix, genes)
+    return layers
+
+
+def _column_order(group: Any) -> list[str]:
+    return [str(_plain(column)) for column in np.ravel(group.attrs.get("column-order", []))]
+
+
+def _tables(obsm: Any, layers: dict[str, Layer]) -> dict[str, Any]:
+    return {key: partial(_table_rows, obsm, key) for key in sorted(obsm) if f"obsm/{key}" not in layers}
 
 
 def _table_rows(obsm: Any, key: str, rows: np.ndarray) -> pd.DataFrame:
@@ -209,7 +263,7 @@ def _table_rows(obsm: Any, key: str, rows: np.ndarray) -> pd.DataFrame:
     if isinstance(element, pd.DataFrame):
         return element.iloc[rows]
     if hasattr(element, "attrs") and attribute(element, "encoding-type") == "dataframe":
-        order = [str(_plain(column)) for column in np.ravel(element.attrs.get("column-order", []))]
+        order = _column_order(element)
         arrays = [
             name for name in order if not _is_group(element[name]) and element[name].dtype.kind in "biuf"
         ]
@@ -220,7 +274,7 @@ def _table_rows(obsm: Any, key: str, rows: np.ndarray) -> pd.DataFrame:
         columns |= {name: _decode(element[name])[rows] for name in nullable}
         table = pd.DataFrame({name: columns[name] for name in order if name in columns})
         return table if len(arrays) <= _WIDEST_TABLE else pd.DataFrame()
-    matrix = _matrix(element)
+    matrix = matrix_of(element)
     if matrix.shape[1] > _WIDEST_TABLE:
         return pd.DataFrame()
     values = matrix.take(rows, np.arange(matrix.shape[1]))
@@ -229,6 +283,8 @@ def _table_rows(obsm: Any, key: str, rows: np.ndarray) -> pd.DataFrame:
 
 def _is_components(key: str, array: Any) -> bool:
     """Whether to read an array's first two columns, in case a converter passed them off as positions."""
+    if array is None or isinstance(array, pd.DataFrame) or sparse.issparse(array) or hasattr(array, "group"):
+        return False
     return vocabulary.is_embedding(key) and len(array.shape) == 2 and array.shape[0] <= _MOST_COMPARED
 
 
@@ -240,6 +296,7 @@ def _narrow(value: Any) -> pd.DataFrame | None:
         return pd.DataFrame(value)
     if value is None or len(value.shape) != 2 or value.shape[1] not in (2, 3):
         return None
+    value = value.compute() if hasattr(value, "compute") else value
     return pd.DataFrame(value.toarray() if sparse.issparse(value) else np.asarray(value)).rename(columns=str)
 
 
@@ -255,7 +312,8 @@ def _lookup(uns: Any, *keys: str) -> Any:
 def _fact(uns: Any, *keys: str) -> Any:
     try:
         with failing("uns"):
-            return _decode(_lookup(uns, *keys))
+            value = _decode(_lookup(uns, *keys))
+            return value.compute() if hasattr(value, "compute") else value
     except BMWError:
         return None
 
@@ -277,6 +335,7 @@ def _facts(uns: Any) -> dict[str, Any]:
         ),
         "suggested_hold_out": () if suggested is None else tuple(str(gene) for gene in np.ravel(suggested)),
         "units": vocabulary.units_in(text("spatial_units") or text("bmw", "source", "units")),
+        "notes": text(NOTES).splitlines(),
     }
     if text("bmw", "format_version"):
         # The fit has already settled which cells belong together and where they are.

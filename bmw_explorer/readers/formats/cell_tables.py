@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from bmw_engine import BMWError
 from bmw_explorer.names import listed
 from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.columns.axes import table_axes
 from bmw_explorer.readers.columns.long_form import names_genes, refuse_unheaded_list
 from bmw_explorer.readers.columns.sorting import may_be_gene, read_genes
 from bmw_explorer.readers.columns.styles import is_symbol
@@ -33,7 +34,7 @@ def table_source(path: Path, name: str, reading: Reading, nearby: Callable[[], P
         return gem_source(table, columns, name, reading)
     options = reading.options
     chosen = set(vocabulary.names_in(options.coordinates, table.columns))
-    pairs = [pair for pair in vocabulary.axis_pairs(table.columns) if not vocabulary.is_embedding(pair[0])]
+    pairs = [pair for pair in table_axes(table) if not vocabulary.is_embedding(pair[0])]
     has_own = chosen <= set(table.columns) if chosen else pairs
     given = options.coordinates_file or (nearby() if nearby and not has_own else None)
     positions = read_positions(Path(given), reading) if given else None

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -14,6 +15,7 @@ from bmw_explorer.names import listed
 from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.formats.anndata_stores import attribute, memory_source, stored_source
 from bmw_explorer.readers.formats.archives import gunzip
+from bmw_explorer.readers.formats.modalities import modality_source
 from bmw_explorer.readers.reading import Reading, failing, is_gzip
 from bmw_explorer.readers.source import Source
 
@@ -24,7 +26,6 @@ _FOREIGN = {
     "assays": "an h5Seurat file. Convert it to .h5ad with SeuratDisk::Convert",
     "geneExp": "a Stereo-seq GEF file. Convert it to GEM with `saw convert gef2gem`",
     "cellBin": "a Stereo-seq GEF file. Convert it to GEM with `saw convert gef2gem`",
-    "mod": "a MuData file. Save the modality that you want as .h5ad",
 }
 
 
@@ -66,6 +67,8 @@ def _leak_finder(file: Any) -> Callable[[str, Any], str | None]:
 def h5ad_source(file: Any, name: str, label: str, reading: Reading) -> Source:
     if foreign := next((text for key, text in _FOREIGN.items() if key in file), None):
         raise BMWError(f"{label} is {foreign}.")
+    if "mod" in file:
+        return _mudata_source(file, name, label, reading)
     if "obs" not in file or "var" not in file:
         raise BMWError(f"{label} is HDF5 but not AnnData: it holds {listed(file)}. Give an .h5ad file.")
     if hasattr(file["obs"], "keys"):
@@ -97,10 +100,25 @@ def zarr_source(path: Path, name: str, reading: Reading, inside: str | None = No
         warnings.filterwarnings("ignore", "Object at .* is not recognized")
         root: Any = zarr.open_group(store, path=inside or None, mode="r", use_consolidated=False)
         folder = path if inside is None else None
+        if "mod" in root:
+            _note_files(folder, root, reading)
+            return _mudata_source(root, name, path.name, reading)
         if "obs" in root and "var" in root:
             _note_files(folder, root, reading)
             return stored_source(root, name, path.name, reading)
         return _spatialdata_source(root, name, path.name, folder, reading)
+
+
+def _mudata_source(root: Any, name: str, label: str, reading: Reading) -> Source:
+    modalities = {
+        key: partial(stored_source, root["mod"][key], name, f"the table '{key}' of {label}", reading)
+        for key in sorted(root["mod"])
+    }
+    if not modalities:
+        raise BMWError(f"{label} is MuData with no modality in it. Save it again with its tables.")
+    key = choose_table(list(modalities), label, reading)
+    shared = stored_source(root, name, label, reading) if "obs" in root else None
+    return modality_source(key, dict(modalities), shared)
 
 
 def _note_files(store: Path | None, table: Any, reading: Reading) -> None:

@@ -23,8 +23,8 @@ from bmw_explorer.readers.text.workbooks import unpack_sheets
 FORMATS = (
     "an .h5ad file, a Zarr store, a table of cells, or the output folder of Xenium, MERSCOPE, CosMx or Visium"
 )
-_ENDINGS = r"(\.(h5ad|h5|zarr|zip|gz|csv|tsv|txt|parquet|mtx|mm|gem|tab|xlsx|xls|ods))+$"
-_ANNDATA = r".*\.(h5ad(\.gz)?|zarr)"
+_ENDINGS = r"(\.(h5ad|h5mu|h5|zarr|zip|gz|csv|tsv|txt|parquet|mtx|mm|gem|tab|xlsx|xls|ods))+$"
+_ANNDATA = r".*\.(h5(ad|mu)(\.gz)?|zarr)"
 _MARKET = ".*" + folders.MARKET
 _GENERIC_FOLDERS = re.compile(r"outs?|binned_outputs|segmented_outputs|square_\d+um", re.I)
 
@@ -54,7 +54,11 @@ def _file_source(path: Path, reading: Reading, nearby: Callable[[], Path | None]
         return _zip_source(path, reading)
     if content == "hdf5":
         file = containers.open_hdf5(path, reading)
-        if any(hasattr(file[key], "keys") and "barcodes" in file[key] for key in file if key != "obs"):
+        if any(
+            hasattr(file[key], "keys") and "barcodes" in file[key]
+            for key in file
+            if key not in ("obs", "mod")
+        ):
             vendor = vendor or DataSet("10x", path, path.parent, name.lower())
             return tenx_source(vendor, _vendor_name(vendor), reading)
         return containers.h5ad_source(file, name, path.name, reading)
@@ -67,7 +71,15 @@ def _file_source(path: Path, reading: Reading, nearby: Callable[[], Path | None]
         raise BMWError(
             f"{path.name} is JSON, not a section. If it holds shapes, open a section and import it."
         )
-    if content == "text" and path.suffix.lower() in (".h5ad", ".h5", ".zip", ".zarr", ".parquet", ".mtx"):
+    if content == "text" and path.suffix.lower() in (
+        ".h5ad",
+        ".h5mu",
+        ".h5",
+        ".zip",
+        ".zarr",
+        ".parquet",
+        ".mtx",
+    ):
         raise BMWError(
             f"{path.name} is named {path.suffix} but is not one: it holds text or damaged data. If it is a "
             "table, rename it to end in .csv; otherwise copy or download it again."

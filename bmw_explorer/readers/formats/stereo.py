@@ -18,7 +18,7 @@ from bmw_explorer.readers.matrices import Loaded
 from bmw_explorer.readers.meaning.crops import crop_corners
 from bmw_explorer.readers.reading import Reading
 from bmw_explorer.readers.source import Cells, Layer, Source
-from bmw_explorer.readers.text.frames import as_text, numbers_in
+from bmw_explorer.readers.text.frames import as_text, identifiers_of, numbers_in
 from bmw_explorer.readers.text.numbers import decimal_mark
 from bmw_explorer.readers.text.tables import Table
 
@@ -35,6 +35,8 @@ _HEADINGS = {
 # A bin's column and row, and a gene's number, take this many bits each of one 64-bit key.
 _BITS = 21
 _MIDDLE = 1 << (_BITS - 1)
+# In lower case, na and nan are genes of flies.
+_ABSENT = ("", "NA", "N/A", "<NA>", "NaN", "NULL", "None")
 _PENDING = 1 << 21
 _COARSER = "Give a larger --bin-size, or open a part of it with --crop."
 
@@ -126,20 +128,21 @@ def gem_source(table: Table, columns: dict[str, int], name: str, reading: Readin
     for block in table.blocks():
         numbers = numbers_in(table, block, [columns[role] for role in ("x", "y", "count")], mark, rows)
         if not (complete := np.isfinite(numbers).all(axis=1)).all():
-            row = rows + int(complete.argmin()) + 1
-            raise BMWError(f"Data row {row:,} of {table.name} lacks x, y or its count. Mend or remove it.")
+            raise _bad_row(table, block, rows, int(complete.argmin()), "lacks x, y or its count")
+        if (numbers[:, 2] < 0).any():
+            raise _bad_row(table, block, rows, int(numbers[:, 2].argmin()), "has a negative count")
         rows += block.num_rows
         xy, amounts = numbers[:, :2], numbers[:, 2]
         known, gene = len(genes.numbers), genes(as_text(block.column(columns["gene"])))
-        if "" in genes.numbers:
-            row = rows - block.num_rows + int(np.argmax(gene == genes.numbers[""])) + 1
-            raise BMWError(f"Data row {row:,} of {table.name} names no gene. Mend or remove it.")
+        if absent := [genes.numbers[text] for text in _ABSENT if text in genes.numbers]:
+            row = int(np.isin(gene, absent).argmax())
+            raise _bad_row(table, block, rows - block.num_rows, row, "names no gene")
         if len(genes.numbers) > known and "symbol" in columns:
             distinct, first = np.unique(gene, return_index=True)
             texts = as_text(pc.take(block.column(columns["symbol"]), first)).to_pylist()
             symbols |= dict(zip(distinct.tolist(), texts, strict=True))
         if grid is None:
-            owner = cells(as_text(block.column(columns["cell"])))
+            owner = cells(_cell_names(block.column(columns["cell"])))
             for place, moment in enumerate((xy[:, 0], xy[:, 1], np.ones(len(xy)))):
                 moments.add(owner * 3 + place, moment)
         else:
@@ -185,11 +188,25 @@ def gem_source(table: Table, columns: dict[str, int], name: str, reading: Readin
     return Source(name, lambda: found, {"X": Layer(Loaded(matrix), features, counted=True)}, facts)
 
 
+def _cell_names(column: pa.ChunkedArray) -> pa.Array:
+    """A column with an NA in it comes out of pandas or R as 17.0, and so does the −1 for no cell."""
+    return pc.replace_substring_regex(identifiers_of(as_text(column)), r"^(-?\d+)\.0+$", r"\1")
+
+
+def _bad_row(table: Table, block: pa.Table, before: int, row: int, fault: str) -> BMWError:
+    text = " ".join(str(column[row]) for column in block.columns)[:80]
+    number = before + row + 1
+    return BMWError(
+        f"Data row {number:,} of {table.name} {fault}: see line {table.lines_above + number:,}, '{text}'. "
+        "Mend or remove it."
+    )
+
+
 def _cell_centres(moments: _Tally, ids: list[str]) -> pd.DataFrame:
     x, y, rows = moments.totals()[1].reshape(-1, 3).T
     frame = pd.DataFrame({"x": x / rows, "y": y / rows})
     # A mask gives 0 to all that is in no cell, where other software numbers real cells from 0.
-    loose = np.isin(ids, ["", "-1"]) | (np.isin(ids, ["0"]) & (rows > 5 * np.median(rows)))
+    loose = np.isin(ids, [*_ABSENT, "nan", "-1"]) | (np.isin(ids, ["0"]) & (rows > 5 * np.median(rows)))
     return frame.assign(in_cell=~loose) if loose.any() else frame
 
 
@@ -210,5 +227,6 @@ def _grid(table: Table, columns: dict[str, int], reading: Reading) -> _Grid | No
         return None
     # A file that is already binned counts either in nanoballs or in its bins.
     places = [{row[columns[axis]] for row in table.sample} for axis in "xy"]
-    in_nanoballs = all(len({int(text) % own for text in texts if text.isdecimal()}) <= 1 for texts in places)
+    wholes = [[re.fullmatch(r"(\d+)([.,]0*)?", text) for text in texts] for texts in places]
+    in_nanoballs = all(len({int(whole[1]) % own for whole in axis if whole}) <= 1 for axis in wholes)
     return _Grid(int(given), 1 if in_nanoballs else own)

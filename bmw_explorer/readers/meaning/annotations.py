@@ -1,6 +1,7 @@
 """The cells' annotations in a form that can be drawn and saved."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from bmw_explorer.readers import vocabulary
 from bmw_explorer.readers.choices import Log
 from bmw_explorer.readers.meaning.groups import labels_of
+from bmw_explorer.readers.missing import codes_in
 
 _MOST_CODES = 60
 _QUANTITY = re.compile(r"count|area|volume|width|height|total|\bn\b|\b(x|y|row|col|min|max|mean)\b")
@@ -15,22 +17,31 @@ _QUANTITY = re.compile(r"count|area|volume|width|height|total|\bn\b|\b(x|y|row|c
 
 def tidy_annotations(frame: pd.DataFrame, log: Log) -> pd.DataFrame:
     """Categories of text, or plain numbers, under names that HDF5 accepts. Nothing is shared with `frame`."""
-    names = [re.sub(r"^(_index|\.?)$", "unnamed", str(name)).replace("/", "_") for name in frame.columns]
-    names = vocabulary.made_unique(names)
-    for old, new in zip(frame.columns, names, strict=True):
-        if old != new:
-            log.note(f"Renamed the annotation '{old}' to '{new}', which an .h5ad file can store.")
-    columns = {name: _tidy(frame.iloc[:, place], name) for place, name in enumerate(names)}
+    names = storable_names(frame.columns, log.note)
+    columns = {name: _tidy(frame.iloc[:, place], name, log) for place, name in enumerate(names)}
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)))
 
 
-def _tidy(column: pd.Series, name: str) -> np.ndarray | pd.Categorical:
+def storable_names(columns: pd.Index, note: Callable[[str], None]) -> list[str]:
+    given = [str(name) for name in columns]
+    bare = [re.sub(r"^(_index|\.?)$", "unnamed", re.sub(r"[/\0\ud800-\udfff]", "_", name)) for name in given]
+    names = vocabulary.made_unique(bare)
+    for old, new in zip(given, names, strict=True):
+        if old != new:
+            note(f"Renamed the annotation {old!r} to '{new}', which an .h5ad file can store.")
+    return names
+
+
+def _tidy(column: pd.Series, name: str, log: Log) -> np.ndarray | pd.Categorical:
     if column.dtype.kind not in "iuf":
         return labels_of(column)
     if isinstance(column.dtype, np.dtype):
         numbers = column.to_numpy(copy=True)
     else:
         numbers = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if (coded := codes_in(numbers)) is not None:
+        log.note(f"In '{name}', {numbers[coded][0]:,.10g} was taken as the code for a missing value.")
+        column = pd.Series(numbers := np.where(coded, np.nan, numbers))
     return labels_of(column) if _are_codes(numbers, name) else numbers
 
 

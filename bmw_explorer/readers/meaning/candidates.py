@@ -10,14 +10,16 @@ import pandas as pd
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import vocabulary
+from bmw_explorer.readers.meaning.geometry import lattice_stretch, why_not_positions
 from bmw_explorer.readers.meaning.spot_names import FROM_NAMES
+from bmw_explorer.readers.missing import coded_positions
 from bmw_explorer.readers.text.frames import numbers_of
 from bmw_explorer.readers.text.numbers import NotANumber
 
 # How far a name is trusted, best first. Squidpy's `spatial_fov` is, despite its name, global.
 GLOBAL, STANDARD, NAMED, GRID, UNNAMED, LOCAL, EMBEDDING = range(7)
 _RANKS = {
-    LOCAL: r".*\blocal\b.*|.*\b[xy] fov\b.*|.*\bfov [xy]\b.*",
+    LOCAL: r".*\blocal\b.*|.*\b[xy] ((in|within) )?(fov|tile)\b.*|.*\b(fov|tile) [xy]\b.*",
     GLOBAL: r"(x )?spatial fov|.*\b(global|slide|stitched)\b.*",
     STANDARD: r"(x )?spatial",
     GRID: r"array col|col|column",
@@ -25,6 +27,8 @@ _RANKS = {
 _POSITION_WORDS = re.compile(r"^cell names$|spatial|coord|\bxy\b|\bpos|\bloc|centroid|cent(er|re)")
 _NOT_A_CENTRE = re.compile(
     r"\b([xy]?min|[xy]?max|start|end|size|width|std|sd|offset|shift|scale|bbox|chr|chrom|score|pct|intensity)\b"
+    # Merging two tables in pandas or R gives each column that both have the endings x and y.
+    r"|\b(counts?|genes|area|volume|total|leiden|louvain|cluster|type|batch|sample|id|age|velocity)\b.* [xy]$"
 )
 BOX_CENTRES = "box-centres"
 Arrays = dict[str, pd.DataFrame | None]
@@ -46,7 +50,36 @@ class Candidate:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """(n, 2 or 3), NaN where missing. A third axis that is not numeric is left out."""
+        """(n, 2 or 3), NaN where missing, and true to distances if the axes are a lattice's indices."""
+        values = np.where(self.coded, np.nan, self._written)
+        values[:, :2] *= self.stretch
+        return values
+
+    @cached_property
+    def coded(self) -> np.ndarray:
+        """Where the file has a code for a missing value."""
+        return coded_positions(self._written)
+
+    @property
+    def code(self) -> float:
+        return float(self._written[self.coded][0])
+
+    @cached_property
+    def stretch(self) -> tuple[float, float]:
+        xy = np.where(self.coded, np.nan, self._written)[:, :2]
+        return (1.0, 1.0) if self.solid else lattice_stretch(xy, (self.axes[0], self.axes[1]))
+
+    @cached_property
+    def objection(self) -> str:
+        """Why the values cannot be what their name suggests. The standard place is taken at its word."""
+        try:
+            return "" if self.rank == STANDARD else why_not_positions(self.xy)
+        except BMWError:
+            return ""
+
+    @cached_property
+    def _written(self) -> np.ndarray:
+        """A third axis that is not numeric is left out."""
         columns = []
         for axis in self.axes:
             try:
@@ -176,4 +209,5 @@ def with_column(flat: Candidate, depth: pd.Series) -> Candidate:
 
 
 def has_coordinates(frame: pd.DataFrame, arrays: Arrays) -> bool:
-    return any(found.rank < UNNAMED and has_numbers(found) for found in candidates_in(frame, arrays))
+    named = (found for found in candidates_in(frame, arrays) if found.rank < UNNAMED)
+    return any(has_numbers(found) and not found.objection for found in named)

@@ -22,7 +22,8 @@ from bmw_explorer.readers.meaning.candidates import (
     with_column,
     with_depth,
 )
-from bmw_explorer.readers.meaning.groups import combined, labels_of, spread_within
+from bmw_explorer.readers.meaning.geometry import lie_on_each_other
+from bmw_explorer.readers.meaning.groups import combined, labels_of
 from bmw_explorer.readers.reading import Reading
 
 
@@ -30,12 +31,14 @@ def choose_coordinates(
     frame: pd.DataFrame,
     arrays: Arrays,
     context: pd.DataFrame,
+    fields: np.ndarray | None,
     absent: Callable[[list[str]], ChoiceNeeded],
     reading: Reading,
 ) -> Candidate:
     """The positions among a frame's columns and the arrays.
 
-    `context` has all that is known of the cells. `absent` makes the question to ask if there are none.
+    `context` has all that is known of the cells, and `fields` their fields of view. `absent` makes the
+    question to ask if there are none.
     """
     named = list(candidates_in(frame, arrays))
     found = [candidate for candidate in named if has_numbers(candidate)]
@@ -44,6 +47,9 @@ def choose_coordinates(
         for candidate in named
         if candidate not in found and candidate.rank < UNNAMED
     ]
+    doubted = [c for c in found if c.rank < EMBEDDING and not reading.options.coordinates and c.objection]
+    spoiled += [f"Did not take {c.label} for positions: {c.objection}." for c in doubted if c.rank != UNNAMED]
+    found = [candidate for candidate in found if candidate not in doubted]
     for note in spoiled:
         reading.log.note(note)
     offered = {candidate.key: candidate.label for candidate in found if candidate.rank < EMBEDDING}
@@ -57,18 +63,26 @@ def choose_coordinates(
                 f"{chosen.label} looks like an embedding: distances in it are not those in tissue."
             )
     elif rivals:
-        chosen = _best(found, context, reading)
+        chosen = _best(found, context, fields, reading)
     else:
         raise absent(spoiled)
     reading.log.guess("coordinates", chosen.key, {**offered, chosen.key: chosen.label})
     if chosen.key != "spatial" or rivals > 1:
         reading.log.note(f"Positions come from {chosen.label}.")
+    if chosen.stretch != (1, 1):
+        axis = "x" if chosen.stretch[0] > 1 else "y"
+        reading.log.note(
+            f"The positions are the indices of a hexagonal lattice, as Visium's are. Its rows ({axis}) were "
+            "multiplied by √3, so that each spot has six nearest neighbours."
+        )
     return chosen
 
 
-def _best(found: list[Candidate], context: pd.DataFrame, reading: Reading) -> Candidate:
+def _best(
+    found: list[Candidate], context: pd.DataFrame, fields: np.ndarray | None, reading: Reading
+) -> Candidate:
     plausible = sorted((candidate for candidate in found if candidate.rank < EMBEDDING), key=lambda c: c.rank)
-    local = [candidate for candidate in plausible if _is_local(candidate, found, context, reading)]
+    local = [candidate for candidate in plausible if _is_local(candidate, found, context, fields, reading)]
     usable = [candidate for candidate in plausible if candidate not in local]
     if local and all(candidate.rank == UNNAMED for candidate in usable):
         field = next((name for name in context if vocabulary.is_field_of_view(name)), None)
@@ -119,10 +133,15 @@ def _given(
     raise ChoiceNeeded(f"'{key}' is not a set of positions. The input has {there}.", "coordinates", offered)
 
 
-def _is_local(candidate: Candidate, found: list[Candidate], context: pd.DataFrame, reading: Reading) -> bool:
+def _is_local(
+    candidate: Candidate,
+    found: list[Candidate],
+    context: pd.DataFrame,
+    fields: np.ndarray | None,
+    reading: Reading,
+) -> bool:
     """Whether the fields of view of one section lie on top of each other in these positions."""
-    fields = [name for name in context if vocabulary.is_field_of_view(name)]
-    if not fields:
+    if fields is None:
         return any(other.rank == LOCAL and _equal(candidate, other) for other in found)
     sections = [name for name in context if vocabulary.section_tier(name) <= vocabulary.SPECIMEN]
     sections += [
@@ -137,15 +156,11 @@ def _is_local(candidate: Candidate, found: list[Candidate], context: pd.DataFram
     cells = int(placed.sum())
     if not cells:
         return False
-    codes = [labels_of(context[name]).codes[placed] for name in (fields[0], *sections)]
+    codes = [fields[placed], *(labels_of(context[name]).codes[placed] for name in sections)]
     by_field, by_section = combined(codes, cells), combined(codes[1:], cells)
     if by_field.max() == by_section.max():
         return False
-    if candidate.rank == LOCAL:
-        return True
-    within, overall = (spread_within(candidate.xy[placed], groups) for groups in (by_field, by_section))
-    # Two square fields side by side leave 0.4 of the spread within them; fields on top of each other, all.
-    return cells > 3 * by_field.max() and within > 0.62 * overall
+    return candidate.rank == LOCAL or lie_on_each_other(candidate.xy[placed], by_field, by_section)
 
 
 def _may_be_embedding(candidate: Candidate, found: list[Candidate]) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.readers.missing import codes_in
 from bmw_explorer.readers.text.frames import text_of
 
 _SAMPLE = 20_000
@@ -14,6 +15,8 @@ _SAMPLE = 20_000
 def labels_of(column: pd.Series) -> pd.Categorical:
     """Any column as categories of text that all occur. Unordered ones sort as people would."""
     ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered
+    if isinstance(column.dtype, np.dtype) and (coded := codes_in(column.to_numpy())) is not None:
+        column = column.mask(coded)
     try:
         codes, values = pd.factorize(column, sort=ordered)
     except TypeError:
@@ -42,12 +45,6 @@ def combined(codes: Sequence[np.ndarray], cells: int) -> np.ndarray:
     for part in codes:
         joint = pd.factorize(joint * (int(part.max()) + 2) + part + 1)[0]
     return joint
-
-
-def spread_within(xy: np.ndarray, groups: np.ndarray) -> float:
-    """The sum of squared distances from each cell to its group's centre."""
-    sizes = np.maximum(np.bincount(groups), 1)
-    return float(sum(((axis - (np.bincount(groups, axis) / sizes)[groups]) ** 2).sum() for axis in xy.T))
 
 
 def neighbours_in_sample(xy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,27 +9,29 @@ import pandas as pd
 from bmw_engine import BMWError
 from bmw_explorer.names import counted
 from bmw_explorer.readers import vocabulary
-from bmw_explorer.readers.choices import ChoiceNeeded
 from bmw_explorer.readers.columns.among_genes import measurements_among
 from bmw_explorer.readers.columns.judging import dense
-from bmw_explorer.readers.kinds import Verdict, detect_kind, judge_kind
+from bmw_explorer.readers.kinds import Verdict, judge_kind
 from bmw_explorer.readers.limits import check_genes
 from bmw_explorer.readers.matrices import BLOCK_VALUES, Matrix, StoredSparse, Values
 from bmw_explorer.readers.meaning.features import PROBE
 from bmw_explorer.readers.meaning.genes import Genes, choose_genes
+from bmw_explorer.readers.meaning.layers import Layers
 from bmw_explorer.readers.meaning.symbols import are_accessions
-from bmw_explorer.readers.reading import Reading, failing
+from bmw_explorer.readers.missing import codes_in
+from bmw_explorer.readers.reading import DAMAGED, IN_MEMORY, Reading, failing
 from bmw_explorer.readers.source import Layer, Source
 from bmw_explorer.readers.text.frames import read_columns, text_of
 from bmw_explorer.readers.text.tables import open_table
 from bmw_explorer.section import KINDS, Controls
 
-_GLANCE_VALUES = 200_000
-
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """`kind` is given only if the user or the file states it. `aside` has the columns that are no genes."""
+    """`kind` is given only if the user or the file states it. `aside` has the columns that are no genes.
+
+    `found_layer` is the layer that was taken, unless it is the only one or X.
+    """
 
     genes: pd.Index
     gene_ids: pd.Index | None
@@ -38,6 +40,7 @@ class Measured:
     aside: dict[str, np.ndarray]
     feature_kinds: pd.Index | None
     controls: Controls | None
+    found_layer: str | None
 
 
 def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) -> Measured:
@@ -45,7 +48,8 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
     if source.facts.get("result"):
         # The other layers of a result are masks and uncertainties, not expression.
         source = replace(source, layers={k: v for k, v in source.layers.items() if k in ("X", "bmw_mean")})
-    name = _choose_layer(source, rows, reading)
+    layers = Layers(source, rows)
+    name = layers.choose(reading)
     layer = source.layers[name]
     if layer.matrix.shape != (cells, len(layer.genes)):
         raise BMWError(
@@ -55,9 +59,9 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
     chosen = choose_genes(_described(layer, source, reading), reading)
     genes, ids, kinds = chosen.names, chosen.ids, chosen.kinds
     check_genes(len(genes), source.name)
-    with failing(f"{name} in {source.name}"):
+    with failing(f"{name} in {source.name}", IN_MEMORY if "held" in source.facts else DAMAGED):
         values, controls = _genes_and_controls(layer.matrix, rows, chosen)
-        values = _without_infinities(values, reading)
+        values = _with_missing_as_nan(values, reading)
     aside = {}
     unsorted = not layer.sorted and not source.facts.get("result")
     if unsorted and (moved := measurements_among(layer, genes, kinds, values, reading)):
@@ -71,14 +75,16 @@ def read_values(source: Source, rows: np.ndarray, cells: int, reading: Reading) 
     kind = stated or verdict.kind
     reading.log.guess("kind", kind, KINDS)
     if len(source.layers) > 1:
-        others = [f"{other} ({_glance(source, other, rows)})" for other in source.layers if other != name]
-        labels = {other: f"{other}: {_glance(source, other, rows)}" for other in source.layers}
-        reading.log.guess(
-            "layer", name, {**labels, name: f"{name}: {counted(len(layer.genes), 'gene')}, {KINDS[kind]}"}
-        )
-        reading.log.note(f"Values come from {name}. The file also has {'; '.join(others)}.")
+        about = {other: layers.describe(other) for other in source.layers if other != name}
+        others = "; ".join(f"{other} ({text})" for other, text in about.items())
+        about[name] = f"{counted(len(layer.genes), 'gene')}, {KINDS[kind]}"
+        reading.log.guess("layer", name, {other: f"{other}: {about[other]}" for other in source.layers})
+        reading.log.note(f"Values come from {name}. The file also has {others}.")
     reading.log.note(_about_kind(verdict, stated))
-    return Measured(genes, ids, values, stated, aside, kinds if kinds.nunique() > 1 else None, controls)
+    found = name if name != "X" and len(source.layers) > 1 else None
+    return Measured(
+        genes, ids, values, stated, aside, kinds if kinds.nunique() > 1 else None, controls, found
+    )
 
 
 def _genes_and_controls(matrix: Matrix, rows: np.ndarray, genes: Genes) -> tuple[Values, Controls | None]:
@@ -122,38 +128,6 @@ def _about_kind(verdict: Verdict, stated: str | None) -> str:
     return f"The values seem to be {KINDS[verdict.kind]}.{doubt}"
 
 
-def _choose_layer(source: Source, rows: np.ndarray, reading: Reading) -> str:
-    layers, given = source.layers, reading.options.layer
-    if not layers:
-        raise BMWError(
-            f"{source.name} has no expression values in X, layers or raw. Save it again with them."
-        )
-    if given in (None, "X") and ("X" in layers or len(layers) == 1):
-        if "X" not in layers:
-            reading.log.note(f"X is empty, so the values come from {next(iter(layers))}.")
-        return "X" if "X" in layers else next(iter(layers))
-    if given is not None and (found := vocabulary.match(given, layers)):
-        return found
-    problem = "has no X" if given is None else f"has no layer '{given}'"
-    choices = {name: f"{name}: {_glance(source, name, rows)}" for name in layers}
-    raise ChoiceNeeded(f"{source.name} {problem}. Which values should be used?", "layer", choices)
-
-
-def _glance(source: Source, name: str, rows: np.ndarray) -> str:
-    """A layer's size and kind, judged by a few of its cells."""
-    matrix = source.layers[name].matrix
-    width = matrix.shape[1]
-    try:
-        with failing(name):
-            if isinstance(matrix, StoredSparse) and not matrix.by_rows:
-                sample = matrix.take(np.arange(matrix.shape[0]), np.arange(min(width, 100)))
-            else:
-                sample = matrix.take(rows[: max(50, _GLANCE_VALUES // max(1, width))], np.arange(width))
-            return f"{counted(width, 'gene')}, {KINDS[detect_kind(sample)]}"
-    except BMWError:
-        return "unreadable"
-
-
 def _described(layer: Layer, source: Source, reading: Reading) -> pd.DataFrame:
     """The layer's genes, with the columns that only X's genes or the Allen atlas's gene.csv have."""
     genes = layer.genes
@@ -177,12 +151,12 @@ def _gene_table(path: Path, reading: Reading) -> list[pd.DataFrame]:
     return [frame.iloc[:, 1:].set_axis(pd.Index(text_of(frame.iloc[:, 0]).to_pylist(), dtype=object))]
 
 
-def _without_infinities(values: Values, reading: Reading) -> Values:
+def _with_missing_as_nan(values: Values, reading: Reading) -> Values:
     stored = values if isinstance(values, np.ndarray) else values.data
-    if stored.dtype.kind != "f" or not stored.size:
+    if not stored.size:
         return values
     missing = infinite = 0
-    for block in np.array_split(stored, -(-stored.size // BLOCK_VALUES)):
+    for block in np.array_split(stored, -(-stored.size // BLOCK_VALUES)) if stored.dtype.kind == "f" else ():
         if not np.isfinite(block).all():
             missing += int(np.isnan(block).sum())
             infinite += int(np.isinf(block).sum())
@@ -190,7 +164,19 @@ def _without_infinities(values: Values, reading: Reading) -> Values:
         reading.log.note(f"The matrix has {counted(missing, 'missing value')}: a fit predicts those.")
     if infinite:
         reading.log.note(f"The matrix has {counted(infinite, 'infinite value')}, taken as missing.")
-        values = values.copy()
-        stored = values if isinstance(values, np.ndarray) else values.data
-        stored[np.isinf(stored)] = np.nan
-    return values
+        stored = np.where(np.isinf(stored), np.nan, stored)
+    coded = codes_in(stored, also=(-1, -9, -99))
+    # Among fractions, a least value of −1 is where they were clipped.
+    if coded is not None and (stored[coded].flat[0] != -1 or (stored[stored > 0][:10_000] % 1 == 0).all()):
+        reading.log.note(
+            f"The matrix has {counted(int(coded.sum()), 'value')} of {stored[coded].flat[0]:,.0f}, "
+            "which is a code for a missing value: a fit predicts those."
+        )
+        stored = np.where(coded, np.nan, stored)
+    if isinstance(values, np.ndarray):
+        return stored
+    return (
+        values
+        if stored is values.data
+        else type(values)((stored, values.indices, values.indptr), values.shape)
+    )

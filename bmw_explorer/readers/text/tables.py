@@ -51,6 +51,7 @@ class Table:
     decimal: Callable[[list[int]], str | None] = lambda columns: None
     has_header: bool = True
     preamble: list[str] = field(default_factory=list)
+    lines_above: int = 0
 
     def rows(self) -> Iterator[list[str]]:
         for block in self.blocks():
@@ -98,7 +99,9 @@ def text_table(opener: Callable[[], IO[str]], name: str, reading: Reading, is_he
         return decimal_mark((row[i] for row in sample for i in columns), layout.separator, name, reading)
 
     columns = layout.header or [str(number + 1) for number in range(layout.width)]
-    return Table(name, columns, sample, blocks, decimal, layout.header is not None, layout.preamble)
+    return Table(
+        name, columns, sample, blocks, decimal, layout.header is not None, layout.preamble, layout.skip
+    )
 
 
 def _has_header(sheet: Path, is_header: HeaderTest) -> bool:

@@ -122,4 +122,5 @@ class ReadingDialog(Dialog):
     def _override(self, option: str, value: Any) -> None:
         section = self.store.source.section
         changes: dict[str, Any] = {"section": None} if option in ("section_column", "table") else {}
+        changes |= {"layer": None, "features": None} if option == "table" else {}
         self.store.open(section.path, replace(section.options, **changes, **{option: value}))
