@@ -1,10 +1,12 @@
-"""The slots of a result that follow from its links: modules, the spill flag and the links in each group."""
+"""The slots of a result that follow from its links: verdicts, modules and the links in each group."""
 
 import numpy as np
 import pandas as pd
 
+from bmw_engine import judge_links
 from bmw_explorer.analysis.echoes import looks_like_spill
 from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.missing_types import missing_types, tells_missing_types
 from bmw_explorer.analysis.modules import find_modules
 from bmw_explorer.results.encodings import rebuilt
 from bmw_explorer.results.groups import groups_by
@@ -29,7 +31,9 @@ def with_link_summaries(result: Result) -> Result:
     )
     info["modules"] = modules.table
     if not result.links_from_edges:
-        info["links"] = result.links.assign(like_spill=looks_like_spill(result.links))
+        info["links"] = _with_verdicts(result).assign(like_spill=looks_like_spill(result.links))
+    if tells_missing_types(result):
+        info["missing_types"] = missing_types(result, modules)
     # The groups' values do not depend on the probabilities, so a second call keeps them.
     if result.settings.compare_by is not None and "links_by_group" not in info:
         groups = groups_by(result.settings.compare_by, result.adata.obs, result.xy, result.shapes)
@@ -37,3 +41,12 @@ def with_link_summaries(result: Result) -> Result:
         info["compared_by"] = groups.name
         info["notes"] = np.array([*result.notes, *groups.notes], object)
     return Result(rebuilt(result.adata, var=var, uns={**result.adata.uns, "bmw": info}))
+
+
+def judged_links(result: Result) -> pd.DataFrame:
+    """The result's links with their verdicts. An older file has none, and is judged as it is opened."""
+    return result.links if "verdict" in result.links else _with_verdicts(result)
+
+
+def _with_verdicts(result: Result) -> pd.DataFrame:
+    return result.links.assign(**judge_links(result.links, len(result.modelled_genes)))

@@ -5,10 +5,12 @@ import sys
 from pathlib import Path
 
 from bmw_engine import BMWError, Monitor, Progress
+from bmw_explorer.analysis.references import GeneSets, KnownPairs, References
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
 from bmw_explorer.exports.folder import exported_files, write_folder
 from bmw_explorer.exports.maps import MapLook
 from bmw_explorer.exports.plot import FORMATS, check_dpi
+from bmw_explorer.presentation.module_wording import enrichment_summary, known_summary
 from bmw_explorer.results.result import Result, read_result
 
 
@@ -29,6 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dpi", type=int, default=300, help="of PNG files and of the cells in maps (default: 300)"
     )
+    parser.add_argument(
+        "--gene-sets", type=Path, metavar="FILE.gmt", help="test each module against these sets of genes"
+    )
+    parser.add_argument(
+        "--known-pairs", type=Path, metavar="FILE", help="two columns of gene names, to mark among the links"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -37,7 +45,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise BMWError(f"{arguments.out} is a file. Give --out the name of a folder.")
     result = read_result(arguments.result)
     genes = _genes(result, arguments.genes)
-    catalogue = Catalogue(result, MapLook.of(result.section))
+    gene_sets = None if arguments.gene_sets is None else GeneSets.read(arguments.gene_sets)
+    known = None if arguments.known_pairs is None else KnownPairs.read(arguments.known_pairs)
+    catalogue = Catalogue(result, MapLook.of(result.section), References(gene_sets, known))
+    if gene_sets is not None:
+        print(enrichment_summary(gene_sets.enrichment(result)), file=sys.stderr)
+    if known is not None:
+        print(known_summary(result, catalogue.links(), known), file=sys.stderr)
     formats = list(dict.fromkeys(arguments.format or ("png", "pdf")))
     files = exported_files(catalogue, genes, formats, arguments.dpi, Monitor(_say))
     count = write_folder(files, arguments.out)

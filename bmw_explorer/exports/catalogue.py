@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.analysis.references import References
 from bmw_explorer.analysis.scores import calibration
 from bmw_explorer.exports import charts
 from bmw_explorer.exports.maps import MapLook, map_figure
 from bmw_explorer.exports.network_figures import check_chart, network_figure
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.presentation import result_layers
+from bmw_explorer.presentation import result_layers, tables
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
-from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line
-from bmw_explorer.presentation.network import LinkFilter, network_of
+from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck, checked_table
+from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, network_caveats, shown_summary
+from bmw_explorer.presentation.network import LinkFilter, Network, network_of
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.presentation.wording import network_caveats, shown_summary
-from bmw_explorer.results import tables
 from bmw_explorer.results.result import Result
 
 if TYPE_CHECKING:
@@ -35,6 +34,10 @@ Table = Callable[[], pd.DataFrame]
 class Catalogue:
     result: Result
     look: MapLook = field(default_factory=MapLook)
+    references: References = field(default_factory=References)
+
+    def links(self, measure: str = "in_cell") -> Network:
+        return network_of(self.result, measure, self.references.known_pairs)
 
     def maps(self, gene: str) -> Plot:
         title = f"Posterior maps of {gene}"
@@ -44,7 +47,7 @@ class Catalogue:
         return self.plot(
             f"maps_{gene}",
             title,
-            "The posterior mean is the gene's pattern without measurement noise. Where it is hatched the "
+            "The second map is the gene's pattern without measurement noise. Where it is hatched the "
             "fit saw no value, so it is a prediction.",
             self.drawn(lambda: result_layers.posterior_layers(self.result, gene)),
             lambda: tables.map_table(self.result, gene),
@@ -126,7 +129,7 @@ class Catalogue:
         view: tuple[Span, Span] | None = None,
         measure: str = "in_cell",
     ) -> Plot:
-        network, within = network_of(self.result, measure), measure == "in_cell"
+        network, within = self.links(measure), measure == "in_cell"
         choice = choice or network.opening
         shown, caveats, given = network.show(choice), network_caveats(self.result), given_line(self.result)
         labels = [caveat.partition(":")[0] + "." for caveat in caveats if ":" in caveat]
@@ -136,7 +139,13 @@ class Catalogue:
         return self.plot(
             "network" if within else "network_across_cells",
             "Gene network" if within else "Gene network across cells",
-            " ".join([LINK_MEANING[measure], "Colours are modules: genes that rise together.", *caveats]),
+            " ".join(
+                [
+                    LINK_MEANING[measure],
+                    "Colours are modules: genes that rise together. A paler line is less probable.",
+                    *caveats,
+                ]
+            ),
             lambda _: network_figure(network, shown, view, footnote),
             lambda: network.edges.assign(association=tables.association(network.edges[measure])).iloc[
                 shown.links
@@ -144,7 +153,7 @@ class Catalogue:
         )
 
     def check(self, check: LinkCheck) -> Plot:
-        edges = network_of(self.result).edges
+        edges = checked_table(self.result)
         return self.chart(
             check.name,
             check.title,
@@ -187,16 +196,26 @@ class Catalogue:
         return lambda dpi: map_figure(self.result.xy, maps(), self.result.shapes, self.look, dpi)
 
     def chart(
-        self, name: str, title: str, caption: str, draw: Callable[[pd.DataFrame], Figure], table: Table,
+        self,
+        name: str,
+        title: str,
+        caption: str,
+        draw: Callable[[pd.DataFrame], Figure],
+        table: Table,
         genes: Sequence[str] = (),
-    ) -> Plot:  # fmt: skip
+    ) -> Plot:
         table = cache(table)
         return self.plot(name, title, caption, lambda _: draw(table()), table, genes)
 
     def plot(
-        self, name: str, title: str, caption: str, draw: Callable[[int], Figure], table: Table,
+        self,
+        name: str,
+        title: str,
+        caption: str,
+        draw: Callable[[int], Figure],
+        table: Table,
         genes: Sequence[str] = (),
-    ) -> Plot:  # fmt: skip
+    ) -> Plot:
         """`genes` are those that the whole table is about. With identifiers, it gets columns for both."""
         named = () if self.result.gene_ids is None else genes
         remarks = {

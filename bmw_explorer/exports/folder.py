@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,36 +19,70 @@ from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import file_stem
 from bmw_explorer.exports.report import report_html
-from bmw_explorer.results import tables
+from bmw_explorer.exports.stray_plots import stray_plots
+from bmw_explorer.presentation import stray_tables, tables
 from bmw_explorer.results.result import Result
 
 Files = Iterator[tuple[str, bytes]]
 
 
-def _stored(key: str) -> Callable[[Result], pd.DataFrame]:
-    return lambda result: tables.with_ids(result, result.info[key])
+@dataclass(frozen=True)
+class Table:
+    """One CSV file, which only some results have. With `of_pairs`, known pairs are marked in it."""
+
+    label: str
+    make: Callable[[Catalogue], pd.DataFrame]
+    exists: Callable[[Catalogue], bool] = lambda _: True
+    of_pairs: bool = False
+
+    def content(self, catalogue: Catalogue) -> bytes:
+        known = catalogue.references.known_pairs if self.of_pairs else None
+        return csv_bytes(tables.with_known(catalogue.result, self.make(catalogue), known))
 
 
-TABLES: dict[str, Callable[[Result], pd.DataFrame]] = {
-    "links.csv": tables.links_table,
-    "links_by_group.csv": _stored("links_by_group"),
-    "modules.csv": tables.module_table,
-    "edges.csv": tables.edge_table,
-    "genes.csv": tables.gene_table,
-    "mapped_gene_partners.csv": _stored("partners"),
-    "scores.csv": _stored("scores"),
-    "predicted_missing_values.csv": tables.filled_table,
+def _made(
+    label: str,
+    make: Callable[[Result], pd.DataFrame],
+    exists: Callable[[Result], bool] = lambda _: True,
+    of_pairs: bool = False,
+) -> Table:
+    return Table(label, lambda chosen: make(chosen.result), lambda chosen: exists(chosen.result), of_pairs)
+
+
+def _stored(label: str, key: str, of_pairs: bool = False) -> Table:
+    return _made(
+        label,
+        lambda result: tables.with_ids(result, result.info[key]),
+        lambda result: key in result.info,
+        of_pairs,
+    )
+
+
+def _enrichment(catalogue: Catalogue) -> pd.DataFrame:
+    assert catalogue.references.gene_sets is not None, "The table exists only with gene sets."
+    return catalogue.references.gene_sets.enrichment(catalogue.result).table
+
+
+TABLES = {
+    "links.csv": _made("Links", tables.links_table, of_pairs=True),
+    "links_by_group.csv": _stored("Links by group", "links_by_group", of_pairs=True),
+    "removed_links.csv": _stored("Removed links", "removed_links", of_pairs=True),
+    "modules.csv": _made("Modules", tables.module_table),
+    "module_enrichment.csv": Table(
+        "Gene sets", _enrichment, lambda chosen: chosen.references.gene_sets is not None
+    ),
+    "missing_types.csv": _stored("Missing types", "missing_types"),
+    "strays.csv": _stored("Strays by type", "strays"),
+    "cells.csv": _made("Cells' types", stray_tables.typed_cells, stray_tables.has_strays),
+    "doubted_labels.csv": _made("Doubted labels", stray_tables.doubted_cells, stray_tables.has_strays),
+    "genes.csv": _made("Genes", tables.gene_table),
+    "mapped_gene_partners.csv": _stored("Mapped genes", "partners"),
+    "edges.csv": _made("Model's edges", tables.edge_table, of_pairs=True),
+    "scores.csv": _stored("Scores", "scores"),
+    "predicted_missing_values.csv": _made(
+        "Filled values", tables.filled_table, lambda result: bool(np.isnan(result.adata.X).any())
+    ),
 }
-# Whether a result has a table that not all have.
-OPTIONAL_TABLES: dict[str, Callable[[Result], bool]] = {
-    "links_by_group.csv": lambda result: "links_by_group" in result.info,
-    "mapped_gene_partners.csv": lambda result: "partners" in result.info,
-    "predicted_missing_values.csv": lambda result: bool(np.isnan(result.adata.X).any()),
-}
-
-
-def table_file(name: str, result: Result) -> bytes:
-    return csv_bytes(TABLES[name](result))
 
 
 def exported_files(
@@ -55,14 +90,14 @@ def exported_files(
 ) -> Files:
     """Each file's path within the folder, and its content. `genes` are the ones whose maps are drawn."""
     result = catalogue.result
-    for name in TABLES:
-        if name not in OPTIONAL_TABLES or OPTIONAL_TABLES[name](result):
-            yield name, table_file(name, result)
-    yield "graph.graphml", result_graphml(result)
+    for name, table in TABLES.items():
+        if table.exists(catalogue):
+            yield name, table.content(catalogue)
+    yield "graph.graphml", result_graphml(result, catalogue.references.known_pairs)
     yield from repeat.input_files(result).items()
     yield "repeat.sh", f"{repeat.command(result)}\n".encode()
     yield "repeat.py", repeat.python_lines(result).encode()
-    yield "methods.txt", f"{methods_paragraph(result)}\n\n{CITATION}\n".encode()
+    yield "methods.txt", f"{methods_paragraph(result, catalogue.references)}\n\n{CITATION}\n".encode()
     yield "report.html", report_html(catalogue, genes, monitor.part(0.05, 0.3, "Writing the report"))
     yield from _figures(catalogue, genes, formats, dpi, monitor)
 
@@ -73,6 +108,7 @@ def _figures(
     plots = [
         *catalogue.of_network(),
         *LinkPlots(catalogue).featured(),
+        *stray_plots(catalogue, genes),
         *catalogue.of_hold_out(genes),
         *catalogue.of_genes(genes),
     ]

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from bmw_explorer.analysis.references import KnownPairs
 from bmw_explorer.presentation.network import Network, Shown, network_of
 from bmw_explorer.presentation.tables import gene_table
 from bmw_explorer.results.result import Result
@@ -15,9 +16,9 @@ from bmw_explorer.results.result import Result
 FORBIDDEN_IN_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
-def result_graphml(result: Result) -> bytes:
+def result_graphml(result: Result, known: KnownPairs | None = None) -> bytes:
     """Every modelled gene with its parameters, and every candidate with its columns as a link and an edge."""
-    network = network_of(result)
+    network = network_of(result, known=known)
     graph = network.graph(np.arange(len(network.edges)))
     for row in gene_table(result).iloc[: len(network.genes)].to_dict("records"):
         graph.nodes[row.pop("gene")].update(
@@ -28,6 +29,8 @@ def result_graphml(result: Result) -> bytes:
         simulated=bool(result.info["source"]["simulated"]),
         model=result.model,
         adjusted_for=", ".join(result.adjusted_for),
+        cell_types=str(result.info.get("cell_types", "")),
+        strays_removed=bool(result.info.get("strays_removed", False)),
         links_from_edges=result.links_from_edges,
         stage=str(result.info["stage"]),
         sampler_approximation=str(result.info.get("sampler", {}).get("approximation", "")),

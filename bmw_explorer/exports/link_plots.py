@@ -17,9 +17,9 @@ from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation import link_wording, result_layers
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.presentation.link_changes import SIDES, LinkChanges
+from bmw_explorer.presentation.module_wording import MODULE_MEANING
 from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.presentation.wording import shown_summary
 from bmw_explorer.results.groups import groups_on_offer, likeliest
 from bmw_explorer.results.result import Result
 
@@ -36,12 +36,24 @@ class LinkPlots:
 
     def link(self, row: int, measure: str = "in_cell") -> Plot:
         genes = list(self.result.genes[self.result.link_ends[row]])
-        words = link_wording.link_sentence(network_of(self.result).edges, row)
+        link = self.catalogue.links().edges.iloc[row]
+        words = f"{link_wording.verdict_sentence(self.result, link)} {link_wording.link_sentence(link)}"
         return self._maps(
             _stem("link", genes, measure),
             _title(f"The link {' – '.join(genes)}", measure),
             f"{words} {link_wording.map_meaning(self.result)}",
             lambda: result_layers.link_layers(self.result, genes, measure),
+            genes,
+        )
+
+    def removed_link(self, row: int) -> Plot:
+        link = self.result.info["removed_links"].iloc[row]
+        genes = [link["gene_a"], link["gene_b"]]
+        return self._maps(
+            _stem("removed", genes, "in_cell"),
+            f"The removed link {link_wording.link_name(link)}",
+            f"{link_wording.removed_sentence(link)} {link_wording.map_meaning(self.result)}",
+            lambda: result_layers.link_layers(self.result, genes, "in_cell"),
             genes,
         )
 
@@ -51,13 +63,14 @@ class LinkPlots:
         return self.catalogue.chart(
             f"{_stem('groups', list(genes.values()), measure)}",
             _title(f"{link_wording.link_name(link)} by {measured.groups.name}", measure),
-            f"{link_wording.difference_sentence(measured, row, measure)} Counts of cells are in brackets.",
+            link_wording.difference_sentence(self.result, measured, row, measure)
+            + " Counts of cells are in brackets.",
             lambda table: group_chart(table, measure, whole_fit_value(self.result, row, measure)),
             lambda: link_in_each_group(self.result, measured, row, measure).assign(**genes),
         )
 
     def differences(self, measured: GroupLinks) -> Plot:
-        caption = link_wording.differences_sentence(measured)
+        caption = link_wording.differences_sentence(self.result, measured)
         if len(measured.test.differing) > MOST_ROWS:
             caption += f" The figure has the {MOST_ROWS} surest, and the table all."
         return self.catalogue.chart(
@@ -73,7 +86,7 @@ class LinkPlots:
         return self._maps(
             f"module_{module}",
             f"Module {module}: {modules.name(module)}",
-            f"{link_wording.MODULE_MEANING} Its genes are {', '.join(modules.members(module))}.",
+            f"{MODULE_MEANING} Its genes are {', '.join(modules.members(module))}.",
             lambda: result_layers.module_layers(self.result, module),
             modules.members(module)[:NAMING_GENES],
         )
@@ -84,7 +97,7 @@ class LinkPlots:
         shown = changes.network.show(choice)
         panels = dict(zip(names, changes.each_side(shown), strict=True))
         caption = f"Of all links, {changes.sentence()}. {changes.caveat}".strip()
-        footnote = f"{shown_summary(changes.network, choice, shown)} {caption}"
+        footnote = f"{link_wording.shown_summary(changes.network, choice, shown)} {caption}"
         table = changes.table.drop(columns=["strength", *(f"{side}_row" for side in SIDES)])
         return self.catalogue.plot(
             "links_in_two_fits",
@@ -127,8 +140,8 @@ class LinkPlots:
         return links_in_groups(result, offered[likeliest(offered, result)])
 
     def of_strongest(self) -> list[Plot]:
-        plots = []
-        for row in network_of(self.result).passing()[:FEATURED_LINKS].tolist():
+        plots, network = [], network_of(self.result)
+        for row in network.best_first[: min(FEATURED_LINKS, len(network.passing()))].tolist():
             plots.append(self.link(row))
             if self._measured is not None:
                 plots.append(self.link_by_group(self._measured, row))
@@ -147,7 +160,7 @@ class LinkPlots:
             "Modules"
             if count <= FEATURED_MODULES
             else f"The {FEATURED_MODULES} leading of {count:,} modules",
-            link_wording.MODULE_MEANING,
+            MODULE_MEANING,
             lambda: [result_layers.module_layer(self.result, number) for number in numbers],
         )
         return [plot] if count else []

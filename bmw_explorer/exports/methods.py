@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from bmw_explorer.analysis.link_summaries import judged_links
+from bmw_explorer.analysis.modules import modules_of
+from bmw_explorer.analysis.references import References
 from bmw_explorer.names import counted
 from bmw_explorer.results.result import Result
 from bmw_explorer.shapes import with_role
@@ -27,7 +30,7 @@ MODELS = {
 }
 
 
-def methods_paragraph(result: Result) -> str:
+def methods_paragraph(result: Result, references: References | None = None) -> str:
     cells, genes = result.adata.n_obs, len(result.modelled_genes)
     kind = "a simulated section" if result.info["source"]["simulated"] else "the section"
     sentences = [
@@ -40,6 +43,8 @@ def methods_paragraph(result: Result) -> str:
         _mapped(result),
         _estimation(result),
         _links(result),
+        _modules(result),
+        _references(result, references or References()),
         _hold_out(result),
         _missing(result),
         f"The random seed was {result.settings.seed}.",
@@ -104,30 +109,92 @@ def _links(result: Result) -> str:
     if result.edges.empty:
         return "The genes were modelled as independent."
     origin = "proposed by a partial-correlation screen" if settings.edges is None else "supplied beforehand"
-    text = f"The {len(result.edges):,} candidate links between genes were {origin}."
-    if "sampler" in result.info:
-        sampler = result.info["sampler"]
-        text += (
-            " Their inclusion probabilities came from two independent runs of a spike-and-slab sampler "
-            f"({sampler['sweeps']:,} sweeps, prior probability {sampler['edge_prior']:.2g}"
-            f"{'' if settings.edge_prior else ' by empirical Bayes'}, slab standard "
-            f"deviation {settings.slab_sd:g})."
-        )
-        if sampler.get("evidence", 1) != 1:
-            text += f" The likelihood was raised to the power {sampler['evidence']:g}, which calibrates them."
-        if sampler.get("refitted"):
-            text += " Ranges and variances were first fitted again on the probable links."
-        if sampler["approximation"]:
-            text += f" They are approximate: {str(sampler['approximation']).rstrip('.')}."
+    sentences = [f"The {len(result.edges):,} candidate links between genes were {origin}."]
     if not result.links_from_edges:
-        text += (
-            " Each link was measured as the partial coherence of its two genes given all others, within a "
+        sentences.append(
+            "Each link was measured as the partial coherence of its two genes given all others, within a "
             "cell and across neighbouring cells, with 90% intervals from a jackknife over spatial blocks."
         )
-    if "compared_by" in result.info:
-        groups = result.info["compared_by"]
-        text += f" Links were compared between the groups of '{groups}' at a 5% false discovery rate."
-    return text + " Modules are sets of linked genes that rise together."
+    return " ".join(filter(None, [*sentences, _probabilities(result), _verdicts(result), _groups(result)]))
+
+
+def _probabilities(result: Result) -> str:
+    if "sampler" not in result.info:
+        return "For the verdicts alone, probabilities were estimated from those by empirical Bayes."
+    sampler, given = result.info["sampler"], result.settings.edge_prior
+    measured, text = sampler.get("links") == "measured", ""
+    if measured:
+        text = (
+            "A link's probability came from its value and standard error under a spike-and-slab prior, with "
+            f"a prior probability of {sampler['link_prior']:.2g}{'' if given else ' by empirical Bayes'}. "
+        )
+    if sampler["sweeps"]:
+        text += (
+            f"Inclusion probabilities{' of the directed edges' if measured else ''} came from two "
+            f"independent runs of a spike-and-slab sampler ({sampler['sweeps']:,} sweeps, prior probability "
+            f"{sampler['edge_prior']:.2g}{'' if given else ' by empirical Bayes'}, slab standard deviation "
+            f"{result.settings.slab_sd:g})."
+        )
+    if sampler.get("evidence", 1) != 1:
+        text += f" The likelihood was raised to the power {sampler['evidence']:g}, which calibrates them."
+    if sampler.get("refitted"):
+        text += " Ranges and variances were first fitted again on the probable links."
+    if sampler["approximation"]:
+        text += f" They are approximate: {str(sampler['approximation']).rstrip('.')}."
+    return text.strip()
+
+
+def _verdicts(result: Result) -> str:
+    counts = judged_links(result)["verdict"].value_counts()
+    text = (
+        f"A link was called firm ({counts.get('firm', 0):,}) if its probability was at least 0.95 and its "
+        "value at least 0.05 in size and three standard errors from zero, and otherwise tentative "
+        f"({counts.get('tentative', 0):,}) if its probability was at least 0.5."
+    )
+    if "foreign_share" in result.links and result.links["foreign_share"].notna().any():
+        text += (
+            " A positive link that came mostly from cell types that barely express either gene was instead "
+            f"called a likely artefact ({counts.get('likely artefact', 0):,})."
+        )
+    return text
+
+
+def _groups(result: Result) -> str:
+    if "compared_by" not in result.info:
+        return ""
+    depth = ", at their average depth," if "bmw_expected" in result.adata.layers else ""
+    return (
+        f"Links were compared between the groups of '{result.info['compared_by']}'{depth} by Welch's test on "
+        "Fisher's scale, at a 5% false discovery rate (Benjamini and Hochberg)."
+    )
+
+
+def _modules(result: Result) -> str:
+    if not modules_of(result).count:
+        return ""
+    text = "Modules were found by average linkage of the genes' correlations along probable positive links."
+    if missing := len(result.info.get("missing_types", ())):
+        text += (
+            f" Of these, {missing:,} {'was' if missing == 1 else 'were'} high in at most 5% of the cells "
+            "and in no labelled type, and may mark a type that the labels lack."
+        )
+    return text
+
+
+def _references(result: Result, references: References) -> str:
+    sentences = []
+    if references.gene_sets is not None:
+        sentences.append(
+            f"Each module was tested against each gene set of {references.gene_sets.file} that holds at "
+            "least two modelled genes, by a one-sided hypergeometric test with the "
+            f"{len(result.modelled_genes):,} modelled genes as the background, at a 5% false discovery rate "
+            "(Benjamini and Hochberg)."
+        )
+    if references.known_pairs is not None:
+        sentences.append(
+            f"A link was called known if {references.known_pairs.file} lists its pair, in either order."
+        )
+    return " ".join([*sentences, "Gene names were matched regardless of letter case."] if sentences else [])
 
 
 def _hold_out(result: Result) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -17,7 +18,7 @@ from matplotlib.textpath import text_to_path
 
 from bmw_explorer.exports.plot import PAGE_WIDTH, new_figure
 from bmw_explorer.names import shortened
-from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation import chart_style, link_style
 from bmw_explorer.presentation.colours import DIVERGING
 from bmw_explorer.presentation.link_checks import LinkCheck
 from bmw_explorer.presentation.network import Network, Shown
@@ -74,12 +75,15 @@ def _draw_network(axes: Axes, network: Network, shown: Shown, points: np.ndarray
     axes.add_collection(
         LineCollection(
             list(lines),
-            colors=chart_style.sign_colours(strength),
+            colors=to_rgba_array(
+                link_style.link_colours(network, rows), link_style.link_opacities(network, rows)
+            ),
             linewidths=chart_style.link_widths(strength, strongest) * POINTS_PER_PIXEL,
-            linestyles=chart_style.link_dashes(network, rows) or "-",
-            alpha=chart_style.link_opacity(len(rows)),
+            linestyles=link_style.link_dashes(network, rows) or "-",
         )
     )
+    known = lines[network.known[rows]].mean(axis=1)
+    axes.scatter(*known.T, s=9, marker="D", c=link_style.KNOWN_COLOUR, edgecolors="white", lw=0.4, zorder=2.5)
     radius = chart_style.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
     axes.scatter(
         points[shown.genes, 0],
@@ -116,9 +120,11 @@ def _key(network: Network, shown: Shown) -> list[Artist]:
         key.append(
             Line2D([], [], color=chart_style.sign_colours(np.array([strength]))[0], lw=width, label=label)
         )
-    for dash, meaning in chart_style.line_key(network, shown):
-        key.append(Line2D([], [], color=chart_style.NEUTRAL, label=meaning))
+    for dash, colour, meaning in link_style.line_key(network, shown):
+        key.append(Line2D([], [], color=colour, label=meaning))
         key[-1].set(linestyle=dash)
+    if network.known[shown.drawn].any():
+        key.append(Line2D([], [], color=link_style.KNOWN_COLOUR, marker="D", ms=3, ls="", label="Known pair"))
     for colour, label in chart_style.module_key(network, shown):
         key.append(Line2D([], [], color=colour, marker="o", ms=5, linestyle="", label=shortened(label, 30)))
     return key

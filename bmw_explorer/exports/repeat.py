@@ -12,7 +12,7 @@ from bmw_explorer.results.result import Result
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import GENE_CHOICES, Settings
 
-SHAPES_FILE, CANDIDATES_FILE = "shapes.geojson", "candidates.csv"
+SHAPES_FILE, CANDIDATES_FILE, CLUSTERS_FILE = "shapes.geojson", "candidates.csv", "clusters.json"
 # Stands in for the input of a fit that was made on an object in memory.
 UNSAVED_INPUT = "your_section.h5ad"
 
@@ -24,6 +24,8 @@ def input_files(result: Result) -> dict[str, bytes]:
         files[CANDIDATES_FILE] = csv_bytes(
             pd.DataFrame(list(result.settings.edges), columns=["parent", "child"])
         )
+    if result.settings.named_clusters is not None:
+        files[CLUSTERS_FILE] = result.settings.named_clusters.encode()
     return files
 
 
@@ -39,6 +41,8 @@ def python_lines(result: Result) -> str:
     for chosen in (result.section.options, result.settings):
         values = {spec.name: (getattr(chosen, spec.name), spec.default) for spec in fields(chosen)}
         options |= {name: value for name, (value, default) in values.items() if value != default}
+    if "named_clusters" in options:
+        options["named_clusters"] = CLUSTERS_FILE
     arguments = [repr(_input(result)), *(f"{name}={_listed(value)!r}" for name, value in options.items())]
     return (
         "import bmw_explorer\n\nresult = bmw_explorer.fit(\n"
@@ -48,7 +52,7 @@ def python_lines(result: Result) -> str:
 
 
 def fit_flags(settings: Settings) -> list[str]:
-    """The words of a command line that give `settings`. Candidate edges are in `CANDIDATES_FILE`."""
+    """The words of a command line that give `settings`. Edges and named clusters are in files."""
     words = []
     for spec in fields(settings):
         value = getattr(settings, spec.name)
@@ -59,6 +63,8 @@ def fit_flags(settings: Settings) -> list[str]:
             continue
         if spec.name == "edges":
             value = CANDIDATES_FILE
+        elif spec.name == "named_clusters":
+            value = CLUSTERS_FILE
         elif isinstance(value, tuple):
             # A trailing comma keeps a lone gene named 12 or "all" from being read as a count.
             ending = "," if spec.name in GENE_CHOICES and len(value) == 1 else ""

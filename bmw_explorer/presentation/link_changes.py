@@ -8,7 +8,7 @@ import pandas as pd
 
 from bmw_explorer.analysis.modules import GeneModules
 from bmw_explorer.presentation.network import OPENING_GENES, Network, Shown, network_of
-from bmw_explorer.results.result import Result, believed, clear_of_zero
+from bmw_explorer.results.result import Result, clear_of_zero
 
 SIDES = ("first", "second")
 CHANGES = ("stays", "goes", "appears", "reverses")
@@ -31,8 +31,8 @@ class LinkChanges:
     def table(self) -> pd.DataFrame:
         """One row for each pair that is a link in either fit, the strongest first.
 
-        For each side there is the value, its interval, the probability, whether it is a link, and its `row`
-        in that fit's links. They are NaN, false and −1 for a pair that was no candidate there.
+        For each side there is the value, its interval, the probability, the verdict, whether it is a link,
+        and its `row` in that fit's links. They are NaN, false and −1 for a pair that was no candidate there.
         """
         table = self._side(self.first, "first").join(self._side(self.second, "second"), how="outer")
         for side in SIDES:
@@ -52,16 +52,15 @@ class LinkChanges:
         return table.sort_values("strength", key=np.abs, ascending=False, kind="stable", ignore_index=True)
 
     def _side(self, result: Result, side: str) -> pd.DataFrame:
-        links, measure = result.links, self.measure
+        network, measure = network_of(result, self.measure), self.measure
+        links = network.edges
         ends = np.sort(self.genes.get_indexer(result.modelled_genes)[result.link_ends], axis=1)
-        is_link = believed(links)
-        if measure == "across_cells":
-            is_link &= clear_of_zero(links, measure)
         table = pd.DataFrame(
             {
                 **{f"{side}{end}": links[f"{measure}{end}"] for end in ("", "_low", "_high")},
                 f"{side}_probability": links["probability"],
-                f"{side}_is_link": is_link,
+                f"{side}_verdict": links["verdict"],
+                f"{side}_is_link": ~network.doubtful,
                 f"{side}_row": np.arange(len(links)),
             }
         )

@@ -1,11 +1,13 @@
-"""Three ways to doubt the links, each a comparison of two columns of a network's table."""
+"""Three checks on the probabilities, each a comparison of two columns of a result's edges."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
 
-NOT_SAMPLED = "This check needs link probabilities. Switch them on in the settings, and fit again."
+from bmw_explorer.results.result import Result
+
+NOT_SAMPLED = "This check needs probabilities. Switch them on in the settings, and fit again."
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,19 @@ class LinkCheck:
     def sentence(self, edges: pd.DataFrame) -> str:
         if edges["probability"].isna().all():
             return NOT_SAMPLED
-        return self.finding(edges) if self.possible(edges) else "This fit has no figures for this check."
+        if not self.possible(edges):
+            return "This fit has no figures for this check."
+        approximation = edges.attrs.get("approximation")
+        return self.finding(edges) + (
+            f" The sampler is approximate: {approximation}" if approximation else ""
+        )
+
+
+def checked_table(result: Result) -> pd.DataFrame:
+    """The result's edges, with the names and the value of each one's link."""
+    table = result.edges.reset_index(drop=True).assign(**result.links[["gene_a", "gene_b", "in_cell"]])
+    table.attrs = {"approximation": str(result.info.get("sampler", {}).get("approximation", ""))}
+    return table
 
 
 def _explained_away(edges: pd.DataFrame) -> str:
@@ -35,7 +49,7 @@ def _explained_away(edges: pd.DataFrame) -> str:
 def _half_prior(edges: pd.DataFrame) -> str:
     probable = edges[edges["probability"] >= 0.5]
     kept = (probable["probability_half_prior"] >= 0.5).sum()
-    return f"Of {len(probable):,} probable links, {kept:,} stay probable when the prior is halved."
+    return f"Of {len(probable):,} probable pairs, {kept:,} stay probable when the prior is halved."
 
 
 def _halves(edges: pd.DataFrame) -> str:
@@ -43,7 +57,7 @@ def _halves(edges: pd.DataFrame) -> str:
         axis=1
     )
     return (
-        f"Of {len(found):,} probable links, {(found == 2).sum():,} are found again in both halves of the "
+        f"Of {len(found):,} probable pairs, {(found == 2).sum():,} are found again in both halves of the "
         f"section, and {(found == 1).sum():,} in one."
     )
 

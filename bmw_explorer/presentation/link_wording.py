@@ -1,19 +1,29 @@
 """Links in words and in rounded figures. Every view rounds through here, so a link reads the same in all."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.analysis.echoes import looks_like_dilution
+from bmw_explorer.analysis.counting import NOT_FREE_OF_DEPTH
+from bmw_explorer.analysis.dominance import dominant_gene
 from bmw_explorer.analysis.group_links import GroupLinks
 from bmw_explorer.analysis.local_links import has_surprise
-from bmw_explorer.analysis.modules import GeneModules
 from bmw_explorer.names import counted
 from bmw_explorer.presentation.link_changes import SIDES
-from bmw_explorer.presentation.network import Network
-from bmw_explorer.presentation.wording import decimal, found_in_halves, with_interval
+from bmw_explorer.presentation.network import (
+    ARTEFACT,
+    FIRM,
+    MOST_DRAWN,
+    NO_LINK,
+    TENTATIVE,
+    LinkFilter,
+    Network,
+    Shown,
+)
+from bmw_explorer.presentation.wording import decimal, with_interval
 from bmw_explorer.results.result import MEASURES, Result
 
 PLACES = {"in_cell": 2, "across_cells": 3}
@@ -23,20 +33,8 @@ LINK_MEANING = {
     "across_cells": "A link joins a gene in one cell to another gene in its neighbours, after allowing for "
     "every other gene. That is dependence, and need not be signalling.",
 }
-MODULE_MEANING = (
-    "A module is a set of linked genes that rise together: no two of them are negatively correlated. Its map "
-    "is the mean of their standardised posterior means."
-)
-# Each check that a link can fail: a word for a table, and a sentence.
-DOUBTS = {
-    "unlikely": "This pair is only a candidate: the other genes explain it well enough.",
-    "spill": "It looks like spill: transcripts given to the wrong cell leave such an echo of a link in a "
-    "cell. So does a pattern that both genes share.",
-    "echo": "It may be an echo: a link in a cell alone gives a fainter one of the other sign across cells.",
-    "runs": "The sampler's two runs disagree on it.",
-    "prior": "It is no longer probable when the prior is halved.",
-    "halves": "It is not found in both halves of the section: it may be weak, or hold in one part only.",
-}
+# What is on show down to each verdict.
+SHOWN_NOUNS = {FIRM: "firm link", TENTATIVE: "firm or tentative link", ARTEFACT: "link", NO_LINK: "candidate"}
 
 
 def link_name(link: pd.Series | dict) -> str:
@@ -54,6 +52,11 @@ def value_text(link: pd.Series | dict, measure: str, column: str | None = None) 
     return with_interval(value, low, high, partial(decimal, places=PLACES[measure]))
 
 
+def given_annotations(result: Result) -> list[str]:
+    """The cell types, if any, and whatever else was adjusted for."""
+    return list(dict.fromkeys(filter(None, [str(result.info.get("cell_types", "")), *result.adjusted_for])))
+
+
 def given_line(result: Result) -> str:
     """What the links are given, and what they may still reflect."""
     given, left = ["all other genes"], []
@@ -61,13 +64,87 @@ def given_line(result: Result) -> str:
         given.append("each cell's total count")
     else:
         left.append("cell size")
-    if result.adjusted_for:
-        given += result.adjusted_for
-        left += ["finer cell states", "segmentation errors"]
+    annotations = given_annotations(result)
+    given += annotations
+    if result.info.get("strays_removed", False):
+        return (
+            f"Links are given {_joined(given, 'and')}, and are sought in each cell's own counts. They may "
+            "still reflect finer cell states."
+        )
+    if annotations:
+        left += ["finer cell states", "stray transcripts"]
     else:
         left += ["cell types", "batches"]
-    ending = "" if result.adjusted_for else ": markers of one type will be linked"
+    ending = "" if annotations else ": markers of one type will be linked"
     return f"Links are given {_joined(given, 'and')}. They may still reflect {_joined(left, 'or')}{ending}."
+
+
+def network_caveats(result: Result) -> list[str]:
+    """What is approximate or could mislead in this result's network. Each has a short name before a colon."""
+    caveats = []
+    if result.links_from_edges:
+        caveats.append(
+            "From an older result: each link is its edge's strength, which depends on the order of the genes "
+            "and has too narrow an interval. Fit again for links that do not."
+        )
+    if result.info["stage"] == "vi":
+        caveats.append("Approximate: the strengths come from the quick variational stage.")
+    sampler = result.info.get("sampler", {})
+    if sampler.get("approximation") and sampler.get("links", "sampled") == "sampled":
+        caveats.append(f"Approximate probabilities: {sampler['approximation']}")
+    if len(result.links) and result.links["probability"].isna().all():
+        caveats.append(
+            "No probabilities: they were not worked out, so verdicts rest on the values and intervals."
+        )
+    if dominant := dominant_gene(result):
+        caveats.append(f"One gene dominates: {_arithmetic(*dominant)}")
+    if len(missing := result.info.get("missing_types", ())):
+        caveats.append(
+            f"A cell type may be missing: {counted(len(missing), 'module')} in few cells. See the modules."
+        )
+    return caveats
+
+
+def _arithmetic(gene: str, share: float) -> str:
+    return (
+        f"{gene} holds {share:.0%} of the modelled genes' counts, and so moves each cell's total. Other "
+        "genes can be linked to it by arithmetic alone."
+    )
+
+
+def shown_summary(network: Network, choice: LinkFilter, shown: Shown, measure: str = "probability") -> str:
+    """How many links are on show, and how many are hidden. `measure` names the `probability` column."""
+    eligible = network.passing(replace(choice, strength=0))
+    noun = SHOWN_NOUNS[choice.verdict] if network.judged else "link"
+    if choice.known is not None and "known" in network.edges:
+        noun = f"{'known' if choice.known else 'new'} {noun}"
+    links = counted(len(eligible), noun)
+    if network.measure == "across_cells":
+        links += " across cells"
+    if network.sampled and choice.probability:
+        links += f" with {measure} ≥ {choice.probability:g}"
+    hidden = len(np.setdiff1d(eligible, shown.links))
+    if shown.own_layout:
+        text = f"Around {' and '.join(choice.picked)}: {len(eligible) - hidden:,} of {links}."
+    elif hidden:
+        added = f", and {shown.extra} more of {choice.picked[0]}" if shown.extra else ""
+        text = f"The {len(shown.links) - shown.extra:,} strongest of {links}{added}; {hidden:,} hidden."
+    else:
+        text = f"{links}; none is hidden." if len(eligible) else f"{links}."
+    if len(shown.links) > MOST_DRAWN:
+        text += f" The strongest {MOST_DRAWN:,} are drawn."
+    if choice.moral:
+        drawn = f", of which {len(shown.moral):,} are drawn" if shown.moral_count > len(shown.moral) else ""
+        text += f" The moral graph adds {shown.moral_count:,}{drawn}."
+    return text
+
+
+def verdicts_sentence(network: Network) -> str:
+    firm, tentative, artefacts, _ = np.bincount(network.verdicts, minlength=4).tolist()
+    return (
+        f"Of {counted(len(network.edges), 'candidate')}, {firm:,} {'is' if firm == 1 else 'are'} firm, "
+        f"{tentative:,} tentative and {counted(artefacts, 'likely artefact')}."
+    )
 
 
 def map_meaning(result: Result) -> str:
@@ -81,58 +158,38 @@ def _joined(words: list[str], last: str) -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else words[0]
 
 
-def like_spill(links: pd.DataFrame) -> np.ndarray:
-    return links["like_spill"].to_numpy(bool) if "like_spill" in links else np.zeros(len(links), bool)
-
-
-def link_table(links: pd.DataFrame, shown: str = "in_cell") -> pd.DataFrame:
-    """Rows of a result's network, worded for a reader, with the doubts about the measure that is `shown`."""
+def link_table(links: pd.DataFrame) -> pd.DataFrame:
+    """Rows of a result's network, worded for a reader."""
     rows = links.to_dict("records")
-    columns = {"Link": [link_name(row) for row in rows]}
+    columns = {"Link": [link_name(row) for row in rows], "Verdict": list(links["verdict"])}
     for measure, title in MEASURES.items():
         if links[measure].notna().any():
             columns[f"{title} (90% interval)"] = [value_text(row, measure) for row in rows]
     if links["probability"].notna().any():
         columns["Probability"] = [decimal(row["probability"]) for row in rows]
-    failed = _failed(links, shown)
-    columns["Doubts"] = [", ".join(failed.columns[row]) or "none" for row in failed.to_numpy()]
+    if "points_to" in links and (links["points_to"] != "").any():
+        columns["Points to"] = [row["points_to"] or "–" for row in rows]
+    if "known" in links:
+        columns["Known"] = ["yes" if row["known"] else "no" for row in rows]
     return pd.DataFrame(columns)
-
-
-def _failed(links: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """For rows of a result's network, which of the `DOUBTS` apply. Two are about `across_cells` alone."""
-    probable = links["probability"] >= 0.5
-    checks = {
-        "unlikely": links["probability"] < 0.5,
-        "spill": like_spill(links) & (measure == "across_cells"),
-        "echo": looks_like_dilution(links) & (measure == "across_cells"),
-        "runs": links["runs_disagree"] == 1,
-        "prior": probable & (links["probability_half_prior"] < 0.5),
-        "halves": probable & np.isin(found_in_halves(links), ["one", "neither"]),
-    }
-    return pd.DataFrame(checks, links.index, dtype=bool)
-
-
-def first_doubts(links: pd.DataFrame, measure: str) -> np.ndarray:
-    """A word for each row, or none."""
-    failed = _failed(links, measure)
-    return np.where(failed.any(axis=1), failed.columns.to_numpy(object)[failed.to_numpy().argmax(axis=1)], "")
-
-
-def doubt_sentences(links: pd.DataFrame, row: int, measure: str) -> list[str]:
-    failed = _failed(links.iloc[[row]], measure).iloc[0]
-    return [sentence for doubt, sentence in DOUBTS.items() if failed[doubt]]
 
 
 def link_heading(link: pd.Series, measure: str) -> str:
     where = MEASURES[measure].lower()
-    if not link[f"{measure}_low"] * link[f"{measure}_high"] > 0:
+    if link["holds"] not in (measure, "both"):
         return f"{link_name(link)}: no clear link {where}"
     return f"{link_name(link)}: {'positive' if link[measure] > 0 else 'negative'} {where}"
 
 
-def link_sentence(links: pd.DataFrame, row: int) -> str:
-    link = links.iloc[row]
+def verdict_sentence(result: Result, link: pd.Series) -> str:
+    text = f"{link['verdict'].capitalize()}. {link['reason']}"
+    dominant = dominant_gene(result)
+    if dominant and dominant[0] in (link["gene_a"], link["gene_b"]):
+        text += f" {_arithmetic(*dominant)}"
+    return text
+
+
+def link_sentence(link: pd.Series) -> str:
     parts = [
         f"{title} {value_text(link, measure)}"
         for measure, title in MEASURES.items()
@@ -140,10 +197,36 @@ def link_sentence(links: pd.DataFrame, row: int) -> str:
     ]
     text = f"{'; '.join(parts).capitalize().replace('(', '(90% interval ', 1)}."
     if pd.notna(link["probability"]):
-        both = found_in_halves(links.iloc[[row]]) == ["both"]
-        text += f" Probability {decimal(link['probability'])}"
-        text += ", and found in both halves of the section." if both else "."
+        text += f" Probability {decimal(link['probability'])}."
+    if "known" in link:
+        text += " A known pair." if link["known"] else " Not among the known pairs."
     return text
+
+
+def removed_summary(result: Result) -> str:
+    count = len(result.info["removed_links"])
+    if not count:
+        return "Taking out stray transcripts and wrong labels removed no link."
+    return f"Taking out stray transcripts and wrong labels removed {counted(count, 'link')}."
+
+
+def removed_sentence(link: pd.Series) -> str:
+    return (
+        f"In the counts as measured it was {decimal(link['before'])}, and in the cells' own it is "
+        f"{decimal(link['after'])}. Strays or wrong labels of {link['explained_by']} explain it."
+    )
+
+
+def removed_table(removed: pd.DataFrame) -> pd.DataFrame:
+    """Rows of a result's `removed_links`, worded for a reader."""
+    rows = removed.to_dict("records")
+    columns = {
+        "Link": [link_name(row) for row in rows],
+        "As measured": [decimal(row["before"]) for row in rows],
+        "In own counts": [decimal(row["after"]) for row in rows],
+        "Explained by": list(removed["explained_by"]),
+    }
+    return pd.DataFrame(columns)
 
 
 def gene_sentence(network: Network, gene: str) -> str:
@@ -158,27 +241,9 @@ def gene_sentence(network: Network, gene: str) -> str:
     elif not count:
         text = f"{gene} has no link{where}. These are its best candidates."
     else:
-        noun = "probable link" if network.sampled else "candidate link"
-        text = f"{gene} has {counted(count, noun)}{where}."
+        firm = int((network.verdicts[candidates] == 0).sum())
+        text = f"{gene} has {counted(count, 'link')}{where}, {firm:,} firm."
     return f"{text} It is in module {module}: {network.grouping.name(module)}." if module else text
-
-
-def modules_sentence(modules: GeneModules) -> str:
-    if not modules.count:
-        return "No linked genes rise together, so there are no modules."
-    return f"{counted(modules.count, 'set')} of linked genes that rise together. Click one for its map."
-
-
-def spill_sentence(network: Network) -> str:
-    """A warning if any links across cells are on show and look like spill."""
-    rows = network.passing()
-    count = like_spill(network.edges)[rows].sum()
-    if network.measure != "across_cells" or not count:
-        return ""
-    return (
-        f"{count:,} of {len(rows):,} {'looks' if count == 1 else 'look'} like spill, as from transcripts "
-        "given to the wrong cell. The table marks them."
-    )
 
 
 def change_table(links: pd.DataFrame, names: Sequence[str], measure: str) -> pd.DataFrame:
@@ -198,15 +263,12 @@ def change_sentence(link: pd.Series, names: Sequence[str], measure: str) -> str:
 def _side_text(link: pd.Series | dict, side: str, measure: str) -> str:
     if pd.isna(link[side]):
         return "not even a candidate"
-    text = value_text(link, measure, side)
-    return (
-        text
-        if pd.isna(link[f"{side}_probability"])
-        else f"{text}, probability {decimal(link[f'{side}_probability'])}"
-    )
+    text = f"{link[f'{side}_verdict']}, {value_text(link, measure, side)}"
+    probability = link[f"{side}_probability"]
+    return text if pd.isna(probability) else f"{text}, probability {decimal(probability)}"
 
 
-def difference_sentence(measured: GroupLinks, row: int, measure: str = "in_cell") -> str:
+def difference_sentence(result: Result, measured: GroupLinks, row: int, measure: str = "in_cell") -> str:
     """Whether the link at `row` differs between the groups, in which all links were tested."""
     values, name = measured.test.estimates[0, :, row], measured.groups.name
     if measure != "in_cell":
@@ -216,10 +278,17 @@ def difference_sentence(measured: GroupLinks, row: int, measure: str = "in_cell"
     if not measured.test.differs[row]:
         return f"No clear difference by {name}, at a 5% false discovery rate."
     most, least = (measured.groups.labels[find(values)] for find in (np.nanargmax, np.nanargmin))
-    return f"It differs by {name}, at a 5% false discovery rate: highest in {most}, lowest in {least}."
+    text = f"It differs by {name}, at a 5% false discovery rate: highest in {most}, lowest in {least}."
+    return text + _depth_caveat(result)
 
 
-def differences_sentence(measured: GroupLinks) -> str:
+def _depth_caveat(result: Result) -> str:
+    """For a sentence on groups to end with. Only a fit that kept its expected counts is free of depth."""
+    counted_values = result.model == "counts" or result.info["transform"] == "normalize-log1p"
+    return f" {NOT_FREE_OF_DEPTH}" if counted_values and "bmw_expected" not in result.adata.layers else ""
+
+
+def differences_sentence(result: Result, measured: GroupLinks) -> str:
     tested, groups, count = (
         int((~np.isnan(measured.test.q_values)).sum()),
         measured.groups,
@@ -229,4 +298,5 @@ def differences_sentence(measured: GroupLinks) -> str:
         f"{count:,} of {counted(tested, 'pair')} {'differs' if count == 1 else 'differ'} among "
         f"{len(groups.labels)} groups of {groups.name}, at a 5% false discovery rate."
     )
+    text += _depth_caveat(result) if count else ""
     return f"{text} Left out: {counted(len(groups.left_out), 'small group')}." if groups.left_out else text

@@ -9,10 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bmw_engine import VERDICTS
+from bmw_explorer.analysis.link_summaries import judged_links
 from bmw_explorer.analysis.modules import GeneModules, modules_of
+from bmw_explorer.analysis.references import KnownPairs
 from bmw_explorer.presentation.network_layout import layout
-from bmw_explorer.results.result import Result, clear_of_zero
+from bmw_explorer.results.result import Result
 
+FIRM, TENTATIVE, ARTEFACT, NO_LINK = VERDICTS
 # What fits, with labels, in a laptop's window or across a printed page.
 OPENING_GENES = 80
 OPENING_LINKS = 130
@@ -27,7 +31,7 @@ MODULE_LINKS = 4
 
 @dataclass(frozen=True)
 class LinkFilter:
-    """The least probability and absolute strength shown.
+    """The least probability, absolute strength and `verdict` shown. `known` keeps the known links or the new.
 
     A single `picked` gene is shown with its strongest partners, however weak. With `focus`, only the picked
     genes and their partners are shown.
@@ -38,6 +42,8 @@ class LinkFilter:
     picked: tuple[str, ...] = ()
     focus: bool = False
     moral: bool = False
+    verdict: str = TENTATIVE
+    known: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,8 @@ class Shown:
 @dataclass(frozen=True, eq=False)
 class Network:
     """`edges` has `parent`, `child`, `probability` (NaN if nothing was sampled) and the column `measure`.
+
+    If it also has `verdict`, that says which candidates are links, and otherwise the probability does.
 
     Without `given_modules`, as for a consensus that has no cells, they are found from the links alone. The
     least strength is chosen in multiples of `step`, and the opening picture has `room` for so many genes.
@@ -94,39 +102,61 @@ class Network:
     def sampled(self) -> bool:
         return bool(self.edges["probability"].notna().any())
 
+    @property
+    def judged(self) -> bool:
+        return "verdict" in self.edges
+
     @cached_property
-    def disagree(self) -> np.ndarray:
-        """(m,) true where the sampler's two runs disagree."""
-        if "runs_disagree" not in self.edges:
-            return np.zeros(len(self.edges), bool)
-        return self.edges["runs_disagree"].to_numpy() == 1
+    def verdicts(self) -> np.ndarray:
+        """(m,) positions in `VERDICTS`. A link that holds only by the other measure is no link here."""
+        if not self.judged:
+            unlikely = self.edges["probability"].to_numpy(float) < 0.5
+            return np.where(unlikely, VERDICTS.index(NO_LINK), VERDICTS.index(FIRM))
+        verdicts = pd.Index(VERDICTS).get_indexer(self.edges["verdict"])
+        if "holds" in self.edges:
+            verdicts[~self.edges["holds"].isin([self.measure, "both"])] = VERDICTS.index(NO_LINK)
+        return verdicts
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        """(m,) true for a pair that is in the user's file of known ones."""
+        return (
+            self.edges["known"].to_numpy(bool) if "known" in self.edges else np.zeros(len(self.edges), bool)
+        )
 
     @cached_property
     def ranked(self) -> np.ndarray:
         """All rows of `edges`, strongest first."""
         return np.argsort(-np.abs(self.strength), kind="stable")
 
-    def passing(self, probability: float = 0.5, strength: float = 0.0) -> np.ndarray:
-        """Rows of `edges`, strongest first. A link without a probability is judged by its strength alone.
+    @cached_property
+    def best_first(self) -> np.ndarray:
+        """All rows of `edges` by their verdict, and the strongest first within each."""
+        return self.ranked[np.argsort(self.verdicts[self.ranked], kind="stable")]
 
-        The probability is the pair's, so a link counts across cells only if that interval leaves zero out.
-        """
-        passes = (np.abs(self.strength) >= strength) & ~(
-            self.edges["probability"].to_numpy(float) < probability
-        )
-        if self.measure == "across_cells":
-            passes &= clear_of_zero(self.edges, self.measure)
+    def passing(self, choice: LinkFilter | None = None) -> np.ndarray:
+        """Rows of `edges`, strongest first: those that pass `choice`, or else all that count as links."""
+        if choice is None:
+            return self.ranked[~self.doubtful[self.ranked]]
+        choice = choice if isinstance(choice, LinkFilter) else LinkFilter(choice)
+        passes = np.abs(self.strength) >= choice.strength
+        # A link without a probability is not held back by it.
+        passes &= ~(self.edges["probability"].to_numpy(float) < choice.probability)
+        if self.judged:
+            passes &= self.verdicts <= VERDICTS.index(choice.verdict)
+        if choice.known is not None and "known" in self.edges:
+            passes &= self.known == choice.known
         return self.ranked[passes[self.ranked]]
 
     @cached_property
     def doubtful(self) -> np.ndarray:
         """(m,) true for the candidates that do not count as links."""
-        return ~np.isin(np.arange(len(self.edges)), self.passing())
+        return self.verdicts > VERDICTS.index(TENTATIVE)
 
-    def partners(self, gene: str, probability: float = 0.5) -> np.ndarray:
-        """Rows of a gene's strongest links or, if none passes, of its best few candidates."""
-        rows = self.touching(self.passing(probability), (gene,))[:PARTNERS]
-        return rows if len(rows) else self.touching(self.ranked, (gene,))[:FALLBACK_PARTNERS]
+    def partners(self, gene: str, choice: LinkFilter) -> np.ndarray:
+        """Rows of a gene's strongest links, however weak, or if none passes, of its best few candidates."""
+        rows = self.touching(self.passing(replace(choice, strength=0)), (gene,))[:PARTNERS]
+        return rows if len(rows) else self.touching(self.best_first, (gene,))[:FALLBACK_PARTNERS]
 
     def touching(self, rows: np.ndarray, genes: tuple[str, ...]) -> np.ndarray:
         """Those of `rows` that have one of `genes` at an end."""
@@ -134,21 +164,25 @@ class Network:
 
     @cached_property
     def opening(self) -> LinkFilter:
-        """The lowest strength, in whole steps, that still leaves a readable picture."""
-        rows = self.passing()
+        """The firm links, if there are any, down to the lowest strength that leaves a readable picture."""
+        choice = LinkFilter()
+        if self.judged:
+            firm = (self.verdicts == VERDICTS.index(FIRM)).any()
+            choice = LinkFilter(probability=0, verdict=FIRM if firm else TENTATIVE)
+        rows = self.passing(choice)
         size = np.abs(self.strength[rows])
         first_mention = np.sort(np.unique(self.ends[rows], return_index=True)[1] // 2)
         links = min(OPENING_LINKS * self.room // OPENING_GENES, 2 * len(self.genes))
         count = min([links, *first_mention[self.room : self.room + 1]])
         least = OPENING_STEPS * self.step
-        if not len(rows) or size[0] < least:
+        if self.judged or not len(rows) or size[0] < least:
             least = 0.0
         if count < len(rows):
             least = max(least, min(size[count] // self.step + 1, size[0] // self.step) * self.step)
-        return LinkFilter(strength=round(float(least), 6))
+        return replace(choice, strength=round(float(least), 6))
 
     def show(self, choice: LinkFilter) -> Shown:
-        passing = self.passing(choice.probability, choice.strength)
+        passing = self.passing(choice)
         rows, centre = self._chosen(choice, passing)
         ends = self.ends[rows[:MOST_DRAWN]]
         weight = np.bincount(
@@ -166,7 +200,7 @@ class Network:
         """The rows to show, given those that pass, and the genes that are shown even without a link."""
         centre = np.flatnonzero(self.genes.isin(choice.picked))
         if len(centre) == 1 or choice.focus:
-            added = [self.partners(gene, choice.probability) for gene in self.genes[centre]]
+            added = [self.partners(gene, choice) for gene in self.genes[centre]]
             between = np.flatnonzero(np.isin(self.ends, centre).all(axis=1))
             rows = self.ranked[np.isin(self.ranked, np.concatenate([rows, between, *added]))]
         if choice.focus and len(centre):
@@ -188,13 +222,13 @@ class Network:
         """The given modules, or Louvain communities of each gene's strongest positive links."""
         if self.given_modules is not None:
             return self.given_modules
-        rows = self.passing(strength=self.opening.strength / 2)
-        rows = self._strongest_of_each(rows[(self.strength[rows] > 0) & ~self.disagree[rows]], MODULE_LINKS)
+        rows = self.passing(replace(self.opening, strength=self.opening.strength / 2))
+        rows = self._strongest_of_each(rows[self.strength[rows] > 0], MODULE_LINKS)
         graph = nx.Graph()
         for (one, other), strength in zip(self.ends[rows].tolist(), self.strength[rows], strict=True):
             graph.add_edge(one, other, weight=strength**2 + 1e-12)
         groups = nx.community.louvain_communities(graph, seed=0) if len(rows) else []
-        opened = set(self.ends[self.passing(strength=self.opening.strength)].ravel().tolist())
+        opened = set(self.ends[self.passing(self.opening)].ravel().tolist())
         numbers = np.zeros(len(self.genes), int)
         for number, group in enumerate(sorted(groups, key=lambda g: (-len(g & opened), -len(g), min(g))), 1):
             numbers[list(group)] = number
@@ -214,11 +248,11 @@ class Network:
     def positions(self) -> np.ndarray:
         """(p, 2) within `network_layout.FRAME`. They do not depend on any filter."""
         rows = self._strongest_of_each(self.passing(), 2)
-        opened = self.ends[self.passing(strength=self.opening.strength)[: 2 * OPENING_LINKS]]
+        opened = self.ends[self.passing(self.opening)[: 2 * OPENING_LINKS]]
         return layout(opened, self.ends[rows], self.strength[rows] ** 4, self.modules)
 
     def graph(self, rows: np.ndarray | None = None) -> nx.Graph:
-        """Undirected, with every gene, and every column of the chosen edges (by default the probable)."""
+        """Undirected, with every gene, and every column of the chosen edges (by default the links)."""
         graph = nx.Graph()
         for gene, module, (x, y) in zip(
             self.genes, self.modules.tolist(), self.positions.tolist(), strict=True
@@ -244,19 +278,26 @@ def moral_pairs(ends: np.ndarray, genes: int) -> np.ndarray:
     return pairs[~np.isin(pairs @ [genes, 1], np.sort(ends, axis=1) @ [genes, 1])]
 
 
-_NETWORKS: WeakKeyDictionary[Result, dict[str, Network]] = WeakKeyDictionary()
+_NETWORKS: WeakKeyDictionary[Result, dict[tuple[str, KnownPairs | None], Network]] = WeakKeyDictionary()
 
 
-def network_of(result: Result, measure: str = "in_cell") -> Network:
+def network_of(result: Result, measure: str = "in_cell", known: KnownPairs | None = None) -> Network:
     """The same object for as long as the result lives, so that the page and the exports share one layout.
 
-    Its table has the columns of the result's links, and after them those of its edges.
+    Its table has the columns of the result's links, and after them those of its edges, whose probability is
+    `edge_probability`. With `known`, a last column says which pairs are among them.
     """
     networks = _NETWORKS.setdefault(result, {})
-    if "in_cell" not in networks:
-        links, edges = result.links, result.edges.reset_index(drop=True)
-        table = links.join(edges[edges.columns.difference(links.columns, sort=False)])
-        networks["in_cell"] = Network(result.modelled_genes, table, "in_cell", modules_of(result))
-    if measure not in networks:
-        networks[measure] = replace(networks["in_cell"], measure=measure, step=ACROSS_STEP)
-    return networks[measure]
+    if (measure, known) not in networks:
+        if known is not None:
+            plain = network_of(result, measure)
+            network = replace(plain, edges=plain.edges.assign(known=known.among(result).holds(plain.ends)))
+        elif measure != "in_cell":
+            network = replace(network_of(result), measure=measure, step=ACROSS_STEP)
+        else:
+            links, edges = judged_links(result), result.edges.reset_index(drop=True)
+            edges = edges.rename(columns={"probability": "edge_probability"})
+            table = links.join(edges[edges.columns.difference(links.columns, sort=False)])
+            network = Network(result.modelled_genes, table, measure, modules_of(result))
+        networks[measure, known] = network
+    return networks[measure, known]

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bmw_engine import VERDICTS
+from bmw_explorer.analysis.link_summaries import judged_links
+from bmw_explorer.analysis.references import KnownPairs
 from bmw_explorer.presentation.network import network_of
-from bmw_explorer.results.result import MEASURES, METHODS, Result, believed
+from bmw_explorer.results.result import MEASURES, METHODS, Result
 
 GENE_COLUMNS = ("gene", "gene_a", "gene_b", "gene_c", "parent", "child", "source", "partner")
 
@@ -30,21 +33,35 @@ def association(strength: pd.Series) -> np.ndarray:
     return np.where(strength < 0, "negative", "positive")
 
 
+def with_known(result: Result, table: pd.DataFrame, known: KnownPairs | None) -> pd.DataFrame:
+    """A table of pairs of modelled genes, with a column that says which of them are `known`."""
+    if known is None:
+        return table
+    names = ("gene_a", "gene_b") if "gene_a" in table else ("parent", "child")
+    ends = np.column_stack([result.genes.get_indexer(table[name]) for name in names])
+    return table.assign(known=known.among(result).holds(ends))
+
+
 def links_table(result: Result) -> pd.DataFrame:
-    """Every candidate pair: the probable first, and the strongest of them at the top."""
-    links, modules = result.links, network_of(result).modules[result.link_ends]
+    """Every candidate pair, by its verdict: the firm first, and the strongest of them at the top."""
+    links, modules = judged_links(result), network_of(result).modules[result.link_ends]
     table = links.assign(
         module=np.where(modules[:, 0] == modules[:, 1], modules[:, 0], 0),
         from_edges=result.links_from_edges,
     )
     strength = links[list(MEASURES)].abs().max(axis=1)
-    return with_ids(result, table.iloc[np.lexsort((-strength, ~believed(links)))])
+    return with_ids(
+        result, table.iloc[np.lexsort((-strength, pd.Index(VERDICTS).get_indexer(links["verdict"])))]
+    )
 
 
 def edge_table(result: Result) -> pd.DataFrame:
-    """Every candidate, with its sign in words, since b and c have the opposite one."""
+    """Every candidate, with its link's verdict, and its sign in words, as b and c have the opposite one."""
     edges = result.edges.reset_index(drop=True)
-    return with_ids(result, edges.assign(association=association(edges["strength"])))
+    return with_ids(
+        result,
+        edges.assign(association=association(edges["strength"]), verdict=judged_links(result)["verdict"]),
+    )
 
 
 def gene_table(result: Result) -> pd.DataFrame:
@@ -78,8 +95,11 @@ def cell_table(cells: pd.Index, xy: np.ndarray) -> pd.DataFrame:
 def map_table(result: Result, gene: str) -> pd.DataFrame:
     """One row for each cell. Where `predicted` is true the fit saw no value, and `mean` is a prediction."""
     layers = ["observed", "mean", "sd", "residual", "held_out", "predicted"]
-    if "bmw_rate" in result.adata.layers:
-        layers.append("rate")
+    layers += [
+        name
+        for name in ("rate", "level", "level_sd", "counts", "own")
+        if f"bmw_{name}" in result.adata.layers
+    ]
     table = cell_table(result.adata.obs_names, result.xy)
     return table.assign(**{layer: result.layer(layer, gene) for layer in layers})
 

@@ -7,18 +7,6 @@ import pandas as pd
 
 from tests.browser import plots
 from tests.browser.plots import links_of, plot, table_rows
-from tests.results.linked import linked_section
-
-
-def fitted_in_the_page(serve, visit, folder):
-    """The section of known links, fitted without its cell types, with the Network tab in front."""
-    linked_section().write_h5ad(path := folder / "linked.h5ad")
-    page = visit(serve(path).url)
-    page.maps()
-    page.press("Fit")
-    page.tab("Network")
-    page.see("with probability ≥ 0.5")
-    return page
 
 
 def row_of(network, genes):

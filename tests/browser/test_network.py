@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -13,7 +14,6 @@ from bmw_explorer.presentation.wording import decimal
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
 from tests.browser.networks import (
-    fitted_in_the_page,
     listed,
     name,
     places,
@@ -22,8 +22,9 @@ from tests.browser.networks import (
     shows,
 )
 from tests.browser.plots import click, gene_spot, link_spot, links_of, plot, table_rows
-from tests.results.linked import ACROSS, MARKERS, ONE_SIDED
+from tests.results.linked import ACROSS, EVERYWHERE, MARKERS, ONE_SIDED, linked_fit, write_references
 
+EVERYTHING = LinkFilter(probability=0, verdict="no link")
 # The centre and half the size of each label, as the browser measures its text.
 LABEL_BOXES = """() => {
     const view = [...Bokeh.index.all_views()].find(view => view.model.name == "labels")
@@ -38,16 +39,18 @@ LABEL_BOXES = """() => {
 
 
 @pytest.fixture(scope="module")
-def opened(serve, visit_once, tmp_path_factory):
-    return fitted_in_the_page(serve, visit_once, tmp_path_factory.mktemp("linked"))
+def result(made_once):
+    return read_result(linked_fit(made_once))
 
 
 @pytest.fixture(scope="module")
-def network(opened):
-    opened.tab("Export")
-    result = read_result(opened.download("Result (.h5ad)"))
-    opened.tab("Network")
+def network(result):
     return network_of(result)
+
+
+@pytest.fixture(scope="module")
+def opened(serve, visit_once, made_once):
+    return plots.open_tab(visit_once(serve(linked_fit(made_once)).url), "Network")
 
 
 @pytest.fixture
@@ -63,29 +66,29 @@ def test_it_opens_readable_and_says_what_the_links_are_given(page):
     assert sorted(drawn["labels"]["text"]) == sorted(drawn["genes"]["gene"])
     centres, halves = np.hsplit(np.array(page.page.evaluate(LABEL_BOXES)), 2)
     assert (np.abs(centres[:, None] - centres) < halves[:, None] + halves).all(axis=2).sum() == len(centres)
+    assert set(drawn["links"]["tip1"]) == {"firm"}
     page.see("They may still reflect cell types")
     expect(page.page.get_by_role("combobox", name=re.compile("^(Find a )?gene$", re.I))).to_have_count(1)
     page.hover(*gene_spot(drawn, MARKERS[0]), "Links shown")
     plots.check_look(page, "network")
 
 
-def test_sliders_filter_while_the_layout_holds_still(page, network):
+def test_the_filters_work_while_the_layout_holds_still(page, network):
+    firm = network.opening
     plots.slide(page, "Least strength", 0.6)
     before = plot(page, "network", lambda drawn: 0 < len(links_of(drawn)) < 6)
-    page.see(f"; {len(network.passing()) - len(links_of(before))} hidden")
+    page.see(f"; {len(network.passing(firm)) - len(links_of(before))} hidden")
     plots.slide(page, "Least strength", 0)
-    after = shows(page, network, LinkFilter())
-    assert places(before).items() < places(after).items()
-    plots.slide(page, "Least probability", 0)
-    everything = shows(page, network, LinkFilter(probability=0))
-    assert everything["links"]["dash"].count("dotted") == network.doubtful.sum()
+    assert places(before).items() < places(shows(page, network, firm)).items()
+    page.choose("Show", "All candidates")
+    lines = pd.DataFrame(shows(page, network, EVERYTHING)["links"])
+    assert (lines["dash"] == "dotted").sum() == network.doubtful.sum() > 0
+    assert lines["alpha"][lines["tip1"] == "no link"].max() < lines["alpha"][lines["tip1"] == "firm"].min()
     plots.switch(page, "Moral graph")
-    count = network.show(LinkFilter(probability=0, moral=True)).moral_count
+    count = network.show(replace(EVERYTHING, moral=True)).moral_count
     plot(page, "network", lambda drawn: len(drawn["moral"]["x0"]) == count > 0)
-    page.reload()
-    assert len(shows(page, network, LinkFilter(probability=0))["moral"]["x0"]) == count
-    page.press("Reset")
-    shows(page, network, network.opening)
+    plots.slide(page, "Least probability", 1)
+    shows(page, network, replace(EVERYTHING, probability=1))
 
 
 def test_a_clicked_link_fills_the_screen_and_reads_the_same_everywhere(page, network):
@@ -94,6 +97,7 @@ def test_a_clicked_link_fills_the_screen_and_reads_the_same_everywhere(page, net
     page.hover(*link_spot(drawn, place), value_text(link, "in_cell"))
     click(page, link_spot(drawn, place))
     page.see(f"{name(network, row)}: positive in a cell")
+    page.see(f"Firm. {link['reason']}")
     page.see(f"In a cell {decimal(link['in_cell'])} (90% interval {decimal(link['in_cell_low'])}")
     expect(page.page.locator(".tabulator-selected").filter(visible=True)).to_contain_text(
         decimal(link["in_cell"])
@@ -128,7 +132,7 @@ def test_a_chosen_gene_has_its_partners_and_the_table_follows_it(page, network):
     page.show_gene(gene)
     page.maps(1, gene)
     drawn = plot(page, "network", lambda drawn: drawn["rings"]["x"])
-    assert {name(network, row) for row in network.partners(gene)} <= set(links_of(drawn))
+    assert {name(network, row) for row in network.partners(gene, network.opening)} <= set(links_of(drawn))
     expect(listed(page, [gene])).to_have_count(len(network.touching(network.ranked, (gene,))))
     expect(table_rows(page)).to_have_count(listed(page, [gene]).count())
     plots.switch(page, "Neighbours only")
@@ -161,31 +165,69 @@ def test_a_module_shows_its_genes_and_its_map(page, network):
     listed(page, [network.grouping.name(module)]).click()
     page.see(", ".join(network.members(module)))
     page.maps(2, f"Module {module}")
-    page.reload()
-    page.maps(2, f"Module {module}")
     assert f"Module {module}" in saved_table(page, "CSV")
 
 
-def test_links_across_cells_come_back_after_a_reload(page, network):
+def test_known_pairs_are_marked_and_filtered_and_gene_sets_name_a_module(page, network, tmp_path):
+    sets, pairs = write_references(tmp_path)
+    page.upload("Known pairs", pairs)
+    page.see("4 of 25 modelled genes are in pairs.tsv, 4 matched across letter case")
+    expect(listed(page, EVERYWHERE)).to_contain_text("yes")
+    plot(page, "network", lambda drawn: len(drawn["known"]["x"]) == 1)
+    plots.check_look(page, "known")
+    page.press("Known")
+    plot(page, "network", lambda drawn: links_of(drawn) == [" – ".join(EVERYWHERE)])
+    assert list(saved_table(page, "CSV")["known"]) == [True]
+    page.press("New")
+    expect(table_rows(page)).to_have_count(len(network.passing(network.opening)) - 1)
+    page.press("Modules")
+    (tmp_path / "empty.gmt").write_text("\n\n")
+    page.upload("Gene sets", tmp_path / "empty.gmt")
+    page.see("empty.gmt")
+    page.upload("Gene sets", sets)
+    listed(page, ["Marks the type"]).click()
+    page.see("Rich in Marks the type (3 of 3 modelled genes")
+    page.maps(2, "Module")
+    plots.check_look(page, "module")
+    page.reload()
+    page.see("Rich in Marks the type (3 of 3 modelled genes")
+    page.maps(2, "Module")
+    page.press("Forget sets.gmt")
+    expect(listed(page, ["Marks the type"])).to_have_count(0)
+    page.press("Network")
+    page.see("new firm links")
+    page.press("Links")
+    page.press("Forget pairs.tsv")
+    shows(page, network, network.opening)
+
+
+def test_a_link_across_cells_and_every_choice_come_back_after_a_reload(page, result):
+    network = network_of(result, "across_cells")
     page.press("Across cells")
-    page.see(
-        "links across cells" if len(replace(network, measure="across_cells").passing()) > 1 else "link across"
-    )
+    page.see(re.compile("firm links? across cells"))
     expect(table_rows(page).first).to_contain_text(ACROSS[1])
+    page.choose("Show", "All candidates")
+    plots.switch(page, "Moral graph")
+    shows(page, network, EVERYTHING)
     table_rows(page).first.click()
-    for _ in range(2):
+    page.press("Checks")
+    page.press("Halves")
+    for reloaded in (False, True):
+        page.see(re.compile(r"\d+ are found again in both halves"))
         page.see(f"{name(network, row_of(network, ACROSS))}: positive across cells")
         page.maps(2, "Both genes")
         assert min(plot(page, "groups", lambda drawn: drawn["dots"]["x"])["dots"]["low"]) > 0
-        if not _:
+        if not reloaded:
             page.reload()
     page.press("Network")
+    moral = shows(page, network, EVERYTHING)["moral"]
+    assert len(moral["x0"]) == network.show(replace(EVERYTHING, moral=True)).moral_count
     assert saved_table(page, "CSV")["across_cells"][0] > 0.05
 
 
-def test_the_table_sorts_and_the_checks_pick_a_link(page, network):
-    edges, shown = network.edges, network.show(network.opening).links
-    lowest = edges.loc[shown[network.strength[shown].argmin()]]
+def test_the_table_sorts_and_the_checks_pick_a_link(page, network, result):
+    edges, shown = result.edges, network.show(network.opening).links
+    lowest = network.edges.loc[shown[network.strength[shown].argmin()]]
     page.page.locator(".tabulator-col-title", has_text="In cell").filter(visible=True).click()
     expect(table_rows(page).first).to_contain_text(lowest["gene_a"] + lowest["gene_b"])
     table_rows(page).first.click()
@@ -196,10 +238,6 @@ def test_the_table_sorts_and_the_checks_pick_a_link(page, network):
     page.see(
         f"{((edges['probability'] >= 0.5) & (edges['probability_half_prior'] >= 0.5)).sum()} stay probable"
     )
-    page.press("Halves")
-    page.see(re.compile(r"\d+ are found again in both halves"))
-    page.reload()
-    page.see(re.compile(r"\d+ are found again in both halves"))
     page.press("Screen")
     page.see(f"explains away {(edges['probability'] < 0.5).sum()}")
     row = int(edges["screen"].argmax())

@@ -6,8 +6,8 @@ from tests.exports.fitted import awkward_fit
 
 
 @pytest.fixture(scope="session")
-def result_file(tmp_path_factory):
-    return awkward_fit(tmp_path_factory.mktemp("awkward"))
+def result_file(made_once):
+    return made_once("awkward", awkward_fit) / "result.h5ad"
 
 
 @pytest.fixture(scope="session")

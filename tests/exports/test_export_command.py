@@ -67,10 +67,13 @@ def test_graphml_has_every_gene_link_and_attribute(exported, result):
     assert not graph.is_directed()
     assert list(graph) == list(result.genes)
     assert graph.number_of_edges() == len(result.edges)
-    for edge in result.edges.to_dict("records"):
+    for edge in result.edges.rename(columns={"probability": "edge_probability"}).to_dict("records"):
         assert edge.items() <= graph.edges[edge["parent"], edge["child"]].items()
     for link in result.links.to_dict("records"):
-        assert graph.edges[link["gene_a"], link["gene_b"]]["in_cell"] == link["in_cell"]
+        assert (
+            graph.edges[link["gene_a"], link["gene_b"]].items()
+            >= pd.Series(link)[["in_cell", "probability", "verdict", "reason"]].to_dict().items()
+        )
     assert {"name", "module", "module_name", "x", "y", "bmw_range"} <= set(graph.nodes[MARKUP])
     tags = [part.tag.split("}")[1] for part in ElementTree.parse(exported / "graph.graphml").find("{*}graph")]
     assert [tag for tag, _ in itertools.groupby(tags)] == ["data", "node", "edge"]

@@ -110,16 +110,17 @@ def test_tables_mark_predictions_and_give_the_scores_again(catalogue, result):
         )
 
 
-def test_the_network_figure_follows_the_filter_and_marks_doubts(result):
+def test_the_network_figure_follows_the_filter_and_shows_verdicts(result):
     adata = result.adata.copy()
-    adata.uns["bmw"]["links"] = result.links.assign(runs_disagree=True)
-    adata.uns["bmw"]["sampler"]["approximation"] = "a shortcut was taken."
+    adata.uns["bmw"]["links"] = result.links.assign(verdict="tentative", holds="in_cell")
+    adata.uns["bmw"]["sampler"] |= {"approximation": "a shortcut was taken.", "links": "sampled"}
     doubted = Result(adata)
     network = network_of(doubted)
+    assert network.opening.verdict == "tentative"
     strongest = network.edges.iloc[network.passing()[0]]
-    plot = Catalogue(doubted).network(LinkFilter(strength=abs(strongest["in_cell"])))
+    plot = Catalogue(doubted).network(LinkFilter(0, abs(strongest["in_cell"])))
     words = texts(plot.content("svg"))
     assert set(words) & set(result.genes) == {strongest["parent"], strongest["child"]}
-    assert "The two runs disagree" in words
+    assert {"Firm", "Tentative"} & set(words) == {"Tentative"}
     assert "Approximate probabilities" in " ".join(filter(None, words))
-    assert len(plot.table()) == 1
+    assert list(plot.table()["verdict"]) == ["tentative"]

@@ -13,13 +13,23 @@ from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.presentation.link_changes import LinkChanges
 from bmw_explorer.presentation.link_wording import given_line, rounded
+from bmw_explorer.presentation.network import network_of
 from bmw_explorer.presentation.tables import GENE_COLUMNS
 from bmw_explorer.presentation.wording import decimal
-from bmw_explorer.results.result import Result, believed, read_result
+from bmw_explorer.results.result import Result, read_result
 from tests.exports.test_export_command import Page
 from tests.exports.test_figures import texts
 from tests.factories import geojson
-from tests.results.linked import ACROSS, EVERYWHERE, GENES, MARKERS, ONE_SIDED, UNMODELLED, linked_section
+from tests.results.linked import (
+    ACROSS,
+    EVERYWHERE,
+    GENES,
+    MARKERS,
+    ONE_SIDED,
+    UNMODELLED,
+    linked_fit,
+    linked_section,
+)
 from tests.results.test_result import RELEASED, WIDELY_READ, encodings_in
 
 MODELLED = [gene for gene in GENES if gene != UNMODELLED]
@@ -36,9 +46,7 @@ def strip(start, end, role):
 
 def fitted(*features, **options):
     shapes = {"type": "FeatureCollection", "features": list(features)}
-    return Result(
-        fit(linked_section(), shapes=shapes if features else None, genes=MODELLED, sweeps=60, **options)
-    )
+    return Result(fit(linked_section(), shapes=shapes if features else None, genes=MODELLED, **options))
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +74,7 @@ def test_the_links_come_strongest_first_with_identifiers(full, folder):
     links = pd.read_csv(folder / "links.csv")
     assert pairs(links)[0] == set(EVERYWHERE)
     assert sorted(map(sorted, pairs(links)[:3])) == sorted(map(sorted, (EVERYWHERE, ONE_SIDED, ACROSS)))
+    assert list(links["verdict"][:3]) == ["firm"] * 3
     assert len(links) == len(full.links)
     ids = linked_section().var["gene_ids"]
     without_genes = set()
@@ -116,24 +125,9 @@ def test_the_report_says_what_the_links_are_given(full, folder):
 
 
 def test_a_result_without_links_exports_every_released_file_and_column(tmp_path):
-    assert (
-        main(
-            [
-                "export",
-                str(RELEASED),
-                "--out",
-                str(tmp_path),
-                "--format",
-                "svg",
-                "--dpi",
-                "50",
-                "--genes",
-                "g0",
-            ]
-        )
-        == 0
-    )
-    assert list(pd.read_csv(tmp_path / "edges.csv")) == RELEASED_EDGES
+    options = ["--format", "svg", "--dpi", "50", "--genes", "g0"]
+    assert main(["export", str(RELEASED), "--out", str(tmp_path), *options]) == 0
+    assert list(pd.read_csv(tmp_path / "edges.csv")) == [*RELEASED_EDGES, "verdict"]
     assert set(pd.read_csv(tmp_path / "figures" / "network.csv")) >= set(RELEASED_EDGES)
     assert set(pd.read_csv(tmp_path / "genes.csv")) >= {
         "gene",
@@ -141,16 +135,23 @@ def test_a_result_without_links_exports_every_released_file_and_column(tmp_path)
         "links",
         *read_result(RELEASED).adata.var,
     }
-    assert pd.read_csv(tmp_path / "links.csv")["from_edges"].all()
+    links = pd.read_csv(tmp_path / "links.csv")
+    assert links["from_edges"].all()
+    assert links["verdict"][0] == "firm"
+    assert links["reason"].notna().all()
     assert "From an older result" in Page(tmp_path / "report.html").text
 
 
-def test_the_types_explain_their_markers_links_and_leave_the_others(full):
-    plain = fitted()
+def test_the_types_explain_their_markers_links_and_leave_the_others(full, made_once):
+    plain = read_result(linked_fit(made_once))
     changes = LinkChanges(plain, full)
     table = changes.table
     assert len(table) == len(
-        {frozenset(pair) for fit in (plain, full) for pair in pairs(fit.links[believed(fit.links)])}
+        {
+            frozenset(pair)
+            for fit in (plain, full)
+            for pair in pairs(fit.links.iloc[network_of(fit).passing()])
+        }
     )
     assert set(table["change"][table["gene_a"].isin(MARKERS)]) == {"goes"}
     assert table["change"][pairs(table).index(set(EVERYWHERE))] == "stays"

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -63,6 +64,26 @@ def test_a_picked_gene_always_has_its_strongest_partners_or_else_its_best_candid
         network.touching(network.ranked, (hidden,))[:8]
     )
     assert distance.pdist(shown.positions[shown.genes]).min() > 40
+
+
+def test_verdicts_decide_what_opens_and_what_counts_as_a_link():
+    rows = [(*pair, 0.5 - place / 20, 1.0) for place, pair in enumerate(("AB", "BC", "CD", "DE", "EF", "AF"))]
+    edges = (
+        network_from(rows)
+        .edges.rename(columns={"strength": "in_cell"})
+        .assign(
+            verdict=["likely artefact", "tentative", "firm", "firm", "firm", "no link"],
+            holds=["in_cell", "in_cell", "both", "in_cell", "across_cells", ""],
+            known=[True, False, False, True, False, False],
+            across_cells=0.1,
+        )
+    )
+    network = Network(SMALL.genes, edges, "in_cell")
+    assert list(network.show(network.opening).links) == [2, 3]
+    assert list(network.passing()) == [1, 2, 3]
+    assert list(replace(network, measure="across_cells").passing()) == [2, 4]
+    assert shown_names(network, verdict="likely artefact")[0] == ["AB", "BC", "CD", "DE"]
+    assert [shown_names(network, known=known)[0] for known in (True, False)] == [["DE"], ["BC", "CD"]]
 
 
 def test_without_a_sampler_strength_alone_decides():

@@ -12,6 +12,7 @@ from bmw_explorer.exports.plot import FORMATS, Plot
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.parts import button
 from bmw_explorer.views.private import send
+from bmw_explorer.views.resting import awake
 
 # A file's name, and the work that gives its content.
 Download = tuple[str, Callable[[Monitor], bytes]]
@@ -72,7 +73,7 @@ class Downloader(pn.viewable.Viewer):
         with self.store.notices.reporting():
             name, work = download()
             control.loading = True
-            self.store.background.run(f"download {id(control)}", work, done, on_error=failed)
+            awake(self.store).background.run(f"download {id(control)}", work, done, on_error=failed)
 
 
 def plot_downloads(

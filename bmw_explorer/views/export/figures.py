@@ -8,11 +8,13 @@ from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.maps import MapLook, layer_table, map_figure
 from bmw_explorer.exports.plot import Plot
+from bmw_explorer.exports.stray_plots import stray_plots
 from bmw_explorer.names import shortened
 from bmw_explorer.section import Section
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.colouring import gene_layer
 from bmw_explorer.views.maps import LinkedMaps
+from bmw_explorer.views.references import references_of
 from bmw_explorer.views.tab import TITLES
 
 AS_ON_SCREEN = "Maps as in the"
@@ -39,8 +41,9 @@ def offered_plots(store: Store) -> dict[str, Plot]:
     elif store.source.section is not None:
         plots.append(_observed(store, store.source.section, store.view.gene))
     if store.fitting.result is not None:
-        catalogue = Catalogue(store.fitting.result, page_look(store))
+        catalogue = Catalogue(store.fitting.result, page_look(store), references_of(store))
         plots += [*catalogue.of_network(), *LinkPlots(catalogue).of_modules()]
+        plots += stray_plots(catalogue, [store.view.gene])
         plots += catalogue.of_hold_out([store.view.gene])
     # A tab's own version of a plot, with its filters and zoom, takes the place of the standard one.
     by_name = {plot.name: plot for plot in plots}

@@ -4,10 +4,8 @@ import base64
 import itertools
 import tempfile
 from collections.abc import Callable
-from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
@@ -15,7 +13,7 @@ import panel_material_ui as pmui
 from bmw_engine import BMWError, Monitor
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
-from bmw_explorer.exports.folder import OPTIONAL_TABLES, exported_files, table_file, zipped
+from bmw_explorer.exports.folder import TABLES, exported_files, zipped
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.methods import CITATION, methods_paragraph
 from bmw_explorer.exports.plot import Plot, file_stem
@@ -27,6 +25,7 @@ from bmw_explorer.views.export.download import Download, Downloader, plot_downlo
 from bmw_explorer.views.export.figures import AS_ON_SCREEN, offered_plots, page_look
 from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.parts import Either, line, markup, set_quietly, when_changed
+from bmw_explorer.views.references import references_of
 from bmw_explorer.views.tab import Tab
 
 PREVIEW_DPI = 130
@@ -58,20 +57,17 @@ def _result_file(result: Result) -> bytes:
 
 
 # Each button's label, the end of its file's name, and what goes in the file.
-FILES: dict[str, tuple[str, Callable[[Result], bytes]]] = {
-    "Result (.h5ad)": ("result.h5ad", _result_file),
-    "Network (GraphML)": ("graph.graphml", result_graphml),
-    "Shapes (GeoJSON)": ("shapes.geojson", lambda result: repeat.input_files(result)[repeat.SHAPES_FILE]),
-}
-TABLE_FILES = {
-    "Links (CSV)": "links.csv",
-    "Links by group (CSV)": "links_by_group.csv",
-    "Modules (CSV)": "modules.csv",
-    "Genes (CSV)": "genes.csv",
-    "Mapped genes (CSV)": "mapped_gene_partners.csv",
-    "Model's edges (CSV)": "edges.csv",
-    "Scores (CSV)": "scores.csv",
-    "Filled values (CSV)": "predicted_missing_values.csv",
+FILES: dict[str, tuple[str, Callable[[Catalogue], bytes]]] = {
+    "Result (.h5ad)": ("result.h5ad", lambda chosen: _result_file(chosen.result)),
+    "Network (GraphML)": (
+        "graph.graphml",
+        lambda chosen: result_graphml(chosen.result, chosen.references.known_pairs),
+    ),
+    "Shapes (GeoJSON)": (
+        "shapes.geojson",
+        lambda chosen: repeat.input_files(chosen.result)[repeat.SHAPES_FILE],
+    ),
+    **{f"{table.label} (CSV)": (name, table.content) for name, table in TABLES.items()},
 }
 
 
@@ -85,13 +81,12 @@ class ExportView(Tab):
         self._either = Either(charts.row(self._figure_side(), self._file_side()))
         for pane in (self._preview, self._about):
             pane.stylesheets = [*pane.stylesheets, STYLE]
-        self.follow(self._describe_fit, "fitting.result")
+        self.follow(self._describe_fit, "fitting.result", "references.gene_sets", "references.known_pairs")
         # What the other tabs show may have changed in any way while this one was hidden.
         look = ["view.colour_map", "view.colour_range", "view.flip", "view.histology", "view.opacity"]
-        store.watch(
+        self.follow(
             self._offer, "view.tab", "source.section", "fitting.result", "chosen.result", "view.gene", *look
         )
-        self._offer()
 
     def __panel__(self) -> pn.Column:
         return charts.column(self._either.layout, self._downloader)
@@ -121,10 +116,6 @@ class ExportView(Tab):
             "Everything (.zip)": button("Everything (.zip)", self._everything, variant="contained", **wide),
             "Report (HTML)": button("Report (HTML)", self._report, **wide),
             **{label: button(label, self._single_file(*file), **wide) for label, file in FILES.items()},
-            **{
-                label: button(label, self._single_file(name, partial(table_file, name)), **wide)
-                for label, name in TABLE_FILES.items()
-            },
         }
         self._about = markup()
         files = charts.controls(*self._buttons.values())
@@ -139,10 +130,10 @@ class ExportView(Tab):
         result = self.store.fitting.result
         for control in self._buttons.values():
             control.disabled = result is None
-        for label, name in TABLE_FILES.items():
-            self._buttons[label].visible = name not in OPTIONAL_TABLES or (
-                result is not None and OPTIONAL_TABLES[name](result)
-            )
+        references = references_of(self.store)
+        for table in TABLES.values():
+            exists = result is not None and table.exists(Catalogue(result, references=references))
+            self._buttons[f"{table.label} (CSV)"].visible = exists
         if result is None:
             self._about.object = line(
                 "Press Fit, and the result, its tables and a report will be here.", "info"
@@ -156,20 +147,17 @@ class ExportView(Tab):
                 f"<pre>{escape(code)}</pre>" for code in (repeat.command(result), repeat.python_lines(result))
             )
             + line("Methods paragraph", "heading")
-            + line(methods_paragraph(result))
+            + line(methods_paragraph(result, references))
             + line(f"Please cite: {CITATION}", "hint")
         )
 
-    def _offer(self, *_: Any) -> None:
-        if not self.in_front:
-            return
-        with self.store.notices.reporting():
-            self._plots = offered_plots(self.store)
-            if self._plots:
-                self._either.show_content()
-                self._keep_choice()
-            else:
-                self._either.needs_result(self.store)
+    def _offer(self) -> None:
+        self._plots = offered_plots(self.store)
+        if self._plots:
+            self._either.show_content()
+            self._keep_choice()
+        else:
+            self._either.needs_result(self.store)
 
     def _choose(self, label: str) -> None:
         if label in self._plots:
@@ -205,10 +193,10 @@ class ExportView(Tab):
     def _named(self, ending: str) -> str:
         return f"{file_stem(Path(self.store.source.section.name).stem)}_{ending}"
 
-    def _single_file(self, ending: str, content: Callable[[Result], bytes]) -> Callable[[], Download]:
+    def _single_file(self, ending: str, content: Callable[[Catalogue], bytes]) -> Callable[[], Download]:
         def download() -> Download:
-            result = self.store.fitting.result
-            return self._named(ending), lambda _: content(result)
+            catalogue = Catalogue(self.store.fitting.result, references=references_of(self.store))
+            return self._named(ending), lambda _: content(catalogue)
 
         return download
 
@@ -218,7 +206,7 @@ class ExportView(Tab):
         result, chosen = (
             (self.store.fitting.result, []) if holder is None else (holder, [self.store.view.gene])
         )
-        return Catalogue(result, page_look(self.store)), list(
+        return Catalogue(result, page_look(self.store), references_of(self.store)), list(
             dict.fromkeys([*chosen, *featured_genes(result)])
         )
 

@@ -1,4 +1,4 @@
-"""Charts that ask how far the links can be trusted. Each dot is a candidate, and a click picks it."""
+"""Charts that ask how far the probabilities can be trusted. Each dot is a candidate, and a click picks it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,8 +8,8 @@ import pandas as pd
 from bokeh import models
 
 from bmw_explorer.presentation import chart_style
-from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck
-from bmw_explorer.presentation.network import Network
+from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck, checked_table
+from bmw_explorer.results.result import Result
 from bmw_explorer.views.charts import chart, column, empty_source, in_pane
 from bmw_explorer.views.parts import line, markup, switcher
 from bmw_explorer.views.tab import Tab
@@ -18,7 +18,7 @@ from bmw_explorer.views.tab import Tab
 class ChecksChart:
     def __init__(self, tab: Tab, on_link: Callable[[int], None]) -> None:
         self._on_link = on_link
-        self._drawn: tuple[Network, LinkCheck] | None = None
+        self._drawn: tuple[Result, LinkCheck] | None = None
         self._sentence = markup(margin=(0, 10))
         self._dots = empty_source("x", "y", "negative", "link")
         self._ring = empty_source("x", "y")
@@ -38,7 +38,7 @@ class ChecksChart:
         self._dots.selected.on_change("indices", self._tapped)
         self._chart = in_pane(plot)
         self._switch = switcher({name: name for name in CHECKS}, align="start")
-        self._showing: tuple[Network, int | None] | None = None
+        self._showing: tuple[Result, int | None] | None = None
         tab.keep(self._switch, "check", lambda: self.show(*self._showing) if self._showing else None)
         self.layout = column(self._switch, self._sentence, self._chart)
 
@@ -46,12 +46,13 @@ class ChecksChart:
     def check(self) -> LinkCheck:
         return CHECKS[self._switch.value]
 
-    def show(self, network: Network, link: int | None) -> None:
-        self._showing, check = (network, link), self.check
-        if self._drawn != (network, check):
-            self._drawn = network, check
-            self._draw(network.edges, check)
-        at = network.edges.iloc[[] if link is None else [link]]
+    def show(self, result: Result, link: int | None) -> None:
+        self._showing, check = (result, link), self.check
+        edges = checked_table(result)
+        if self._drawn != (result, check):
+            self._drawn = result, check
+            self._draw(edges, check)
+        at = edges.iloc[[] if link is None else [link]]
         self._ring.data = {"x": at[check.x].to_numpy(float), "y": at[check.y].to_numpy(float)}
 
     def _draw(self, edges: pd.DataFrame, check: LinkCheck) -> None:

@@ -5,23 +5,25 @@ from dataclasses import dataclass
 
 import panel as pn
 
-from bmw_explorer.presentation import link_wording, result_layers
+from bmw_explorer.analysis.references import GeneSets
+from bmw_explorer.presentation import link_wording, module_wording, result_layers
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.presentation.network import network_of
+from bmw_explorer.presentation.network import FIRM, TENTATIVE, Network, network_of
 from bmw_explorer.results.result import Result
 from bmw_explorer.views import charts
+from bmw_explorer.views.charts import bring_forward
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.network.decks import bring_forward
 from bmw_explorer.views.network.two_fits import TwoFits
 from bmw_explorer.views.parts import button, line, markup
 from bmw_explorer.views.tab import Tab
 
 ROOM = (660, 450)
+VERDICT_LOOKS = {FIRM: "success", TENTATIVE: "info"}
 
 
 @dataclass(frozen=True)
 class Opened:
-    """A link's two genes, or a module's leading gene: names, which still mean something after a refit."""
+    """The two genes of a "link" or a "removed" one, or a "module"'s leading gene. Names outlast a refit."""
 
     kind: str
     genes: tuple[str, ...]
@@ -33,7 +35,7 @@ class Detail:
         self._showing: tuple[object, ...] = ()
         self._heading = markup(margin=(0, 6), align="center")
         # With room to spare, so that the maps seldom change their size from one link to the next.
-        room = {"min-height": "74px", "max-height": "110px", "overflow-y": "auto", "flex": "none"}
+        room = {"min-height": "74px", "max-height": "150px", "overflow-y": "auto", "flex": "none"}
         self._words = markup(margin=(0, 10), styles=room)
         self._meaning = markup(margin=(0, 10, 2, 10), height=38, styles={"overflow-y": "auto"})
         self._maps = LinkedMaps(tab, room=ROOM, count=2)
@@ -43,23 +45,38 @@ class Detail:
         top = pn.Row(back, self._heading, sizing_mode="stretch_width", margin=0)
         self.layout = charts.column(top, self._words, self._deck, self._meaning)
 
-    def show_link(self, result: Result, row: int, measure: str) -> None:
-        if self._is_new(result, "link", row, measure):
-            links, genes = network_of(result).edges, list(result.genes[result.link_ends[row]])
-            words = line(link_wording.link_sentence(links, row))
-            words += line(" ".join(link_wording.doubt_sentences(links, row, measure)), "warning")
-            self._say(
-                link_wording.link_heading(links.iloc[row], measure), words, link_wording.map_meaning(result)
+    def show_link(self, result: Result, network: Network, row: int) -> None:
+        if self._is_new(network, "link", row):
+            link, measure = network.edges.iloc[row], network.measure
+            genes, look = [link["gene_a"], link["gene_b"]], VERDICT_LOOKS.get(link["verdict"], "warning")
+            words = line(link_wording.verdict_sentence(result, link), look) + line(
+                link_wording.link_sentence(link)
             )
+            self._say(link_wording.link_heading(link, measure), words, link_wording.map_meaning(result))
             self._draw(result, lambda: result_layers.link_layers(result, genes, measure))
 
-    def show_module(self, result: Result, module: int) -> None:
-        if self._is_new(result, "module", module):
+    def show_removed(self, result: Result, row: int) -> None:
+        if self._is_new(result, "removed", row):
+            link = result.info["removed_links"].iloc[row]
+            genes, words = (
+                [link["gene_a"], link["gene_b"]],
+                line(link_wording.removed_sentence(link), "warning"),
+            )
+            self._say(f"{link_wording.link_name(link)}: removed", words, link_wording.map_meaning(result))
+            self._draw(result, lambda: result_layers.link_layers(result, genes, "in_cell"))
+
+    def show_module(self, result: Result, module: int, gene_sets: GeneSets | None) -> None:
+        if self._is_new(result, "module", module, gene_sets):
             modules = network_of(result).grouping
             members, about = modules.members(module), modules.table.iloc[module - 1]
-            words = f"{len(members):,} genes, with a mean correlation of {about['correlation']:.2f}"
-            words += f": {', '.join(members)}."
-            self._say(f"Module {module}: {about['name']}", line(words), link_wording.MODULE_MEANING)
+            words = line(module_wording.missing_type_sentences(result).get(module, ""), "warning")
+            if gene_sets is not None:
+                words += line(
+                    module_wording.enrichment_sentence(gene_sets.enrichment(result), module), "info"
+                )
+            size = f"{len(members):,} genes, with a mean correlation of {about['correlation']:.2f}"
+            words += line(f"{size}: {', '.join(members)}.")
+            self._say(f"Module {module}: {about['name']}", words, module_wording.MODULE_MEANING)
             self._draw(result, lambda: result_layers.module_layers(result, module))
 
     def show_change(self, two: TwoFits, row: int) -> None:

@@ -9,17 +9,33 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_explorer.presentation import chart_style
-from bmw_explorer.presentation.network import STRENGTH_STEP, LinkFilter, Network, Shown
+from bmw_explorer.presentation import chart_style, link_style
+from bmw_explorer.presentation.link_wording import shown_summary
+from bmw_explorer.presentation.network import (
+    ARTEFACT,
+    FIRM,
+    NO_LINK,
+    STRENGTH_STEP,
+    TENTATIVE,
+    LinkFilter,
+    Network,
+    Shown,
+)
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.presentation.wording import shown_summary
 from bmw_explorer.views.gene_search import gene_search, offer_genes
 from bmw_explorer.views.network.picture import NetworkPicture
-from bmw_explorer.views.parts import button, markup, set_quietly, when_changed
+from bmw_explorer.views.parts import button, markup, set_quietly, switcher, when_changed
 from bmw_explorer.views.tab import Tab
 
 # Bokeh's names for the kinds of broken line, as CSS borders.
-BORDERS = {"dashed": "2px dashed", "dotted": "2px dotted", "dashdot": "1px dashed"}
+BORDERS = {"solid": "2px solid", "dashed": "2px dashed", "dotted": "2px dotted", "dashdot": "1px dashed"}
+DOWN_TO = {
+    "Firm links": FIRM,
+    "Tentative too": TENTATIVE,
+    "Artefacts too": ARTEFACT,
+    "All candidates": NO_LINK,
+}
+KNOWN = {"All": "all", "Known": "known", "New": "new"}
 
 
 class Picture(Protocol):
@@ -32,7 +48,10 @@ class Picture(Protocol):
 
 
 class NetworkExplorer:
-    """`measure` names what the network's `probability` column holds. `on_change()` follows every redraw."""
+    """`measure` names what the network's `probability` column holds. `on_change()` follows every redraw.
+
+    `verdict` and `known` are not among the `controls`, since only a single fit's network has use for them.
+    """
 
     def __init__(self, tab: Tab, describe: Callable[[pd.DataFrame], pd.DataFrame], measure: str) -> None:
         self.network: Network | None = None
@@ -75,16 +94,21 @@ class NetworkExplorer:
             "every probable link shown, two genes that no line joins are independent given the rest.",
             **switch,
         )
+        self.verdict = pmui.Select(
+            label="Show", options=DOWN_TO, size="small", width=150, margin=(8, 4, 4, 4)
+        )
+        self.known = switcher(KNOWN, margin=(2, 4))
         self.on_reset: Callable[[], None] = self._reset
         self.reset = button("Reset", lambda: self.on_reset(), variant="text")
         self.controls = [self.search, self.focus, self.strength, self.probability, self.moral, self.reset]
-        for control in (self.focus, self.strength, self.probability, self.moral):
+        for control in (self.focus, self.strength, self.probability, self.moral, self.verdict, self.known):
             when_changed(control, lambda _: self._redraw())
 
     @property
     def choice(self) -> LinkFilter:
         least = round(self.probability.value, 6), round(self.strength.value, 6)
-        return LinkFilter(*least, self.picked, self.focus.value, self.moral.value)
+        known = None if self.known.value == "all" else self.known.value == "known"
+        return LinkFilter(*least, self.picked, self.focus.value, self.moral.value, self.verdict.value, known)
 
     def open(
         self, network: Network, choice: LinkFilter | None = None, drawing: Picture | None = None
@@ -96,6 +120,8 @@ class NetworkExplorer:
         set_quietly(self.probability, value=choice.probability, disabled=not network.sampled)
         set_quietly(self.moral, value=choice.moral)
         set_quietly(self.focus, value=choice.focus)
+        set_quietly(self.verdict, value=choice.verdict, disabled=not network.judged)
+        set_quietly(self.known, value={None: "all", True: "known", False: "new"}[choice.known])
         offer_genes(self.search, network.genes)
         with pn.io.hold():
             if self.drawing.zoom is not None:
@@ -133,8 +159,9 @@ class NetworkExplorer:
             shown = self.network.show(self.choice)
             self.drawing.show(self.network, shown, self.picked, self.link)
             summary = shown_summary(self.network, self.choice, shown, self._measure)
-            if not len(shown.links) and len(self.network.passing(0)):
-                summary += " Move the sliders to the left to see more."
+            if not len(shown.links) and len(self.network.edges):
+                summary += " Move the sliders to the left"
+                summary += ", or change Show, to see more." if self.network.judged else " to see more."
             self.key.object = f'<p class="hint">{_lines_key(self.network, shown)} {escape(summary)}</p>'
             self.on_change(self.network, shown)
 
@@ -144,11 +171,14 @@ def _lines_key(network: Network, shown: Shown) -> str:
         (f"3px solid {chart_style.POSITIVE}", "Positive"),
         (f"3px solid {chart_style.NEGATIVE}", "Negative"),
     ]
-    for dash, meaning in chart_style.line_key(network, shown):
-        entries.append((f"{BORDERS[dash]} {chart_style.NEUTRAL}", meaning))
+    for dash, colour, meaning in link_style.line_key(network, shown):
+        entries.append((f"{BORDERS[dash]} {colour}", meaning))
     stroke = "display: inline-block; width: 20px; margin: 0 5px 3px 0; border-top:"
     key = "".join(
         f'<span style="margin-right: 12px"><i style="{stroke} {line}"></i>{name}</span>'
         for line, name in entries
     )
-    return f"{key} Colours are modules.<br>"
+    if network.known[shown.drawn].any():
+        key += '<span style="margin-right: 12px">◆ Known pair</span>'
+    paler = "Paler is less probable. " if network.judged and network.sampled else ""
+    return f"{key} {paler}Colours are modules.<br>"

@@ -33,7 +33,9 @@ class GroupChoice:
 
     def __init__(self, store: Store, on_change: Callable[[], None]) -> None:
         self.measured: GroupLinks | None = None
-        self.select = pmui.Select(label="Groups", size="small", width=150, margin=(8, 4, 4, 8))
+        self.select = pmui.Select(
+            label="Groups", size="small", sizing_mode="stretch_width", margin=(8, 10, 2, 10)
+        )
         self._store, self._on_change = store, on_change
         self._offered: dict[str, Groups] = {}
         self._asked: tuple[Result, Groups] | None = None
@@ -44,10 +46,12 @@ class GroupChoice:
         """What to say while there is nothing `measured`."""
         return MEASURING if self._offered else NO_GROUPS
 
-    def offer(self, result: Result) -> None:
+    def offer(self, result: Result, wanted: str | None = None) -> None:
         """The open section's annotations and the regions drawn now count too, so no refit is needed."""
         annotations = _annotations(result, self._store.source.section, self._store.labels.table)
         self._offered = groups_on_offer(annotations, result.xy, self._store.plan.shapes)
+        if wanted is not None:
+            self._store.view.remember("network.groups", wanted)
         name = self._store.view.choices.get("network.groups")
         if name not in self._offered:
             name = likeliest(self._offered, result) if self._offered else "None"
@@ -128,7 +132,7 @@ class GroupChart:
             return
 
         def draw(table: pd.DataFrame) -> None:
-            self._words.object = line(difference_sentence(measured, row, measure), "hint")
+            self._words.object = line(difference_sentence(result, measured, row, measure), "hint")
             self._draw(table, measure, whole_fit_value(result, row, measure))
 
         if measure == "in_cell":

@@ -1,6 +1,6 @@
 """The table beside the picture, and the rows that it lists. Their index says what a click opens."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,18 +9,22 @@ from bokeh.models import NumberFormatter
 
 from bmw_explorer.analysis.group_links import GroupLinks
 from bmw_explorer.analysis.modules import GeneModules
+from bmw_explorer.analysis.references import Enrichment
 from bmw_explorer.presentation.chart_style import module_colours
 from bmw_explorer.presentation.link_changes import SIDES, LinkChanges
-from bmw_explorer.presentation.link_wording import PLACES, first_doubts, rounded
+from bmw_explorer.presentation.link_wording import PLACES, rounded
 from bmw_explorer.presentation.network import Network
 from bmw_explorer.views import charts
 
 TITLES = {"in_cell": "In cell", "across_cells": "Across"}
+# In place of the verdict, for a link that holds only by the other measure.
+ELSEWHERE = {"in_cell": "across only", "across_cells": "in cell only"}
 SWATCH = " "
 ROWS_ON_A_PAGE, NUMBER_WIDTH = 150, 56
 WIDTHS = {
-    **{"In cell": 58, "Across": 60, "Prob.": 50, "Doubt": 56, "Change": 68},
+    **{"In cell": 58, "Across": 60, "Prob.": 50, "Verdict": 92, "Known": 56, "Change": 68},
     **{SWATCH: 24, "Genes": 54, "Corr.": 50, "Strength": 80, "Clearest in": 205},
+    **{"Before": 56, "After": 48, "Explained by": 130, "Missing type?": 100},
 }
 HELP = {
     "In cell": "The link within a cell, from −1 to 1",
@@ -28,7 +32,13 @@ HELP = {
     "Prob.": "The probability that the pair is linked at all",
     "Corr.": "The mean correlation between the module's genes",
     "Clearest in": "The group in which the link's interval lies furthest from zero",
-    "Doubt": "The first check that the link fails. Click the link for all of them.",
+    "Verdict": "Firm, tentative, likely artefact or no link. Click the link for the reason.",
+    "Known": "Whether the pair is in your file of known pairs",
+    "Before": "The link in the counts as measured",
+    "After": "The link in the cells' own counts",
+    "Explained by": "The type whose strays, or wrongly labelled cells, made the link",
+    "Rich in": "The surest of your gene sets, at a 5% false discovery rate",
+    "Missing type?": "A module that lives in few cells may be a type that the labels lack",
 }
 # The sorting arrow shows only on the sorted column, which leaves room for every title.
 STYLE = """
@@ -48,17 +58,17 @@ class Listing:
 
     def __init__(self, on_click: Callable[[int], None]) -> None:
         self.layout, self._on_click = charts.column(), on_click
-        self._tables: dict[str, pn.widgets.Tabulator] = {}
+        self._tables: dict[str, pn.Column] = {}
 
     def show(self, rows: pd.DataFrame, chosen: int | None) -> None:
         kind = repr((list(rows.columns), rows.attrs))
         if kind not in self._tables:
-            self._tables[kind] = self._table_for(rows)
-        table = self._tables[kind]
+            self._tables[kind] = charts.column(self._table_for(rows))
+        table = self._tables[kind][0]
         if not rows.equals(table.value):
             table.param.update(value=rows, page=1, selection=[])
         charts.select_row(table, chosen)
-        charts.bring_forward(self.layout, table)
+        charts.bring_forward(self.layout, self._tables[kind])
 
     def _table_for(self, rows: pd.DataFrame) -> pn.widgets.Tabulator:
         formatters = {
@@ -80,14 +90,22 @@ class Listing:
 def link_rows(network: Network, rows: np.ndarray, gene: str | None = None) -> pd.DataFrame:
     """Numbers stay numbers, so that they sort. A `gene` is put first in each of its links."""
     links = network.edges.iloc[rows]
-    table, places = _pairs(links, gene), {}
-    for measure, title in TITLES.items():
-        if network.edges[measure].notna().any():
-            table[title], places[title] = rounded(links[measure], measure), PLACES[measure]
+    table, measure, title = _pairs(links, gene), network.measure, TITLES[network.measure]
+    table[title], places = rounded(links[measure], measure), {title: PLACES[measure]}
     if network.sampled:
         table["Prob."], places["Prob."] = rounded(links["probability"]), 2
-    table["Doubt"] = first_doubts(links, network.measure)
+    here = links["holds"].isin([measure, "both", ""])
+    table["Verdict"] = links["verdict"].where(here, ELSEWHERE[measure]).astype(object)
+    if "known" in links:
+        table["Known"] = np.where(links["known"], "yes", "no").astype(object)
     return _with_places(table, places)
+
+
+def removed_rows(removed: pd.DataFrame) -> pd.DataFrame:
+    removed = removed.reset_index(drop=True)
+    columns = {"Before": rounded(removed["before"]), "After": rounded(removed["after"])}
+    table = _pairs(removed).assign(**columns, **{"Explained by": removed["explained_by"].astype(object)})
+    return _with_places(table, dict.fromkeys(columns, 2))
 
 
 def partner_rows(gene: str, partners: pd.DataFrame) -> pd.DataFrame:
@@ -98,12 +116,23 @@ def partner_rows(gene: str, partners: pd.DataFrame) -> pd.DataFrame:
     return _with_places(table, {"Strength": 2})
 
 
-def module_rows(modules: GeneModules) -> pd.DataFrame:
-    table = modules.table.set_index("module")
+def module_rows(
+    modules: GeneModules, missing: Collection[int], enrichment: Enrichment | None
+) -> pd.DataFrame:
+    """The `missing` modules look like types that the labels lack."""
+    table = modules.table.set_index("module").rename_axis(None)
     names = [f"{number}: {name}" for number, name in table["name"].items()]
     columns = {SWATCH: module_colours(table.index.to_numpy()), "Module": names, "Genes": table["genes"]}
-    columns["Corr."] = rounded(table["correlation"])
-    return _with_places(pd.DataFrame(columns, table.index.to_numpy()), {"Corr.": 2})
+    rows = pd.DataFrame(columns, table.index)
+    if enrichment is not None:
+        surest = enrichment.significant.drop_duplicates("module").set_index("module")["title"]
+        rows["Rich in"] = surest.reindex(table.index).fillna("–").astype(object)
+    elif not missing:
+        return _with_places(rows.assign(**{"Corr.": rounded(table["correlation"])}), {"Corr.": 2})
+    if missing:
+        rows["Missing type?"] = np.where(table.index.isin(missing), "perhaps", "").astype(object)
+        return rows.drop(columns="Genes") if enrichment is not None else rows
+    return rows
 
 
 def differing_rows(network: Network, measured: GroupLinks) -> pd.DataFrame:

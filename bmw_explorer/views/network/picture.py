@@ -12,7 +12,7 @@ from bokeh.core.properties import value
 from bokeh.plotting import figure
 
 from bmw_explorer.names import shortened
-from bmw_explorer.presentation import chart_style
+from bmw_explorer.presentation import chart_style, link_style
 from bmw_explorer.presentation.network import Network, Shown
 from bmw_explorer.presentation.network_layout import FRAME, from_lines, place_labels, view_around
 from bmw_explorer.presentation.raster import Span
@@ -91,6 +91,8 @@ class NetworkPicture:
         )
         look = {"line_color": "colour", "line_width": "width", "line_dash": "dash", "line_alpha": "alpha"}
         self._links = plot.segment(*ends, source=empty_source(*ends, *look.values()), name="links", **look)
+        mark = {"marker": "diamond", "size": 10, "fill_color": link_style.KNOWN_COLOUR, "line_color": "white"}
+        self._known = plot.scatter("x", "y", source=empty_source("x", "y"), name="known", **mark)
         self._genes = plot.scatter(
             "x",
             "y",
@@ -163,14 +165,14 @@ class NetworkPicture:
         rows = shown.drawn[::-1]
         own = np.isin(rows, network.touching(rows, picked))
         dims = len(picked) == 1 and own.any()
-        alpha = (
-            np.where(own, 1, DIMMED / 2) if dims else np.full(len(rows), chart_style.link_opacity(len(rows)))
-        )
+        alpha = link_style.link_opacities(network, rows) * (np.where(own, 1, DIMMED / 2) if dims else 1)
         self._bright = np.isin(shown.genes, network.ends[rows[own]]) | (not dims)
         if same_lines:
             self._links.data_source.data["alpha"] = alpha
         else:
             self._draw_links(network, shown.positions, rows, alpha)
+            x, y = link_style.known_marks(network, shown).T.copy()
+            self._known.data_source.data = {"x": x, "y": y}
         self._moral.data_source.data = _segments(shown.positions[shown.moral])
         lit = shown.links[shown.links == link]
         self._glow.data_source.data = _segments(shown.positions[network.ends[lit]])
@@ -189,9 +191,9 @@ class NetworkPicture:
         words = self._describe(network.edges.iloc[rows])
         self._links.data_source.data = {
             **_segments(positions[network.ends[rows]]),
-            "colour": chart_style.sign_colours(network.strength[rows]),
+            "colour": link_style.link_colours(network, rows),
             "width": chart_style.link_widths(network.strength[rows], self.strongest or network.strongest),
-            "dash": chart_style.link_dashes(network, rows),
+            "dash": link_style.link_dashes(network, rows),
             "alpha": alpha,
             **{f"tip{place}": list(words[column]) for place, column in enumerate(words)},
         }

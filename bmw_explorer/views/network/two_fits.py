@@ -5,7 +5,7 @@ import panel_material_ui as pmui
 
 from bmw_explorer.names import listed
 from bmw_explorer.presentation.link_changes import LinkChanges
-from bmw_explorer.presentation.link_wording import change_table
+from bmw_explorer.presentation.link_wording import change_table, given_annotations
 from bmw_explorer.presentation.network import Network, Shown
 from bmw_explorer.presentation.raster import Span
 from bmw_explorer.shapes import with_role
@@ -21,8 +21,10 @@ ALONE = -1
 def described(fit: Fit) -> str:
     """A fit's name, with what most often sets it apart from another."""
     regions = [shape.name or "a region" for shape in with_role(fit.shapes, "region")]
-    given = fit.result.adjusted_for
+    given = given_annotations(fit.result)
     words = [f"given {listed(given, 2)}" if given else "unadjusted", fit.result.model]
+    if fit.result.info.get("strays_removed", False):
+        words[1] = "own counts"
     if regions:
         words.insert(0, f"in {listed(regions, 2)}")
     return f"{fit.name}: {', '.join(words)}"
@@ -52,7 +54,7 @@ class TwoFits:
     def heading(self) -> str:
         """What goes above both pictures. Their titles say what each is given."""
         text = "Click a link to map it in both fits. One that goes may be weaker there, and not absent."
-        if any(not fit.result.adjusted_for for fit in self.fits):
+        if any(not given_annotations(fit.result) for fit in self.fits):
             text += " Unadjusted links may reflect cell types."
         return line(text, "hint")
 

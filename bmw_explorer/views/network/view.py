@@ -1,6 +1,7 @@
 """The Network tab: is this link real, and where?"""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,22 @@ from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.presentation.link_wording import given_line, link_table
+from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, link_table
 from bmw_explorer.presentation.network import LinkFilter, Network, Shown, network_of
 from bmw_explorer.results.result import MEASURES, Result
 from bmw_explorer.state.store import Store
 from bmw_explorer.views import charts
+from bmw_explorer.views.charts import bring_forward
 from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
 from bmw_explorer.views.export.figures import page_look
-from bmw_explorer.views.network.decks import bring_forward
 from bmw_explorer.views.network.detail import Detail, Opened
 from bmw_explorer.views.network.explorer import NetworkExplorer
 from bmw_explorer.views.network.groups import GroupChoice
-from bmw_explorer.views.network.notes import given_heading, meaning_note
+from bmw_explorer.views.network.notes import given_heading
 from bmw_explorer.views.network.side import Side
 from bmw_explorer.views.network.two_fits import ALONE, TwoFits
-from bmw_explorer.views.parts import Either, markup, set_quietly, switcher, when_changed
+from bmw_explorer.views.parts import Either, line, markup, set_quietly, switcher, when_changed
+from bmw_explorer.views.references import references_of
 from bmw_explorer.views.tab import Tab
 
 NO_LINKS = (
@@ -33,6 +35,8 @@ NO_LINKS = (
     "the screen's threshold or give your own gene pairs, and press Fit."
 )
 SAVED = "network.state"
+# Another tab asks for a link by putting its two genes, and the name of some groups, under this key.
+REQUEST = "network.open"
 
 
 class NetworkView(Tab):
@@ -44,15 +48,13 @@ class NetworkView(Tab):
         self._shown: Shown | None = None
         self._opened: Opened | None = None
         self._seen = self._gene_choice
-        self.explorer = explorer = NetworkExplorer(
-            self, lambda links: link_table(links, self._measure.value), "probability"
-        )
+        self.explorer = explorer = NetworkExplorer(self, link_table, "probability")
         self._groups, self._two = GroupChoice(store, self._update), TwoFits(self)
-        self._side = Side(self, self._groups, self._open_link, self._open_module)
+        self._side = Side(self, self._groups, explorer.known, self._open)
         self._detail = Detail(self, self._back)
         explorer.on_change, explorer.on_reset = self._explored, self._reset
         for picture in (explorer.picture, *self._two.pictures):
-            picture.on_gene, picture.on_link = store.view.show_gene, self._open_link
+            picture.on_gene, picture.on_link = store.view.show_gene, partial(self._open, "link")
             picture.on_nothing = self._clicked_nothing
         self._either = Either(self._lay_out())
         for control in (self._measure, self._two.select):
@@ -63,6 +65,9 @@ class NetworkView(Tab):
         self.follow(self._gene_chosen, "view.gene", "view.choices")
         self.follow(self._gene_mapped, "chosen.result")
         self.follow(self._regroup, "labels.table")
+        self.follow(self._open_requested, "view.choices")
+        self.follow(self._update, "references.gene_sets")
+        self.follow(self._known_changed, "references.known_pairs")
 
     def __panel__(self) -> pn.Column:
         return self._either.layout
@@ -73,7 +78,7 @@ class NetworkView(Tab):
         downloads = plot_downloads(self._main_plot) | {"GraphML": self._graphml}
         downloads |= {f"Groups as {kind}": get for kind, get in plot_downloads(self._groups_plot).items()}
         controls = charts.controls(
-            *(self._measure, explorer.strength, explorer.probability, self._groups.select, self._two.select),
+            *(self._measure, explorer.verdict, explorer.strength, explorer.probability, self._two.select),
             *(explorer.reset, downloader.menu(downloads), downloader),
         )
         self._given, self._meaning = markup(margin=(0, 10, 4, 10)), markup(margin=(0, 10), align="center")
@@ -120,17 +125,35 @@ class NetworkView(Tab):
         if self.result is None:
             return
         measure, changes = self._measure.value, self._two.choose(self._measure.value)
-        network = network_of(self.result, measure) if changes is None else changes.network
+        known = references_of(self.store).known_pairs
+        network = network_of(self.result, measure, known) if changes is None else changes.network
         self._side.offer(changes is not None, self._side.switch.value)
         self.explorer.moral.visible = changes is None
-        self._groups.select.visible = changes is None
         self._given.object = given_heading(self.result) if changes is None else self._two.heading
-        self._meaning.object = meaning_note(network, measure)
+        self._meaning.object = line(LINK_MEANING[measure], "hint")
         choice = network.opening
         if saved:
-            choice = LinkFilter(saved[0], saved[1], focus=saved[2], moral=saved[3])
+            choice = LinkFilter(saved[0], saved[1], (), *saved[2:])
         drawing = None if changes is None else self._two
         self.explorer.open(network, replace(choice, picked=self._picked(network)), drawing)
+
+    def _open_requested(self) -> None:
+        view = self.store.view
+        if not self._is_current or not (request := view.choices.get(REQUEST)):
+            return
+        view.remember(REQUEST, None)
+        self._opened = Opened("link", tuple(request[:2]))
+        self._groups.offer(self.store.fitting.result, wanted=request[2])
+        set_quietly(self._two.select, value=ALONE)
+        set_quietly(self._measure, value="in_cell")
+        self._side.offer(False, "groups")
+        self._open_network()
+
+    def _known_changed(self) -> None:
+        if self._is_current and (network := self.explorer.network) is not None and network.judged:
+            known = references_of(self.store).known_pairs
+            if network is not network_of(self.store.fitting.result, network.measure, known):
+                self._open_network(self._filter[:-1])
 
     def _regroup(self) -> None:
         if self._is_current:
@@ -169,18 +192,20 @@ class NetworkView(Tab):
             set_quietly(self._side.switch, value="links")
         self._pick()
 
-    def _open_link(self, row: int) -> None:
-        if (network := self.explorer.network) is not None:
-            self._opened = Opened("link", tuple(network.genes[network.ends[row]]))
-            self._update()
-
-    def _open_module(self, module: int) -> None:
-        if (network := self.explorer.network) is not None:
-            self._opened = Opened("module", (network.members(module)[0],))
-            self._update()
+    def _open(self, kind: str, row: int) -> None:
+        if (network := self.explorer.network) is None:
+            return
+        if kind == "module":
+            genes = network.members(row)[:1]
+        elif kind == "removed":
+            genes = list(self.store.fitting.result.info["removed_links"].iloc[row][["gene_a", "gene_b"]])
+        else:
+            genes = list(network.genes[network.ends[row]])
+        self._opened = Opened(kind, tuple(genes))
+        self._update()
 
     def _back(self) -> None:
-        link, self._opened = self._link_and_module()[0], None
+        link, self._opened = self._found().get("link"), None
         self._pick(link)
 
     def _reset(self) -> None:
@@ -188,16 +213,23 @@ class NetworkView(Tab):
         set_quietly(self._side.switch, value="links")
         self._open_network()
 
-    def _link_and_module(self) -> tuple[int | None, int | None]:
-        """The opened row of the network's table, and the opened module. Neither, if this network lacks it."""
+    def _found(self) -> dict[str, int]:
+        """The row, or the module's number, of what is opened, by its kind. Empty if this network lacks it."""
         network, opened = self.explorer.network, self._opened
         if network is None or opened is None or not all(gene in network.genes for gene in opened.genes):
-            return None, None
+            return {}
         genes = network.genes.get_indexer(opened.genes)
-        if opened.kind == "module":
-            return None, (int(network.modules[genes[0]]) or None) if self._two.changes is None else None
-        rows = np.flatnonzero(np.isin(network.ends, genes).all(axis=1))
-        return int(rows[0]) if len(rows) else None, None
+        if opened.kind == "link":
+            rows = np.flatnonzero(np.isin(network.ends, genes).all(axis=1))
+        elif self._two.changes is not None:
+            return {}
+        elif opened.kind == "module":
+            rows = network.modules[genes][network.modules[genes] > 0]
+        elif (removed := self.store.fitting.result.info.get("removed_links")) is None:
+            return {}
+        else:
+            rows = np.flatnonzero(removed[["gene_a", "gene_b"]].isin(opened.genes).all(axis=1))
+        return {opened.kind: int(rows[0])} if len(rows) else {}
 
     def _explored(self, network: Network, shown: Shown) -> None:
         self._shown = shown
@@ -207,33 +239,38 @@ class NetworkView(Tab):
         result, network, shown = self.result, self.explorer.network, self._shown
         if not self._is_current or result is None or network is None or shown is None:
             return
-        (link, module), measure, alone = (
-            self._link_and_module(),
-            self._measure.value,
-            self._two.changes is None,
-        )
-        marked = self.explorer.link if link is None else link
+        found, measure, alone = self._found(), self._measure.value, self._two.changes is None
+        link = found.get("link")
+        marked = ({} if self.explorer.link is None else {"link": self.explorer.link}) | found
         with self.store.notices.reporting(), pn.io.hold():
-            bring_forward(self._main, self._overview if link is module is None else self._detail.layout)
+            bring_forward(self._main, self._detail.layout if found else self._overview)
             bring_forward(self._pictures, self._single if alone else self._two.layout)
-            if module is not None:
-                self._detail.show_module(result, module)
+            if "module" in found:
+                self._detail.show_module(result, found["module"], references_of(self.store).gene_sets)
+            elif "removed" in found:
+                self._detail.show_removed(result, found["removed"])
             elif link is not None and alone:
-                self._detail.show_link(result, link, measure)
+                self._detail.show_link(result, network, link)
             elif link is not None:
                 self._detail.show_change(self._two, link)
             if alone:
-                self._side.show_fit(result, network, shown, marked, module)
+                self._side.show_fit(result, network, shown, marked)
             else:
-                self._side.show_changes(self._two, marked)
+                self._side.show_changes(self._two, marked.get("link"))
             self._side.show_below(result, link if alone else None, measure)
         self._save()
 
+    @property
+    def _filter(self) -> list[Any]:
+        """As it is saved. Older work lacks the last two, and so opens on all its links as it did."""
+        choice = self.explorer.choice
+        return [choice.probability, choice.strength, choice.focus, choice.moral, choice.verdict, choice.known]
+
     def _save(self) -> None:
-        choice, opened = self.explorer.choice, self._opened
+        opened = self._opened
         state = {
             "fit": self._fit_key,
-            "filter": [choice.probability, choice.strength, choice.focus, choice.moral],
+            "filter": self._filter,
             "measure": self._measure.value,
             "other": self._two.select.value,
             "list": self._side.switch.value,
@@ -244,7 +281,9 @@ class NetworkView(Tab):
 
     @property
     def _exports(self) -> LinkPlots:
-        return LinkPlots(Catalogue(self.store.fitting.result, page_look(self.store)))
+        return LinkPlots(
+            Catalogue(self.store.fitting.result, page_look(self.store), references_of(self.store))
+        )
 
     def _picture_plot(self) -> Plot:
         explorer, changes, choice = self.explorer, self._two.changes, self.explorer.choice
@@ -256,9 +295,12 @@ class NetworkView(Tab):
         return self._exports.changes(changes, self._two.titles, choice, self._two.zoom)
 
     def _main_plot(self) -> Plot:
-        (link, module), changes = self._link_and_module(), self._two.changes
-        if module is not None:
-            return self._exports.module(module)
+        found, changes = self._found(), self._two.changes
+        if "module" in found:
+            return self._exports.module(found["module"])
+        if "removed" in found:
+            return self._exports.removed_link(found["removed"])
+        link = found.get("link")
         if link is None or self._opened is None:
             return self._picture_plot()
         if changes is None:
@@ -266,7 +308,7 @@ class NetworkView(Tab):
         return self._exports.changed_link(changes, self._two.titles, self._opened.genes)
 
     def _groups_plot(self) -> Plot:
-        link, measured = self._link_and_module()[0], self._groups.measured
+        link, measured = self._found().get("link"), self._groups.measured
         if self._two.changes is not None:
             raise BMWError("Groups are compared within one fit. Under “Compare with”, choose no other fit.")
         if measured is None:
