@@ -17,10 +17,17 @@ export function render({model}) {
     reader.onload = () => model.send_msg({kind: "file", content: reader.result.split("base64,")[1] ?? ""})
     reader.readAsDataURL(file)
   }
+  let typed = false
   const take = (event, text) => {
     event.preventDefault()
     event.stopPropagation()
     model.send_msg({kind: "text", content: text})
+    typed = false
+    // The open menu would hide what was added. With none open, this key would close a dialog instead.
+    const [input] = event.composedPath()
+    if (input.ariaExpanded == "true") {
+      input.dispatchEvent(new KeyboardEvent("keydown", {key: "Escape", bubbles: true}))
+    }
   }
   button.onclick = () => chooser.click()
   chooser.onchange = () => {
@@ -39,14 +46,16 @@ export function render({model}) {
     if (model.searches || /[\n\t]/.test(text.trim())) take(event, text)
   }, true)
   if (model.searches) {
-    // Left to itself, the field takes the first gene that starts alike, or says nothing.
+    // Left to itself, the field takes the first gene that starts alike, even if nothing is typed.
+    field.addEventListener("input", () => typed = true, true)
     field.addEventListener("keydown", event => {
       const [input] = event.composedPath()
       if (event.key != "Enter") return
       const id = input.getAttribute("aria-activedescendant")
       const highlighted = id && (input.getRootNode().getElementById(id) ?? document.getElementById(id))
-      const text = highlighted?.textContent ?? input.value
+      const text = highlighted?.textContent ?? (typed ? input.value : "")
       if (text) take(event, text)
+      else event.stopPropagation()
     }, true)
     field.addEventListener("focusout", () => model.send_msg({kind: "left"}))
   }

@@ -132,6 +132,15 @@ class Histology:
 
 
 @dataclass(frozen=True, eq=False)
+class Outlines:
+    """The cell at `xy[i]` has the polygon `vertices[starts[i] : starts[i + 1]]`, which may be empty."""
+
+    xy: np.ndarray
+    vertices: np.ndarray
+    starts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Controls:
     """The c negative controls that were left out of the genes. `counts` is (n, c), dense or sparse.
 
@@ -159,6 +168,7 @@ class Section:
     `feature_kinds` is (p,) if the genes are of several kinds, such as Gene Expression and Antibody Capture.
     `files` are all that were read. `xy` is `stretch` times the file's positions, which is not (1, 1) only if
     those are the indices of a hexagonal lattice.
+    `outline_file` has the vendor's cell outlines, not yet read: a path, and the member if that is a zip.
     """
 
     name: str
@@ -185,6 +195,7 @@ class Section:
     controls: Controls | None = None
     files: tuple[Path, ...] = ()
     stretch: tuple[float, float] = (1.0, 1.0)
+    outline_file: tuple[Path, str | None] | None = None
 
     def gene_positions(self, names: Sequence[str]) -> np.ndarray:
         """The column of each gene, named by symbol or identifier in any letter case, or by its column."""

@@ -12,11 +12,15 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from bmw_explorer.numba_cache import provide_numba_cache
+from bmw_explorer.section import Outlines
 
 Span = tuple[float, float]
 # In cell spacings: gaps narrower than twice REACH are filled; the outline is RIM past the outer cells.
 REACH = 1.7
 RIM = 0.65
+# A cell's outline may reach this many spacings from its position, and is drawn from this zoom on.
+OUTLINE_REACH, PIXELS_ACROSS_A_CELL = 6, 10
+_DIAMOND = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
 _rasters: "weakref.WeakValueDictionary[bytes, CellRaster]" = weakref.WeakValueDictionary()
 averaging_ready = threading.Event()
@@ -50,9 +54,23 @@ class CellRaster:
         distance, cell = self.tree.query([x, y])
         return int(cell) if distance <= REACH * self.spacing else None
 
-    def pixels(self, x_range: Span, y_range: Span, width: int, height: int) -> "Pixels":
-        """The nearest cell to each pixel's centre. Ranges increase, and row 0 has the least y."""
+    def resolves_cells(self, step: float) -> bool:
+        """Whether pixels of this width are fine enough to show a cell's shape."""
+        return self.spacing >= PIXELS_ACROSS_A_CELL * step
+
+    def pixels(
+        self, x_range: Span, y_range: Span, width: int, height: int, outlines: Outlines | None = None
+    ) -> "Pixels":
+        """The cell at each pixel's centre: by the `outlines` if these cells have any, or else the nearest.
+
+        Ranges increase, and row 0 has the least y.
+        """
         step = (x_range[1] - x_range[0]) / width
+        if (
+            outlines is not None
+            and (index := self._outlined(outlines, x_range, y_range, width, height)) is not None
+        ):
+            return Pixels(self, x_range, y_range, index)
         x, y = np.meshgrid(centres(x_range, width), centres(y_range, height))
         rim = max(RIM * self.spacing, 0.6 * step)
         reach = max(REACH * self.spacing, rim)
@@ -66,6 +84,34 @@ class CellRaster:
             inward = ndimage.distance_transform_edt(filled) * step
             index[(inward <= reach - rim) & (distance > rim)] = len(self.xy)
         return Pixels(self, x_range, y_range, index)
+
+    def _outlined(
+        self, outlines: Outlines, x_range: Span, y_range: Span, width: int, height: int
+    ) -> np.ndarray | None:
+        """A map may show a part of the section, so its cells are known by their positions."""
+        from PIL import Image, ImageDraw
+
+        low, high = np.transpose([x_range, y_range])
+        margin = OUTLINE_REACH * self.spacing
+        rows = np.flatnonzero(((outlines.xy > low - margin) & (outlines.xy < high + margin)).all(axis=1))
+        distances, cells = self.tree.query(outlines.xy[rows])
+        shown = distances <= 1e-3 * self.spacing
+        if not shown.any():
+            return None
+        image = Image.new("I", (width, height), len(self.xy))
+        pen, scale = ImageDraw.Draw(image), np.array([width, height]) / (high - low)
+        for row, cell in zip(rows[shown].tolist(), cells[shown].tolist(), strict=True):
+            ring = outlines.vertices[outlines.starts[row] : outlines.starts[row + 1]]
+            # A cell without an outline is a small diamond, so that it is neither lost nor given a shape.
+            ring = ring if len(ring) >= 3 else outlines.xy[row] + 0.2 * self.spacing * _DIAMOND
+            pen.polygon(((ring - low) * scale).ravel().tolist(), fill=cell)
+        index = np.array(image, dtype=np.intp)
+        # A line of background between cells that touch shows each one's shape, whatever their colours.
+        seam = np.zeros(index.shape, dtype=bool)
+        seam[:, :-1] = index[:, :-1] != index[:, 1:]
+        seam[:-1] |= index[:-1] != index[1:]
+        index[seam] = len(self.xy)
+        return index
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
@@ -13,7 +13,8 @@ from itertools import takewhile
 import pandas as pd
 
 from bmw_engine import BMWError
-from bmw_explorer.names import fold, folded_positions
+from bmw_explorer.names import fold, folded_positions, other_names
+from bmw_explorer.names.proteins import genes_of, is_one_gene
 from bmw_explorer.readers.date_names import current_symbol, symbols_behind
 from bmw_explorer.readers.reading import failing
 from bmw_explorer.readers.text.encodings import looks_western
@@ -59,12 +60,17 @@ class GeneMatches:
         )
 
 
-def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None) -> GeneMatches:
+def match_genes(
+    given: str | bytes,
+    genes: pd.Index,
+    ids: pd.Index | None = None,
+    headings: Mapping[str, str] | None = None,
+) -> GeneMatches:
     """Sort pasted text, or a text file's or workbook's bytes, into the `genes` that it names and the rest.
 
-    `ids` is `Section.gene_ids`. In a table with a header, columns without any gene are passed over.
+    `ids` and `headings` are the section's. In a table with a header, columns without a gene are passed over.
     """
-    lookup = _Lookup(genes, ids)
+    lookup = _Lookup(genes, ids, headings)
     text = given if isinstance(given, str) else _text_of_file(given, lookup)
     text = unicodedata.normalize("NFC", text).translate(_DASHES)
     found: dict[str, None] = {}
@@ -88,9 +94,9 @@ def match_genes(given: str | bytes, genes: pd.Index, ids: pd.Index | None = None
 
 
 class _Lookup:
-    def __init__(self, genes: pd.Index, ids: pd.Index | None) -> None:
+    def __init__(self, genes: pd.Index, ids: pd.Index | None, headings: Mapping[str, str] | None) -> None:
         self.genes = genes
-        self.folded = folded_positions(genes, ids)
+        self.folded = folded_positions(genes, ids, headings)
 
     @cached_property
     def _loose(self) -> dict[str, list[int]]:
@@ -111,7 +117,10 @@ class _Lookup:
             return self.folded[name]
         # R puts an X before a name that starts with a digit.
         keys = symbols_behind(name) or {_loosened(name), _loosened(re.sub(r"^x(?=\d)", "", name))}
-        return sorted({position for key in keys for position in self._loose.get(key, [])})
+        found = sorted({position for key in keys for position in self._loose.get(key, [])})
+        if not found and is_one_gene(typed):
+            return [position for gene in genes_of(typed) for position in self.folded.get(gene, [])]
+        return found
 
     def scan(self, field: str) -> Iterator[tuple[str, list[int]]]:
         """Each name in the text with the genes that it may be. The longest run of words that is one wins."""
@@ -124,7 +133,7 @@ class _Lookup:
                 if not (positions := self.find(typed)):
                     typed = typed.strip("'‘’*_").rstrip(".:").strip("'‘’*_")
                     positions = self.find(typed)
-                if positions:
+                if positions or genes_of(typed):
                     break
             if positions or (typed and not _FILLER.fullmatch(typed.casefold())):
                 yield typed, positions
@@ -136,6 +145,8 @@ class _Lookup:
     def suggest(self, typed: str) -> tuple[str, ...]:
         from rapidfuzz import fuzz, process
 
+        if meant := other_names(typed, self.folded):
+            return tuple(dict.fromkeys(self.genes[self.folded[name][0]] for name in meant))[:3]
         close = process.extract(fold(typed), self._spellings, scorer=fuzz.ratio, limit=3, score_cutoff=65)
         return tuple(dict.fromkeys(self.genes[self.folded[name][0]] for name, _, _ in close))
 

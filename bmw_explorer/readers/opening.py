@@ -84,6 +84,9 @@ def _load(source: Source, located: Located, reading: Reading, path: Path | None)
         aside = tidy_annotations(pd.DataFrame(measured.aside), reading.log)
         annotations = annotations.assign(**{str(name): column.array for name, column in aside.items()})
     image = _image(source, located, reading) if located.in_pixels or source.facts.get("result") else None
+    if source.outline_file:
+        outlines = Path(source.outline_file[1] or source.outline_file[0]).name
+        reading.log.note(f"The page draws the cells' outlines from {outlines} when you zoom in.")
     label = located.label
     return Section(
         name=source.name
@@ -104,6 +107,7 @@ def _load(source: Source, located: Located, reading: Reading, path: Path | None)
         # Counts that were found are named, so that saved work and repeated fits keep this matrix.
         options=replace(located.options, layer=located.options.layer or measured.found_layer),
         stretch=located.stretch,
+        outline_file=source.outline_file,
         kind=measured.kind,
         guesses=tuple(reading.log.guesses.values()),
         z=located.z,

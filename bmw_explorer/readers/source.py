@@ -74,3 +74,4 @@ class Source:
     images: dict[str, Callable[[], Histology | None]] = field(default_factory=dict)
     nearby: Callable[[], Path | None] | None = None
     tables: dict[str, Callable[[np.ndarray], pd.DataFrame]] = field(default_factory=dict)
+    outline_file: tuple[Path, str | None] | None = None

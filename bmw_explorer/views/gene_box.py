@@ -14,7 +14,7 @@ from bmw_explorer import bundled
 from bmw_explorer.names import counted, listed, shortened
 from bmw_explorer.readers.gene_lists import GeneMatches, match_genes
 from bmw_explorer.state.store import Store
-from bmw_explorer.views.gene_search import gene_search, offer_genes
+from bmw_explorer.views.gene_search import gene_in, gene_search, offer_genes
 from bmw_explorer.views.parts import button, line, markup, set_quietly, watch_now
 
 STYLE = """
@@ -65,7 +65,7 @@ def matches_in(store: Store, given: str | bytes) -> GeneMatches:
     section = store.source.section
     if section is None:
         raise BMWError("Open a section before naming its genes.")
-    matches = match_genes(given, section.genes, section.gene_ids)
+    matches = match_genes(given, section.genes, section.gene_ids, section.headings)
     if not (matches.found or matches.missing):
         raise BMWError("There are no gene names in that. Give names or identifiers, as a list or a column.")
     return matches
@@ -112,7 +112,7 @@ class GeneBox:
         offer_genes(self._search, section.genes if section else ())
 
     def _given(self, given: str | bytes) -> None:
-        self._take(matches_in(self._store, given))
+        self._take(matches_in(self._store, gene_in(given) if isinstance(given, str) else given))
 
     def _take(self, matches: GeneMatches) -> None:
         self._on_genes(matches)

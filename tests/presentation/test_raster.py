@@ -3,6 +3,7 @@ import pytest
 
 from bmw_explorer.presentation.colours import robust_limits, with_chosen_ends
 from bmw_explorer.presentation.raster import CellRaster, raster_of
+from bmw_explorer.section import Outlines
 
 
 def test_tissue_is_filled_but_its_holes_and_surroundings_are_not():
@@ -29,6 +30,25 @@ def test_degenerate_sections_can_be_drawn(xy):
     raster = raster_of(xy)
     assert raster_of(xy.copy()) is raster
     assert raster.pixels(*raster.bounds, 30, 30).tissue.any()
+
+
+def test_outlines_take_the_place_of_patches_on_any_part_of_the_section():
+    xy = np.array([(10.0, 10), (30, 10), (10, 30), (30, 30)])
+    square = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    rings = [xy[0] + 4 * square, xy[1] + 8 * square, xy[2] + 2 * square]
+    outlines = Outlines(xy, np.vstack(rings), np.array([0, 4, 8, 12, 12]))
+    view = (0, 40), (0, 40), 400, 400
+    index = CellRaster(xy[[3, 1, 0]]).pixels(*view, outlines).index
+    assert [index[100, 100], index[100, 300], index[300, 300], index[300, 100], index[100, 180]] == [
+        2,
+        1,
+        0,
+        3,
+        3,
+    ]
+    np.testing.assert_allclose(np.bincount(index.ravel())[1:3], [160**2, 80**2], rtol=0.03)
+    elsewhere = CellRaster(xy + 1)
+    np.testing.assert_array_equal(elsewhere.pixels(*view, outlines).index, elsewhere.pixels(*view).index)
 
 
 def test_colour_limits_always_rise():

@@ -95,6 +95,21 @@ def visium(folder, name="tissue_positions.csv", *, header=True, prefix="", seed=
     return folder
 
 
+SQUARE = np.array([(-6.0, -4), (6, -4), (6, 4), (-6, 4)])
+
+
+def xenium(folder, cells=20):
+    """The outlines are rectangles, listed backwards, and the first cell has none."""
+    ids, xy = [f"aaa{number}-1" for number in range(cells)], positions(cells)
+    tenx_h5(folder / "cell_feature_matrix.h5", counts(cells), ids)
+    table = pd.DataFrame({"cell_id": ids, "x_centroid": xy[:, 0], "y_centroid": xy[:, 1]})
+    table.to_parquet(folder / "cells.parquet")
+    vertices = (xy[:0:-1, None] + SQUARE).reshape(-1, 2)
+    outlines = pd.DataFrame(vertices, np.repeat(ids[:0:-1], 4), ["vertex_x", "vertex_y"])
+    outlines.rename_axis("cell_id").to_csv(folder / "cell_boundaries.csv.gz")
+    return folder
+
+
 def merscope(folder, ids, *, id_heading="EntityID", **extra):
     """The metadata list the cells backwards."""
     folder.mkdir(exist_ok=True)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from bmw_engine import BMWError
+from bmw_explorer.names import positions_of
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.readers.edge_lists import read_edges
 from bmw_explorer.readers.gene_lists import match_genes
@@ -167,3 +168,26 @@ def test_an_unknown_code_page_matters_only_among_the_names():
     assert match_genes("gene,note\nMbp,髄鞘\n".encode("cp932"), PANEL).found == ("Mbp",)
     with pytest.raises(BMWError, match="not in the UTF-8 encoding"):
         match_genes("Mbp\nTGF-β\n".encode("cp1253"), PANEL)
+
+
+@pytest.mark.parametrize(
+    "panel",
+    [
+        ["MS4A1", "CD274", "ACTA2", "TP53", "GZMB", "CD3E", "CD3D", "PTPRC", "CD2"],
+        ["Ms4a1", "Cd274", "Acta2", "Trp53", "Gzmb", "Cd3e", "Cd3d", "Ptprc", "Cd2"],
+    ],
+)
+def test_a_proteins_name_finds_its_gene_or_offers_several(panel):
+    matches = match_genes("CD20, pdl1\nalpha-SMA p53 Granzyme B; CD3 CD45RO, Collagen I", pd.Index(panel))
+    assert list(matches.found) == panel[:5]
+    assert matches.read_as["CD20"] == panel[0]
+    assert matches.missing == {"CD3": tuple(panel[5:7]), "CD45RO": (panel[7],), "Collagen I": ()}
+    with pytest.raises(BMWError, match=rf"Did you mean {panel[0]}\?"):
+        positions_of(["CD20"], pd.Index(panel), "gene")
+
+
+def test_a_panel_of_antibodies_keeps_its_own_names_and_offers_them_for_genes():
+    matches = match_genes(
+        "CD20 MS4A1 CD274 CD8_mean", pd.Index(["CD20", "PD-L1", "CD8"]), None, {"CD8_mean": "CD8"}
+    )
+    assert (matches.found, matches.missing) == (("CD20", "CD8"), {"MS4A1": ("CD20",), "CD274": ("PD-L1",)})

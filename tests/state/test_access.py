@@ -7,6 +7,7 @@ from bmw_explorer import bundled
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.state import access, uploads
 from bmw_explorer.state.access import Site, Visitor, admits, host_of, is_shared
+from bmw_explorer.state.browsing import first_folder, list_folder
 from bmw_explorer.state.uploads import Arrival
 from bmw_explorer.state.work import open_input
 
@@ -76,6 +77,25 @@ def test_paths_stay_inside_the_data_folder(tmp_path):
             open_input(visitor.locate(typed), ReadOptions(), visitor)
     with pytest.raises(BMWError, match="data folder only"):
         open_input(bundled.SAMPLE_SECTION, ReadOptions(coordinates_file=str(tmp_path / "xy.csv")), visitor)
+
+
+def test_browsing_shows_what_can_be_opened_and_stays_inside_the_data_folder(tmp_path, monkeypatch):
+    data = tmp_path / "data"
+    monkeypatch.setenv("BMW_EXPLORER_HOME", str(data / "home"))
+    for name in ("b.h5ad", "notes.docx", ".hidden.csv", "A.zarr/.zgroup", "run/cell_feature_matrix.h5"):
+        (data / name).parent.mkdir(parents=True, exist_ok=True)
+        (data / name).touch()
+    (data / "out").symlink_to(tmp_path)
+    guest = Visitor.known_by(Site(data_folder=data), "first")
+    upload(guest)
+    top, run = list_folder(guest, first_folder(guest, tmp_path / "x.h5ad")), list_folder(guest, data / "run")
+    assert (top.parent, top.folders, top.opens) == (None, [data / "run"], False)
+    assert (top.inputs, run.parent, run.opens) == ([data / "A.zarr", data / "b.h5ad"], data, True)
+    for outside in (tmp_path, data / "out", data / "..", guest.uploads, data / "home"):
+        with pytest.raises(BMWError, match="not on offer"):
+            list_folder(guest, outside)
+    assert first_folder(Visitor.known_by(Site(), "first"), data / "b.h5ad") is None
+    assert list_folder(Visitor(), first_folder(Visitor(), data / "b.h5ad")).parent == tmp_path
 
 
 def test_uploads_are_private_even_inside_the_data_folder(tmp_path):

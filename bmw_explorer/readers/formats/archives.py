@@ -49,17 +49,19 @@ def unzip(path: Path, members: list[str], reading: Reading) -> Path:
         size = sum(archive.getinfo(member).file_size for member in members)
         _check_room(size, folder, path.name, MAX_UNPACKED_BYTES)
         for member in members:
-            # Some Windows tools write backslashes. Dropping the odd parts keeps every file inside the folder.
-            parts = [
-                part.replace(":", "_") for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")
-            ]
-            target, about = folder.joinpath(*parts), archive.getinfo(member)
+            target, about = place_of(member, folder), archive.getinfo(member)
             if about.compress_type == _DEFLATE64:
                 _write(_inflated(path, about), target, path.name)
                 continue
             with archive.open(member) as packed:
                 _write(iter(partial(packed.read, _BLOCK), b""), target, path.name)
     return folder
+
+
+def place_of(member: str, folder: Path) -> Path:
+    """Some Windows tools write backslashes. Dropping the odd parts keeps every file inside the folder."""
+    parts = [part.replace(":", "_") for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")]
+    return folder.joinpath(*parts)
 
 
 def gunzip(path: Path, reading: Reading) -> Path:

@@ -31,6 +31,8 @@ COMPANIONS = {
     "lowres": r".*tissue_lowres_image\.(png|jpe?g)(\.gz)?",
     "experiment": r".*experiment\.xenium",
 }
+# The cells' outlines. They are no companions, since a section opens without them and before they are read.
+BOUNDARIES = r".*(cell_boundaries|[-_]polygons|cellpose_micron_space)" + TABLE
 _DEPTH, _MOST_FOLDERS = 5, 2000
 
 
@@ -45,10 +47,24 @@ class DataSet:
     suffix: str = ""
 
     def find(self, role: str, reading: Reading) -> Path | None:
-        """The companion file for this sample. Parquet is preferred, since it keeps every digit."""
+        """The companion file for this sample."""
+        path = self._own(COMPANIONS[role], reading)
+        return reading.admit(path) if path else None
+
+    def outline_file(self, reading: Reading) -> tuple[Path, None] | None:
+        """The file is not opened, and nothing that is wrong with it stops the section from opening."""
+        try:
+            path = self._own(BOUNDARIES, reading) or self._own(COMPANIONS["outlines"], reading)
+        except BMWError as error:
+            reading.log.note(f"No cell outlines are drawn. {error}")
+            return None
+        return (path, None) if path and reading.allows(path) else None
+
+    def _own(self, pattern: str, reading: Reading) -> Path | None:
+        """Parquet is preferred, since it keeps every digit."""
         folders = [self.home, *(f for f in entries_of(self.home) if _is_spatial(f))]
         files = [file for place in folders if reading.allows(place) for file in entries_of(place)]
-        files = [file for file in files if re.fullmatch(COMPANIONS[role], file.name, re.I) and file.is_file()]
+        files = [file for file in files if re.fullmatch(pattern, file.name, re.I) and file.is_file()]
         samples = {(other.prefix, other.suffix) for other in _matrices_in(self.matrix.parent)}
         samples.add((self.prefix, self.suffix))
         own = [file for file in files if _owner(file, samples) == (self.prefix, self.suffix)]
@@ -60,7 +76,7 @@ class DataSet:
             raise BMWError(
                 f"Any of {listed(f.name for f in files)} may go with {self.matrix.name}. Keep one."
             )
-        return reading.admit(min(plain, key=lambda file: file.suffix != ".parquet")) if plain else None
+        return min(plain, key=lambda file: file.suffix != ".parquet", default=None)
 
 
 def _owner(file: Path, samples: set[tuple[str, str]]) -> tuple[str, str] | None:

@@ -47,7 +47,7 @@ def imager_source(found: DataSet, name: str, reading: Reading) -> Source:
         _ids(frame, keys), frame if cosmx else frame.drop(columns=keys), positions=positions, named=True
     )
     facts = {key: value for key, value in _FACTS[found.vendor].items() if key != "units" or not given}
-    return Source(name, lambda: cells, {"X": layer}, facts)
+    return Source(name, lambda: cells, {"X": layer}, facts, outline_file=found.outline_file(reading))
 
 
 def _key_columns(names: list[str], label: str, cosmx: bool) -> list[str]:

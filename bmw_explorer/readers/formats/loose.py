@@ -101,6 +101,7 @@ def positions_beside(matrix: Path, home: Path, reading: Reading) -> Path | None:
     tables = [entry for entry in entries if re.fullmatch(".*" + folders.TABLE, entry.name, re.I)]
     # A vendor's table that was this sample's would have been found by its name.
     tables = [table for table in tables if not re.fullmatch(folders.COMPANIONS["visium"], table.name, re.I)]
+    tables = [table for table in tables if not re.fullmatch(folders.BOUNDARIES, table.name, re.I)]
     others = [entry for entry in entries if re.search(r"\.(mtx|h5)(\.gz)?$", entry.name, re.I)]
     tables = [table for table in tables if len(others) < 2 or not folders.is_companion(table.name)]
     return Loose(home, tables, list({matrix, *others}), reading).positions_for(matrix)

@@ -170,7 +170,15 @@ def _zip_source(path: Path, reading: Reading) -> Source:
         raise BMWError(
             f"Found no section in {path.name}, which holds {listed(names.values())}. Give {FORMATS}."
         )
-    return _folder_source(archives.unzip(path, wanted, reading), reading)
+    folder = archives.unzip(path, wanted, reading)
+    places = {archives.place_of(member, folder): member for member in members}
+    # Outlines stay packed until a map needs them. An empty file in their place says whose they are.
+    for place in places if vendor else ():
+        if re.fullmatch(folders.BOUNDARIES, place.name, re.I) and place.parent.is_dir():
+            place.touch()
+    source = _folder_source(folder, reading)
+    member = places.get(source.outline_file[0]) if source.outline_file else None
+    return replace(source, outline_file=(path, member) if member else None)
 
 
 def _worth_unpacking(names: dict[str, str], vendor: bool) -> list[str]:
@@ -183,6 +191,8 @@ def _worth_unpacking(names: dict[str, str], vendor: bool) -> list[str]:
             return True
         if re.fullmatch(f"{_ANNDATA}|{_MARKET}", name, re.I):
             return not vendor
+        if vendor and re.fullmatch(folders.BOUNDARIES, name, re.I):
+            return False
         is_table = re.fullmatch(rf".*({folders.TABLE}|\.mtx_(rows|cols))", name, re.I) is not None
         return is_table and (not complete or member.removesuffix(name) in markets)
 

@@ -71,7 +71,9 @@ def tenx_source(found: DataSet, name: str, reading: Reading) -> Source:
         facts |= {"units": "µm" if role == "xenium" else "px", "y_down": True}
     images = {name: partial(_image, found, reading)} if role in ("visium", "outlines") else {}
     nearby = partial(positions_beside, found.matrix, found.home, reading)
-    return Source(name, cells, {"X": layer}, facts, dict(images), nearby)
+    return Source(
+        name, cells, {"X": layer}, facts, dict(images), nearby, outline_file=found.outline_file(reading)
+    )
 
 
 def _hdf5(found: DataSet, reading: Reading) -> tuple[_Barcodes, Layer]:
@@ -102,16 +104,19 @@ def _is_xenium_table(path: Path | None, reading: Reading) -> bool:
     return vocabulary.match("x_centroid", columns) is not None
 
 
+def segmented_barcode(cell_id: object) -> str:
+    return f"cellid_{int(str(cell_id)):09d}-1" if str(cell_id).isdigit() else str(cell_id)
+
+
 def _centroids(path: Path, reading: Reading) -> Positions:
     """Space Ranger's segmented output has outlines, but no table of positions."""
     import shapely
 
     with failing(path.name), open_bytes(path) as file:
         features = json.load(file)["features"]
-        numbers = [str(feature["properties"]["cell_id"]) for feature in features]
+        ids = [segmented_barcode(feature["properties"]["cell_id"]) for feature in features]
         centres = shapely.centroid([shapely.geometry.shape(feature["geometry"]) for feature in features])
     reading.log.note(f"Positions are the centroids of the outlines in {path.name}.")
-    ids = [f"cellid_{int(number):09d}-1" if number.isdigit() else number for number in numbers]
     frame = pd.DataFrame({"x": np.asarray(shapely.get_x(centres)), "y": np.asarray(shapely.get_y(centres))})
     return Positions(path.name, frame, pa.array(ids, pa.large_string()))
 

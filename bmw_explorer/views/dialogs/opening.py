@@ -1,5 +1,6 @@
-"""Opening by path, by upload, the sample or recent work, and answering a reader's questions."""
+"""Opening by browsing, by path, by upload, the sample or recent work, and answering a reader's questions."""
 
+import os
 import time
 from dataclasses import replace
 from functools import partial
@@ -14,15 +15,17 @@ from bmw_explorer.names import counted
 from bmw_explorer.readers.limits import MAX_CELLS, MAX_GENES, MAX_UPLOAD_BYTES
 from bmw_explorer.section import PATH_OPTIONS, READ_HELP
 from bmw_explorer.state import saved
+from bmw_explorer.state.browsing import first_folder
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.state.source import Question
 from bmw_explorer.views.dialogs.base import Dialog
+from bmw_explorer.views.dialogs.folders import SCROLLING, FolderList
 from bmw_explorer.views.dialogs.reading import ReadOptionsForm, labelled, title_of
-from bmw_explorer.views.parts import FIELD, button, line, markup, watch_now
+from bmw_explorer.views.parts import FIELD, button, line, markup, set_quietly, watch_now
 from bmw_explorer.views.upload import Upload
 
 FORMATS = (
-    "AnnData (.h5ad, .zarr), an output folder of Xenium, MERSCOPE, CosMx, Visium or Visium HD, "
+    "AnnData (.h5ad, .zarr), MuData, an output folder of Xenium, MERSCOPE, CosMx, Visium or Visium HD, "
     "a Stereo-seq GEM file, a table of cells (also .xlsx), a result file or a batch folder. "
     "The format is recognised by itself."
 )
@@ -41,11 +44,12 @@ def describe_saved(work: saved.Summary) -> str:
 
 class OpenDialog(Dialog):
     title = "Open a section"
-    width = 600
+    width = 820
 
     def __init__(self, keeper: Keeper) -> None:
         super().__init__()
         self.keeper, self.store = keeper, keeper.store
+        self._browsed = False
         self.store.watch(self._attend, "source.question", "source.problem", "source.opening")
 
     def prepare(self) -> None:
@@ -56,7 +60,11 @@ class OpenDialog(Dialog):
             {"label": work.name, "secondary": describe_saved(work), "icon": "history", "work": work.id}
             for work in works[:MOST_RECENT]
         ]
-        self._recent.visible = self._recent_title.visible = bool(works)
+        self._saved.visible = bool(works)
+        section = self.store.source.section
+        if not (self.store.source.question or self.store.source.problem) or not self._browsed:
+            self._folders.show(first_folder(self.store.visitor, section.path if section else None))
+        self._browsed = True
 
     def build(self) -> list[Any]:
         store, visitor = self.store, self.store.visitor
@@ -70,9 +78,12 @@ class OpenDialog(Dialog):
         upload = Upload(store, store.open, self.store.source.refuse, "Upload a file", margin=(4, 4, 4, 10))
         sample = button("Open the simulated sample", partial(store.open, bundled.SAMPLE_SECTION), "science")
         self._status = pn.Column(sizing_mode="stretch_width", margin=0)
-        self._recent_title = markup(line("Recent work", "heading"), margin=(12, 10, 0, 10))
-        scrolling = {"max-height": "190px", "overflow-y": "auto"}
-        self._recent = pmui.MenuList(highlight=False, sizing_mode="stretch_width", margin=0, styles=scrolling)
+        self._folders = FolderList(visitor, self._show_path, store.open)
+        self._recent = pmui.MenuList(
+            highlight=False, dense=True, sizing_mode="stretch_width", margin=(2, 10), styles=SCROLLING
+        )
+        title = markup(line("Recent work", "heading"), margin=(12, 10, 0, 10))
+        self._saved = pn.Column(title, self._recent, width=330, margin=0)
         self._recent.on_click(lambda item: self.keeper.resume(item["work"]))
         watch_now(store, self._show_status, "source.question", "source.problem", "source.opening")
         several = button("Several sections…", self._show_atlas, "collections")
@@ -81,10 +92,9 @@ class OpenDialog(Dialog):
             self._status,
             markup(line(FORMATS)),
             by_path,
+            pn.Row(self._folders, self._saved, sizing_mode="stretch_width", margin=(0, 0, 8, 0)),
             ways,
             markup(line(LIMITS, "hint")),
-            self._recent_title,
-            self._recent,
         ]
 
     def _attend(self, *_: Any) -> None:
@@ -97,9 +107,16 @@ class OpenDialog(Dialog):
         self.close()
         self.store.view.tab = "atlas"
 
+    def _show_path(self, text: str) -> None:
+        set_quietly(self._path, value=text, value_input=text)
+
     def _open_path(self) -> None:
         try:
-            self.store.open(self.store.visitor.locate(self._path.value_input or self._path.value))
+            path = self.store.visitor.locate(self._path.value_input or self._path.value)
+            self.store.open(path)
+            # If the folder turns out to hold no section, the way on is through it.
+            if not self.store.visitor.confined and os.path.isdir(path):
+                self._folders.show(path)
         except BMWError as error:
             self.store.source.refuse(error)
 

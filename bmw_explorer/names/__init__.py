@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bmw_engine import BMWError
+from bmw_explorer.names.proteins import genes_of, key_of, spellings
 
 _VERSION = re.compile(r"^(ens[a-z]*\d{5,})\.\d+$")
 
@@ -33,7 +34,9 @@ def positions_of(
     for unknown in np.flatnonzero(positions < 0).tolist():
         typed = fold(names[unknown])
         if len(folded.get(typed, [])) != 1:
-            close = [known[i] for match in difflib.get_close_matches(typed, folded) for i in folded[match]]
+            alike = difflib.get_close_matches(typed, folded)
+            meant = other_names(names[unknown], folded) if "gene" in noun else []
+            close = [known[i] for match in meant or alike for i in folded[match]]
             hint = (
                 f"Did you mean {' or '.join(dict.fromkeys(close))}?"
                 if close
@@ -42,6 +45,14 @@ def positions_of(
             raise BMWError(f"There is no {noun} named '{names[unknown]}'. {hint}")
         positions[unknown] = folded[typed][0]
     return positions
+
+
+def other_names(typed: str, folded: Collection[str]) -> list[str]:
+    """Those of the `folded` names that are a typed protein's genes, or a typed gene's protein."""
+    if genes := [gene for gene in genes_of(typed) if gene in folded]:
+        return genes
+    proteins = {key_of(name) for name in spellings() if fold(typed) in genes_of(name)}
+    return [name for name in folded if key_of(name) in proteins] if proteins else []
 
 
 def fold(name: str) -> str:
