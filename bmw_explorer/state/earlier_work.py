@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from bmw_engine import BMWError
 from bmw_explorer.analysis import genes
@@ -15,8 +16,8 @@ from bmw_explorer.results.encodings import rebuilt
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import ReadOptions, Section
 from bmw_explorer.settings import Settings
-from bmw_explorer.shapes import REGIONS, means_regions
-from bmw_explorer.state.fits import Request, in_effect
+from bmw_explorer.shapes import REGIONS, Shapes, means_regions
+from bmw_explorer.state.fits import Fit, Request, in_effect
 from bmw_explorer.state.stamps import files_of
 from bmw_explorer.state.work import Work
 
@@ -41,17 +42,38 @@ def is_unchanged(section: Section, stamp: str | None, since: float) -> bool:
     )
 
 
+def is_placed_alike(section: Section, result: Result, stretch: tuple[float, float] = (1, 1)) -> bool:
+    """They took a lattice's indices, and codes for a missing value, for positions like any other."""
+    rows = section.cells.get_indexer(result.adata.obs_names)
+    return bool((rows >= 0).all()) and np.allclose(section.xy[rows], result.xy * stretch)
+
+
+def with_todays_genes_and_shapes(section: Section, fit: Fit) -> Fit:
+    """The result's file keeps those that it was written with, so this is needed at every load."""
+    moved = section.stretch != (1, 1) and is_placed_alike(section, fit.result, section.stretch)
+    shapes = _stretched(section, fit.shapes) if moved else fit.shapes
+    return replace(fit, result=_with_todays_names(section, fit.result), shapes=shapes)
+
+
 def work_as_then(work: Work) -> Work:
     """`work` has its fits brought up to date already, and the rest as it was saved."""
     section = work.section
     if section is None:
         return work
     model = next((fit.result for fit in work.fits[::-1] if fit.result.settings.genes is None), None)
-    lost = work.lost and Request(work.lost.shapes, settings_as_then(section, work.lost, model))
+
+    def as_then(request: Request) -> Request:
+        shapes = _stretched(section, request.shapes)
+        return Request(shapes, settings_as_then(section, Request(shapes, request.settings), model))
+
+    plan = as_then(Request(work.shapes, work.settings))
+    same_cells = work.clusters is not None and len(work.clusters.codes) == len(section.cells)
     return replace(
         work,
-        settings=settings_as_then(section, Request(work.shapes, work.settings), model),
-        lost=lost,
+        shapes=plan.shapes,
+        settings=plan.settings,
+        lost=work.lost and as_then(work.lost),
+        clusters=work.clusters if same_cells else None,
         gene_sets={name: todays_names(section, members) for name, members in work.gene_sets.items()},
         view=_view_as_then(section, work.view),
     )
@@ -105,8 +127,14 @@ def _was_large(section: Section, request: Request) -> bool:
     return True
 
 
-def with_todays_names(section: Section, result: Result) -> Result:
-    """The result's file keeps the names that it was written with, so this is needed at every load."""
+def _stretched(section: Section, shapes: Shapes) -> Shapes:
+    return tuple(
+        replace(shape, geometry=shapely.transform(shape.geometry, lambda xy: xy * section.stretch))
+        for shape in shapes
+    )
+
+
+def _with_todays_names(section: Section, result: Result) -> Result:
     names = dict(zip(result.genes, todays_names(section, result.genes), strict=True))
     if all(old == new for old, new in names.items()) or len(set(names.values())) < len(names):
         return result

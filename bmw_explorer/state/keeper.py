@@ -17,7 +17,7 @@ KEPT = (
 
 
 class Keeper:
-    """Each section that is opened gets a workspace of its own, so that earlier work stays on offer.
+    """Each section or batch that is opened gets a workspace of its own, so that earlier work stays on offer.
 
     When two tabs show one work, the later holds it, and the earlier moves to a copy at its first edit.
     """
@@ -95,7 +95,7 @@ class Keeper:
         if work.section is None and work.batch is None:
             return
         self._last = work
-        if self.workspace is None or work.section is not last.section:
+        if self.workspace is None or work.section is not last.section or work.batch != last.batch:
             self._hold(Workspace(self.store.visitor.owner), work)
         elif self.workspace.holder is not self:
             if not work.edited_since(last):

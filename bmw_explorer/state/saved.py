@@ -1,6 +1,5 @@
 """Work on disk: a folder with work.json and one result file for each recent fit, each written atomically."""
 
-import json
 import os
 import re
 import shutil
@@ -8,33 +7,25 @@ import time
 import uuid
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from bmw_engine import BMWError
-from bmw_explorer.analysis.clusters import Clusters
-from bmw_explorer.analysis.named_clusters import packed, unpacked
 from bmw_explorer.atomic import atomic_path, write_bytes
-from bmw_explorer.readers.shapes.files import shapes_from_geojson, shapes_to_geojson
-from bmw_explorer.results.result import read_result
+from bmw_explorer.readers.shapes.files import shapes_from_geojson
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
-from bmw_explorer.state import earlier_work
+from bmw_explorer.state import earlier_work, records
 from bmw_explorer.state.access import SAMPLES, Visitor, home
 from bmw_explorer.state.fits import RECENT_FITS, Fit, Request
 from bmw_explorer.state.references import Attachment
 from bmw_explorer.state.work import Work, for_other_values, open_input
 
-FORMAT_VERSION = 3
 # Records before this version are read through `earlier_work`.
 FIRST_WITH_FULL_STAMPS = 3
-# What an earlier record may lack.
-ADDED_SINCE: dict[str, Any] = {"gene_sets": {}, "clusters": None, "unfinished": None, "references": {}}
 MOST_BYTES = 10 * 2**30
 MOST_FOLDERS = 200
-FIT_FACTS = ("number", "seconds", "finished_at", "outdated", "cut_short")
 WORK_ID = re.compile(r"[0-9a-f]{32}")
 
 
@@ -48,10 +39,6 @@ class Summary:
     shapes: int
     fits: int
     unfinished: bool
-
-
-class NotSaved(BMWError):
-    """The folder holds no record, as against one that cannot be read just now."""
 
 
 class Loaded(NamedTuple):
@@ -73,24 +60,27 @@ def save(folder: Path, work: Work) -> None:
     """
     folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     try:
-        record = _read_record(folder)
-    except NotSaved:
+        record = records.read_record(folder)
+    except records.NotSaved:
         record = {"fits": [], "references": {}}
     before, references = record["fits"], _write_references(folder, work, record["references"])
-    own = {_file_of(folder, fit).name: fit for fit in work.fits if fit.number}
-    described = [_describe_fit(folder, fit, work.stamp) for fit in own.values()]
+    own = {records.file_of(folder, fit).name: fit for fit in work.fits if fit.number}
+    described = [records.describe_fit(folder, fit, work.stamp) for fit in own.values()]
     others = [entry for entry in before if not any(_stands_for(fit, entry) for fit in own.values())]
     wanted = _within_bounds([*others, *described], folder, own)
     if unwritten := [name for name in _files(wanted) if name in own and not (folder / name).exists()]:
         # The shapes and settings must not wait for a large file, nor be lost with it on a full disk.
-        _write_record(folder, work, before, references)
+        records.write_record(folder, work, before, references)
         for name in unwritten:
             own[name].result.write(folder / name)
-    _write_record(folder, work, wanted, references)
+    records.write_record(folder, work, wanted, references)
     for name in {*_files([*before, *record["references"].values()])} - {
         *_files([*wanted, *references.values()])
     }:
         (folder / name).unlink(missing_ok=True)
+    for upload in uploads_of(work):
+        with suppress(OSError):
+            os.utime(upload)
     for scratch in folder.glob(".*.partial"):
         scratch.unlink(missing_ok=True)
     if described and described[-1] not in wanted:
@@ -98,13 +88,13 @@ def save(folder: Path, work: Work) -> None:
 
 
 def load(folder: Path, visitor: Visitor) -> Loaded:
-    record, warnings = _read_record(folder), []
+    record, warnings = records.read_record(folder), []
     earlier = record["format_version"] < FIRST_WITH_FULL_STAMPS
     read: list[tuple[dict[str, Any], Fit]] = []
     last_number = max((entry["number"] for entry in record["fits"]), default=0)
     for entry in record["fits"]:
         try:
-            fit = _read_fit(folder, entry)
+            fit = records.read_fit(folder, entry)
             # Two servers that had this work open at once have each counted on from the same number.
             if any(fit.number == other.number for _, other in read):
                 fit = replace(fit, number=(last_number := last_number + 1))
@@ -128,7 +118,12 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
     unchanged = _is_unchanged(work, record, record["saved_at"])
     name = Path(record["input"] or "").name
     if any(fit.outdated and not entry["outdated"] for fit, (entry, _) in zip(fits, read, strict=True)):
-        warnings.append(f"{name} has changed since these fits were made. Fit again to update them.")
+        how = (
+            "has changed, or its cells are now placed differently, since"
+            if unchanged and earlier
+            else "has changed since"
+        )
+        warnings.append(f"{name} {how} these fits were made. Fit again to update them.")
     settings = Settings.from_json(record["settings"])
     if settings.named_clusters and work.section and not unchanged:
         settings = for_other_values(settings, work.section)
@@ -154,8 +149,8 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
         view={**record["view"], "colour_range": tuple(record["view"].get("colour_range", (None, None)))},
         edited=record["edited"],
         gene_sets={name: tuple(genes) for name, genes in record["gene_sets"].items()},
-        clusters=_read_clusters(record["clusters"]) if record["clusters"] and unchanged else None,
-        lost=_read_request(record["unfinished"]) if record["unfinished"] else None,
+        clusters=records.read_clusters(record["clusters"]) if record["clusters"] and unchanged else None,
+        lost=records.read_request(record["unfinished"]) if record["unfinished"] else None,
         last_number=last_number,
         references=references,
     )
@@ -166,8 +161,8 @@ def refers_to(path: Path) -> bool:
     """Whether any saved work that is more than a visit reads this file, or may do so."""
     for file in home().glob("work/*/*/work.json"):
         try:
-            record = _read_record(file.parent)
-        except NotSaved:
+            record = records.read_record(file.parent)
+        except records.NotSaved:
             continue
         except BMWError:
             return True
@@ -181,7 +176,7 @@ def recent(owner: str) -> list[Summary]:
     found = []
     for path in (home() / "work" / owner).glob("*/work.json"):
         with suppress(BMWError, OSError):
-            record = _read_record(path.parent)
+            record = records.read_record(path.parent)
             if record["edited"]:
                 counts = record["shape_count"], len(record["fits"]), bool(record["unfinished"])
                 found.append(Summary(path.parent.name, record["name"], record["saved_at"], *counts))
@@ -219,7 +214,7 @@ def uploads_of(work: Work) -> list[Path]:
 
 def _worth_keeping(folder: Path) -> bool:
     try:
-        return bool(_read_record(folder)["edited"])
+        return bool(records.read_record(folder)["edited"])
     except BMWError:
         return True
 
@@ -263,10 +258,12 @@ def _is_unchanged(work: Work, then: dict[str, Any], time_then: float) -> bool:
 def _brought_up_to_date(fit: Fit, entry: dict[str, Any], work: Work) -> Fit:
     if work.section is None:
         return fit
-    fit = replace(fit, result=earlier_work.with_todays_names(work.section, fit.result))
+    fit = earlier_work.with_todays_genes_and_shapes(work.section, fit)
     if entry["format_version"] < FIRST_WITH_FULL_STAMPS:
         request = Request(fit.shapes, fit.settings)
-        fit = replace(fit, settings=earlier_work.settings_as_then(work.section, request, fit.result))
+        settings = earlier_work.settings_as_then(work.section, request, fit.result)
+        moved = not earlier_work.is_placed_alike(work.section, fit.result)
+        fit = replace(fit, settings=settings, outdated=fit.outdated or moved)
     if _is_unchanged(work, entry, fit.finished_at - (fit.seconds or 0)):
         return fit
     return replace(fit, outdated=True, settings=for_other_values(fit.settings, work.section))
@@ -283,89 +280,9 @@ def _write_references(folder: Path, work: Work, before: dict[str, Any]) -> dict[
     return entries
 
 
-def _file_of(folder: Path, fit: Fit) -> Path:
-    ending = "-cut-short" if fit.cut_short else ""
-    return folder / f"fit-{fit.number}-{int(fit.finished_at)}{ending}.h5ad"
-
-
 def _rescue(result_file: Path, visitor: Visitor) -> Work:
     """Open a copy, so that the saved work stays whole for when its input is back."""
     copy = visitor.uploads / uuid.uuid4().hex / result_file.name
     with atomic_path(copy) as scratch:
         shutil.copyfile(result_file, scratch)
     return open_input(copy, ReadOptions(), visitor)
-
-
-def _write_record(folder: Path, work: Work, fits: list[dict[str, Any]], references: dict[str, Any]) -> None:
-    section = work.section
-    path = section.path if section else None
-    samples = {file: name for name, file in SAMPLES.items()}
-    unfinished = work.running.request if work.running and not work.running.ended else work.lost
-    record = {
-        "format_version": FORMAT_VERSION,
-        "name": section.name if section else work.batch.name if work.batch else "",
-        "input": None if path is None else samples.get(path, str(path)),
-        "stamp": work.stamp,
-        "options": asdict(section.options) if section else {},
-        "shapes": shapes_to_geojson(work.shapes),
-        "shape_count": len(work.shapes),
-        "settings": work.settings.to_json(),
-        "fits": fits,
-        "shown": work.shown,
-        "batch": str(work.batch or ""),
-        "view": dict(work.view),
-        "edited": work.edited,
-        "gene_sets": dict(work.gene_sets),
-        "references": references,
-        "clusters": _describe_clusters(work.clusters) if work.clusters else None,
-        "unfinished": _describe_request(unfinished) if unfinished else None,
-    }
-    write_bytes(json.dumps(record).encode(), folder / "work.json")
-    for upload in uploads_of(work):
-        with suppress(OSError):
-            os.utime(upload)
-
-
-def _describe_request(request: Request) -> dict[str, str]:
-    return {"shapes": shapes_to_geojson(request.shapes), "settings": request.settings.to_json()}
-
-
-def _read_request(entry: dict[str, str]) -> Request:
-    return Request(shapes_from_geojson(entry["shapes"]), Settings.from_json(entry["settings"]))
-
-
-@lru_cache(maxsize=4)
-def _describe_clusters(clusters: Clusters) -> dict[str, str]:
-    """The record is written at every change, and the clusters seldom change."""
-    return {"blind_to": clusters.blind_to, "codes": packed(clusters.codes)}
-
-
-def _read_clusters(entry: dict[str, str]) -> Clusters:
-    return Clusters(unpacked(entry["codes"]), entry["blind_to"])
-
-
-def _describe_fit(folder: Path, fit: Fit, stamp: str | None) -> dict[str, Any]:
-    """An entry has its own stamp and version, so that it can be carried into a later record unread."""
-    facts = {name: getattr(fit, name) for name in FIT_FACTS}
-    origin = {"format_version": FORMAT_VERSION, "stamp": stamp}
-    return {"file": _file_of(folder, fit).name, "settings": fit.settings.to_json(), **facts, **origin}
-
-
-def _read_fit(folder: Path, entry: dict[str, Any]) -> Fit:
-    result, settings = read_result(folder / entry["file"]), Settings.from_json(entry["settings"])
-    return Fit(result, result.shapes, settings, **{name: entry[name] for name in FIT_FACTS if name in entry})
-
-
-def _read_record(folder: Path) -> dict[str, Any]:
-    path = folder / "work.json"
-    try:
-        record, saved_at = json.loads(path.read_text(encoding="utf-8")), path.stat().st_mtime
-        version = record["format_version"]
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError) as error:
-        raise NotSaved("That work is not saved here, or no longer is. Open its section again.") from error
-    except OSError as error:
-        raise BMWError(f"Could not read the saved work in {folder}: {error.strerror}. Try again.") from error
-    if version > FORMAT_VERSION:
-        raise BMWError("That work was saved by a newer BMW Explorer. Upgrade to open it.")
-    fits = [{"format_version": version, "stamp": record["stamp"], **entry} for entry in record["fits"]]
-    return ADDED_SINCE | record | {"fits": fits, "saved_at": saved_at}

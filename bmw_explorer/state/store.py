@@ -101,7 +101,8 @@ class Store:
                     self.source.batch, self.view.tab = work.batch, "atlas"
             else:
                 view = {**work.view, "tab": tab} if tab else work.view
-                self.show(replace(work, batch=self.source.batch, view=view))
+                batch = self.source.batch if attempt[0].parent == self.source.batch else None
+                self.show(replace(work, batch=batch, view=view))
 
         name = attempt[0].name or str(path)
         self.source.read(name, lambda: open_input(*attempt, visitor), show, attempt=attempt)

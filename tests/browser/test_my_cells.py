@@ -1,4 +1,4 @@
-"""Types, regions and their comparison, on one shared page. The tests follow each other as a user's steps would."""
+"""Types and regions, on one shared page. The tests follow each other as a user's steps would."""
 
 import io
 import json
@@ -113,7 +113,7 @@ def test_two_places_are_compared_by_their_genes(page, adata):
     genes = pd.read_csv(io.BytesIO(from_menu(page, "Genes")), index_col="gene")
     means = (adata.X * np.median(totals) / totals)[west].mean(axis=0)
     np.testing.assert_allclose(genes.loc[adata.var_names, "mean_a"], means, rtol=1e-4)
-    expect(table_rows(page)).to_have_count(genes["differs"].sum())
+    expect(table_rows(page)).to_have_count(int(genes["differs"].sum()))
     table_rows(page).first.click()
     page.maps(title=genes.index[0])
 

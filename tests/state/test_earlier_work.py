@@ -9,13 +9,16 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from bmw_explorer import bundled
 from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.analysis.genes import select
 from bmw_explorer.analysis.neighbourhood import neighbourhood
+from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.results.result import Result, read_result
-from bmw_explorer.state import saved
+from bmw_explorer.shapes import REGIONS, Shape
+from bmw_explorer.state import records, saved
 from tests.browser.sections import simulated, written
 from tests.state.works import archived, close, record_of
 
@@ -34,13 +37,21 @@ def first_fit(**changes):
     return entry | changes
 
 
+def on_fitted_cells(genes):
+    """Other genes, in the cells of the archived fit."""
+    fitted = ad.read_h5ad(Path(__file__).with_name("work-v1") / first_fit()["file"])
+    adata = simulated(fitted.n_obs, genes)
+    adata.obs_names, adata.obsm["spatial"] = fitted.obs_names, fitted.obsm["spatial"]
+    return adata
+
+
 def twice(work_id, new_tab, until):
     """The store as the earlier work opens, and again once it has been saved in today's format."""
     keeper = new_tab(work_id)
     yield keeper.store
     keeper.store.view.dark = not keeper.store.view.dark
     close(keeper, until)
-    assert record_of(work_id)["format_version"] == saved.FORMAT_VERSION
+    assert record_of(work_id)["format_version"] == records.FORMAT_VERSION
     yield new_tab(work_id).store
 
 
@@ -73,7 +84,7 @@ def test_work_of_format_3_opens_with_its_names_and_references(new_tab):
 
 
 def test_a_newer_format_is_refused(new_tab):
-    work_id = archived(2, format_version=saved.FORMAT_VERSION + 1)
+    work_id = archived(2, format_version=records.FORMAT_VERSION + 1)
     assert "newer BMW Explorer" in new_tab(work_id).store.notices.newest.text
 
 
@@ -96,7 +107,7 @@ def test_a_large_panel_keeps_its_number_of_genes(new_tab, until, tmp_path, const
 def test_a_large_panel_keeps_the_very_genes_of_its_fit(new_tab, until, tmp_path):
     genes = ("simBankA", "simBankB", "simWaveA", "simWaveB")
     path = written(
-        simulated(100, [*genes, *(f"G{number}" for number in range(520))]), tmp_path / "large.h5ad"
+        on_fitted_cells([*genes, *(f"G{number}" for number in range(520))]), tmp_path / "large.h5ad"
     )
     work_id = on_input(path, 1, fits=[first_fit(settings="{}")])
     rewrite(work_id, lambda info: info | {"settings": "{}", "shapes": NO_SHAPES})
@@ -143,8 +154,25 @@ def test_genes_are_found_by_their_columns_own_names(new_tab, until, tmp_path):
 @pytest.mark.parametrize("changed", [False, True])
 def test_a_folder_had_no_stamp_and_is_judged_by_the_time_of_its_fit(new_tab, until, tmp_path, changed):
     with ad.settings.override(allow_write_nullable_strings=True):
-        simulated().write_zarr(folder := tmp_path / "cells.zarr")
+        on_fitted_cells(["Alpha", "Beta"]).write_zarr(folder := tmp_path / "cells.zarr")
     for path in folder.rglob("*"):
         os.utime(path, (1000, 3000 if changed and "X" in path.parts else 1000))
     for store in twice(on_input(folder, 1, fits=[first_fit(finished_at=2000.0)]), new_tab, until):
         assert store.fitting.fit.outdated == changed
+
+
+def test_shapes_drawn_on_a_lattices_indices_keep_their_cells(new_tab, until, tmp_path):
+    adata = on_fitted_cells(["Alpha", "Beta"])
+    rows, columns = np.divmod(np.arange(adata.n_obs), 12)
+    indices = np.column_stack([2 * columns + rows % 2, rows]).astype(float)
+    adata.obs[["array_col", "array_row"]] = indices
+    del adata.obsm["spatial"]
+    shapes = shapes_to_geojson((Shape(shapely.box(-1, -1, 30, 5.5), "region", "Top"),))
+    work_id = on_input(written(adata, tmp_path / "spots.h5ad"), 1, shapes=shapes, fits=[first_fit()])
+    path = saved.folder_of("local", work_id) / first_fit()["file"]
+    result = read_result(path)
+    result.adata.obsm["spatial"], result.info["shapes"] = indices, shapes
+    result.write(path)
+    for store in twice(work_id, new_tab, until):
+        assert list(store.labels.table[REGIONS].notna()) == list(rows <= 5)
+        assert (store.fitting.fit.outdated, store.fitting.fit.shapes) == (True, store.plan.shapes)

@@ -16,7 +16,7 @@ from bmw_engine import BMWError
 from bmw_explorer import bundled
 from bmw_explorer.readers import read_section
 from bmw_explorer.section import ReadOptions
-from bmw_explorer.state import saved, workspaces
+from bmw_explorer.state import records, saved, workspaces
 from bmw_explorer.state.access import Site, Visitor
 from bmw_explorer.state.references import Attachment
 from bmw_explorer.state.stamps import stamp_of
@@ -158,7 +158,7 @@ def out_of_reach(monkeypatch):
         raise BMWError("Input/output error")
 
     with monkeypatch.context() as patch:
-        patch.setattr(saved, "read_result", fail)
+        patch.setattr(records, "read_result", fail)
         yield
 
 

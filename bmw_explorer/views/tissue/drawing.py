@@ -64,7 +64,7 @@ class Drawing:
         sketch.param.watch(self._take_tool, "tool")
         sketch.param.watch(self._show_corners, "corners")
         sketch.param.watch(self._show_selection, "selected")
-        sketch.store.plan.param.watch(self._show_selection, "shapes")
+        sketch.store.watch(self._show_selection, "plan.shapes")
 
     def name_regions(self) -> None:
         regions = [shape for shape in regions_of(self.sketch.store.plan.shapes) if shape.geometry.area]

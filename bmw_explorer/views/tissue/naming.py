@@ -38,7 +38,8 @@ class NamingCard:
         when_changed(self._merge, lambda name: self._merge_with(name) if name != NO_MERGE else None)
         (self._editor,) = in_pairs([self._name, self._merge])
         self._words, self._dots = markup(margin=(0, 10)), DotPlot(picks.pick)
-        downloader, small = Downloader(self.store), {"variant": "text", "margin": (0, 2)}
+        downloader = Downloader(self.store)
+        small: dict[str, Any] = {"variant": "text", "margin": (0, 2)}
         top = pn.Row(
             self._title,
             button("Next", self._next, "skip_next", **small),
