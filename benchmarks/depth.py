@@ -40,7 +40,7 @@ def thinned(planted: Planted, how: str, seed: int = 0) -> Planted:
 
 
 def with_module(planted: Planted, seed: int = 0) -> Planted:
-    """Six genes' transcripts are kept with one chance in each cell, so each pair of them has four partners."""
+    """Six genes' transcripts are kept with one chance in each cell, so each such pair has four partners."""
     random, adata = np.random.default_rng(seed), planted.adata.copy()
     chance = special.expit(1.2 * random.standard_normal((len(adata), 1)))
     adata.X[:, :MODULE] = random.binomial(adata.X[:, :MODULE].astype(int), chance)

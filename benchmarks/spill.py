@@ -20,7 +20,9 @@ def _with_counts(planted: Planted, counts: np.ndarray, own: np.ndarray) -> Plant
     return replace(planted, adata=adata)
 
 
-def _handed_on(planted: Planted, receivers: np.ndarray, chances: np.ndarray, random: np.random.Generator) -> Planted:
+def _handed_on(
+    planted: Planted, receivers: np.ndarray, chances: np.ndarray, random: np.random.Generator
+) -> Planted:
     """Each transcript of gene j in cell i goes to `receivers[i, t]` with chance `chances[i, t, j]`."""
     own = planted.adata.X.astype(int)
     arrived, left = np.zeros_like(own), np.ones(own.shape)
@@ -41,29 +43,38 @@ def lumpy(planted: Planted, share: float = 0.25, seed: int = 0, by_gene: float =
     touching = neighbour_means(planted.adata.obsm["spatial"], TOUCHING).indices.reshape(-1, TOUCHING)
     chances = random.gamma(0.5, 2 * share / TOUCHING, (cells, TOUCHING, 1))
     chances = chances * np.exp(by_gene * random.standard_normal(genes) - by_gene**2 / 2)
-    return _handed_on(planted, touching, chances / np.maximum(chances.sum(axis=1, keepdims=True) / 0.9, 1), random)
+    return _handed_on(
+        planted, touching, chances / np.maximum(chances.sum(axis=1, keepdims=True) / 0.9, 1), random
+    )
 
 
 def overlapping(planted: Planted, share: float = 0.1, seed: int = 0) -> Planted:
     """A `share` of the cells lie over an unseen cell of any type, and get up to half of its transcripts."""
     random, own = np.random.default_rng(seed), planted.adata.X.astype(int)
     parts = (random.random(len(own)) < share) * random.uniform(0, 0.5, len(own))
-    return _with_counts(planted, own + random.binomial(own[random.permutation(len(own))], parts[:, None]), own)
+    return _with_counts(
+        planted, own + random.binomial(own[random.permutation(len(own))], parts[:, None]), own
+    )
 
 
 def geometric(planted: Planted, spread: float = 0.3, shift: float = 0.25, seed: int = 0) -> Planted:
     """Scatter each cell's transcripts about it, and give each to the nearest of the shifted centres.
 
-    The scatter is an ellipse of random direction. Lengths are in units of the distance to the third nearest cell.
+    The scatter is an ellipse of random direction. The unit of length is the way to the third nearest cell.
     """
     random, counts = np.random.default_rng(seed), sparse.coo_array(planted.adata.X)
     xy = np.asarray(planted.adata.obsm["spatial"], float)[:, :2]
     spacing = cKDTree(xy).query(xy, 4)[0][:, -1:]
     cells, genes = (np.repeat(index, counts.data.astype(int)) for index in counts.coords)
-    offsets = (random.standard_normal((len(cells), 2)) @ [1.3, 0.6j]) * np.exp(2j * np.pi * random.random(len(xy)))[cells]
+    offsets = (random.standard_normal((len(cells), 2)) @ [1.3, 0.6j]) * np.exp(
+        2j * np.pi * random.random(len(xy))
+    )[cells]
     places = xy[cells] + spread * spacing[cells] * np.column_stack([offsets.real, offsets.imag])
     owners = cKDTree(xy + shift * spacing * random.standard_normal(xy.shape) / np.sqrt(2)).query(places)[1]
-    tally = [sparse.coo_array((kept * 1.0, (owners, genes)), counts.shape) for kept in (owners >= 0, owners == cells)]
+    tally = [
+        sparse.coo_array((kept * 1.0, (owners, genes)), counts.shape)
+        for kept in (owners >= 0, owners == cells)
+    ]
     return _with_counts(planted, *(each.toarray() for each in tally))
 
 

@@ -19,6 +19,7 @@ from bmw_engine.likelihood.objective import Objective
 from bmw_engine.links import Coherence, Measured, Weighed, measure_links
 from bmw_engine.models import Model, Observations
 from bmw_engine.monitor import Monitor, Relay
+from bmw_engine.observation.counts import Counting, Tallies
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.measurements import Measurements
 from bmw_engine.observation.posteriors import Posterior
@@ -27,6 +28,7 @@ from bmw_engine.prediction.predictor import PREVIEW_EFFORT, Predictor
 from bmw_engine.sampler.probabilities import sample
 from bmw_engine.simulation import simulate
 from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.strays.findings import Strays, foreign_table
 from bmw_engine.summaries import Summary
 from bmw_engine.threads import serial_blas
 
@@ -96,6 +98,17 @@ class Fitted:
         return pd.DataFrame({"first": self._ends.min(axis=0), "second": self._ends.max(axis=0), **measures})
 
     @serial_blas()
+    def foreign(self, types: Any = None) -> pd.DataFrame:
+        """For each row of `links`, how much of it comes from nodes whose type barely shows both columns.
+
+        `foreign_share` is that part. Above a half, `points_to` names the type that shows both, if one does.
+        `types`, (n,) labels, are needed unless the model had them.
+        """
+        if not isinstance(self._observations, Tallies):
+            raise BMWError("Only the counts model can tell which types barely show a column.")
+        return foreign_table(self._observations, self._hidden, self._ends, types)
+
+    @serial_blas()
     def surprise(self) -> tuple[np.ndarray, np.ndarray]:
         """P y, (n, p), with NaN where the fit saw no value, and its expected covariance ⟨P⟩, (p, p)."""
         return self._surprise.copy(), self._coherence.precision.copy()
@@ -122,8 +135,23 @@ class Fitted:
         values = checks.values(values, self.domain.size)
         if values.shape != self._observations.residuals.shape:
             raise BMWError(f"The values have {values.shape[1]:,} columns, unlike those that were fitted.")
-        measured = Measurements.of(values, self._hidden, self._covariates, common_scale=True)
+        given = self._observations.covariates if isinstance(self._observations, Tallies) else self._covariates
+        measured = Measurements.of(values, self._hidden, given, common_scale=True)
         return all_baselines(self._spectral, measured, self._hidden, factor_rank, monitor)
+
+    @property
+    def strays(self) -> Strays | None:
+        """What was found of strays and wrong labels, if the model was `Counts` with `types`."""
+        tallies = self._observations
+        if not isinstance(tallies, Tallies) or tallies.separation is None:
+            return None
+        return Strays(tallies, tallies.separation, self._hidden)
+
+    @property
+    @serial_blas()
+    def counting(self) -> Counting | None:
+        """Under `Counts`: the `means`, `dispersions` and `scale` that turned the counts into residuals."""
+        return self._observations.counting(self._hidden) if isinstance(self._observations, Tallies) else None
 
     @property
     def columns(self) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from bmw_engine.errors import BMWError
 from bmw_engine.monitor import Monitor
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import CLIP
+from bmw_engine.observation.log_regression import LogRegression
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.observation.rates import Curve, curve_inputs
 from bmw_engine.screen import RIDGE, gram
@@ -66,11 +67,15 @@ class Mapper:
         inner = training & (neighbours @ ~training == 0)
         self._training = inner if inner.sum() > training.sum() / 4 else training
 
-        columns = [known, *(basis.toarray() for basis in Covariates.of(covariates, domain.size).bases)]
+        design = Covariates.of(covariates, domain.size).design
+        columns = [known] if design is None else [known, design.toarray()]
         if self._sizes is not None:
             columns.append(np.log(self._sizes)[:, None])
         own = np.hstack(columns)
         own = np.nan_to_num(_standardised(own, ~np.isnan(own) & training[:, None])[0], copy=False)
+        if self._sizes is not None:
+            logs = own[:, : self._known]
+            self._logarithms = LogRegression(logs, np.log(self._sizes), domain.laplacian, design, training)
         features = np.hstack([own, neighbours @ own[:, : self._known]])
         features -= features[self._training].mean(axis=0)
         covariances = gram(features[self._training]) / self._training.sum()
@@ -106,8 +111,11 @@ class Mapper:
         regressed, _, partners = self._regressed(residuals, seen)
         errors = self._smoothed(np.nan_to_num(residuals - regressed), seen)[0]
         first = np.where(np.isnan(residuals), regressed, residuals) - errors
-        logs = np.log1p(values * (np.median(self._sizes[self._training]) / self._sizes)[:, None])
-        second = self._left_out(_standardised(logs, seen)[0], seen, monitor).predictions
+        factors = np.median(self._sizes[self._training]) / self._sizes
+        logs = np.log1p(values * factors[:, None], dtype=np.float32)
+        monitor.check()
+        second = self._logarithms.of_further(logs)
+        self._logarithms.lean_on_neighbours(second, logs)
         return self._rates(values, first, second, means, self._sizes), partners
 
     def _fields(self, values: np.ndarray, seen: np.ndarray, monitor: Monitor) -> tuple[Posterior, np.ndarray]:
@@ -185,11 +193,8 @@ class Mapper:
         self, counts: np.ndarray, first: np.ndarray, second: np.ndarray, means: np.ndarray, sizes: np.ndarray
     ) -> Posterior:
         def rates(column: int) -> tuple[np.ndarray, np.ndarray]:
-            own, inputs = (
-                counts[:, column].astype(np.float32),
-                curve_inputs(first[:, column], means[:, column], sizes),
-            )
-            inputs = np.vstack([inputs, second[:, column], inputs[2]], dtype=np.float32)
+            own = counts[:, column].astype(np.float32)
+            inputs = curve_inputs(first[:, column], second[:, column], means[:, column], sizes)
             training = np.where(self._training, own, np.nan)
             if np.isnan(training).all():
                 training = np.zeros_like(own)

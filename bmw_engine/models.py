@@ -157,10 +157,16 @@ class Tissue(_SameCell):
 class Counts(_SameCell):
     """`Tissue`, on the residuals of counts given each node's size.
 
-    `unmodelled`, (n,), is each node's total over any further columns, which help to measure its size.
+    unmodelled: (n,) or (n, m) counts of further columns, or their totals. They help to measure sizes.
+    kinds: a label for each column, the unmodelled ones last. Each kind, such as genes or antibodies, has its
+        own size.
+    types: (n,) the nodes' labels. Links are then given the types and sought in each node's own counts,
+        free of what strayed in from other types and of wrong labels.
     """
 
     unmodelled: Any = None
+    kinds: Any = None
+    types: Any = None
 
     # A residual's field is stronger where the gene is abundant, so fields match by chance more often than the
     # process allows.
@@ -169,4 +175,4 @@ class Counts(_SameCell):
     def observe(
         self, values: np.ndarray, hidden: Hidden, covariates: Covariates, domain: SpectralDomain
     ) -> Tallies:
-        return Tallies.of(values, self.unmodelled, hidden, covariates, domain)
+        return Tallies.of(values, hidden, covariates, domain, self.unmodelled, self.kinds, self.types)

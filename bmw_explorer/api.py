@@ -13,7 +13,7 @@ from bmw_engine import BMWError
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.named_clusters import read_named_clusters
 from bmw_explorer.names import positions_of
-from bmw_explorer.readers import read_section, section_from_anndata
+from bmw_explorer.readers import section_of
 from bmw_explorer.readers.edge_lists import read_edges
 from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson
 from bmw_explorer.results.encodings import widely_readable
@@ -55,8 +55,5 @@ def fit(
         drawn = shapes_from_geojson(json.dumps(shapes))
     else:
         drawn = () if shapes is None else read_shapes(os.fspath(shapes))
-    if isinstance(data, ad.AnnData):
-        section = section_from_anndata(data, read_options)
-    else:
-        section = read_section(os.fspath(data), read_options)
+    section = section_of(data, read_options.for_fit(settings.transform, settings.model))
     return widely_readable(fit_section(section, drawn, settings).adata)

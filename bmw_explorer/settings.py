@@ -54,7 +54,7 @@ HELP = {
     "stage": "Refine goes on to the exact fit. VI stops at the quick approximation.",
     "edges": "Your own gene pairs to test, in place of the automatic screen.",
     "order": "The order in which the screen takes genes. It does not say which gene regulates which.",
-    "edge_probabilities": "Work out how probable each link between genes is. This is the slowest step.",
+    "edge_probabilities": "Work out how probable each link between genes is.",
     "seed": "The same seed gives the same result.",
     "neighbours": "How many nearby cells each cell is joined to.",
     "longest_edge": "Cells further apart than this, in the section's units, are never neighbours.",

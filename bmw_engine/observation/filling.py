@@ -20,8 +20,13 @@ MOST_STEPS = 6
 LEAST_GAIN = 0.003
 
 
-def missing_amounts(domain: SpectralDomain, residuals: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """(n,) t, for (n, q) `residuals` and `directions` that are zero where a count may not be used."""
+def missing_amounts(
+    domain: SpectralDomain, residuals: np.ndarray, directions: np.ndarray, stream: int = 0
+) -> np.ndarray:
+    """(n,) t, for (n, q) `residuals` and `directions` that are zero where a count may not be used.
+
+    Each kind of column draws from its own `stream`.
+    """
     operator, numbers = domain.operator, np.maximum(np.count_nonzero(directions, axis=0), 1)
     residuals, directions = operator.ordered(residuals), operator.ordered(directions)
     shares = np.einsum("ij,ij->j", directions, directions, dtype=np.float64) / directions.any(axis=1).sum()
@@ -52,5 +57,6 @@ def missing_amounts(domain: SpectralDomain, residuals: np.ndarray, directions: n
         size, before = float(np.vdot(left, scaled)), size
         heading = scaled + size / before * heading
     # The noise takes A as if every cell had the average direction, so that it needs no draw for each gene.
-    noise = np.random.default_rng([domain.seed, 4]).standard_normal(amounts.shape, np.float32)
+    # It is part of the residuals, whose sampling error the intervals measure, so no seed changes it.
+    noise = np.random.default_rng([stream, 4]).standard_normal(amounts.shape, np.float32)
     return operator.restored(amounts + filter_of(pooled**-0.5)(noise))[:, 0]

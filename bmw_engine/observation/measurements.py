@@ -35,7 +35,7 @@ class Measurements:
         numbers = seen.sum(axis=0)
         center = np.sum(values, axis=0, dtype=np.float64, where=seen) / numbers
         residuals = values - center.astype(values.dtype)
-        trend = covariates.trend(residuals, seen) if covariates.bases else None
+        trend = covariates.trend(residuals, seen)
         if trend is not None:
             residuals -= trend.values()
         kept = residuals if seen.all() else np.where(seen, residuals, 0)

@@ -1,6 +1,6 @@
 """What a fit says of each value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -52,3 +52,19 @@ class Posterior:
         return Posterior(
             *negative_binomial.logged(self.mean, self.sd, factors, typical), self.draws, self.solved
         )
+
+    def levels(self, factors: np.ndarray) -> "Posterior":
+        """A posterior of counts as log(1 + factor · expected count), with (n, 1) or (n, p) `factors`.
+
+        Unlike the expected logarithm, this is not lower in a node with few counts. The sd is to first order.
+        """
+        if self.noise is not None:
+            raise BMWError("Only a posterior of counts has levels.")
+        factors = np.asarray(factors, self.mean.dtype)
+        if factors.shape not in (self.mean.shape, (len(self.mean), 1)) or not (factors > 0).all():
+            raise BMWError(
+                f"Give a column of positive factors, one for each of the {len(self.mean):,} nodes."
+            )
+        mean = self.mean * factors
+        sd = np.divide(self.sd * factors, 1 + mean)
+        return replace(self, mean=np.log1p(mean, out=mean), sd=sd, noise=np.zeros(mean.shape[1]))

@@ -1,6 +1,6 @@
-"""From a Gaussian prediction of a residual to a distribution of the count.
+"""From predictions of a count's residual and logarithm to a distribution of the count.
 
-For each gene, a negative binomial regression on a broken line of the prediction, on the expected count μ and
+For each gene, a negative binomial regression on broken lines of two predictions, on the expected count μ and
 on the cell's size gives a prior mean m and a gamma shape t. A count y then makes the rate gamma, with mean
 m (t + y) / (t + m) and shape t + y.
 """
@@ -22,7 +22,7 @@ MOST_CELLS = 20_000
 class Curve:
     """log m = log μ + `coefficients` · features, with every input held within its `limits`, (2, k).
 
-    The inputs are the three of `curve_inputs`, and perhaps also a predicted log count and a log total.
+    The inputs are the four of `curve_inputs`, and perhaps also a log total.
     """
 
     limits: np.ndarray
@@ -61,19 +61,32 @@ class Curve:
 
     def _features(self, inputs: np.ndarray) -> np.ndarray:
         standard = (inputs.clip(*self.limits[:, :, None]) - self.middle[:, None]) / self.spread[:, None]
-        prediction, expected, size, *further = standard
-        bends = np.maximum(prediction - self.corners[0, :, None], 0)
-        if further:
-            second, total = further
-            products = [*np.maximum(second - self.corners[3, :, None], 0), second * total]
-        else:
-            products = [prediction * size, prediction * expected, size * size]
-        return np.vstack([np.ones_like(size), standard, bends, *products])
+        prediction, expected, size, logarithm = standard[:4]
+        bends = [np.maximum(standard[row] - self.corners[row, :, None], 0) for row in (0, 3)]
+        return np.vstack(
+            [
+                np.ones_like(size),
+                standard,
+                *bends,
+                logarithm * standard[-1 if len(standard) > 4 else 2],
+                *(
+                    [prediction * size, prediction * expected, size * size]
+                    if EXTRA and len(standard) == 4
+                    else []
+                ),
+            ]
+        )
 
 
-def curve_inputs(predictions: np.ndarray, means: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """(3, n) float32, for one gene: the predicted residual, log μ and the log size."""
-    return np.stack([predictions, np.log(means), np.log(sizes)], dtype=np.float32)
+EXTRA = True
+
+
+def curve_inputs(
+    residuals: np.ndarray, logarithms: np.ndarray, means: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """(4, n) float32, for one gene: the predicted residual, log μ, the log size and the predicted
+    logarithm."""
+    return np.stack([residuals, np.log(means), np.log(sizes), logarithms], dtype=np.float32)
 
 
 def _means(coefficients: np.ndarray, features: np.ndarray, offsets: np.ndarray, ceiling: float) -> np.ndarray:

@@ -19,8 +19,9 @@ class Separation:
 
     `own`, (n, q), is the expected own part of each count. `given` and `types`, (n,), are positions in
     `names`, before and after correction; `given` is −1 without a label. `sureness`, (n,), is the probability
-    of the type among those tried, and `stray_shares`, (n,), the part of a cell's transcripts from other types.
-    `profiles` are (K, q). `flows`, (K, K), counts the transcripts of each receiving type by their source.
+    of the type among those tried, and `stray_shares`, (n,), the part of a cell's transcripts from other
+    types. `profiles` are (K, q), and NaN for a column that was not split. `flows`, (K, K), counts the
+    transcripts of each receiving type by their source.
     """
 
     names: pd.Index
@@ -34,20 +35,31 @@ class Separation:
 
 
 def separate(
-    counts: np.ndarray, labels: pd.Categorical, domain: Domain, hidden: Hidden, monitor: Monitor
+    counts: np.ndarray,
+    transcripts: np.ndarray,
+    labels: pd.Categorical,
+    domain: Domain,
+    hidden: Hidden,
+    monitor: Monitor,
 ) -> Separation:
-    """Of (n, q) `counts`. A held-out count is split as the cell's other counts say, and tells nothing."""
-    visible, given, usable = hidden.visible(counts), labels.codes.astype(np.int32), hidden.fitted_cells
+    """Of (n, q) `counts`, in the columns where `transcripts`, (q,), is true. The others stay as they are.
+
+    A held-out count is split as the cell's other counts say, and tells nothing.
+    """
+    columns = slice(None) if transcripts.all() else np.flatnonzero(transcripts)
+    visible = np.ascontiguousarray(hidden.visible(counts)[:, columns])
+    given, usable = labels.codes.astype(np.int32), hidden.fitted_cells
     sizes, count = _sizes(visible, usable), len(labels.categories)
     bulk = np.bincount(given[usable & (given >= 0)], sizes[usable & (given >= 0)], count) + 0.5
     around = Surroundings(domain, sizes, usable, bulk / bulk.sum())
     mixture, neighbours = learn(visible, sizes, given, usable, around, monitor.part(0, 0.7))
-    own, types = np.empty_like(counts), np.empty_like(given)
+    own, types = counts.copy(), np.empty_like(given)
     sureness, stray_shares = np.empty((2, len(counts)), np.float32)
 
     def flows_in(rows: slice) -> np.ndarray:
         found = mixture.sources(visible[rows], around.exposures(rows, neighbours), given[rows])
-        own[rows], types[rows], sureness[rows] = counts[rows] * found.own, found.types, found.sureness
+        own[rows, columns] *= found.own
+        types[rows], sureness[rows] = found.types, found.sureness
         totals, kept = found.numbers.sum(axis=1), found.numbers[np.arange(len(found.types)), found.types]
         stray_shares[rows] = np.clip((totals - kept) / np.maximum(totals, 1e-6), 0, 1)
         return (found.types == np.arange(count)[:, None]).astype(np.float32) @ found.numbers
@@ -56,7 +68,9 @@ def separate(
     for rows, part in zip(parts, in_parallel(flows_in, parts), strict=True):
         flows += part
         monitor.report(0.7 + 0.3 * rows.stop / len(counts))
-    return Separation(labels.categories, own, given, types, sureness, stray_shares, mixture.profiles, flows)
+    profiles = np.full((count, counts.shape[1]), np.nan, np.float32)
+    profiles[:, columns] = mixture.profiles
+    return Separation(labels.categories, own, given, types, sureness, stray_shares, profiles, flows)
 
 
 def _sizes(counts: np.ndarray, usable: np.ndarray) -> np.ndarray:

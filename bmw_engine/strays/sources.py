@@ -131,7 +131,11 @@ def apportion(
     (cells, genes), types = values.shape, len(profiles)
     by_gene = np.ascontiguousarray(profiles.T)
     chosen, sureness = np.empty(cells, np.int32), np.ones(cells, F)
-    numbers, own, fitted = np.empty((cells, types), F), np.empty((cells, genes), F), np.empty((cells, genes), F)
+    numbers, own, fitted = (
+        np.empty((cells, types), F),
+        np.empty((cells, genes), F),
+        np.empty((cells, genes), F),
+    )
     counts, counted, means = np.empty(genes, F), np.empty(genes, F), np.empty(genes, F)
     state, priors = np.empty((3, types), F), np.empty((2, types), F)
     chances, positive = np.empty((genes, types), F), np.empty(genes, np.int32)

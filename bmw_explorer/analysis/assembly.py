@@ -11,8 +11,10 @@ from scipy import sparse
 from bmw_engine import Monitor
 from bmw_explorer import __version__
 from bmw_explorer.analysis.derived_labels import with_regions
-from bmw_explorer.analysis.maps import Maps
+from bmw_explorer.analysis.map_layers import MapLayers, factors_for, level_factors
 from bmw_explorer.analysis.preparation import Prepared
+from bmw_explorer.analysis.stray_slots import storable, stray_slots
+from bmw_explorer.analysis.transforms import kinds_of
 from bmw_explorer.names import listed
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
 from bmw_explorer.results.comparison import score_table
@@ -30,8 +32,11 @@ def assemble(
     """Without `scored`, the baselines are not run."""
     section, names, spectra = prepared.section, prepared.names.to_numpy(object), fitted.spectra
     posterior = fitted.posterior(monitor.part(0, 0.6))
-    maps = Maps.of(posterior, prepared.transform, ~prepared.hidden)
-    obsm = {"spatial": prepared.points, "bmw_node_diagonal": spectra["diagonal"]}
+    obsm, levels = {"spatial": prepared.points, "bmw_node_diagonal": spectra["diagonal"]}, None
+    if prepared.model_name == "counts":
+        obsm["bmw_level_factor"] = level_factors(prepared, posterior.mean)
+        levels = factors_for(obsm["bmw_level_factor"], kinds_of(section)[prepared.genes])
+    maps = MapLayers.of(posterior, prepared.transform, ~prepared.hidden, levels)
     if len(prepared.held_out):
         obsm |= _intervals(prepared, posterior)
     if len(prepared.held_out) and scored:
@@ -60,11 +65,17 @@ def assemble(
     edges[["b", "c"]] *= (units[edges["child"]] / units[edges["parent"]])[:, None]
     ends = np.sort(names[links[["first", "second"]].to_numpy()], axis=1)
     links = links.drop(columns=["first", "second"]).assign(runs_disagree=False)
+    strays, counting = stray_slots(prepared, fitted), fitted.counting
+    links, var = links.assign(**strays.links), _gene_table(prepared, columns, units).assign(**strays.var)
+    if counting is not None:
+        maps.layers["bmw_expected"] = counting.means
+        var = var.assign(bmw_dispersion=counting.dispersions, bmw_residual_sd=counting.scale)
     info: dict[str, Any] = {
+        **strays.info,
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "model": prepared.model_name,
-        "adjusted_for": prepared.covariates.columns.to_numpy(object),
+        "adjusted_for": np.array(list(prepared.given.entries), object),
         "scale": scale,
         "transform": prepared.transform.name,
         "stage": "refine" if fitted.diagnostics["refined"] else "vi",
@@ -78,7 +89,7 @@ def assemble(
             "simulated": section.simulated,
             "y_down": section.y_down,
         },
-        "notes": np.array([*notes, *warnings], object),
+        "notes": np.array([*notes, *strays.notes, *warnings], object),
         "diagnostics": diagnostics,
         "spectral_rule": fitted.diagnostics["spectral_rule"],
         "wavelengths": spectra["wavelengths"],
@@ -99,10 +110,11 @@ def assemble(
     surprise, precision = fitted.surprise()
     adata = new_adata(
         prepared.observed,
-        obs=_annotations(prepared),
-        var=_gene_table(prepared, columns, units),
+        obs=_annotations(prepared).assign(**strays.obs),
+        var=var,
         obsm=obsm,
-        varm={
+        varm=strays.varm
+        | {
             f"bmw_{slot}": spectra[part] * units[:, None] ** 2
             for slot, part in (
                 ("spectrum_observed", "observed"),
@@ -112,6 +124,7 @@ def assemble(
         },
         layers={
             **maps.layers,
+            **strays.layers,
             "bmw_held_out": held_out,
             "bmw_predicted": held_out | missing,
             "bmw_surprise": surprise,
@@ -171,14 +184,10 @@ def _intervals(prepared: Prepared, posterior: "Posterior") -> dict[str, np.ndarr
 
 
 def _annotations(prepared: Prepared) -> pd.DataFrame:
-    """HDF5 reads a slash as a folder and AnnData keeps `_index` for itself, so such names are changed."""
     section = prepared.section
     table = with_regions(section.annotations, prepared.shapes, section.xy)[prepared.cells.in_region].copy()
     table.index = section.cells[prepared.cells.in_region].rename(None)
-    names = [str(name).replace("/", "∕") for name in table.columns]
-    table.columns = pd.Index(
-        [f"{name}_" if name in ("", ".", "_index") else name for name in names], dtype=object
-    )
+    table.columns = pd.Index([storable(name) for name in table.columns], dtype=object)
     return table
 
 

@@ -12,11 +12,12 @@ from scipy import sparse
 import bmw_engine
 from bmw_engine import BMWError, Monitor
 from bmw_explorer.analysis import genes as gene_choice
-from bmw_explorer.analysis.adjustment import covariates
+from bmw_explorer.analysis.adjustment import given
+from bmw_explorer.analysis.background import above_background
 from bmw_explorer.analysis.derived_labels import with_named
-from bmw_explorer.analysis.maps import Maps
+from bmw_explorer.analysis.map_layers import MapLayers, factors_for
 from bmw_explorer.analysis.neighbourhood import Neighbourhood
-from bmw_explorer.analysis.transforms import Transform, cell_sizes, choose_transform
+from bmw_explorer.analysis.transforms import Transform, cell_sizes, choose_transform, kinds_of
 from bmw_explorer.names import listed
 from bmw_explorer.results.encodings import new_adata
 from bmw_explorer.results.result import Result
@@ -81,6 +82,7 @@ def map_genes(
     matrices = {"X": old.X, **{slot: layer for slot, layer in old.layers.items() if slot is not None}}
     matrices = {slot: _widened(np.asarray(matrix), len(names), axis=1) for slot, matrix in matrices.items()}
     center, noise, too_sparse = np.empty(len(names)), np.empty(len(names)), np.empty(len(names), bool)
+    above = np.ones(len(names), bool)
     partners, source = [result.info["partners"]] if "partners" in result.info else [], section.values
     if sparse.issparse(source):
         source, positions_in_source = sparse.csc_array(source[:, positions]), np.arange(len(names))
@@ -100,7 +102,14 @@ def map_genes(
         posterior, strengths = basis.mapper.map(
             values.clip(0) if result.model == "counts" else observed, monitor
         )
-        maps = Maps.of(posterior, basis.transform, basis.training)
+        factors = old.obsm.get("bmw_level_factor")
+        if factors is not None:
+            factors = factors_for(np.asarray(factors), kinds_of(section)[positions[some]])
+        maps = MapLayers.of(posterior, basis.transform, basis.training, factors)
+        if "bmw_counts" in matrices:
+            maps.layers["bmw_counts"] = values
+        if "background" in result.info:
+            above[some] = above_background(values, result.info["background"])
         for slot, matrix in {"X": observed, "bmw_predicted": np.isnan(observed), **maps.layers}.items():
             matrices[slot][:, columns[0] : columns[-1] + 1] = matrix
         known = np.ma.masked_invalid(values[basis.training])
@@ -123,6 +132,8 @@ def map_genes(
         },
         names,
     )
+    if "bmw_above_background" in old.var:
+        var["bmw_above_background"] = above
     if "bmw_module" in old.var:
         var["bmw_module"] = 0
     if "gene_id" in old.var and section.gene_ids is not None:
@@ -146,7 +157,12 @@ def map_genes(
             uns={**old.uns, "bmw": info},
             obsm=dict(old.obsm),
             obsp=dict(old.obsp),
-            varm={slot: _widened(matrix, len(names), axis=0) for slot, matrix in old.varm.items()},
+            varm={
+                slot: table.reindex([*result.genes, *names])
+                if isinstance(table, pd.DataFrame)
+                else _widened(table, len(names), axis=0)
+                for slot, table in old.varm.items()
+            },
             varp={slot: _padded(matrix, len(names)) for slot, matrix in old.varp.items()},
             layers=matrices,
         )
@@ -171,11 +187,14 @@ def _basis(section: Section, result: Result) -> _Basis:
     transform = choose_transform(section, str(result.info["transform"]), training, hidden_genes).among(rows)
     stand_ins = np.nan if settings.in_turn else np.asarray(result.adata.layers["bmw_mean"])[:, :genes]
     known = np.asarray(result.adata.X)[:, :genes]
+    covariates = given(with_named(section, result.shapes, settings), settings, in_region).entries
+    if result.strays_removed:
+        covariates[result.cell_types] = result.adata.obs["bmw_type"].reset_index(drop=True)
     mapper = bmw_engine.Mapper(
         bmw_engine.Domain.from_laplacian(result.adata.obsp["bmw_laplacian"]),
         np.where(held_out | np.isnan(known), stand_ins, known),
         sizes=cell_sizes(section, training, hidden_genes)[rows] if result.model == "counts" else None,
-        covariates=covariates(with_named(section, result.shapes, settings), settings.adjust_for, in_region),
+        covariates=covariates,
         training=~hidden if settings.in_turn else None,
         seed=settings.seed,
     )

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 import bmw_engine
 from bmw_engine import BMWError
 from bmw_explorer.analysis.genes import given_edges
-from bmw_explorer.analysis.transforms import kind_of
+from bmw_explorer.analysis.transforms import kind_of, kinds_of, totals_of
 from bmw_explorer.section import KINDS, Section
 from bmw_explorer.settings import Settings
+
+# A cell's type and its strays are judged on at least this many genes, however few are modelled.
+GENES_FOR_STRAYS = 200
 
 
 def model_name(section: Section, settings: Settings, training: np.ndarray) -> str:
@@ -31,9 +33,15 @@ def model_name(section: Section, settings: Settings, training: np.ndarray) -> st
 
 
 def engine_model(
-    name: str, section: Section, settings: Settings, genes: np.ndarray, cells: np.ndarray
+    name: str,
+    section: Section,
+    settings: Settings,
+    genes: np.ndarray,
+    cells: np.ndarray,
+    training: np.ndarray,
+    types: pd.Series | None,
 ) -> Any:
-    """For the modelled `genes`, as positions in the section, in the `cells`, (n,)."""
+    """For the modelled `genes`, as positions in the section, in the `cells`, (n,), which have the `types`."""
     edges = None
     if settings.edges is not None:
         edges = pd.Index(genes).get_indexer(given_edges(section, settings).ravel()).reshape(-1, 2)
@@ -45,20 +53,29 @@ def engine_model(
     for option in ("order", "edge_prior", "slab_sd", "sweeps", "exact_limit", "refit"):
         shared[option] = getattr(settings, option)
     if name == "counts":
-        return bmw_engine.Counts(unmodelled=_unmodelled(section, genes)[cells], **shared)
+        alone = 0 if types is None else max(GENES_FOR_STRAYS - len(genes), 0)
+        rest, kinds = _unmodelled(section, genes, training, alone)
+        kinds = np.append(kinds_of(section)[genes], kinds)
+        return bmw_engine.Counts(unmodelled=rest[cells], kinds=kinds, types=types, **shared)
     # Genes are measured in the same units, and the result has one scale for all.
     return (bmw_engine.Paper if name == "paper" else bmw_engine.Tissue)(common_scale=True, **shared)
 
 
-def _unmodelled(section: Section, genes: np.ndarray) -> np.ndarray:
-    """(n,) each cell's total over the other genes, of those that were measured in every cell."""
-    others = np.setdiff1d(np.arange(len(section.genes)), genes)
-    total = np.zeros(len(section.xy))
-    steps = 1 if sparse.issparse(section.values) else len(others) * len(total) // 8_000_000 + 1
-    for some in np.array_split(others, steps) if len(others) else ():
-        block = section.values[:, some]
-        whole = np.isfinite(np.asarray(block.sum(axis=0, dtype=np.float64)).ravel())
-        total += np.asarray(
-            (block if whole.all() else block[:, np.flatnonzero(whole)]).sum(axis=1, dtype=np.float64)
-        ).ravel()
-    return total.clip(0)
+def _unmodelled(
+    section: Section, genes: np.ndarray, training: np.ndarray, alone: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(n, m) counts of the other genes, and their kinds, (m,).
+
+    The `alone` most abundant in the `training` cells have columns of their own. The rest of each kind are
+    added up, if they were measured in every cell.
+    """
+    others, kinds = np.setdiff1d(np.arange(len(section.genes)), genes), kinds_of(section)
+    if not len(others):
+        return np.zeros((len(section.xy), 0), np.float32), kinds[:0]
+    others = others[np.isfinite(np.asarray(section.values.sum(axis=0, dtype=np.float64)).ravel()[others])]
+    abundance = np.asarray(section.values.T @ training.astype(np.float32))[others] if alone else 0 * others
+    ranked = others[np.argsort(-abundance, kind="stable")]
+    single, summed = np.sort(ranked[:alone]), ranked[alone:]
+    groups = np.unique(kinds[summed])
+    columns = [section.columns(list(section.genes[single])), totals_of(section, summed, groups)]
+    return np.hstack(columns, dtype=np.float32).clip(0), np.append(kinds[single], groups)

@@ -9,7 +9,7 @@ import shapely
 
 from bmw_engine import BMWError, HoldOut
 from bmw_explorer.analysis import genes as gene_choice
-from bmw_explorer.analysis.adjustment import covariates
+from bmw_explorer.analysis.adjustment import Given, given
 from bmw_explorer.analysis.models import engine_model, model_name
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood, points_of
 from bmw_explorer.analysis.transforms import Transform, choose_transform
@@ -43,7 +43,7 @@ class Prepared:
     transform: Transform
     model_name: str
     model: Any
-    covariates: pd.DataFrame
+    given: Given
     notes: tuple[str, ...]
 
     @property
@@ -53,6 +53,11 @@ class Prepared:
     @property
     def points(self) -> np.ndarray:
         return points_of(self.section)[self.cells.in_region]
+
+    @property
+    def covariates(self) -> dict[str, pd.Series | pd.DataFrame]:
+        """The counts model has the cell types already."""
+        return self.given.without_labels() if self.model_name == "counts" else self.given.entries
 
     @property
     def hold_out(self) -> HoldOut | None:
@@ -75,7 +80,7 @@ def check_request(section: Section, shapes: Shapes, settings: Settings) -> tuple
     _enough(gene_choice.training_cells(cells, settings).sum(), "The hold-out leaves", "Make it smaller")
     if cells.cut.all():
         raise BMWError("No two cells are neighbours. Allow a longer edge, or use fewer barriers.")
-    covariates(section, settings.adjust_for, cells.in_region)
+    given(section, settings, cells.in_region)
     check_compare_by(section, shapes, settings, cells.in_region)
     if cells.islands > 1:
         notes.append(f"The neighbourhood graph has {cells.islands:,} islands, which share no information.")
@@ -119,13 +124,24 @@ def prepare(
             f"There is no measured value of {listed(section.genes[genes[held_out[unscored]]])} to hold out "
             "in the shapes. Move them, or choose others."
         )
-    known = covariates(section, settings.adjust_for, cells.in_region)
-    notes += _model_notes(name, list(known.columns), tested=len(held_out) > 0)
-    model = engine_model(name, section, settings, genes, cells.in_region)
+    known = given(section, settings, cells.in_region)
+    notes += _model_notes(name, known, tested=len(held_out) > 0)
     return Prepared(
-        section, shapes, settings, cells, genes, observed, values, hidden, held_out[~unscored], transform,
-        name, model, known, tuple(notes),
-    )  # fmt: skip
+        section=section,
+        shapes=shapes,
+        settings=settings,
+        cells=cells,
+        genes=genes,
+        observed=observed,
+        values=values,
+        hidden=hidden,
+        held_out=held_out[~unscored],
+        transform=transform,
+        model_name=name,
+        model=engine_model(name, section, settings, genes, cells.in_region, training, known.labels),
+        given=known,
+        notes=tuple(notes),
+    )
 
 
 def choose_genes(section: Section, shapes: Shapes, settings: Settings) -> tuple[str, ...]:
@@ -150,12 +166,18 @@ def _refuse_negative(names: pd.Index, counts: np.ndarray) -> None:
         )
 
 
-def _model_notes(name: str, adjusted: list[str], tested: bool) -> list[str]:
-    notes = []
+def _model_notes(name: str, known: Given, tested: bool) -> list[str]:
+    notes, adjusted = [], list(known.entries)
     if name == "counts":
         notes.append("The counts model was used: genes were fitted given each cell's size.")
     if adjusted:
         notes.append(f"Links are given {listed(adjusted)}.")
+    if known.labels is not None and name != "counts":
+        notes.append(
+            "Stray transcripts are not removed, and labels are not checked: that needs the counts model."
+        )
+    if any(isinstance(entry, pd.DataFrame) for entry in known.entries.values()):
+        notes.append("The types were given as amounts, so each spot was taken as a mixture of them.")
     if adjusted and tested:
         notes.append(
             "The baselines got the same annotations. If those were made from all the genes, as cell types "

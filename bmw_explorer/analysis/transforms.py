@@ -5,6 +5,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from bmw_engine import BMWError
@@ -93,6 +94,24 @@ def shown_values(section: Section, gene: str, transform: str) -> tuple[np.ndarra
             section, transform, np.ones(len(section.xy), bool), np.zeros(0, int)
         )
     return known[transform](section.columns([gene]))[:, 0], VALUE_LABELS[known[transform].name]
+
+
+def kinds_of(section: Section) -> np.ndarray:
+    """(p,) each gene's kind of feature, as a number from zero."""
+    kinds = section.feature_kinds
+    return np.zeros(len(section.genes), int) if kinds is None else pd.factorize(kinds)[0]
+
+
+def totals_of(section: Section, genes: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """(n, len(`kinds`)) each cell's total over those of `genes`, by position, that are of each kind."""
+    values, totals, own = section.values, np.zeros((len(section.xy), len(kinds))), kinds_of(section)[genes]
+    steps = 1 if sparse.issparse(values) else len(genes) * len(totals) // 8_000_000 + 1
+    for column, kind in enumerate(kinds):
+        for some in np.array_split(np.sort(genes[own == kind]), steps):
+            block = values[:, some]
+            np.nan_to_num(block.data if sparse.issparse(block) else block, copy=False)
+            totals[:, column] += np.asarray(block.sum(axis=1, dtype=np.float64)).ravel()
+    return totals
 
 
 def cell_sizes(section: Section, training: np.ndarray, held_out: np.ndarray) -> np.ndarray:

@@ -33,7 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_destination(arguments)
     settings, shapes, say = settings_from(arguments), shapes_from(arguments), _Narrator()
-    section = read_section(arguments.input, read_options_from(arguments))
+    options = read_options_from(arguments).for_fit(settings.transform, settings.model)
+    section = read_section(arguments.input, options)
     say.held.append(estimate(section, shapes, settings).sentence)
     result = fit_section(section, shapes, settings, monitor=Monitor(say.progress))
     result.write(arguments.out)

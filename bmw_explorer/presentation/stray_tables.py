@@ -77,7 +77,8 @@ def background_sentence(result: Result) -> str:
     background, low = result.info["background"], genes_at_background(result)
     text = (
         f"The {counted(int(background['controls']), 'negative control')} measure a background of "
-        f"{background['per_cell']:.2g} counts of a gene in a cell, or {background['share']:.1%} of all counts."
+        f"{background['per_cell']:.2g} counts of a gene in a cell, or "
+        f"{background['share']:.1%} of all counts."
     )
     if low.empty:
         return f"{text} Every gene of this fit is higher."

@@ -83,6 +83,24 @@ class Result:
     def adjusted_for(self) -> list[str]:
         return [str(name) for name in self.info.get("adjusted_for", ())]
 
+    @property
+    def cell_types(self) -> str:
+        """The name of what was given as the cell types, or ""."""
+        return str(self.info.get("cell_types", ""))
+
+    @property
+    def strays_removed(self) -> bool:
+        return bool(self.info.get("strays_removed", False))
+
+    @property
+    def level(self) -> np.ndarray:
+        """(n, p) the maps to show: free of depth under the counts model, and otherwise the posterior mean."""
+        return np.asarray(self.adata.layers["bmw_level" if "bmw_level" in self.adata.layers else "bmw_mean"])
+
+    @property
+    def level_sd(self) -> np.ndarray:
+        return np.asarray(self.adata.layers["bmw_level_sd" if "bmw_level" in self.adata.layers else "bmw_sd"])
+
     @cached_property
     def xy(self) -> np.ndarray:
         """(n, 2): a section with depth is seen from above."""
@@ -156,7 +174,9 @@ class Result:
         return int(positions_of([gene], self.genes, "modelled gene", self.gene_ids)[0])
 
     def layer(self, name: str, gene: str) -> np.ndarray:
-        """One gene's (n,) map: observed, mean, sd, residual, held_out, predicted or, for counts, rate."""
+        """One gene's (n,) map: observed, residual, level, level_sd, or any layer by its name without bmw_."""
+        if name in ("level", "level_sd"):
+            return getattr(self, name)[:, self.position(gene)]
         if name == "residual":
             return self.layer("observed", gene) - self.layer("mean", gene)
         matrix = self.adata.X if name == "observed" else self.adata.layers[f"bmw_{name}"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from bmw_engine.observation import filling, negative_binomial, rates, second_opinion
+from bmw_engine.observation import filling, log_regression, negative_binomial, rates, sizes
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import Expectation
 from tests import dense_reference as dense
@@ -39,7 +39,7 @@ def test_moments_of_the_logarithm_match_summation(mean, shape, factor):
 def test_the_curve_is_the_penalised_negative_binomial_regression():
     random = np.random.default_rng(0)
     sizes, prediction = random.lognormal(0, 0.5, 3000), random.standard_normal(3000)
-    inputs = rates.curve_inputs(prediction, 2 * sizes, sizes)
+    inputs = rates.curve_inputs(prediction, random.standard_normal(3000), 2 * sizes, sizes)
     counts = random.poisson(
         2 * sizes * np.exp(0.6 * prediction.clip(0)) * random.gamma(4, 1 / 4, 3000)
     ).astype("f")
@@ -60,19 +60,51 @@ def test_the_curve_is_the_penalised_negative_binomial_regression():
     assert sd == pytest.approx(mean / np.sqrt(curve.shape + counts), rel=1e-4)
 
 
-@pytest.mark.parametrize("groups", [[[0, 4], [1, 5]], [[0, 1, 4, 5]]], ids=["in turn", "together"])
-def test_the_second_opinions_ridge_is_a_plain_one_without_the_hidden_columns(groups, monkeypatch):
-    monkeypatch.setattr(second_opinion, "PENALTIES", [0.1])
+@pytest.mark.parametrize("way", ["in turn", "together", "further"])
+def test_the_log_regression_is_a_plain_ridge_without_the_hidden_columns(way, monkeypatch):
+    monkeypatch.setattr(log_regression, "PENALTIES", np.array([0.1]))
+    monkeypatch.setattr(log_regression, "MOST_PREDICTORS", 5)
     random = np.random.default_rng(0)
-    covariances = np.corrcoef(random.standard_normal((9, 9)) @ random.standard_normal((9, 200)))
-    slopes = second_opinion._ridge(covariances, 200, np.array(groups))[0]
-    for target, group in enumerate([groups[0], groups[-1]]):
-        rest = np.delete(np.arange(9), group)
-        plain = np.linalg.solve(
-            covariances[np.ix_(rest, rest)] + 0.1 * np.eye(len(rest)), covariances[rest, target]
-        )
-        assert slopes[rest, target] == pytest.approx(plain, abs=1e-5)
-        assert not slopes[group, target].any()
+    logs = np.float32(random.standard_normal((200, 6)) @ random.standard_normal((6, 6)))
+    logs *= np.float32([1, 1, 1, 1, 1, 0.5] / logs.std(axis=0))
+    sizes, usable = np.float32(random.standard_normal(200)), np.arange(200) < 150
+    laplacian = domain_of(random.random((200, 2))).graph.laplacian
+    regression = log_regression.LogRegression(logs, sizes, laplacian, None, usable)
+    columns = [5] if way == "further" else [0, 1, 5]
+    found = (
+        regression.of_further(logs[:, columns])
+        if way == "further"
+        else regression.of_columns(np.array(columns), together=way == "together")
+    )
+    walk = np.eye(200) - laplacian.toarray()
+    for place, column in enumerate(columns):
+        hidden = columns if way == "together" else [column]
+        own = np.column_stack([logs[:, np.setdiff1d(range(5), hidden)], sizes])
+        own -= own[usable].mean(axis=0)
+        known, new = np.hstack([own, walk * usable @ own])[usable], np.hstack([own, walk @ own])[~usable]
+        known, new = ((each - known.mean(axis=0)) / known.std(axis=0) for each in (known, new))
+        target = logs[usable, column]
+        slopes = np.linalg.solve(known.T @ known + 15 * np.eye(known.shape[1]), known.T @ target)
+        assert found[~usable, place] == pytest.approx(target.mean() + new @ slopes, abs=2e-3)
+
+
+def test_the_sizes_and_dispersion_sums_are_the_plain_ones():
+    random = np.random.default_rng(0)
+    profiles, dispersions = random.lognormal(0, 1, (50, 9)), random.uniform(0, 2, 9)
+    counted, kinds = random.random((50, 9)) < 0.9, np.arange(9) // 5
+    counts, members = random.poisson(3 * profiles) * counted + counted, kinds == np.arange(2)[:, None]
+    expected = np.ones((50, 2))
+    for _ in range(sizes.REWEIGHTINGS):
+        weights = counted / (1 + dispersions * profiles * expected[:, kinds])
+        expected = (weights * counts @ members.T) / (weights * profiles @ members.T)
+    arguments = [each.astype("f") for each in (counts, counted, members, dispersions, profiles)]
+    assert sizes.measure_sizes(*arguments) == pytest.approx(expected, rel=1e-4)
+    means = profiles * expected[:, kinds]
+    weights = counted / (1 + dispersions * means)
+    leverage = weights * means / (weights * means @ members.T)[:, kinds]
+    excess = (counts - means) ** 2 / np.maximum(1 - leverage, 0.1) - means
+    plain = [(weights**2 * each).sum(axis=0) for each in (excess, means**2)]
+    assert sizes.dispersion_sums(*arguments) == pytest.approx(np.array(plain), rel=1e-3, abs=1e-3)
 
 
 def test_sizes_profiles_and_dispersions_are_recovered():

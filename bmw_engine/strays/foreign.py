@@ -1,0 +1,104 @@
+"""Links that come from cells which barely show their genes, and links that the correction removed."""
+
+import numpy as np
+
+from bmw_engine.compiling import kernel
+from bmw_engine.observation.covariates import Covariates
+from bmw_engine.observation.expectation import Expectation
+from bmw_engine.screen import gram
+from bmw_engine.strays.mixture import silent
+from bmw_engine.threads import blocks, in_parallel
+
+MOST_CELLS, MOST_GENES = 30_000, 1500
+# A type with fewer cells has too noisy a profile to say which genes are its markers.
+FEWEST_CELLS = 20
+# A partial correlation counts as a link from this size, and from this many standard errors.
+LEAST_LINK, LEAST_ERRORS = 0.05, 5.0
+
+
+def relative_profiles(counts: np.ndarray, types: np.ndarray, count: int) -> np.ndarray:
+    """(K, q) each type's share of each gene, over the highest type's. `counts`, (m, q), may have NaN."""
+    members, known = (types == np.arange(count)[:, None]).astype(np.float32), np.nan_to_num(counts)
+    profiles = members @ known / (members * known.sum(axis=1) @ ~np.isnan(counts) + 1)
+    cells = members.sum(axis=1)
+    return profiles / (profiles[cells >= min(FEWEST_CELLS, cells.max())].max(axis=0) + 1e-20)
+
+
+def likeliest_source(relative: np.ndarray, types: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """(E,) the type that shows both genes of each of the (2, E) `pairs` best, or −1 if none shows both."""
+    cells = np.bincount(types, minlength=len(relative))
+    shown = ~silent(relative.clip(max=1)) & (cells >= min(FEWEST_CELLS, cells.max()))[:, None]
+    both = np.minimum(*(np.where(shown, relative, 0)[:, end] for end in pairs))
+    return np.where(both.max(axis=0, initial=0) > 0, both.argmax(axis=0), -1)
+
+
+def foreign_shares(
+    residuals: np.ndarray, types: np.ndarray, relative: np.ndarray, pairs: np.ndarray
+) -> np.ndarray:
+    """(E,) the part of Σ_i r_ia r_ib that comes from cells whose type is silent for both genes.
+
+    It is 0 unless that sum is clearly positive, since strays only make genes rise together.
+    """
+    order, quiet = np.argsort(types, kind="stable"), silent(relative.clip(max=1))
+    by_gene = np.ascontiguousarray(np.nan_to_num(residuals[order], copy=False).T)
+    ends = np.cumsum(np.bincount(types, minlength=len(relative)))
+
+    def shares(some: slice) -> np.ndarray:
+        first, second = np.array(pairs[:, some], np.int64)
+        sums = _sums_by_type(by_gene, ends, first, second)
+        total, foreign = sums.sum(axis=0), (sums * quiet[:, first] * quiet[:, second]).sum(axis=0)
+        return np.where(total > 3 * np.sqrt(len(types)), foreign / total.clip(1), 0).clip(0, 1)
+
+    return np.concatenate([np.zeros(0), *in_parallel(shares, blocks(pairs.shape[1], 1024))])
+
+
+@kernel(fastmath=True)
+def _sums_by_type(by_gene: np.ndarray, ends: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """(K, E) sums of products, over each type's cells, which stand together and stop at `ends`."""
+    sums = np.empty((len(ends), len(first)))
+    for pair in range(len(first)):
+        start = 0
+        for kind, end in enumerate(ends):
+            left, right, total = (
+                by_gene[first[pair], start:end],
+                by_gene[second[pair], start:end],
+                np.float32(0),
+            )
+            for cell in range(len(left)):
+                total += left[cell] * right[cell]
+            sums[kind, pair], start = total, end
+    return sums
+
+
+def removed_links(
+    measured: np.ndarray, given: np.ndarray, own: np.ndarray, types: np.ndarray, kinds: np.ndarray, genes: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (2, R) pairs among the first `genes` columns that are linked only before the correction.
+
+    Also their partial correlations, (R,): of the `measured` counts with the `given` types, and of the `own`
+    counts with the corrected `types`. These ignore space, and so approximate what two fits would find.
+    """
+    columns = np.sort(np.argsort(-np.nansum(measured, axis=0), kind="stable")[:MOST_GENES])
+    before, after = (
+        _partial_correlations(np.take(counts, columns, axis=1), labels, kinds[columns])
+        for counts, labels in ((measured, given + 1), (own, types))
+    )
+    least = max(LEAST_LINK, LEAST_ERRORS / np.sqrt(len(own)))
+    gone = np.triu((before > least) & (after < np.minimum(before / 2, least)) & (columns < genes), 1)
+    return columns[np.array(np.nonzero(gone))], before[gone], after[gone]
+
+
+def _partial_correlations(counts: np.ndarray, labels: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """Of the residuals, with the covariance that measuring each size took out of them."""
+    seen = ~np.isnan(counts)
+    expectation = Expectation.learned(counts, seen, Covariates().with_labels(labels), kinds)
+    means, residuals, _ = expectation.expected(counts, seen)
+    residuals[~seen] = 0
+    covariances = gram(residuals - residuals.mean(axis=0)) / len(counts)
+    variances = covariances.diagonal().copy()
+    for columns in (np.flatnonzero(row) for row in expectation.members if row.any()):
+        lost = gram(expectation.directions(means, seen, columns)) / len(counts)
+        covariances[np.ix_(columns, columns)] += lost * (variances[columns] @ lost.diagonal())
+    precision = np.linalg.inv(covariances + np.diag(0.01 * variances + 1e-6))
+    spreads = np.sqrt(precision.diagonal())
+    return -precision / spreads / spreads[:, None]
