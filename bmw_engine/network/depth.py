@@ -148,7 +148,9 @@ class CommonDepth:
 
     def links(self, covariance: np.ndarray) -> np.ndarray:
         """(m,) Fisher's z of each link as `surprise.py` defines it, for residuals of this `covariance`."""
-        coupling = self._coupling
+        covariance = covariance * self._units
+        coupling = self.precision.astype(np.float32) / self._units
+        np.fill_diagonal(coupling, 0)
         mixed = covariance @ coupling
         rest, z = coupling @ mixed, np.empty(len(self.pairs), np.float32)
         for start in range(0, len(z), PAIRS_AT_ONCE):
@@ -173,10 +175,10 @@ class CommonDepth:
         return Rescaling(alike - gain * common, gain, (DOUBT * (alike - common)) ** 2)
 
     @cached_property
-    def _coupling(self) -> np.ndarray:
-        """B without its unit diagonal."""
-        scale = np.sqrt(self.precision.diagonal(), dtype=float)
-        return (self.precision / np.outer(scale, scale) - np.eye(len(scale))).astype(np.float32)
+    def _units(self) -> np.ndarray:
+        """√(P_aa P_bb), which takes P to B, and a covariance to that of the r which B is applied to."""
+        scale = np.sqrt(self.precision.diagonal(), dtype=np.float32)
+        return np.outer(scale, scale)
 
     @cached_property
     def _biology(self) -> np.ndarray:

@@ -67,9 +67,11 @@ class Study:
         self._file, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._starts: list[int] = []
+        cells = 0
         for section in sections:
             moments = section.moments()
             weighted = section.precision * np.float32(len(section.surprise))
+            cells += len(section.surprise)
             if not self._starts:
                 self._whole, self._precision = moments, weighted
             elif weighted.shape == self._precision.shape:
@@ -81,6 +83,7 @@ class Study:
                 np.save(self._file, part)
         if not self._starts:
             raise BMWError("A study needs at least one section.")
+        self._precision /= cells
 
     def by_sample(self, pairs: Any, samples: Any = None) -> tuple[np.ndarray, np.ndarray]:
         """Fisher's z of each of `pairs`, (m, 2), in each sample, and its sampling variance: each (S, m).

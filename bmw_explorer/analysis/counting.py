@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bmw_engine.network.depth import Counting
+import bmw_engine
 
-NOT_FREE_OF_DEPTH = "Links are compared as measured, so one may differ only because a group has fewer counts."
+NOT_FREE_OF_DEPTH = (
+    "An earlier release made this fit, so a link may differ only because a group has fewer counts. Fit again "
+    "to compare free of depth."
+)
 
 
-def counting_of(layer: Callable[[str], Any], var: pd.DataFrame) -> Counting | None:
+def counting_of(layer: Callable[[str], Any], var: pd.DataFrame) -> "bmw_engine.Counting | None":
     """None for other models, and for an earlier release's result.
 
     `layer(name)` gives a layer or None, and `var` has the modelled genes. A group needs only the sum of its
@@ -21,4 +24,6 @@ def counting_of(layer: Callable[[str], Any], var: pd.DataFrame) -> Counting | No
         return None
     own = layer("bmw_own")
     columns = (var[name].to_numpy(np.float32) for name in ("bmw_dispersion", "bmw_residual_sd"))
-    return Counting(np.asarray(layer("bmw_rate") if own is None else own), np.asarray(expected), *columns)
+    return bmw_engine.Counting(
+        np.asarray(layer("bmw_rate") if own is None else own), np.asarray(expected), *columns
+    )

@@ -5,9 +5,10 @@ import pandas as pd
 
 from bmw_explorer.results.result import MEASURES, believed
 
+FIRM, TENTATIVE, ARTEFACT, NO_LINK = "firm", "tentative", "likely artefact", "no link"
 PAIR = ["gene_a", "gene_b"]
 EDGE_COLUMNS = ["section", *PAIR, "strength", "probability", "retained"]
-LINK_COLUMNS = ["section", *PAIR, *MEASURES, "probability", "retained"]
+LINK_COLUMNS = ["section", *PAIR, *MEASURES, "probability", "retained", "verdict"]
 
 
 def section_edges(section: str, edges: pd.DataFrame) -> pd.DataFrame:
@@ -24,14 +25,19 @@ def section_edges(section: str, edges: pd.DataFrame) -> pd.DataFrame:
 
 
 def section_links(section: str, links: pd.DataFrame) -> pd.DataFrame:
-    """One result's links, with each pair's genes in the same order in every section."""
+    """One result's links, with each pair's genes in the same order in every section.
+
+    An earlier release's have an empty verdict.
+    """
     numbers = {name: links[name].to_numpy(float) for name in (*MEASURES, "probability")}
-    return _pairs(section, links["gene_a"], links["gene_b"]).assign(**numbers, retained=believed(links))
+    verdict = links["verdict"].to_numpy(object) if "verdict" in links else ""
+    pairs = _pairs(section, links["gene_a"], links["gene_b"])
+    return pairs.assign(**numbers, retained=believed(links), verdict=verdict)
 
 
 def edges_as_links(edges: pd.DataFrame) -> pd.DataFrame:
     """For a result that has no links: `section_edges`' rows, where strength stands in for `in_cell`."""
-    return edges.assign(in_cell=edges["strength"], across_cells=np.nan)[LINK_COLUMNS]
+    return edges.assign(in_cell=edges["strength"], across_cells=np.nan, verdict="")[LINK_COLUMNS]
 
 
 def _pairs(section: str, one: pd.Series, other: pd.Series) -> pd.DataFrame:
@@ -47,7 +53,7 @@ def consensus(rows: pd.DataFrame, sections: int) -> pd.DataFrame:
     Means are over the sections that tested the pair. Sign agreement is the share of those that retained it
     which have the commoner sign: for a link, the sign of the measure that is the larger on average.
     """
-    averaged = [name for name in rows.columns if name not in ("section", *PAIR, "retained")]
+    averaged = [name for name in rows.columns if name not in ("section", *PAIR, "retained", "verdict")]
     counts = ["sections_tested", "sections_retained", "share_retained"]
     lists = ["tested_in", "retained_in"]
     columns = [*PAIR, *counts, *(f"mean_{name}" for name in averaged), "sign_agreement", *lists]
@@ -76,6 +82,31 @@ def consensus(rows: pd.DataFrame, sections: int) -> pd.DataFrame:
         table[name] = table[name].str.removesuffix("; ")
     order = np.lexsort((-table["mean_leading"].abs(), -retained))
     return table.iloc[order][columns].reset_index(drop=True)
+
+
+def with_pooled(table: pd.DataFrame, links: pd.DataFrame, pooled: pd.DataFrame) -> pd.DataFrame:
+    """The `consensus` of `links`, with the columns of `pooled`, the sections' verdicts, and the study's.
+
+    A pair that is `significant` in `pooled` gets a row even if no section tested it.
+    """
+    tallies = {"sections_firm": links["verdict"] == FIRM, "sections_artefact": links["verdict"] == ARTEFACT}
+    tallies = links[PAIR].assign(**tallies).groupby(PAIR, as_index=False).sum()
+    table = table.merge(tallies, "left", PAIR).merge(pooled, "left", PAIR)
+    untested = pooled[pooled["significant"]].merge(table[PAIR], "left", PAIR, indicator=True)
+    untested = untested[untested.pop("_merge") == "left_only"]
+    counts = ["sections_tested", "sections_retained", "sections_firm", "sections_artefact"]
+    blanks = {**dict.fromkeys(counts, 0), "share_retained": 0.0, "tested_in": "", "retained_in": ""}
+    if len(untested):
+        untested = untested.assign(**blanks)
+        table = (
+            pd.concat([table, untested], ignore_index=True)
+            if len(table)
+            else untested.reindex(columns=table.columns)
+        )
+    significant, retained = table.pop("significant").eq(True), table["sections_retained"]
+    doubted = table["sections_artefact"] > retained / 2
+    verdicts = np.select([doubted, significant, retained > 0], [ARTEFACT, FIRM, TENTATIVE], NO_LINK)
+    return table.assign(pooled_verdict=np.where(table["pooled_q_value"].isna(), "", verdicts))
 
 
 def _leading(rows: pd.DataFrame) -> pd.Series:

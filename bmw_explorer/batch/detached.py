@@ -12,16 +12,12 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import psutil
 
 from bmw_engine import BMWError, Monitor
-from bmw_explorer.batch.jobs import Job
-from bmw_explorer.batch.runner import run_jobs
-from bmw_explorer.settings import Settings
+from bmw_explorer.batch.runner import Request, run_request
 
 # Marks this module's lines among whatever the libraries and the workers print.
 _MARK = "bmw-batch "
@@ -31,14 +27,6 @@ if sys.platform == "win32":
     _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 else:
     _APART = {"start_new_session": True}
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    jobs: dict[str, Job]
-    folder: Path
-    settings: Settings
-    groups: dict[str, str] | None
 
 
 def run_detached(request: Request, monitor: Monitor) -> None:
@@ -99,15 +87,7 @@ def _serve(parent: int) -> None:
     threading.Thread(target=_end_with, args=(psutil.Process(parent),), daemon=True).start()
     request = pickle.load(sys.stdin.buffer)
     try:
-        run_jobs(
-            request.jobs,
-            request.folder,
-            (),
-            request.settings,
-            request.groups,
-            say=lambda text: _tell(text=text),
-            on_progress=lambda share: _tell(share=share),
-        )
+        run_request(request, say=lambda text: _tell(text=text), on_progress=lambda share: _tell(share=share))
     except BMWError as error:
         _tell(error=str(error))
         sys.exit(2)

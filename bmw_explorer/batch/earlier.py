@@ -9,8 +9,24 @@ from typing import Any
 from bmw_explorer.batch.folder import SUMMARIES
 from bmw_explorer.batch.manifest import MANIFEST, Manifest, result_path
 from bmw_explorer.names import counted, listed
+from bmw_explorer.settings import Settings
 
 KEPT = "earlier-release"
+
+
+def inherit(manifest: Manifest) -> None:
+    """Note an earlier release's genes. Such a batch goes on with them, and with X, whatever is usual now."""
+    if manifest.settings and "cell_types" not in manifest.settings:
+        manifest.inherited = list(manifest.genes)
+
+
+def inherited_genes(
+    manifest: Manifest, settings: Settings, usable: set[str], required: set[str]
+) -> list[str]:
+    """The earlier release's genes, if they still answer the request and every section has them."""
+    genes = manifest.inherited or []
+    counts = None, *range(len(genes) - len(settings.add_genes), len(genes) + 1)
+    return genes if settings.genes in counts and required <= set(genes) <= usable else []
 
 
 def prepare_to_refit(manifest: Manifest, folder: Path, settings: dict[str, Any], todo: list[str]) -> str:
@@ -28,6 +44,7 @@ def prepare_to_refit(manifest: Manifest, folder: Path, settings: dict[str, Any],
     if again and earlier.keys() != settings.keys():
         changed.insert(0, "another release fitted them")
         kept = f" The earlier batch is kept in {_keep(manifest, folder)}."
+        kept += " This folder goes on with X as its values, unless --layer names others."
     if not again or not changed:
         return ""
     sections = counted(len(again), "finished section")

@@ -1,4 +1,4 @@
-"""The table that gives each section of a batch its group, such as treated or control."""
+"""The table that gives each section of a batch its group, such as treated or control, and its sample."""
 
 import re
 import unicodedata
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 
 from bmw_engine import BMWError
+from bmw_explorer.batch.design import SAMPLE_HEADINGS
 from bmw_explorer.batch.jobs import Job
 from bmw_explorer.names import listed
 from bmw_explorer.readers.formats.recognise import name_of
@@ -20,16 +21,21 @@ _GROUP_HEADINGS = ("groups?", "(condition|treatment|genotype)s?|(treatment|exper
 _NO_GROUP = ("", "na", "n/a", "#n/a", "nan")
 
 
-def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None = None) -> dict[str, str]:
-    """Each section's group, by its name in the batch. A section whose group is NA is left out.
+def read_design(
+    path: str | Path, jobs: Mapping[str, Job], encoding: str | None = None
+) -> tuple[dict[str, str] | None, dict[str, str]]:
+    """Each section's group, and its sample, by its name in the batch. The table may give just one of the two.
 
-    The table may list sections that the batch lacks, but none of the batch's may be missing from it.
+    A section whose group is NA is left out. The table may list sections that the batch lacks, but none of the
+    batch's may be missing from it.
     """
     reading = Reading(ReadOptions(encoding=encoding))
     with reading.resources:
-        table = open_table(Path(path), reading, lambda row: bool(_group_columns(row)))
+        table = open_table(
+            Path(path), reading, lambda row: bool(_headed(row, (*_GROUP_HEADINGS, *SAMPLE_HEADINGS)))
+        )
         rows = [[text.strip() for text in row] for row in table.rows()]
-    headed = _group_columns(table.columns)
+    headed, sampled = _headed(table.columns, _GROUP_HEADINGS), _headed(table.columns, SAMPLE_HEADINGS)[:1]
     if table.has_header and not headed:
         # It may be the first pair. If it is a heading after all, it names no section and does no harm.
         rows.insert(0, [text.strip() for text in table.columns])
@@ -40,24 +46,34 @@ def read_groups(path: str | Path, jobs: Mapping[str, Job], encoding: str | None 
             f"'{listed(table.columns)}'. Give one column the heading section, and one the heading group."
         )
     index = _Index(jobs)
-    others = [column for column in filled if column not in headed]
+    # Of two columns that both name the sections, the samples' is the less likely.
+    others = sorted((column for column in filled if column not in headed), key=sampled.__contains__)
     named = max(others, key=lambda column: index.reach([row[column] for row in rows]), default=0)
-    grouped = headed[0] if headed else next(column for column in filled if column != named)
-    given: dict[str, str] = {}
-    for row in rows:
-        for name in index.sections(row[named]):
-            if _label_key(given.setdefault(name, row[grouped])) != _label_key(row[grouped]):
-                raise BMWError(
-                    f"{table.name} puts {name} in two groups, '{given[name]}' and '{row[grouped]}'. Keep one."
-                )
-    if missing := [name for name, job in jobs.items() if name not in given and not job.problem]:
-        raise BMWError(
-            f"{table.name} gives no group for these sections: {listed(missing, 12)}. Add each under that "
-            "name, with the group NA to leave it out of the comparison."
-        )
-    if not (groups := tidied(given)):
+    grouped = headed or [column for column in filled if column not in (named, *sampled)]
+
+    def labels(column: int, noun: str) -> dict[str, str]:
+        given: dict[str, str] = {}
+        for row in rows:
+            for name in index.sections(row[named]):
+                if _label_key(given.setdefault(name, row[column])) != _label_key(row[column]):
+                    raise BMWError(
+                        f"{table.name} puts {name} in two {noun}s, '{given[name]}' and '{row[column]}'. "
+                        "Keep one."
+                    )
+        if missing := [name for name, job in jobs.items() if name not in given and not job.problem]:
+            advice = ", with the group NA to leave it out of the comparison" if noun == "group" else ""
+            raise BMWError(
+                f"{table.name} gives no {noun} for these sections: {listed(missing, 12)}. Add each under "
+                f"that name{advice}."
+            )
+        return tidied(given)
+
+    groups = labels(grouped[0], "group") if grouped else None
+    if groups == {}:
         raise BMWError(f"{table.name} puts no section in a group. Fill in its column of groups.")
-    return groups
+    samples = labels(sampled[0], "sample") if sampled else {}
+    # A column that only names each section says nothing about samples.
+    return groups, {} if sampled == [named] and len(set(samples.values())) == len(samples) else samples
 
 
 def tidied(groups: Mapping[str, str]) -> dict[str, str]:
@@ -76,8 +92,8 @@ def _label_key(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).removesuffix(".")
 
 
-def _group_columns(row: list[str]) -> list[int]:
-    for pattern in _GROUP_HEADINGS:
+def _headed(row: list[str], headings: tuple[str, ...]) -> list[int]:
+    for pattern in headings:
         found = [i for i, name in enumerate(row) if re.fullmatch(rf"({pattern})( name)?", words(name))]
         if found:
             return found

@@ -5,17 +5,20 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from bmw_engine import BMWError
 from bmw_explorer.readers import ChoiceNeeded
 from bmw_explorer.readers.formats.recognise import name_of
 from bmw_explorer.readers.locating import ALL_SECTIONS, Catalogue, Located
+from bmw_explorer.readers.meaning.amounts import read_amounts
 from bmw_explorer.readers.opening import open_catalogue, read_located, read_section
 from bmw_explorer.section import ReadOptions, Section
 
 _LONGEST_NAME_BYTES = 200
+# Enough cells to tell whether a table could hold the amounts of cell types.
+_GLANCE = 500
 # Windows takes these for devices, whatever the letter case and whatever follows a dot.
 _DEVICE = re.compile(r"^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
 
@@ -25,7 +28,8 @@ class Job:
     """One section. `located` spares a worker the others' cells. `problem` says why it cannot be read.
 
     `title` is the reader's name for the input, which for a vendor's file is that of its run. With `within`,
-    nothing outside those folders is read. `cells` and `annotations` help to choose among sections.
+    nothing outside those folders is read. `cells`, `annotations` and the names of `amounts` help to choose.
+    `constants` are the annotations that have one value in the section, such as its animal.
     """
 
     path: Path
@@ -36,6 +40,16 @@ class Job:
     within: tuple[Path, ...] | None = None
     cells: int = 0
     annotations: tuple[str, ...] = ()
+    amounts: tuple[str, ...] = ()
+    constants: dict[str, str] = field(default_factory=dict)
+
+    def of_x(self) -> "Job":
+        """This section with X as its values, unless a matrix was chosen."""
+        if self.options.layer is not None:
+            return self
+        options = replace(self.options, layer="X")
+        located = self.located and replace(self.located, options=replace(self.located.options, layer="X"))
+        return replace(self, options=options, located=located)
 
     def read(self) -> Section:
         if self.located and self.within is None:
@@ -84,8 +98,22 @@ def _described(job: Job, found: Catalogue, label: str | None) -> Job:
         located = found.locate(label)
     except BMWError as error:
         return replace(job, problem=str(error))
-    varying = tuple(name for name, column in located.annotations.items() if column.nunique() > 1)
-    return replace(job, located=located, cells=len(located.cells), annotations=varying)
+    sizes = {name: column.nunique() for name, column in located.annotations.items()}
+    varying = tuple(name for name, size in sizes.items() if size > 1)
+    constants = {
+        str(name): str(located.annotations[name].dropna().iloc[0])
+        for name, size in sizes.items()
+        if size == 1
+    }
+    amounts = tuple(read_amounts(found.source, located.rows[:_GLANCE], located.cells[:_GLANCE]))
+    return replace(
+        job,
+        located=located,
+        cells=len(located.cells),
+        annotations=varying,
+        amounts=amounts,
+        constants=constants,
+    )
 
 
 def _names(jobs: list[Job]) -> list[str]:

@@ -28,7 +28,8 @@ class Manifest:
     """`fitted` outlives runs: for each name, the digests of what went into its result and of the file.
 
     `gene_choice` has the digests of the request and of the sections that `genes` were chosen for.
-    `groups` has each section's group, if the latest run was given any.
+    `groups` has each section's group, if the latest run was given any, and `samples` likewise.
+    `inherited` has the genes of the earlier release's batch that this one went on from.
     """
 
     sections: dict[str, Entry] = field(default_factory=dict)
@@ -39,6 +40,9 @@ class Manifest:
     fitted: dict[str, dict[str, str]] = field(default_factory=dict)
     gene_choice: dict[str, Any] = field(default_factory=dict)
     groups: dict[str, str] | None = None
+    samples: dict[str, str] | None = None
+    sample_note: str | None = None
+    inherited: list[str] | None = None
 
     def write(self, folder: Path) -> None:
         content = {name: value for name, value in asdict(self).items() if value is not None}

@@ -14,10 +14,11 @@ from bmw_explorer import __version__
 from bmw_explorer.atomic import move_into_place
 from bmw_explorer.batch import common_genes, tasks
 from bmw_explorer.batch.cluster import Cluster, Failure, connect, default_workers, require_dask
+from bmw_explorer.batch.design import Design, samples_from_annotation
 from bmw_explorer.batch.differences import too_few
-from bmw_explorer.batch.earlier import prepare_to_refit
+from bmw_explorer.batch.earlier import inherit, inherited_genes, prepare_to_refit
 from bmw_explorer.batch.folder import SUMMARIES, Batch, is_batch, read_batch
-from bmw_explorer.batch.groups import read_groups
+from bmw_explorer.batch.groups import read_design
 from bmw_explorer.batch.jobs import Job, list_jobs
 from bmw_explorer.batch.manifest import FAILED, FINISHED, PENDING, Entry, Manifest, read_manifest, result_path
 from bmw_explorer.batch.staging import claimed
@@ -29,6 +30,19 @@ from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 
 
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`groups` and `samples` are by the sections' names in `jobs`. `sample_note` gives the source."""
+
+    jobs: dict[str, Job]
+    folder: Path
+    shapes: Shapes
+    settings: Settings
+    groups: dict[str, str] | None
+    samples: dict[str, str]
+    sample_note: str
+
+
 def run_batch(
     inputs: Sequence[str | Path],
     out: str | Path,
@@ -37,28 +51,30 @@ def run_batch(
     settings: Settings,
     *,
     groups: str | Path | None = None,
+    sample_column: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     say: Callable[[str], None] = lambda text: None,
 ) -> Batch:
     """Fit every section of the inputs into the folder `out`. A section that fails is listed, not raised.
 
-    `groups` is a table that gives each section a group.
+    `groups` is a table that gives each section a group, a sample or both. The annotation `sample_column` can
+    give the samples instead.
     """
     require_dask()
     folder = Path(os.path.abspath(os.path.expanduser(out)))
     jobs = list_jobs(inputs, options)
-    _check(jobs, folder, groups)
-    grouped = None if groups is None else read_groups(groups, jobs, options.encoding)
-    return run_jobs(jobs, folder, shapes, settings, grouped, workers=workers, scheduler=scheduler, say=say)
+    _check(jobs, folder, groups, settings)
+    grouped, samples = (None, {}) if groups is None else read_design(groups, jobs, options.encoding)
+    note = ""
+    if sample_column is not None or not samples:
+        samples, note = samples_from_annotation(jobs, sample_column)
+    request = Request(jobs, folder, shapes, settings, grouped, samples, note)
+    return run_request(request, workers=workers, scheduler=scheduler, say=say)
 
 
-def run_jobs(
-    jobs: dict[str, Job],
-    folder: Path,
-    shapes: Shapes,
-    settings: Settings,
-    groups: dict[str, str] | None,
+def run_request(
+    request: Request,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -66,25 +82,40 @@ def run_jobs(
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Batch:
     """The same for sections that are listed already. `on_progress` hears what share of the fits is done."""
+    jobs, folder, settings, groups = request.jobs, request.folder, request.settings, request.groups
     if groups is not None and (outside := [name for name in jobs if name not in groups]):
         say(f"In no group, and so left out of the comparison: {listed(outside)}.")
-    if groups is not None and (warning := too_few(groups)):
+    if groups is not None and (warning := too_few(Design.of(list(jobs), request.samples, groups))):
         say(warning)
     workers = min(workers or default_workers(len(jobs)), len(jobs))
     say(f"Reading {counted(len(jobs), 'section')}.")
-    with claimed(folder) as staging, connect(scheduler, workers, say) as cluster:
+    with claimed(folder) as staging:
         manifest = read_manifest(folder) if is_batch(folder) else Manifest()
-        manifest.groups = groups
-        run = _Run(folder, jobs, shapes, manifest, cluster, say, on_progress)
-        run.identify()
-        run.fit(replace(settings, genes=run.settle_genes(settings)), staging)
+        inherit(manifest)
+        manifest.groups, manifest.samples = groups, request.samples or None
+        manifest.sample_note = request.sample_note or None
+        wants_x = ReadOptions().for_fit(settings.transform, settings.model).layer is not None
+        if wants_x or manifest.inherited is not None:
+            jobs = {name: job.of_x() for name, job in jobs.items()}
+        with connect(scheduler, workers, say) as cluster:
+            run = _Run(folder, jobs, request.shapes, manifest, cluster, say, on_progress)
+            run.identify()
+            run.fit(replace(settings, genes=run.settle_genes(settings)), staging)
+        say(" ".join(filter(None, ["Pooling the sections.", request.sample_note])))
         batch = read_batch(folder)
         for name, table in batch.summaries().items():
             write_csv(table, folder / name)
+        if batch.pooling is not None:
+            batch.pooling.write(folder, batch.key)
     return batch
 
 
-def _check(jobs: dict[str, Job], folder: Path, groups: str | Path | None) -> None:
+def _check(jobs: dict[str, Job], folder: Path, groups: str | Path | None, settings: Settings) -> None:
+    if settings.named_clusters is not None:
+        raise BMWError(
+            "Named clusters are those of one section's cells, so a batch cannot use them. Leave out "
+            "--named-clusters, and each section is clustered by itself."
+        )
     if groups is not None and Path(groups).resolve() in {folder.resolve() / name for name in SUMMARIES}:
         raise BMWError(f"The batch would replace {groups} with its own table of that name. Rename it.")
     if all(job.problem for job in jobs.values()):
@@ -220,11 +251,17 @@ class _Run:
         )
         self._drop_foreign([name for name in surveys if name not in members])
         chosen = [surveys[name].chosen for name in members]
+        panels = [surveys[name].usable for name in members]
+        required = [gene for name in members for gene in surveys[name].required]
+        kept = inherited_genes(manifest, settings, set(panels[0]).intersection(*panels), set(required))
+        if kept and any(set(own) != set(kept) for own in chosen):
+            manifest.genes = kept
+            manifest.notes = [f"Kept the earlier release's {counted(len(kept), 'gene')}."]
+            return True
         if all(set(own) == set(chosen[0]) for own in chosen):
             manifest.genes = list(chosen[0])
             manifest.notes = [f"Every section is fitted with the same {counted(len(chosen[0]), 'gene')}."]
             return False
-        panels = [surveys[name].usable for name in members]
         genes, count = common_genes.in_all(panels), max(map(len, chosen))
         lacking = sorted(set().union(*panels) - set(genes))
         manifest.notes = []
@@ -235,7 +272,6 @@ class _Run:
         how = "all that the sections share"
         if count < len(genes):
             rankings = self._gather("Ranked the genes of", tasks.rank, members, self.shapes, settings)
-            required = [gene for name in members for gene in surveys[name].required]
             genes = common_genes.best_on_average(genes, rankings.values(), count, required)
             how = "the most spatially variable over the sections, blind to held-out values"
         manifest.genes = list(genes)

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bmw_engine import LocalLinks
+import bmw_engine
+from bmw_engine import BMWError
+from bmw_explorer.analysis.counting import counting_of
 from bmw_explorer.batch.consensus import edges_as_links, section_edges, section_links
 from bmw_explorer.readers.formats.containers import open_hdf5
 from bmw_explorer.readers.reading import Reading, failing
@@ -19,12 +21,15 @@ from bmw_explorer.readers.reading import Reading, failing
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """`method` names the model and the transform. A result of the first release lacks `has_links`."""
+    """`method` names the model and the transform. A result of the first release lacks `has_links`, and one
+    of counts from the second is not `free_of_depth`.
+    """
 
     edges: pd.DataFrame
     links: pd.DataFrame
     has_links: bool
     method: str
+    free_of_depth: bool = True
 
 
 def read_stored(section: str, path: Path) -> Stored:
@@ -35,20 +40,27 @@ def read_stored(section: str, path: Path) -> Stored:
         method = f"model {model}, transform {read('uns/bmw/transform', optional=True)}"
         if links is None:
             return Stored(edges, edges_as_links(edges), False, method)
-        return Stored(edges, section_links(section, links), True, method)
+        free = model != "counts" or read("var/bmw_residual_sd", optional=True) is not None
+        return Stored(edges, section_links(section, links), True, method, free)
 
 
-def measure_pairs(path: Path, pairs: pd.DataFrame) -> tuple[np.ndarray, int]:
-    """`in_cell`, (m,), of any m pairs of modelled genes, candidates or not, and the number of cells."""
+def read_local_links(path: Path, genes: pd.Index) -> "bmw_engine.LocalLinks":
+    """With its columns in the order of `genes`, which must be the modelled ones."""
     with _opened(path) as read:
-        var, surprise = read("var"), read("layers/bmw_surprise")
-        modelled = len(var) - int(np.sum(var.get("bmw_mapped", 0)))
-        ends = np.column_stack([var.index[:modelled].get_indexer(column) for _, column in pairs.items()])
-        known, values = (ends >= 0).all(axis=1), np.full(len(pairs), np.nan)
+        var = read("var")
+        modelled = var.index[: len(var) - int(np.sum(var.get("bmw_mapped", 0)))]
+        if set(modelled) != set(genes):
+            raise BMWError(f"{path.name} has other genes than its batch. Run the batch again.")
+        order = modelled.get_indexer(genes)
+
+        def layer(name: str) -> np.ndarray | None:
+            found = read(f"layers/{name}", optional=True)
+            return None if found is None else found.take(order, axis=1)
+
         # Beside mapped genes it is stored sparse.
-        precision = sparse.csr_array(read("varp/bmw_precision"))[:modelled, :modelled].toarray()
-        values[known] = LocalLinks(surprise, precision).in_cell(ends[known])
-        return values, int(np.median(np.isfinite(surprise[:, :modelled]).sum(axis=0)))
+        precision = sparse.csr_array(read("varp/bmw_precision"))[order][:, order].toarray()
+        surprise = read("layers/bmw_surprise").take(order, axis=1)
+        return bmw_engine.LocalLinks(surprise, precision, counting=counting_of(layer, var.iloc[order]))
 
 
 @contextmanager

@@ -82,7 +82,19 @@ def section_digest(section: Section) -> str:
         arrays.append(section.z)
     if section.gene_ids is not None:
         arrays.append(pd.util.hash_array(section.gene_ids.to_numpy(object)))
-    facts = list(section.genes), list(section.annotations), section.kind, section.units, section.simulated
+    for table in section.amounts.values():
+        arrays += [table.to_numpy(), pd.util.hash_array(table.columns.to_numpy(object))]
+    if section.feature_kinds is not None:
+        arrays.append(pd.util.hash_array(section.feature_kinds.to_numpy(object)))
+    if section.controls is not None:
+        arrays += [np.asarray(section.controls.counts.sum(axis=axis)) for axis in (0, 1)]
+    facts = (
+        list(section.genes),
+        [*section.annotations, *section.amounts],
+        section.kind,
+        section.units,
+        section.simulated,
+    )
     digest = hashlib.sha256(repr((facts, values.shape, str(values.dtype))).encode())
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)

@@ -22,7 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--groups",
         metavar="FILE.csv",
-        help="A table with the columns section and group. The links that differ between groups are reported.",
+        help="A table with the columns section and group, and perhaps sample. The links that differ between "
+        "groups are reported.",
+    )
+    parser.add_argument(
+        "--sample-column",
+        metavar="NAME",
+        help="The annotation that says which sections are of one animal or donor, or 'none'. By default, one "
+        "whose name says so.",
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, metavar="N", help="How many sections to fit at once here.")
@@ -45,15 +52,15 @@ def run(arguments: argparse.Namespace) -> int:
         shapes_from(arguments),
         settings_from(arguments),
         groups=arguments.groups,
+        sample_column=arguments.sample_column,
         workers=arguments.workers,
         scheduler=arguments.scheduler,
         say=_say,
     )
     _say(f"Wrote {listed(batch.summaries())} over {counted(len(batch.results), 'section')} in {batch.path}.")
+    _say(batch.pooled_summary)
     if batch.differences is not None:
         _say(batch.differences.verdict)
-    elif batch.caveat:
-        _say(batch.caveat)
     if batch.failures:
         _say(f"{counted(len(batch.failures), 'section')} failed: {listed(batch.failures)}.")
     return 1 if batch.failures else 0

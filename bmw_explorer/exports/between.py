@@ -1,4 +1,4 @@
-"""The links that differ between groups of sections, as a table for a reader and as a figure."""
+"""The links that differ between groups of samples, as a table for a reader and as a figure."""
 
 from __future__ import annotations
 
@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AXIS = "Link in a cell, given the other genes"
-CAPTION = "Each dot is a section. A bar is its group's mean, with a 90% interval."
+CAPTION = (
+    "Each dot is a sample, at the study's average depth. A bar is its group's mean, with a 90% interval."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Strip:
-    """One link's `dots`, with a row for each section, and `means`, with one for each group at its `x`."""
+    """One link's `dots`, with a row for each sample, and `means`, with one for each group at its `x`."""
 
     title: str
     dots: pd.DataFrame
@@ -32,7 +34,7 @@ class Strip:
 
 def strip(differences: Differences, link: int) -> Strip:
     """`link` is a row of `differences.values`."""
-    codes, labels = pd.factorize(differences.groups)
+    codes, labels = pd.factorize(differences.units["group"])
     means = differences.table.iloc[link * len(labels) : (link + 1) * len(labels)]
     within = pd.Series(codes).groupby(codes)
     spread = (within.cumcount() + 0.5) / within.transform("size") - 0.5
@@ -41,9 +43,10 @@ def strip(differences: Differences, link: int) -> Strip:
         {
             "gene_a": one,
             "gene_b": other,
-            "section": differences.groups.index,
-            "group": differences.groups.to_numpy(),
+            "section": differences.units["section"].to_numpy(),
+            "group": differences.units["group"].to_numpy(),
             "in_cell": differences.values.iloc[link].to_numpy(),
+            "sample": differences.units["sample"].to_numpy(),
             "x": codes + 0.5 * spread.to_numpy(),
             "colour": np.array(category_colours(len(labels)))[codes],
         }
@@ -60,9 +63,9 @@ def _finding(q_value: float, differs: bool) -> str:
 
 def link_rows(differences: Differences) -> pd.DataFrame:
     """A row for each link. No column's title holds a group's name, since the page would not escape it."""
-    labels = differences.groups.unique()
+    labels = differences.units["group"].unique()
     means = pd.DataFrame(differences.table["in_cell"].to_numpy(float).reshape(-1, len(labels)))
-    first, known = differences.table.iloc[:: len(labels)], means.fillna(0)
+    first, known = differences.table.iloc[:: len(labels)], means.fillna(-1)
     verdicts = np.where(first["differs"], "yes", np.where(first["q_value"].isna(), "not tested", "not shown"))
     return pd.DataFrame(
         {
@@ -84,7 +87,7 @@ def strip_plot(shown: Strip, remark: str) -> Plot:
         axes.vlines(means["x"], means["in_cell_low"], means["in_cell_high"], color="black", linewidth=0.8)
         axes.hlines(means["in_cell"], means["x"] - 0.3, means["x"] + 0.3, color="black", linewidth=1.2)
         axes.scatter(dots["x"], dots["in_cell"], c=dots["colour"], s=22, linewidths=0, zorder=3)
-        names = [f"{shortened(row.group, 14)}\nn = {row.sections}" for row in means.itertuples()]
+        names = [f"{shortened(row.group, 14)}\nn = {row.samples}" for row in means.itertuples()]
         axes.set_xticks(means["x"], names)
         return figure
 

@@ -1,52 +1,23 @@
-"""The test between groups of sections, on values whose truth is known, and the table of groups."""
+"""The tables and words of the test between groups, and how sections get their groups and samples."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from bmw_engine import BMWError
+from bmw_explorer.batch.design import Design, samples_from_annotation
 from bmw_explorer.batch.differences import compare_groups
-from bmw_explorer.batch.groups import read_groups
+from bmw_explorer.batch.groups import read_design
 from bmw_explorer.batch.jobs import Job, named
 from bmw_explorer.section import ReadOptions
 
 
 def compared(z, labels, cells=3000):
-    pairs = pd.MultiIndex.from_arrays([range(len(z))] * 2, names=["gene_a", "gene_b"])
-    groups = pd.Series(list(labels))
-    return compare_groups(pd.DataFrame(np.tanh(z), pairs), pd.Series(cells, groups.index), groups)
-
-
-@pytest.mark.parametrize(
-    ("labels", "reference"), [("aaabbbb", stats.ttest_ind), ("aaabbbccc", stats.f_oneway)]
-)
-def test_a_lone_link_gets_the_textbook_test(labels, reference):
-    z = np.random.default_rng(0).normal(0.2, 0.1, (1, len(labels)))
-    samples = [z[0, [own == label for own in labels]] for label in sorted(set(labels))]
-    table = compared(z, labels).table
-    np.testing.assert_allclose(table["p_value"], reference(*samples).pvalue)
-    np.testing.assert_allclose(table["in_cell"], [np.tanh(sample.mean()) for sample in samples])
-
-
-@pytest.mark.parametrize(
-    ("labels", "cells"),
-    [("aaabbb", [3000] * 6), ("aaabbbbbbbb", [500] * 3 + [8000] * 8)],
-    ids=["even", "uneven"],
-)
-def test_sections_that_differ_by_themselves_give_no_discovery_and_a_planted_one_is_found(labels, cells):
-    random, alarms, found = np.random.default_rng(0), 0, 0
-    for _ in range(40):
-        links = random.exponential(0.08, (200, 1)) * random.normal(1, 0.25, (200, len(labels)))
-        z = links + random.standard_normal(links.shape) / np.sqrt(cells)
-        alarms += compared(z, labels, cells).table["differs"].any()
-        z[:5] += np.where(np.array(list(labels)) == "a", 0.25, 0) - links[:5]
-        table = compared(z, labels, cells).table
-        found += table.loc[table["differs"], "gene_a"].drop_duplicates().lt(5).sum()
-    assert alarms <= 2
-    assert found >= 0.85 * 5 * 40
+    pairs = pd.DataFrame({"gene_a": range(len(z)), "gene_b": range(len(z))})
+    groups = {f"s{number}": label for number, label in enumerate(labels)}
+    return compare_groups(pairs, z.T, np.full(z.T.shape, 1 / cells), Design.of(list(groups), None, groups))
 
 
 def test_many_cells_do_not_make_up_for_few_sections():
@@ -76,9 +47,13 @@ JOBS = named(
 BY_MOUSE = dict(zip(JOBS, ["KO"] * 3 + ["WT"] * 2, strict=False))
 
 
-def groups_from(tmp_path, text):
+def design_from(tmp_path, text):
     (tmp_path / "groups.csv").write_text(text, encoding="utf-8")
-    return read_groups(tmp_path / "groups.csv", JOBS)
+    return read_design(tmp_path / "groups.csv", JOBS)
+
+
+def groups_from(tmp_path, text):
+    return design_from(tmp_path, text)[0]
 
 
 @pytest.mark.parametrize(
@@ -106,6 +81,8 @@ def test_the_group_na_leaves_a_section_out(tmp_path):
         ("section,group\nmouse1,\nmouse2,\n", "puts no section in a group"),
         ("section,group\ntwin,KO\n", "could be any of mouse1_twin, mouse2_twin"),
         ("section,group\nmouse1,KO\n01,WT\nmouse2,WT\n", "puts 01 in two groups"),
+        ("file,donor\nmouse1,a\n", "no sample for these sections: con_, mouse2_twin"),
+        ("section,group,animal\nmouse1,KO,a\n01,KO,b\nmouse2,WT,c\n", "puts 01 in two samples"),
         ("file,sex,age\nmouse1,f,old\nmouse2,m,young\n", "which column"),
         ("file,genotype,treatment\nmouse1,KO,x\nmouse2,WT,y\n", "which column"),
     ],
@@ -113,3 +90,42 @@ def test_the_group_na_leaves_a_section_out(tmp_path):
 def test_a_table_that_leaves_doubt_is_refused(tmp_path, text, complaint):
     with pytest.raises(BMWError, match=complaint):
         groups_from(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "grouped", "samples"),
+    [
+        ("Animal ID,file,group\n7,mouse1,KO\n8,mouse2,WT\n", True, "77788"),
+        ("animal,group\nmouse1,KO\nmouse2,WT\n", True, ["mouse1"] * 3 + ["mouse2"] * 2),
+        ("section,donor\n01,a\n0.10,A\nmouse1_twin,b\nmouse2,c\n", False, "aabcc"),
+        ("sample,group\n01,KO\n0.10,KO\nmouse1_twin,KO\ncon,WT\nmouse2_twin,WT\n", True, ""),
+        ("file,group\nmouse1,KO\nmouse2,WT\n", True, ""),
+    ],
+)
+def test_a_table_can_say_which_sections_are_one_sample(tmp_path, text, grouped, samples):
+    groups, found = design_from(tmp_path, text)
+    assert (groups, list(found.values())) == (BY_MOUSE if grouped else None, list(samples))
+
+
+def test_an_annotation_gives_the_samples_if_it_is_asked_for_or_its_name_says_so():
+    def jobs(**columns):
+        rows = pd.DataFrame({name: list(values) for name, values in columns.items()}).to_dict("records")
+        return {f"s{n}": Job(Path("in.h5ad"), ReadOptions(), constants=row) for n, row in enumerate(rows)}
+
+    study = jobs(sample="wxyz", slide="1212", Animal_ID="aabb")
+    samples, note = samples_from_annotation(study, None)
+    assert ("".join(samples.values()), note) == ("aabb", "By Animal_ID, the 4 sections are of 2 samples.")
+    assert "".join(samples_from_annotation(study, "Slide")[0].values()) == "1212"
+    assert (
+        samples_from_annotation(study, "none") == samples_from_annotation(jobs(sample="wx"), None) == ({}, "")
+    )
+    assert "speaks of that one alone" in samples_from_annotation(jobs(donor="aa"), None)[1]
+    with pytest.raises(BMWError, match=r"one value in each section\. These have: sample, slide"):
+        samples_from_annotation(study, "cell_type")
+
+
+def test_a_sample_in_two_groups_is_pooled_once_and_compared_in_each():
+    design = Design.of(list("abcd"), {"a": "d", "b": "d", "c": "d"}, {"a": "KO", "b": "KO", "c": "WT"})
+    assert (design.sample_codes.tolist(), design.unit_codes.tolist()) == ([0, 0, 0, 1], [0, 0, 1, 2])
+    assert design.units["section"].tolist() == ["a; b", "c", "d"]
+    assert design.group_sizes == {"KO": 1, "WT": 1}

@@ -1,4 +1,4 @@
-"""Between samples: the table of links, and the picked link's value in each section."""
+"""Between samples: the table of links, and the picked link's value in each sample."""
 
 from bokeh import models
 
@@ -10,34 +10,20 @@ from bmw_explorer.exports.atlas import Atlas
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.chart_style import NEUTRAL
 from bmw_explorer.views import charts
-from bmw_explorer.views.export.download import Download, Downloader, plot_downloads
-from bmw_explorer.views.parts import Either, line, markup
+from bmw_explorer.views.atlas.link_list import LinkList
+from bmw_explorer.views.export.download import Download, Downloader
 from bmw_explorer.views.tab import Tab
 
-SAVED_AS = "atlas.difference"
-DOTS, MEANS = ("x", "in_cell", "section", "colour"), ("x", "in_cell", "in_cell_low", "in_cell_high")
+DOTS, MEANS = ("x", "in_cell", "sample", "colour"), ("x", "in_cell", "in_cell_low", "in_cell_high")
 
 
 class BetweenSamples:
     def __init__(self, tab: Tab, downloader: Downloader) -> None:
-        self._view = tab.store.view
-        self._differences: Differences | None = None
-        self._remark = ""
-        self._verdict, self._title = markup(margin=(0, 10), align="center"), markup(margin=(0, 10))
-        self._listing = charts.column()
-        downloads = {f"This link as {kind}": get for kind, get in plot_downloads(self.plot).items()}
-        downloads["All links as CSV"] = self._whole_table
-        caption = markup(line(between.CAPTION, "hint"), margin=(0, 10))
-        self._either = Either(
-            charts.column(
-                charts.controls(self._verdict, downloader.menu(downloads)),
-                charts.row(
-                    self._listing,
-                    charts.column(self._title, charts.in_pane(self._chart()), caption),
-                ),
-            )
+        chart = self._chart()
+        self._list = LinkList(
+            tab, downloader, "difference", chart, self._picked, self.plot, self._whole_table
         )
-        self.layout = self._either.layout
+        self.layout = self._list.either.layout
 
     def _chart(self) -> models.Plot:
         self._plot = plot = charts.chart("between samples", x_range=(-0.6, 1.6), y_axis_label=between.AXIS)
@@ -47,40 +33,29 @@ class BetweenSamples:
         bar = {"marker": "dash", "size": 70, "line_width": 3, "line_color": "#777777"}
         plot.scatter("x", "in_cell", source=self._means, name="means", **bar)
         dots = plot.scatter("x", "in_cell", source=self._dots, color="colour", size=11, name="sections")
-        tips = [("Section", "@section"), ("In a cell", "@in_cell{0.00}")]
+        tips = [("Sample", "@sample"), ("In a cell", "@in_cell{0.00}")]
         plot.add_tools(models.HoverTool(renderers=[dots], tooltips=tips, limit=1))
         plot.xaxis.major_label_text_font_size = "12px"
         return plot
 
     def show(self, atlas: Atlas) -> None:
-        self._differences, self._remark = atlas.batch.differences, atlas.remark
-        if self._differences is None:
-            self._either.advise(
+        differences, self._remark = atlas.batch.differences, atlas.remark
+        if differences is None:
+            self._list.either.advise(
                 "The sections have no groups",
                 "Give each a group under “Sections” and fit again; finished sections are kept. For a folder "
                 "made on the command line, run the same command with --groups.",
             )
-        elif self._differences.table.empty:
-            self._either.advise("Nothing to compare", self._differences.verdict)
+        elif differences.table.empty:
+            self._list.either.advise("Nothing to compare", differences.verdict)
         else:
-            tested = self._differences.table["q_value"].notna().any()
-            self._verdict.object = line(self._differences.verdict, "" if tested else "warning")
-            pairs, saved = self._differences.values.index, tuple(self._view.choices.get(SAVED_AS, ()))
-            link = pairs.get_loc(saved) if saved and saved in pairs else 0
-            self._either.show_content()
-            # A new one each time: a table that gets its rows while it is hidden may never draw them.
-            table = charts.sortable_table(layout="fit_data_stretch")
-            table.value = between.link_rows(self._differences)
-            table.param.watch(lambda event: self._picked(event.new), "selection")
-            charts.select_row(table, link)
-            self._listing[:] = [table]
+            self._differences: Differences = differences
+            tested = differences.table["q_value"].notna().any()
+            self._list.show(between.link_rows(differences), differences.verdict, tested)
 
-    def _picked(self, selection: list[int]) -> None:
-        if not selection or self._differences is None:
-            return
-        self._view.remember(SAVED_AS, list(self._differences.values.index[selection[0]]))
-        self._strip = shown = between.strip(self._differences, selection[0])
-        self._title.object = line(shown.title, "heading")
+    def _picked(self, row: int) -> None:
+        self._strip = shown = between.strip(self._differences, row)
+        self._list.describe(shown.title, "", between.CAPTION)
         self._dots.data = {name: shown.dots[name].to_numpy() for name in DOTS}
         self._means.data = {name: shown.means[name].to_numpy(float) for name in MEANS}
         self._plot.x_range.end = len(shown.means) - 0.4
@@ -90,6 +65,5 @@ class BetweenSamples:
         return between.strip_plot(self._strip, self._remark)
 
     def _whole_table(self) -> Download:
-        assert self._differences is not None, "The menu is hidden until there are some."
         table = self._differences.table
         return DIFFERENCES, lambda _: csv_bytes(table)

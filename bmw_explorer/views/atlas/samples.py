@@ -1,4 +1,4 @@
-"""Choosing sections, giving each a group, and starting their batch."""
+"""Choosing sections, giving each a sample and a group, and starting their batch."""
 
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -8,14 +8,17 @@ import pandas as pd
 import panel as pn
 import panel_material_ui as pmui
 
-from bmw_engine import BMWError
+from bmw_engine import BMWError, SampleTest
+from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.batch import jobs
-from bmw_explorer.batch.differences import FEWEST_SECTIONS, too_few
-from bmw_explorer.batch.groups import read_groups
+from bmw_explorer.batch.design import Design
+from bmw_explorer.batch.differences import too_few
+from bmw_explorer.batch.groups import read_design
 from bmw_explorer.names import counted, listed
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 from bmw_explorer.state import samples
+from bmw_explorer.state.jobs import Job
 from bmw_explorer.state.samples import Choice, Input
 from bmw_explorer.views import charts
 from bmw_explorer.views.parts import Either, button, line, markup, set_quietly, when_changed
@@ -23,6 +26,7 @@ from bmw_explorer.views.tab import Tab
 from bmw_explorer.views.upload import Upload
 
 CHOICE = "atlas.samples"
+NO_TYPES = "(none)"
 FIELD = {"size": "small", "margin": (8, 4, 4, 10), "align": "center"}
 Found = dict[Input, list[jobs.Job]]
 
@@ -36,10 +40,16 @@ class SamplesForm:
         self._found: Found = {}
         self._listed: dict[str, jobs.Job] = {}
         self._problem = markup(margin=(0, 10))
+        self._finding: list[Job] = []
+        self._bar = pmui.LinearProgress(value=0, width=260, align="center", margin=(4, 10))
+        self._stage = markup(align="center")
+        self._progress = charts.controls(self._bar, self._stage)
+        self._progress.visible = False
         self._table = charts.sortable_table(page_size=1000, layout="fit_data_stretch")
         self._table.selectable = "checkbox"
         self._list = Either(charts.column(self._group_controls(), self._table, *self._start_controls()))
-        self.layout = charts.column(self._add_controls(), self._problem, self._list.layout)
+        self.layout = charts.column(self._add_controls(), self._progress, self._problem, self._list.layout)
+        tab.store.background.every_poll.append(self._poll)
         tab.follow(self._restore, "view.choices", "source.batch")
         tab.follow(self._describe, "plan.settings", "source.section")
 
@@ -58,20 +68,28 @@ class SamplesForm:
         return charts.controls(self._path, self._column, add, self._add_open, upload)
 
     def _group_controls(self) -> pn.FlexBox:
-        self._group = pmui.TextInput(label="Group of the ticked", placeholder="treated", width=200, **FIELD)
-        self._group.param.watch(lambda _: self._set_group(), "enter_pressed")
-        table = Upload(
-            self._store, self._read_groups, self._refuse, "Groups from a table", margin=4, align="center"
-        )
-        remove = button("Remove the ticked", self._remove, variant="text")
-        return charts.controls(self._group, button("Set group", self._set_group), table, remove)
+        controls = [*self._label_controls("Group", "treated"), *self._label_controls("Sample", "mouse 1")]
+        table = Upload(self._store, self._read_design, self._refuse, "From a table", margin=4, align="center")
+        return charts.controls(*controls, table, button("Remove the ticked", self._remove, variant="text"))
+
+    def _label_controls(self, noun: str, example: str) -> list[pn.viewable.Viewable]:
+        text = pmui.TextInput(label=f"{noun} of the ticked", placeholder=example, width=170, **FIELD)
+
+        def apply() -> None:
+            if keys := self._ticked():
+                self._label(noun, keys, text.value_input or text.value)
+
+        text.param.watch(lambda _: apply(), "enter_pressed")
+        return [text, button(f"Set {noun.lower()}", apply)]
 
     def _start_controls(self) -> list[pn.viewable.Viewable]:
-        self._adjust = pmui.MultiChoice(label="Adjust all for", width=280, margin=(8, 4, 4, 10))
+        self._types = pmui.Select(label="Cell types of all", width=210, margin=(8, 4, 4, 10))
+        when_changed(self._types, self._choose_types)
+        self._adjust = pmui.MultiChoice(label="Adjust all for", width=210, margin=(8, 4, 4, 10))
         when_changed(self._adjust, lambda names: self._choose(replace(self._choice, adjust_for=tuple(names))))
         self._start = button("Fit", self._fit, "play_arrow", variant="contained", margin=(4, 10))
         self._plan, self._warning = markup(margin=(0, 10), align="center"), markup(margin=(0, 10))
-        return [self._warning, charts.controls(self._adjust, self._start, self._plan)]
+        return [self._warning, charts.controls(self._types, self._adjust, self._start, self._plan)]
 
     def _restore(self) -> None:
         saved = self._store.view.choices.get(CHOICE)
@@ -103,7 +121,16 @@ class SamplesForm:
         visitor = self._store.visitor
         # Each has a key of its own, so that adding a second file does not cancel the first.
         key = f"samples {id(done)}"
-        self._store.background.run(key, lambda _: samples.sections_in(inputs(), visitor), done)
+        run = self._store.background.run
+        self._finding.append(run(key, lambda monitor: samples.sections_in(inputs(), visitor, monitor), done))
+        self._poll()
+
+    def _poll(self) -> None:
+        self._finding = [job for job in self._finding if not job.finished.is_set()]
+        self._progress.visible = bool(self._finding)
+        for job in self._finding[:1]:
+            self._bar.value = round(100 * job.progress.fraction)
+            self._stage.object = line(job.progress.stage, "hint")
 
     def _add_typed(self) -> None:
         try:
@@ -128,7 +155,7 @@ class SamplesForm:
             ]:
                 self._refuse(f"Not added: {listed(name for name, _ in refused)}. {refused[0][1]}")
 
-        self._problem.object = line(f"Looking at {path.name} …", "hint")
+        self._problem.object = ""
         self._find(lambda: samples.inputs_at(path, options, self._store.visitor), added)
 
     def _ticked(self) -> list[str]:
@@ -137,10 +164,20 @@ class SamplesForm:
             self._refuse("Tick some sections in the table first.")
         return [samples.key_of(self._listed[name]) for name in names]
 
-    def _set_group(self) -> None:
-        if keys := self._ticked():
-            group = self._group.value_input or self._group.value
-            self._choose(replace(self._choice, groups=self._choice.groups | dict.fromkeys(keys, group)))
+    def _label(self, noun: str, keys: list[str], label: str) -> None:
+        choice, labelled = self._choice, dict.fromkeys(keys, label)
+        if noun == "Group":
+            self._choose(replace(choice, groups=choice.groups | labelled))
+        else:
+            # Those that an annotation gave are on show, and stay.
+            shown = self._by_key(choice.samples_of(self._listed)[0])
+            self._choose(replace(choice, samples=choice.samples | shown | labelled))
+
+    def _by_key(self, labels: dict[str, str]) -> dict[str, str]:
+        return {samples.key_of(self._listed[name]): label for name, label in labels.items()}
+
+    def _choose_types(self, name: str) -> None:
+        self._choose(replace(self._choice, cell_types=None if name == NO_TYPES else name))
 
     def _remove(self) -> None:
         if keys := self._ticked():
@@ -152,10 +189,11 @@ class SamplesForm:
             ]
             self._choose(replace(self._choice, inputs=tuple(inputs), removed=removed))
 
-    def _read_groups(self, path: Path) -> None:
-        kept = self._choice.kept(self._listed)
-        groups = {samples.key_of(kept[name]): group for name, group in read_groups(path, kept).items()}
-        self._choose(replace(self._choice, groups=groups))
+    def _read_design(self, path: Path) -> None:
+        choice = self._choice
+        groups, given = read_design(path, choice.kept(self._listed))
+        grouped = choice.groups if groups is None else self._by_key(groups)
+        self._choose(replace(choice, groups=grouped, samples=self._by_key(given) or choice.samples))
 
     def _show(self) -> None:
         choice = self._choice
@@ -168,19 +206,23 @@ class SamplesForm:
                 "which differ between groups such as treated and control.",
             )
             return
+        sampled, note = choice.samples_of(self._listed)
         rows = [
-            (name, groups.get(name, ""), job.cells, job.problem or job.path.name)
+            (name, sampled.get(name, ""), groups.get(name, ""), job.cells, job.problem or job.path.name)
             for name, job in kept.items()
         ]
         self._table.selection = []
-        self._table.value = pd.DataFrame(rows, columns=["Section", "Group", "Cells", "From"])
-        readable = [job for job in kept.values() if not job.problem]
-        shared = [name for job in readable[:1] for name in job.annotations]
-        shared = [name for name in shared if all(name in job.annotations for job in readable)]
+        self._table.value = pd.DataFrame(rows, columns=["Section", "Sample", "Group", "Cells", "From"])
+        offered = [(*job.annotations, *job.amounts) for job in kept.values() if not job.problem]
+        shared = [name for names in offered[:1] for name in names if all(name in own for own in offered)]
+        types = choice.cell_types or NO_TYPES
+        set_quietly(
+            self._types, options=list(dict.fromkeys([NO_TYPES, *shared, CLUSTERS, types])), value=types
+        )
         options = list(dict.fromkeys([*shared, *choice.adjust_for]))
         set_quietly(self._adjust, options=options, value=list(choice.adjust_for))
         self._start.label = f"Fit {counted(len(kept), 'section')}"
-        self._warning.object = _about_groups(groups, list(kept))
+        self._warning.object = line(note, "hint") + _about_groups(Design.of(list(kept), sampled, groups))
         self._list.show_content()
 
     def _describe(self) -> None:
@@ -191,7 +233,7 @@ class SamplesForm:
             each.name for each in fields(usual) if getattr(settings, each.name) != getattr(usual, each.name)
         ]
         which = f"your settings ({', '.join(changed).replace('_', ' ')})" if changed else "the usual settings"
-        unused = "Shapes, held-out genes and “Adjust for” on the left are not used."
+        unused = "Shapes, held-out genes and the annotations chosen on the left are not used."
         self._plan.object = line(f"With {which}. {unused}", "hint")
 
     def _fit(self) -> None:
@@ -201,15 +243,16 @@ class SamplesForm:
         self._on_start(samples.start(self._choice, self._listed, settings, store.visitor, store.source.batch))
 
 
-def _about_groups(groups: dict[str, str], names: list[str]) -> str:
-    if not groups:
+def _about_groups(design: Design) -> str:
+    if not design.groups:
         return line(
-            f"To compare groups, tick sections and name their group. Each needs {FEWEST_SECTIONS} or more.",
+            "Give sections of one animal the same sample, or each counts as an animal. To compare groups, "
+            f"tick sections and name their group: each needs {SampleTest.FEWEST_SAMPLES} samples or more.",
             "hint",
         )
-    if warning := too_few(groups):
+    if warning := too_few(design):
         return line(warning, "warning")
-    outside = [name for name in names if name not in groups]
+    outside = [name for name in design.samples if name not in design.groups]
     return line(
         f"In no group, and so left out of the comparison: {listed(outside)}." if outside else "", "hint"
     )

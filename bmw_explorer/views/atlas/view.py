@@ -1,19 +1,23 @@
 """The Atlas tab: choosing sections, their batch's progress, and what they share and differ in."""
 
+from functools import partial
 from pathlib import Path
 
 import panel as pn
 import panel_material_ui as pmui
 
+from bmw_engine import Monitor
 from bmw_explorer.batch.folder import Batch, is_batch, read_batch
 from bmw_explorer.exports.atlas import Atlas
 from bmw_explorer.names import counted
 from bmw_explorer.state import samples
 from bmw_explorer.state.jobs import Job, explain
 from bmw_explorer.state.store import Store
+from bmw_explorer.state.work import Work
 from bmw_explorer.views import charts
 from bmw_explorer.views.atlas.between import BetweenSamples
 from bmw_explorer.views.atlas.consensus import Consensus
+from bmw_explorer.views.atlas.pooled import PooledLinks
 from bmw_explorer.views.atlas.samples import CHOICE, SamplesForm
 from bmw_explorer.views.export.download import Downloader
 from bmw_explorer.views.parts import (
@@ -28,7 +32,7 @@ from bmw_explorer.views.parts import (
 )
 from bmw_explorer.views.tab import Tab
 
-PARTS = {"Sections": "sections", "Consensus": "consensus", "Between samples": "between"}
+PARTS = {"Sections": "sections", "Pooled": "pooled", "Consensus": "consensus", "Between samples": "between"}
 SAVED_AS = "atlas.part"
 GO_ON = "Press Fit under “Sections” to go on."
 
@@ -40,15 +44,18 @@ class AtlasView(Tab):
         super().__init__(store)
         self._atlas: Atlas | None = None
         self._awaited: Job | None = None
+        self._reading: Job | None = None
         self._downloader = Downloader(store)
         self._form: SamplesForm | None = None
-        self._consensus = Consensus(self, self._downloader, self._pick_section)
-        self._between = BetweenSamples(self, self._downloader)
+        self._parts: dict[str, PooledLinks | Consensus | BetweenSamples] = {}
+        self._up_to_date: set[str] = set()
         self._results_deck, self._deck = charts.column(), charts.column()
         self._results = Either(self._results_deck)
         self._top, self._progress = self._make_top(), self._make_progress()
         self._outcome = markup(margin=(0, 10))
-        self._stale = markup(line(f"The sections or their groups have changed since. {GO_ON}", "warning"))
+        self._stale = markup(
+            line(f"The sections, their samples or their groups have changed since. {GO_ON}", "warning")
+        )
         store.background.every_poll.append(self._poll)
         self.follow(self._read, "source.batch")
         self.follow(self._bring_forward, "view.choices", "source.batch")
@@ -74,29 +81,45 @@ class AtlasView(Tab):
 
     def _bring_forward(self) -> None:
         has_batch = self.store.source.batch is not None
-        part = self.store.view.choices.get(SAVED_AS, "consensus") if has_batch else "sections"
+        usual = "consensus" if self._atlas is not None and self._atlas.batch.pooling is None else "pooled"
+        part = self.store.view.choices.get(SAVED_AS, usual) if has_batch else "sections"
         self._top.visible = has_batch
         set_quietly(self._part, value=part)
         chosen, fitted = self.store.view.choices.get(CHOICE), samples.choice_behind(self.store.source.batch)
-        self._stale.visible = bool(part != "sections" and chosen and fitted and chosen != fitted.to_json())
+        changed = chosen and fitted and samples.Choice.from_json(chosen) != fitted
+        self._stale.visible = bool(part != "sections" and changed)
         if part == "sections":
             self._form = self._form or SamplesForm(self, self._started)
             charts.bring_forward(self._deck, self._form.layout)
-        else:
-            shown = self._between if part == "between" else self._consensus
+            return
+        charts.bring_forward(self._deck, self._results.layout)
+        if self._atlas is not None and self._atlas.batch.results:
+            shown = self._parts[part] = self._parts.get(part) or self._make_part(part)
             charts.bring_forward(self._results_deck, shown.layout)
-            charts.bring_forward(self._deck, self._results.layout)
+            if part not in self._up_to_date:
+                self._up_to_date.add(part)
+                shown.show(self._atlas)
+
+    def _make_part(self, part: str) -> PooledLinks | Consensus | BetweenSamples:
+        if part == "consensus":
+            return Consensus(self, self._downloader, self._pick_section)
+        return (BetweenSamples if part == "between" else PooledLinks)(self, self._downloader)
 
     def _started(self, folder: Path) -> None:
-        choice = samples.choice_behind(folder)
-        self.store.view.remember(
-            SAVED_AS, "between" if choice and any(choice.groups.values()) else "consensus"
-        )
-        if folder == self.store.source.batch:
+        store, choice = self.store, samples.choice_behind(folder)
+        part = "between" if choice and any(choice.groups.values()) else "pooled"
+        if folder == store.source.batch:
             self._read()
-            self._bring_forward()
-        else:
-            self.store.source.batch = folder
+            store.view.remember(SAVED_AS, part)
+            return
+        # It is a work of its own, and not part of whatever section happened to be open.
+        if store.source.section is not None:
+            name = store.source.section.name
+            store.notices.notify(f"The batch is saved as a work of its own. {name} stays under Open….")
+        store.view.remember(CHOICE, None)
+        settings = samples.batch_settings(store.plan.settings, samples.Choice())
+        view = {"tab": "atlas", "choices": {SAVED_AS: part}}
+        store.show(Work(settings=settings, batch=folder, view=view, edited=True))
 
     def _cancel(self) -> None:
         if self._awaited is not None:
@@ -112,10 +135,17 @@ class AtlasView(Tab):
         elif running is not None:
             self._bar.value = round(100 * running.progress.fraction)
             self._stage.object = line("Cancelling …" if running.cancelled else running.progress.stage, "hint")
+        elif (
+            self._reading is not None
+            and self._reading.progress.fraction
+            and not self._reading.finished.is_set()
+        ):
+            self._results.advise("Reading the sections …", self._reading.progress.stage)
 
     def _read(self) -> None:
         folder, run = self.store.source.batch, samples.run_in(self.store.source.batch)
         self.store.background.cancel("atlas")
+        self._atlas, self._reading = None, None
         self._awaited = run if run is not None and not run.finished.is_set() else None
         self._progress.visible = self._awaited is not None
         self._open.visible, self._status.object, self._outcome.object = False, "", ""
@@ -128,9 +158,9 @@ class AtlasView(Tab):
             self._results.advise("The batch was stopped before any section was fitted", GO_ON)
         elif folder is not None:
             self._results.advise("Reading the sections …", "")
-            self.store.background.run(
+            self._reading = self.store.background.run(
                 "atlas",
-                lambda _: Atlas(read_batch(folder)).prepared(),
+                partial(_read_atlas, folder),
                 self._show,
                 on_error=lambda error: self._results.advise("Could not read the folder", explain(error)),
             )
@@ -149,8 +179,8 @@ class AtlasView(Tab):
             self._outcome.object = line(batch.caveat, "warning")
         if sections:
             self._results.show_content()
-            self._consensus.show(atlas)
-            self._between.show(atlas)
+            self._up_to_date.clear()
+            self._bring_forward()
         else:
             advice = "" if from_page else "Let `bmw-explorer batch` run on, then press “Read again”."
             self._results.advise("No section is finished yet", advice)
@@ -161,6 +191,13 @@ class AtlasView(Tab):
     def _open_section(self) -> None:
         assert self._atlas is not None, "The button is hidden until a folder has been read."
         self.store.open(self._atlas.batch.results[self._section.value], tab="network")
+
+
+def _read_atlas(folder: Path, monitor: Monitor) -> Atlas:
+    def pooling(done: int, total: int) -> None:
+        monitor.part(done / total, 1, f"Pooling section {done + 1:,} of {total:,}.")
+
+    return Atlas(read_batch(folder, pooling)).prepared()
 
 
 def _status(batch: Batch, tell_place: bool) -> str:
