@@ -33,20 +33,20 @@ class Stored:
 
 
 def read_stored(section: str, path: Path) -> Stored:
-    with _opened(path) as read:
+    with _opened(path) as (file, read):
         edges, links = section_edges(section, read("uns/bmw/edges")), read("uns/bmw/links", optional=True)
         settings = json.loads(read("uns/bmw/settings", optional=True) or "{}")
         model = read("uns/bmw/model", optional=True) or settings.get("model")
         method = f"model {model}, transform {read('uns/bmw/transform', optional=True)}"
         if links is None:
             return Stored(edges, edges_as_links(edges), False, method)
-        free = model != "counts" or read("var/bmw_residual_sd", optional=True) is not None
+        free = model != "counts" or "layers/bmw_expected" in file
         return Stored(edges, section_links(section, links), True, method, free)
 
 
 def read_local_links(path: Path, genes: pd.Index) -> "bmw_engine.LocalLinks":
     """With its columns in the order of `genes`, which must be the modelled ones."""
-    with _opened(path) as read:
+    with _opened(path) as (_, read):
         var = read("var")
         modelled = var.index[: len(var) - int(np.sum(var.get("bmw_mapped", 0)))]
         if set(modelled) != set(genes):
@@ -64,14 +64,14 @@ def read_local_links(path: Path, genes: pd.Index) -> "bmw_engine.LocalLinks":
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     import anndata
 
     reading = Reading(within=[path.parent])
     with reading.resources, failing(path.name):
         file = open_hdf5(path, reading)
-        yield (
-            lambda key, optional=False: (
-                None if optional and key not in file else anndata.io.read_elem(file[key])
-            )
-        )
+
+        def read(key: str, optional: bool = False) -> Any:
+            return None if optional and key not in file else anndata.io.read_elem(file[key])
+
+        yield file, read

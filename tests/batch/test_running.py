@@ -21,7 +21,7 @@ from tests.readers.made import saved
 
 QUICK = ["--no-edge-probabilities", "--model", "paper"]
 CELLS = 150
-TABLES = ["batch.json", "consensus_edges.csv", "consensus_links.csv"]
+TABLES = ["batch.json", "consensus_edges.csv", "consensus_links.csv", "pooled.npz"]
 
 
 def simulated(sections):
@@ -118,6 +118,29 @@ def test_an_earlier_releases_batch_is_kept_aside_and_none_of_it_enters_the_new_o
     assert "the model was paper and is now tissue" in said
 
 
+def counts_of(atlas):
+    return np.random.default_rng(0).poisson(20 * np.exp(0.4 * atlas.X)).astype(np.float32)
+
+
+def test_the_second_releases_batch_goes_on_with_its_matrix_and_genes(batch, tmp_path):
+    atlas, out = ad.concat([studies.section(number, False, CELLS) for number in range(2)]), tmp_path / "out"
+    atlas.layers["counts"] = counts_of(atlas)
+    atlas.X = np.log1p(atlas.layers["counts"])
+    path = saved(atlas, tmp_path / "atlas.h5ad")
+    out.mkdir()
+    shutil.copy(Path(__file__).with_name("batch-v1-second-release.json"), out / "batch.json")
+
+    def fitted():
+        result = ad.read_h5ad(out / "s1.h5ad")
+        return result.uns["bmw"]["model"], "".join(result.var_names)
+
+    status, said = batch(path, quick=[])
+    assert (status, "goes on with X" in said, fitted()) == (0, True, ("tissue", "ACDF"))
+    assert "Skipping 2 sections" in batch(path, quick=[])[1]
+    shutil.rmtree(out)
+    assert (batch(path, quick=[])[0], fitted()) == (0, ("counts", "ABCDEFGH"))
+
+
 def test_a_count_of_genes_is_one_common_set_blind_to_held_out_values(batch, tmp_path):
     atlas, out, band = simulated(4), tmp_path / "out", tmp_path / "band.geojson"
     band.write_text(
@@ -139,7 +162,7 @@ def test_a_count_of_genes_is_one_common_set_blind_to_held_out_values(batch, tmp_
 def test_groups_are_compared_under_every_option_of_a_fit_and_new_groups_need_no_new_fit(batch, tmp_path):
     atlas, out, groups = studies.study(), tmp_path / "out", tmp_path / "groups.csv"
     random = np.random.default_rng(0)
-    atlas.X = random.poisson(20 * np.exp(0.4 * atlas.X)).astype(np.float32)
+    atlas.X, atlas.obs["litter"] = counts_of(atlas), np.repeat(list("aabbcc"), len(atlas) // 6)
     atlas.obs[["x", "y"]], atlas.obs["depth"] = atlas.obsm.pop("spatial"), random.random(len(atlas))
     path = saved(atlas, tmp_path / "atlas.h5ad")
     words = ["--genes", "A,B,C,E,F", "--add-genes", "D", "--map-genes", "G", "--adjust-for", "side"]
@@ -163,7 +186,7 @@ def test_groups_are_compared_under_every_option_of_a_fit_and_new_groups_need_no_
     status, said = batch(path, "--groups", groups, quick=words)
     assert (status, "Too few sections" in said, stamps(out)) == (0, True, before)
     assert pd.read_csv(out / "link_differences.csv")["p_value"].isna().all()
-    batch(path, quick=words)
+    assert "Pooled over 3 samples (6 sections)" in batch(path, "--sample-column", "litter", quick=words)[1]
     assert not list(out.glob("link_differences*"))
 
 

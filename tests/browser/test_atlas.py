@@ -8,10 +8,11 @@ from playwright.sync_api import expect
 
 from bmw_explorer.batch.folder import read_batch
 from bmw_explorer.batch.manifest import Entry, Manifest
+from bmw_explorer.csv_files import csv_bytes
+from bmw_explorer.exports.atlas import Atlas
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
 from tests.browser.plots import click, links_of, on_screen, plot
-from tests.exports.fitted import sample_fit
 
 SECTIONS = ["front", "middle", "back"]
 
@@ -25,11 +26,11 @@ def write_manifest(folder, genes, finished):
 
 
 @pytest.fixture(scope="module")
-def batch(tmp_path_factory):
+def batch(tmp_path_factory, sample_result_file):
     """The sample's fit three times over: one copy lacks some candidates, and one retains fewer."""
     folder = tmp_path_factory.mktemp("batch")
     for name in SECTIONS:
-        result = read_result(sample_fit(tmp_path_factory.getbasetemp()))
+        result = read_result(sample_result_file)
         result.info["source"]["name"] = f"section {name}"
         for key in {"edges", "links"} & result.info.keys():
             table = result.info[key]
@@ -51,7 +52,23 @@ def heat_map(page, where=lambda cells: True):
     return plot(page, "heat map", lambda drawn: drawn["cells"]["x"] and where(drawn["cells"]))
 
 
+def test_the_tab_opens_on_the_pooled_links_and_draws_the_picked_ones_forest(page, batch):
+    page.see("Pooled over 3 sections")
+    link = Atlas(batch).followed.iloc[2]
+    plots.table_rows(page).nth(2).click()
+    page.see(f"{link['gene_a']} – {link['gene_b']}: ")
+    drawn = plot(
+        page, "forest", lambda drawn: np.allclose(drawn["pooled"]["in_cell"], link["pooled_in_cell"])
+    )
+    assert (drawn["samples"]["label"], len(drawn["pooled"]["y"])) == (SECTIONS, 1)
+    table = pd.read_csv(io.BytesIO(plots.from_menu(page, "This link as CSV")))
+    np.testing.assert_allclose(table["in_cell"][:3], drawn["samples"]["in_cell"])
+    assert plots.from_menu(page, "All links as CSV") == csv_bytes(batch.link_consensus)
+    plots.check_look(page, "pooled")
+
+
 def test_the_heat_map_shows_each_sections_strengths(page, batch):
+    page.press("Consensus")
     page.see("3 sections fitted, 1 failed").click()
     page.see("torn failed: It has <b>too few</b> cells.")
     page.see("3 sections fitted, 1 failed").click()
@@ -82,6 +99,10 @@ def test_links_across_cells_are_one_click_away_and_stay_after_a_reload(page, bat
     assert b"sections: across cells" in plots.from_menu(page, "Network as SVG")
     page.press("In a cell")
     shows("in_cell")
+    page.press("Pooled")
+    link = Atlas(batch).followed.iloc[2]
+    page.see(f"{link['gene_a']} – {link['gene_b']}: ")
+    page.press("Consensus")
 
 
 def test_the_consensus_filters_by_retention_and_downloads(page, batch):
@@ -113,6 +134,7 @@ def test_a_cell_picks_its_link_and_section_and_any_section_opens(page):
 
 def test_a_batch_that_is_still_running_can_be_read_again(page, batch):
     page.tab("Atlas")
+    page.press("Consensus")
     write_manifest(batch.path, list(batch.genes), [])
     page.press("Read again")
     page.see("No section is finished yet")

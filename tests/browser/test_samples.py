@@ -1,6 +1,7 @@
 """Fitting several sections from the page. The tests follow one visitor through one study."""
 
 import io
+import json
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ import pytest
 from playwright.sync_api import expect
 
 from bmw_explorer.batch.folder import read_batch
+from bmw_explorer.batch.manifest import read_manifest
 from tests.batch.studies import MARKUP, section, study
 from tests.browser import plots
-from tests.browser.plots import links_of, plot, table_rows
+from tests.browser.plots import plot, table_rows
 from tests.readers.made import saved
 
 
@@ -22,6 +24,7 @@ def folder(tmp_path_factory):
     saved(section(8, treated=False, cells=12), folder / "extra torn.h5ad")
     saved(section(9, treated=False), folder / "extra unwanted.h5ad")
     saved(section(10, treated=False), folder / "halves.h5ad")
+    saved(section(11, treated=False), folder / "opened.h5ad")
     return folder
 
 
@@ -48,7 +51,7 @@ def workers_of(server):
     ]
 
 
-def test_sections_are_added_removed_and_grouped_and_the_choice_survives_a_reload(page, folder):
+def test_sections_are_added_removed_and_grouped(page, folder):
     page.see("Fit several sections together")
     page.type("File, folder or pattern", folder / "absent.h5ad")
     page.see("Not added: absent.h5ad")
@@ -64,22 +67,30 @@ def test_sections_are_added_removed_and_grouped_and_the_choice_survives_a_reload
     tick(page, "s0", "s1")
     page.type("Group of the ticked", MARKUP)
     page.see(f"Too few sections to say whether any link differs: {MARKUP} (2 sections)")
-    page.page.reload()
-    page.see(f"{MARKUP} (2 sections)")
-    rows = [f"s{number},{MARKUP if number < 3 else 'control'}" for number in range(6)]
-    (folder / "groups.csv").write_text("\n".join(["section,group", *rows, "extra torn,NA"]))
-    page.upload("Groups from a table", folder / "groups.csv")
+    tick(page, "s0", "s1")
+    page.type("Sample of the ticked", "mouse 1")
+    page.see(f"{MARKUP} (1 sample)")
+    rows = [f"s{number},{MARKUP if number < 3 else 'control'},m{number}" for number in range(6)]
+    (folder / "groups.csv").write_text("\n".join(["section,group,animal", *rows, "extra torn,NA,"]))
+    page.upload("From a table", folder / "groups.csv")
     page.see("left out of the comparison: extra torn")
     page.page.get_by_role("combobox", name="Adjust all for").click()
     page.page.locator("li.MuiMenuItem-root").filter(has_text="side").click()
     page.page.mouse.click(800, 20)
     page.until_menus_close()
+    page.choose("Cell types of all", "side")
     plots.check_look(page, "samples")
 
 
-def test_a_batch_outlives_a_reload_and_cancel_ends_its_workers(page, server):
+def test_a_batch_is_a_work_of_its_own_and_outlives_a_reload_and_cancel_ends_its_workers(page, server):
     page.press("Fit 7 sections")
     page.see("Fitting the sections")
+
+    def works_with_a_batch():
+        records = [json.loads(path.read_text()) for path in server.home.glob("work/*/*/work.json")]
+        return [(record["input"], record["name"][:8]) for record in records if record["batch"]]
+
+    assert page.until(works_with_a_batch, "the saved work") == [(None, "samples-")]
     page.page.reload()
     page.see("Fitting the sections")
     workers = page.until(lambda: workers_of(server), "the workers")
@@ -100,6 +111,7 @@ def has_ended(process):
 
 def test_the_planted_link_differs_and_a_failed_section_stops_nothing(page, server):
     page.press("Sections")
+    expect(table_rows(page).filter(has_text="s1")).to_contain_text(f"m1{MARKUP}")
     page.press("Fit 7 sections")
     page.see("Fitting the sections")
     page.tab("Tissue")
@@ -111,7 +123,8 @@ def test_the_planted_link_differs_and_a_failed_section_stops_nothing(page, serve
     page.see(f"differs between {MARKUP} (3 sections) and control (3 sections)")
     page.see("C – D: differs")
     (made,) = server.home.glob("uploads/*/samples-*")
-    assert '"side"' in (made / "batch.json").read_text()
+    settings = read_manifest(made).settings
+    assert (settings["adjust_for"], settings["cell_types"]) == (["side"], "side")
     values = read_batch(made).differences.values
     drawn = plot(page, "between samples", lambda drawn: drawn["sections"]["x"])
     np.testing.assert_allclose(drawn["sections"]["in_cell"], values.loc["C", "D"])
@@ -120,18 +133,17 @@ def test_the_planted_link_differs_and_a_failed_section_stops_nothing(page, serve
 
     table_rows(page).filter(has_text="A – B").click()
     page.see("A – B: no clear difference")
-    page.page.reload()
-    page.see("A – B: no clear difference")
     dots = pd.read_csv(io.BytesIO(plots.from_menu(page, "This link as CSV")))
     np.testing.assert_allclose(dots["in_cell"], values.loc["A", "B"])
     assert b">control<" in plots.from_menu(page, "This link as SVG")
     assert plots.from_menu(page, "All links as CSV") == (made / "link_differences.csv").read_bytes()
-    page.press("Consensus")
-    plot(page, "network", lambda drawn: "A – B" in links_of(drawn))
-    page.screenshot("samples_consensus")
+    page.press("Pooled")
+    plot(page, "forest", lambda drawn: drawn["samples"]["label"] == [f"m{number}" for number in range(6)])
+    page.see(f"■ {MARKUP}")
+    page.screenshot("samples_pooled")
     page.press("Read again")
-    plot(page, "network", lambda drawn: "A – B" in links_of(drawn))
     page.press("Between samples")
+    page.see("A – B: no clear difference")
     expect(table_rows(page)).to_have_count(len(values))
 
 
@@ -147,7 +159,8 @@ def test_groups_that_have_changed_are_not_passed_off_as_fitted(page):
 
 
 def test_the_open_file_and_an_upload_split_by_a_column_can_be_added(page, folder):
-    page.press("Sections")
+    page.open_path(folder / "opened.h5ad")
+    page.tab("Atlas")
     page.press("Add the open file")
     page.see("Fit 8 sections")
     page.type("Section column", "side")

@@ -30,6 +30,7 @@ from bmw_explorer.views.parts import (
     switcher,
     when_changed,
 )
+from bmw_explorer.views.resting import awake
 from bmw_explorer.views.tab import Tab
 
 PARTS = {"Sections": "sections", "Pooled": "pooled", "Consensus": "consensus", "Between samples": "between"}
@@ -45,7 +46,7 @@ class AtlasView(Tab):
         self._atlas: Atlas | None = None
         self._awaited: Job | None = None
         self._reading: Job | None = None
-        self._downloader = Downloader(store)
+        self._downloader = Downloader(self.store)
         self._form: SamplesForm | None = None
         self._parts: dict[str, PooledLinks | Consensus | BetweenSamples] = {}
         self._up_to_date: set[str] = set()
@@ -56,7 +57,9 @@ class AtlasView(Tab):
         self._stale = markup(
             line(f"The sections, their samples or their groups have changed since. {GO_ON}", "warning")
         )
-        store.background.every_poll.append(self._poll)
+        self._announced: Job | None = None
+        self.store.background.every_poll.append(self._poll)
+        awake(self.store).background.every_poll.append(self._announce_end)
         self.follow(self._read, "source.batch")
         self.follow(self._bring_forward, "view.choices", "source.batch")
 
@@ -125,12 +128,16 @@ class AtlasView(Tab):
         if self._awaited is not None:
             self._awaited.cancel()
 
+    def _announce_end(self) -> None:
+        run = self._awaited
+        if run is not None and run is not self._announced and run.finished.is_set() and not self.in_front:
+            self._announced = run
+            self.store.notices.notify("The batch has ended. See the Atlas tab.")
+
     def _poll(self) -> None:
         run = samples.run_in(self.store.source.batch)
         running = run if run is not None and not run.finished.is_set() else None
         if running is not self._awaited:
-            if self._awaited is run and not self.in_front:
-                self.store.notices.notify("The batch has ended. See the Atlas tab.")
             self._read()
         elif running is not None:
             self._bar.value = round(100 * running.progress.fraction)
