@@ -21,7 +21,7 @@ from benchmarks.planted import Planted, plant
 from bmw_engine import GroupTest
 from bmw_explorer import fit
 from bmw_explorer.analysis.group_links import links_in_groups
-from bmw_explorer.results.groups import Groups
+from bmw_explorer.analysis.groups import Groups
 from bmw_explorer.results.result import Result, believed
 
 KEPT = np.array([1, 0.3, 0.1])

@@ -15,10 +15,10 @@ from benchmarks.planted import COUNT_SECTIONS, Planted, plant
 from bmw_explorer import fit
 from bmw_explorer.analysis.echoes import looks_like_dilution
 from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.groups import Groups
 from bmw_explorer.analysis.link_summaries import with_link_summaries
 from bmw_explorer.analysis.local_links import link_map
 from bmw_explorer.results.encodings import rebuilt
-from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.result import Result, believed, clear_of_zero
 
 SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq", "Visium", "STARmap")

@@ -11,11 +11,11 @@ import pandas as pd
 import pytest
 
 import bmw_explorer
+from bmw_explorer.analysis.correlation import correlation_from
+from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.cli import main
 from bmw_explorer.commands.fit_options import add_fit_options, settings_from
 from bmw_explorer.exports.repeat import fit_flags
-from bmw_explorer.results.comparison import verdict
-from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result, read_result
 from bmw_explorer.settings import Settings
 from tests.factories import BAND, WALL, counts_section, geojson

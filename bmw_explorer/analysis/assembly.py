@@ -11,14 +11,14 @@ from scipy import sparse
 from bmw_engine import Monitor
 from bmw_explorer import __version__
 from bmw_explorer.analysis.derived_labels import with_regions
+from bmw_explorer.analysis.link_summaries import with_link_summaries
 from bmw_explorer.analysis.map_layers import MapLayers, factors_for, level_factors
 from bmw_explorer.analysis.preparation import Prepared
+from bmw_explorer.analysis.scores import score_table
 from bmw_explorer.analysis.stray_slots import storable, stray_slots
 from bmw_explorer.analysis.transforms import kinds_of
 from bmw_explorer.names import listed
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
-from bmw_explorer.results.comparison import score_table
-from bmw_explorer.results.derived import with_link_summaries
 from bmw_explorer.results.encodings import new_adata, rebuilt
 from bmw_explorer.results.result import FORMAT_VERSION, Result
 

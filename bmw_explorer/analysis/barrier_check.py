@@ -6,7 +6,7 @@ import pandas as pd
 
 from bmw_engine import Monitor
 from bmw_explorer.analysis.fitting import fit_section
-from bmw_explorer.results.comparison import barrier_effect
+from bmw_explorer.analysis.scores import barrier_effect
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings

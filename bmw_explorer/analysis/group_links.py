@@ -7,8 +7,8 @@ import pandas as pd
 
 from bmw_engine import GroupTest
 from bmw_explorer.analysis.counting import counting_of
+from bmw_explorer.analysis.groups import Groups
 from bmw_explorer.analysis.local_links import local_links_of
-from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.result import Result
 
 

@@ -6,10 +6,10 @@ import pandas as pd
 from bmw_engine import judge_links
 from bmw_explorer.analysis.echoes import looks_like_spill
 from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.groups import groups_by
 from bmw_explorer.analysis.missing_types import missing_types, tells_missing_types
 from bmw_explorer.analysis.modules import find_modules
 from bmw_explorer.results.encodings import rebuilt
-from bmw_explorer.results.groups import groups_by
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings

@@ -8,8 +8,8 @@ from scipy import stats
 
 from bmw_engine import BMWError, q_values
 from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.groups import FEWEST_CELLS, Groups
 from bmw_explorer.analysis.measured import Measured, sampled
-from bmw_explorer.results.groups import FEWEST_CELLS, Groups
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 

@@ -10,11 +10,11 @@ import shapely
 from bmw_engine import BMWError, HoldOut
 from bmw_explorer.analysis import genes as gene_choice
 from bmw_explorer.analysis.adjustment import Given, given
+from bmw_explorer.analysis.link_summaries import check_compare_by
 from bmw_explorer.analysis.models import engine_model, model_name
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood, points_of
 from bmw_explorer.analysis.transforms import Transform, choose_transform
 from bmw_explorer.names import listed
-from bmw_explorer.results.derived import check_compare_by
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes, with_role

@@ -9,6 +9,7 @@ from pathlib import Path
 from bmw_engine import BMWError, Monitor, Progress
 from bmw_explorer.analysis.estimate import estimate
 from bmw_explorer.analysis.fitting import fit_section
+from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.commands.fit_options import add_fit_options, settings_from
 from bmw_explorer.commands.read_options import (
     add_read_options,
@@ -17,7 +18,6 @@ from bmw_explorer.commands.read_options import (
     shapes_from,
 )
 from bmw_explorer.readers import read_section
-from bmw_explorer.results.comparison import verdict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

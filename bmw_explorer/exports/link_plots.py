@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bmw_explorer.analysis.group_links import GroupLinks, link_in_each_group, links_in_groups, whole_fit_value
+from bmw_explorer.analysis.groups import groups_on_offer, likeliest
 from bmw_explorer.analysis.modules import NAMING_GENES
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_figures import MOST_ROWS, differences_chart, group_chart
@@ -20,7 +21,6 @@ from bmw_explorer.presentation.link_changes import SIDES, LinkChanges
 from bmw_explorer.presentation.module_wording import MODULE_MEANING
 from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.results.groups import groups_on_offer, likeliest
 from bmw_explorer.results.result import Result
 
 FEATURED_LINKS, FEATURED_MODULES = 2, 9

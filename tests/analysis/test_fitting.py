@@ -12,10 +12,10 @@ import bmw_explorer
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.monitor import Cancelled, Monitor
 from bmw_engine.parameters import Parameters
+from bmw_explorer.analysis.correlation import correlation_from
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.readers import section_from_anndata
 from bmw_explorer.readers.shapes.files import shapes_from_geojson
-from bmw_explorer.results.correlation import correlation_from
 from bmw_explorer.results.result import Result
 from bmw_explorer.settings import Settings
 from tests import dense_reference as dense

@@ -7,9 +7,9 @@ from scipy import stats
 from bmw_engine import BMWError
 from bmw_engine.network.group_test import TOLERANCE, spatial_blocks
 from bmw_explorer.analysis.group_links import links_in_groups
+from bmw_explorer.analysis.groups import Groups, groups_by, groups_on_offer
 from bmw_explorer.analysis.link_summaries import with_link_summaries
 from bmw_explorer.analysis.local_links import local_links_of
-from bmw_explorer.results.groups import Groups, groups_by, groups_on_offer
 from bmw_explorer.shapes import Shape
 from tests.results.made import CELLS, LEFT, SIDES, XY, made_result, noise, one_sided
 

@@ -8,7 +8,7 @@ from benchmarks.links import SDS, SPILL, TISSUE, among, differing, given_types, 
 from benchmarks.planted import plant
 from bmw_explorer.analysis.echoes import looks_like_dilution
 from bmw_explorer.analysis.group_links import link_in_each_group, links_in_groups
-from bmw_explorer.results.groups import Groups
+from bmw_explorer.analysis.groups import Groups
 from bmw_explorer.results.result import clear_of_zero
 
 pytestmark = pytest.mark.usefixtures("real_data")

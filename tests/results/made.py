@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from bmw_explorer.analysis.groups import Groups
 from bmw_explorer.readers.shapes.files import shapes_to_geojson
-from bmw_explorer.results.groups import Groups
 from bmw_explorer.results.result import Result
 from bmw_explorer.settings import Settings
 

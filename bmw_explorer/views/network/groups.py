@@ -10,9 +10,9 @@ from bokeh.core.properties import value
 
 from bmw_explorer.analysis.derived_labels import REGIONS as DRAWN_REGIONS
 from bmw_explorer.analysis.group_links import GroupLinks, link_in_each_group, links_in_groups, whole_fit_value
+from bmw_explorer.analysis.groups import FEWEST_CELLS, Groups, groups_on_offer, likeliest
 from bmw_explorer.presentation import chart_style
 from bmw_explorer.presentation.link_wording import difference_sentence, value_text
-from bmw_explorer.results.groups import FEWEST_CELLS, Groups, groups_on_offer, likeliest
 from bmw_explorer.results.result import MEASURES, Result
 from bmw_explorer.section import Section
 from bmw_explorer.state.store import Store

@@ -1,3 +1,0 @@
-"""Moved to bmw_explorer.csv_files."""
-
-from bmw_explorer.csv_files import *  # noqa: F403

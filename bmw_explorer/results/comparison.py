@@ -1,3 +1,0 @@
-"""Moved to bmw_explorer.analysis.scores."""
-
-from bmw_explorer.analysis.scores import *  # noqa: F403

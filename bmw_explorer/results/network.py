@@ -1,3 +1,0 @@
-"""Moved to bmw_explorer.presentation.network."""
-
-from bmw_explorer.presentation.network import *  # noqa: F403
