@@ -69,7 +69,9 @@ def blended(title: str, channels: Sequence[Layer]) -> Layer:
     Its `values` are the first layer's, and NaN where any layer has none.
     """
     missing = np.isnan([channel.values for channel in channels]).any(axis=0)
-    masks = [channel.predicted for channel in channels if channel.predicted is not None]
+    masks = [
+        channel.predicted for channel in channels if channel.predicted is not None and channel.predicted.any()
+    ]
     return Layer(
         title,
         np.where(missing, np.nan, channels[0].values),

@@ -9,6 +9,7 @@ from bmw_explorer.section import Section
 
 # More than any taxonomy has in one section. A column with more names single cells.
 MOST_LABELS = 1500
+MOST_NUMBERED_TYPES = 100
 
 
 def gene_layer(section: Section, gene: str, transform: str) -> Layer:
@@ -18,6 +19,14 @@ def gene_layer(section: Section, gene: str, transform: str) -> Layer:
 
 def is_labelled(column: pd.Series) -> bool:
     return not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column)
+
+
+def could_be_types(column: pd.Series) -> bool:
+    """Labels, or a few whole numbers, as clusters often are."""
+    if is_labelled(column):
+        return True
+    found = column.dropna().unique().astype(float)
+    return len(found) <= MOST_NUMBERED_TYPES and bool((found % 1 == 0).all())
 
 
 def labels_of(column: pd.Series) -> pd.Categorical:

@@ -1,15 +1,17 @@
-"""What the page says of a gene that the fit on show has not modelled."""
+"""What the page says of a gene that the fit on show has not modelled, or that is lost in the background."""
 
 import panel as pn
 
+from bmw_explorer.presentation.stray_tables import genes_at_background
 from bmw_explorer.views.parts import button, line, markup
 from bmw_explorer.views.tab import Tab
 
 MOST_PARTNERS = 4
+AT_BACKGROUND = "Its map and its links may show nothing but background."
 
 
 class GeneNote:
-    """One line with an "Add to the model" button. It hides itself while the gene on show is modelled."""
+    """One line with an "Add to the model" button. It hides itself while there is nothing to say."""
 
     def __init__(self, tab: Tab) -> None:
         self.store = store = tab.store
@@ -25,12 +27,14 @@ class GeneNote:
 
     def _refresh(self) -> None:
         gene, result = self.store.view.gene, self.store.fitting.result
-        self._row.visible = result is not None and gene not in result.modelled_genes
-        if self._row.visible:
-            added = gene in self.store.plan.settings.add_genes
-            self._add.visible = not added
+        unmodelled, note = result is not None and gene not in result.modelled_genes, ""
+        added = gene in self.store.plan.settings.add_genes
+        if unmodelled:
             text, kind = self._about(gene)
-            self._text.object = line(f"{text} Press Fit to model it." if added else text, kind)
+            note = line(f"{text} Press Fit to model it." if added else text, kind)
+        if (mapped := self.store.chosen.result) is not None and gene in genes_at_background(mapped):
+            note += line(f"{gene} is no higher than the negative controls. {AT_BACKGROUND}", "warning")
+        self._row.visible, self._add.visible, self._text.object = bool(note), unmodelled and not added, note
 
     def _about(self, gene: str) -> tuple[str, str]:
         chosen = self.store.chosen

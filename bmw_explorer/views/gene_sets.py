@@ -10,7 +10,7 @@ import panel_material_ui as pmui
 from bmw_engine import BMWError, Monitor
 from bmw_explorer.names import counted, listed
 from bmw_explorer.presentation.layer import Layer, blended
-from bmw_explorer.presentation.result_layers import gene_layers
+from bmw_explorer.presentation.result_layers import gene_layers, map_name
 from bmw_explorer.presentation.set_layers import measured_layers, score_layer
 from bmw_explorer.results.result import Result
 from bmw_explorer.state.chosen import obstacle_to_mapping
@@ -46,7 +46,7 @@ class GeneSetsView(Tab):
         super().__init__(store)
         self._drawn: tuple[object, ...] = ()
         self.maps = LinkedMaps(self, room=(770, 560))
-        self._values = switcher({"As measured": "measured", "Posterior mean": "posterior"})
+        self._values = switcher({"As measured": "measured", "From the fit": "posterior"})
         self._style = switcher({"In colours": "colours", "With each gene": "beside", "As one score": "score"})
         self._about = markup(margin=(0, 10, 2, 10))
         self._picture = Either(charts.column(self.maps))
@@ -163,7 +163,7 @@ class GeneSetsView(Tab):
         elif posterior and not set(shown) <= set(fit.result.genes) and (why := obstacle_to_mapping(fit)):
             self._advise("Some of these genes are not in the fit", why)
         else:
-            title = f"{name}: {'posterior means' if posterior else 'as measured'}"
+            title = f"{name}: {map_name(fit.result) + 's' if posterior else 'as measured'}"
             mapping = self.store.chosen.mapping_of(fit, shown) if posterior else None
 
             def work(monitor: Monitor) -> tuple[list[Layer], str]:

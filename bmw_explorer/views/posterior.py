@@ -1,4 +1,4 @@
-"""The Maps tab: what the model makes of one gene."""
+"""The Maps tab: what the model makes of one gene, and of the cells' strays and labels."""
 
 from typing import Any
 
@@ -7,8 +7,9 @@ import panel as pn
 import shapely
 
 from bmw_explorer.analysis.correlation import correlation_from
+from bmw_explorer.presentation import result_layers
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.presentation.result_layers import awaited_layers, gene_layers, posterior_layers
+from bmw_explorer.presentation.stray_tables import background_sentence, has_strays, stray_sentence
 from bmw_explorer.results.result import Result
 from bmw_explorer.shapes import with_role
 from bmw_explorer.state.store import Store
@@ -16,22 +17,35 @@ from bmw_explorer.views import charts
 from bmw_explorer.views.colouring import gene_layer
 from bmw_explorer.views.gene_note import GeneNote
 from bmw_explorer.views.maps import LinkedMaps
-from bmw_explorer.views.parts import Either, line, markup, switcher
+from bmw_explorer.views.parts import Either, line, markup, set_quietly, switcher
+from bmw_explorer.views.strays import DoubtedCells, Leaks
 from bmw_explorer.views.tab import Tab
 
-ABOUT = "The posterior mean is the expression with its noise taken out. Residuals should look like noise."
-HATCHED = " Hatched cells were held out or missing: their values are predicted."
-ABOUT_SPREAD = (
-    "Click a cell to see how far the model carries what it learns there. It does not cross a barrier."
-)
-ABOUT_COUNTS = (
-    "The count that the model expects of each cell, given its size, its neighbours and its other genes."
-)
-MODES = {"Posterior": "posterior", "Expected counts": "counts", "Spread from a cell": "spread"}
-UNAVAILABLE = {
-    "counts": "Only the counts model gives expected counts, so this is the posterior.",
-    "spread": "Only a modelled gene has a spread, so this is the posterior.",
+MODES = {
+    "Posterior": "posterior",
+    "Expected counts": "counts",
+    "Spread from a cell": "spread",
+    "Strays": "strays",
+    "Own counts": "own",
+    "Doubted labels": "doubted",
+    "Background": "background",
 }
+# These show the same for every gene.
+OF_CELLS = ("strays", "doubted")
+ABOUT = {
+    "mean": "The posterior mean is the expression without its noise. Residuals should look like noise.",
+    "level": "The level is the expression without its noise, whatever the cell's depth. Residuals should "
+    "look like noise.",
+    "counts": "The count that the model expects of each cell, given its size, its neighbours and its other "
+    "genes.",
+    "spread": "Click a cell to see how far the model carries what it learns there. It does not cross a "
+    "barrier.",
+    "own": "The own count is what is left without the transcripts that strayed in from cells of other types. "
+    "It is an estimate, and the links are sought in it.",
+    "doubted": "The counts of these cells suit another type better, and the fit used that one. Your "
+    "annotation is unchanged. Click a row to find its cell.",
+}
+HATCHED = " Hatched cells were held out or missing."
 
 
 class PosteriorView(Tab):
@@ -45,8 +59,13 @@ class PosteriorView(Tab):
         self._point: np.ndarray | None = None
         self._mode = switcher(MODES)
         self._about = markup(align="center")
+        # Each is made when it is first shown.
+        self._cards: dict[str, Any] = {}
+        self._beside = charts.column(share=0.85)
+        charts.display(self._beside, False)
         top = pn.Row(self._mode, self._about, sizing_mode="stretch_width", min_height=46, margin=0)
-        self._either = Either(charts.column(top, GeneNote(self), self.maps))
+        body = charts.row(charts.column(self.maps), self._beside)
+        self._either = Either(charts.column(top, GeneNote(self), body))
         self.keep(self._mode, "mode", self._draw)
         self.follow(self._forget_point, "source.section")
         self.follow(
@@ -78,23 +97,56 @@ class PosteriorView(Tab):
         self._drawn = wanted
         store.background.cancel("spread")
         self.maps.mark(None)
-        about = line(ABOUT, "hint")
-        if result is None or gene not in result.genes:
+        obstacle = "" if fitted is None else _obstacle(fitted, gene, mode)
+        mode = "posterior" if obstacle or fitted is None else mode
+        about = ""
+        if mode in OF_CELLS:
+            about = self._of_cells(fitted, mode)
+        elif result is None or gene not in result.genes:
             # The browser lays the maps out now, and later has only to fill them.
             section = store.source.section
             observed = gene_layer(section, gene, store.plan.settings.transform)
-            self.maps.show(section.xy, awaited_layers(observed), store.plan.shapes)
-        elif mode == "spread" and gene in result.modelled_genes:
-            self._spread(result, gene)
-            about = line(ABOUT_SPREAD, "hint")
-        elif mode == "counts" and "bmw_rate" in result.adata.layers:
-            self.maps.show(result.xy, _count_layers(result, gene), result.shapes)
-            about = line(ABOUT_COUNTS, "hint")
+            self.maps.show(section.xy, result_layers.awaited_layers(observed), store.plan.shapes)
         else:
-            self.maps.show(result.xy, posterior_layers(result, gene), result.shapes)
-            about = line(ABOUT + (HATCHED if result.layer("predicted", gene).any() else ""), "hint")
-            about = line(UNAVAILABLE[mode], "warning") if mode in UNAVAILABLE else about
-        self._about.object = about
+            about = self._of_gene(result, gene, mode)
+        charts.display(self._beside, mode in OF_CELLS)
+        warning = f"{obstacle} This is the posterior."
+        self._about.object = line(warning, "warning") if obstacle else line(about, "hint")
+        offered = self._mode.value == "background" or (fitted is not None and "background" in fitted.info)
+        set_quietly(
+            self._mode,
+            options={name: each for name, each in MODES.items() if offered or each != "background"},
+        )
+
+    def _of_gene(self, result: Result, gene: str, mode: str) -> str:
+        """Draw, and say what is drawn."""
+        about = ABOUT.get(mode, "")
+        if mode == "spread":
+            self._spread(result, gene)
+            return about
+        if mode == "counts":
+            layers = result_layers.count_layers(result, gene)
+        elif mode == "own":
+            layers = result_layers.own_layers(result, gene)
+        elif mode == "background":
+            layers = result_layers.background_layers(result, gene, self.store.source.section)
+            about = background_sentence(result)
+        else:
+            layers = result_layers.posterior_layers(result, gene)
+            about = ABOUT["level" if result_layers.has_levels(result) else "mean"]
+            about += HATCHED if result.layer("predicted", gene).any() else ""
+        self.maps.show(result.xy, layers, result.shapes)
+        return about
+
+    def _of_cells(self, result: Result, mode: str) -> str:
+        strays = mode == "strays"
+        if mode not in self._cards:
+            self._cards[mode] = Leaks() if strays else DoubtedCells(self, self.maps.mark)
+        self._cards[mode].show(result)
+        charts.bring_forward(self._beside, self._cards[mode].layout)
+        layer = result_layers.stray_share_layer(result) if strays else result_layers.doubted_layer(result)
+        self.maps.show(result.xy, [layer], result.shapes)
+        return stray_sentence(result) if strays else ABOUT[mode]
 
     def _spread(self, result: Result, gene: str) -> None:
         point = _telling_point(result) if self._point is None else self._point
@@ -105,28 +157,26 @@ class PosteriorView(Tab):
                 title = f"Correlation with {result.adata.obs_names[cell]}"
                 spread = Layer(title, values, "Correlation under the model", kind="quantity", limits=(0, 1))
                 self.maps.mark(result.xy[cell])
-                self.maps.show(result.xy, [*gene_layers(result, [gene]), spread], result.shapes)
+                self.maps.show(result.xy, [*result_layers.gene_layers(result, [gene]), spread], result.shapes)
 
         self.store.background.run("spread", lambda _: correlation_from(result, gene, cell), show)
 
 
-def _count_layers(result: Result, gene: str) -> list[Layer]:
-    counts = result.layer("observed", gene)
-    if result.info["transform"] != "none":
-        counts = np.expm1(counts) / np.asarray(result.adata.obsm["bmw_factor"])[:, 0]
-    predicted = result.layer("predicted", gene)
-    mapped = ", mapped from the fit" if gene in result.mapped_genes else ""
-    return [
-        Layer(f"{gene}: count", counts, "Count", kind="quantity", group="counts"),
-        Layer(
-            f"{gene}: expected count{mapped}",
-            result.layer("rate", gene),
-            "Count",
-            kind="quantity",
-            group="counts",
-            predicted=predicted,
-        ),
-    ]
+def _obstacle(result: Result, gene: str, mode: str) -> str:
+    """Why this fit has nothing to show in the mode, if that is so."""
+    if mode in (*OF_CELLS, "own") and not has_strays(result):
+        if not result.cell_types:
+            return "To find strays, choose Cell types on the left and fit again."
+        if result.model != "counts":
+            return "Strays are found only in counts, and these values were not fitted as counts."
+        return "Strays are found only in cells that have one type each, and these have amounts."
+    if mode in ("spread", "own") and gene not in result.modelled_genes:
+        return f"Only a modelled gene has {'a spread' if mode == 'spread' else 'own counts'}."
+    if mode == "counts" and "bmw_rate" not in result.adata.layers:
+        return "Only the counts model gives expected counts."
+    if mode == "background" and "background" not in result.info:
+        return "This fit had no negative controls."
+    return ""
 
 
 def _telling_point(result: Result) -> np.ndarray:

@@ -10,7 +10,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.presentation.result_layers import value_label
+from bmw_explorer.presentation.result_layers import gene_map
 from bmw_explorer.shapes import regions_of
 from bmw_explorer.state.fits import RECENT_FITS, Fit
 from bmw_explorer.state.store import Store
@@ -128,7 +128,7 @@ class RecentFitsView(Tab):
 
 def _mean_layer(fit: Fit, gene: str) -> Layer:
     mapped = " (mapped)" if gene in fit.result.mapped_genes else ""
-    return Layer(f"{gene}: {fit.name}{mapped}", fit.result.layer("mean", gene), value_label(fit.result))
+    return replace(gene_map(fit.result, gene), title=f"{gene}: {fit.name}{mapped}", predicted=None)
 
 
 def _compared(shown: Fit, other: Fit, gene: str) -> tuple[np.ndarray, list[Layer], str]:
@@ -142,10 +142,15 @@ def _compared(shown: Fit, other: Fit, gene: str) -> tuple[np.ndarray, list[Layer
     first[: len(ours.values)], second[rows] = ours.values, theirs.values
     alike = ours.label == theirs.label
     if alike and not shared:
-        both = replace(ours, title=f"{ours.title} and {other.name}", values=np.fmax(first, second))
+        both = replace(
+            ours, title=f"{ours.title} and {other.name}", values=np.fmax(first, second), limits=None
+        )
         return xy, [both], "The fits have no cell in common, so each fills its own region."
     group = "means" if alike else None
-    layers = [replace(ours, values=first, group=group), replace(theirs, values=second, group=group)]
+    layers = [
+        replace(layer, values=values, group=group, limits=None if alike else layer.limits)
+        for layer, values in ((ours, first), (theirs, second))
+    ]
     if alike:
         layers.append(Layer("Difference", first - second, f"{shown.name} − {other.name}", kind="difference"))
     return xy, layers, "" if shared == len(xy) else "Grey cells were not in that fit."

@@ -10,12 +10,11 @@ import panel as pn
 import panel_material_ui as pmui
 
 from bmw_engine import BMWError
-from bmw_explorer.analysis.derived_labels import REGIONS
 from bmw_explorer.analysis.genes import given_edges
 from bmw_explorer.names import counted
 from bmw_explorer.readers.edge_lists import Edges, edges_from_text, read_edges
-from bmw_explorer.results import groups
 from bmw_explorer.settings import HELP, RANGES, Settings
+from bmw_explorer.shapes import REGIONS, means_regions
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.colouring import is_labelled
 from bmw_explorer.views.dialogs.base import Dialog
@@ -74,7 +73,15 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "compare_by": {"Nothing": ""},
 }
 # The sidebar and the Tissue tab have these, so a reset here leaves them alone.
-SET_ELSEWHERE = ("hold_out", "in_turn", "barrier_column", "barrier_labels", "adjust_for")
+SET_ELSEWHERE = (
+    "hold_out",
+    "in_turn",
+    "barrier_column",
+    "barrier_labels",
+    "adjust_for",
+    "cell_types",
+    "named_clusters",
+)
 
 
 class SettingsDialog(Dialog):
@@ -186,10 +193,7 @@ class SettingsDialog(Dialog):
     def _comparisons(self, chosen: str | None) -> dict[str, str]:
         table = self.store.labels.table
         names = [] if table is None else [name for name, column in table.items() if is_labelled(column)]
-        # Under this name the cells outside every region are a group too.
-        options = {name: groups.REGIONS if name == REGIONS else name for name in names}
-        absent = {} if not chosen or chosen in options.values() else {chosen: chosen}
-        return {**OPTIONS["compare_by"], **options, **absent}
+        return {**OPTIONS["compare_by"], **{name: name for name in (*names, chosen) if name}}
 
     def _reset(self) -> None:
         own = {name: getattr(self.store.plan.settings, name) for name in SET_ELSEWHERE}
@@ -201,6 +205,7 @@ class SettingsDialog(Dialog):
         for name, control in self._controls.items():
             value = getattr(settings, name)
             if name == "compare_by":
+                value = REGIONS if means_regions(value) else value
                 set_quietly(control, options=self._comparisons(value), value=value or "")
             elif name in OPTIONS:
                 set_quietly(control, value=value)

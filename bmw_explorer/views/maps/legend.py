@@ -18,7 +18,7 @@ MOST_NAMED = 8
 ROLES = {"barrier": "barrier", "hold_out": "hold-out", "region": "region", "named_region": "region"}
 
 
-def heading(layer: Layer, palette: list[str], limits: Limits) -> str:
+def heading(layer: Layer, palette: Sequence[str], limits: Limits) -> str:
     """The title, and beside it what the colours mean."""
     if layer.channels:
         legend = _patches(layer.key.items())
@@ -27,7 +27,7 @@ def heading(layer: Layer, palette: list[str], limits: Limits) -> str:
     elif layer.categories:
         legend = _patches(zip(layer.categories, palette, strict=True))
     else:
-        legend = _colour_bar(layer.label, palette, limits)
+        legend = colour_bar(layer.label, palette, limits)
     title = escape(layer.title)
     return f'<div class="strip"><div class="title" title="{title}">{title}</div>{legend}</div>'
 
@@ -56,7 +56,7 @@ def _patches(colours: Iterable[tuple[str, str]]) -> str:
     return f'<div class="patches">{patches}</div>'
 
 
-def _colour_bar(label: str, palette: list[str], limits: Limits) -> str:
+def colour_bar(label: str, palette: Sequence[str], limits: Limits) -> str:
     stops = ", ".join(palette[place] for place in np.linspace(0, len(palette) - 1, 17).astype(int))
     low, high = ends(limits)
     return (

@@ -10,7 +10,7 @@ from bmw_explorer.names import listed
 from bmw_explorer.state.store import Store
 from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
-from bmw_explorer.views.sidebar.adjust import AdjustFor
+from bmw_explorer.views.sidebar.given import Given
 from bmw_explorer.views.sidebar.objective import ObjectiveCurve
 from bmw_explorer.views.warm_up import is_compiling, warm_up
 
@@ -34,7 +34,7 @@ class FitStep:
         self._refreshed = 0.0
         row = pn.Row(*buttons, sizing_mode="stretch_width", margin=(2, 6, 0, 6))
         status = pn.Row(self._status, self._cancel, sizing_mode="stretch_width", margin=0)
-        self._column = pn.Column(AdjustFor(store), row, status, sizing_mode="stretch_width", margin=0)
+        self._column = pn.Column(Given(store), row, status, sizing_mode="stretch_width", margin=0)
         watch_now(
             store,
             self._refresh,
