@@ -1,10 +1,9 @@
 // The page's changes to private parts of BokehJS and Panel. A hidden tab gets no changes, so these concern
-// parts that are still being drawn, and speed. If a part has gone, the page warns and goes on without that mend.
-const prototypeOf = (module, name) => Bokeh.require(module)[name].prototype
-const plot = () => prototypeOf("models/plots/plot_canvas", "PlotView")
+// mostly parts that are still being drawn. If a part has gone, the page warns and goes on without that mend.
+const plot = () => Bokeh.require("models/plots/plot_canvas").PlotView.prototype
 const table = () => Bokeh.Panel.DataTabulator.prototype.default_view.prototype
 
-for (const mend of [newPlots, returningPlots, newTables, slowDrags, layOutOnce]) {
+for (const mend of [newPlots, returningPlots, newTables, slowDrags]) {
   try {
     // All of a mend's parts are looked up before any is changed, since half of one could be worse than none.
     const changes = mend()
@@ -56,37 +55,4 @@ function newTables() {
 // Bokeh takes a short rest after pressing the button for a long press, and then ignores the drag.
 function slowDrags() {
   return [[Bokeh.require("core/ui_gestures").UIGestures, "press_threshold", () => 60000]]
-}
-
-// Bokeh lays the whole page out anew for each property that changes, and for each part that is resized.
-function layOutOnce() {
-  const view = prototypeOf("models/layouts/layout_dom", "LayoutDOMView")
-  const rootOf = part => (part.is_managed ? rootOf(part.parent) : part)
-  const drain = (parts, action) => {
-    const roots = new Set([...parts].filter(part => part.el.isConnected).map(rootOf))
-    parts.clear()
-    roots.forEach(action)
-  }
-  const changed = new Set(), resized = new Set()
-  let patching = false
-  return [
-    [view, "invalidate_layout", invalidate => function () {
-      if (patching && this.el.isConnected) changed.add(this)
-      else invalidate.call(this)
-    }],
-    [prototypeOf("document", "Document"), "apply_json_patch", apply => function (...patch) {
-      patching = true
-      try {
-        apply.apply(this, patch)
-      } finally {
-        patching = false
-        drain(changed, root => root.invalidate_layout())
-      }
-    }],
-    [view, "_after_resize", react => function () {
-      if (!this.is_managed) return react.call(this)
-      if (resized.size == 0) requestAnimationFrame(() => drain(resized, root => root.compute_layout()))
-      resized.add(this)
-    }],
-  ]
 }

@@ -26,8 +26,10 @@ EXTRAS = {
 # Modules of the benchmarks' rivals, which the tests' environment does not have.
 NOT_INSTALLED = {"hotspot": ["hotspotsc"], "magic": ["magic-impute"]}
 SHOW = """
-from bmw_explorer.bundled import ASSETS, SAMPLE_SECTION, SAMPLE_SHAPES
-print(SAMPLE_SECTION, SAMPLE_SHAPES, *ASSETS.iterdir(), sep="\\n")
+from bmw_explorer.bundled import ASSETS, MANUAL, SAMPLE_SECTION, SAMPLE_SHAPES
+from bmw_explorer.views.manual import manual_html
+assert 'id="walkthrough"' in manual_html() and "data:image/png" in manual_html()
+print(SAMPLE_SECTION, SAMPLE_SHAPES, MANUAL, *ASSETS.iterdir(), sep="\\n")
 """
 
 

@@ -14,7 +14,7 @@ from bmw_explorer import bundled
 from bmw_explorer.state.access import REFUSAL, Site, Visitor, admits, is_shared
 from bmw_explorer.state.keeper import Keeper
 from bmw_explorer.views import private
-from bmw_explorer.views.warm_up import wake_compiler, warm_up
+from bmw_explorer.views.warm_up import load_views, wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
 # By then the browser has been sent all that it needs, and is busy drawing.
@@ -80,6 +80,13 @@ def connect(keeper: Keeper) -> None:
             text, duration=max(4000, 80 * len(text)) * (2 if level == "error" else 1)
         )
 
+    def get_ready() -> None:
+        """Not while a map waits to be drawn, since this work would take the interpreter from it."""
+        maps = store.on_show.maps.get(store.view.tab)
+        if store.outlook.estimate and (maps is None or maps.window is not None):
+            warm_up()
+            load_views()
+
     def closed(_: Any) -> None:
         store.background.close()
         keeper.close()
@@ -89,7 +96,7 @@ def connect(keeper: Keeper) -> None:
     store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")
-    store.outlook.param.watch(lambda event: warm_up() if event.new else None, "estimate")
+    store.background.every_poll.append(get_ready)
     for name in ("document_ready", "connection_lost"):
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
     document.on_session_destroyed(closed)

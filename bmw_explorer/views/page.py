@@ -16,6 +16,7 @@ from bmw_explorer.views.banner import Banner
 from bmw_explorer.views.connection import asks_for_help, connect, identify, refuses_host, requested_work
 from bmw_explorer.views.display import Display
 from bmw_explorer.views.history import History
+from bmw_explorer.views.island import Wrapper
 from bmw_explorer.views.manual import manual_html
 from bmw_explorer.views.parts import SHRINK, markup
 from bmw_explorer.views.sidebar import sidebar
@@ -27,6 +28,8 @@ THEME = {
         "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "shape": {"borderRadius": 6},
         "components": {
+            # A ripple is drawn anew for half a second after each click.
+            "MuiButtonBase": {"defaultProps": {"disableTouchRipple": True}},
             "MuiFormHelperText": {
                 "styleOverrides": {"root": {"fontSize": 12, "lineHeight": 1.35, "marginLeft": 4}}
             },
@@ -82,7 +85,8 @@ def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
         favicon=logo,
         site_url="",
         header=[markup(HEADER, margin=(4, 10, 4, 20))],
-        sidebar=[sidebar(keeper)],
+        # The page is itself a component, so this is an island.
+        sidebar=[Wrapper(child=sidebar(keeper), sizing_mode="stretch_width", margin=0)],
         main=[pn.Column(top, banner, tabs.body, sizing_mode="stretch_both", margin=0, styles=SHRINK)],
         sidebar_width=290,
         busy_indicator=None,

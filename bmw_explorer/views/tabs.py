@@ -1,37 +1,38 @@
 """The row of tabs, and the tab in front."""
 
+from importlib import import_module
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
 from bmw_explorer.state.store import Store
-from bmw_explorer.views.atlas import AtlasView
-from bmw_explorer.views.cokriging import CokrigingView
-from bmw_explorer.views.export import ExportView
-from bmw_explorer.views.gene_sets import GeneSetsView
-from bmw_explorer.views.genes import GenesView
-from bmw_explorer.views.network import NetworkView
-from bmw_explorer.views.posterior import PosteriorView
-from bmw_explorer.views.recent_fits import RecentFitsView
+from bmw_explorer.views.charts import display
+from bmw_explorer.views.island import Wrapper, island
 from bmw_explorer.views.resting import resting
 from bmw_explorer.views.tab import TITLES, Tab
-from bmw_explorer.views.tissue import TissueView
 
-VIEWS: dict[str, type[Tab]] = {
-    view.key: view
-    for view in (
-        TissueView,
-        PosteriorView,
-        CokrigingView,
-        NetworkView,
-        GenesView,
-        GeneSetsView,
-        RecentFitsView,
-        ExportView,
-        AtlasView,
-    )
+# Each tab's module and class. The first map does not wait for the other tabs' libraries.
+VIEWS = {
+    "tissue": ("tissue.view", "TissueView"),
+    "maps": ("posterior", "PosteriorView"),
+    "cokriging": ("cokriging.view", "CokrigingView"),
+    "network": ("network.view", "NetworkView"),
+    "genes": ("genes.view", "GenesView"),
+    "sets": ("gene_sets", "GeneSetsView"),
+    "fits": ("recent_fits", "RecentFitsView"),
+    "export": ("export.view", "ExportView"),
+    "atlas": ("atlas.view", "AtlasView"),
 }
+
+
+def view_class(key: str) -> type[Tab]:
+    module, name = VIEWS[key]
+    return getattr(import_module(f"bmw_explorer.views.{module}"), name)
+
+
+# The browser learns of components only as a page loads, and this tab's modules define those that tabs use.
+view_class("tissue")
 
 
 class Tabs:
@@ -48,7 +49,7 @@ class Tabs:
             sx={"& .MuiTab-root": {"minWidth": 0, "px": 1.3, "fontSize": 14}},
         )
         self.body = pn.Column(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
-        self._built: dict[str, pn.Column] = {}
+        self._built: dict[str, Wrapper] = {}
         self._stores: dict[str, Store] = {}
         self.menu.param.watch(self._picked, "active")
         store.watch(self._refresh, "view.tab")
@@ -66,10 +67,11 @@ class Tabs:
         key = self.store.view.tab
         self.menu.active = list(TITLES).index(key)
         for name, holder in self._built.items():
-            holder.visible = name == key
+            display(holder, name == key)
         if key not in self._built:
             with self.store.notices.reporting():
-                view = VIEWS[key](self._stores.setdefault(key, resting(self.store, key)))
+                view = view_class(key)(self._stores.setdefault(key, resting(self.store, key)))
                 scrolling = {"min-height": "0", "overflow-y": "auto", "overflow-x": "hidden"}
-                self._built[key] = pn.Column(view, sizing_mode="stretch_both", margin=0, styles=scrolling)
+                holder = pn.Column(view, sizing_mode="stretch_both", margin=0, styles=scrolling)
+                self._built[key] = island(holder, "stretch_both")
                 self.body.append(self._built[key])

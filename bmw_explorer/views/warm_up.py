@@ -1,13 +1,15 @@
-"""Gets the engine ready while the user looks at the first map."""
+"""Gets the engine and the other tabs ready while the user looks at the first map."""
 
 import threading
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
 from bmw_engine import Domain, Monitor
 from bmw_explorer.analysis.warm_up import warm_up as load_kernels
 from bmw_explorer.state.jobs import Job
+from bmw_explorer.views.tabs import VIEWS, view_class
 
 _compiling = threading.Event()
 
@@ -29,6 +31,16 @@ def warm_up() -> Job:
             _compiling.clear()
 
     return Job(work, heavy=True)
+
+
+@cache
+def load_views() -> Job:
+    def work(_: Monitor) -> None:
+        for key in VIEWS:
+            view_class(key)
+        import_module("bmw_explorer.views.sidebar.objective")
+
+    return Job(work)
 
 
 def is_compiling() -> bool:

@@ -3,6 +3,7 @@
 import anndata as ad
 import numpy as np
 import pandas as pd
+from scipy.spatial import cKDTree
 
 
 def simulated(cells=400, genes=("Alpha", "Beta", "Gamma", "Delta"), seed=0):
@@ -22,6 +23,34 @@ def simulated(cells=400, genes=("Alpha", "Beta", "Gamma", "Delta"), seed=0):
         var=pd.DataFrame(index=list(genes)),
         obsm={"spatial": xy},
         uns={"simulated": True, "spatial_units": "µm"},
+    )
+
+
+def typed(cells=400):
+    """Three mixed types with four markers each, strays, some wrong labels, and negative probes.
+
+    `Faint` is no higher than the probes, and `Spare` marks nothing.
+    """
+    random, base = np.random.default_rng(1), simulated(cells)
+    types = random.integers(3, size=cells)
+    own = random.poisson(np.where(np.arange(12) % 3 == types[:, None], 12, 0.3))
+    neighbours = cKDTree(base.obsm["spatial"]).query(base.obsm["spatial"], k=[2])[1][:, 0]
+    strays = random.binomial(own[neighbours], random.beta(0.4, 2, (cells, 1)))
+    rest = random.poisson([4, 0.08, *[0.1] * 5], (cells, 7))
+    labels = np.where(np.arange(cells) % 20 == 0, types + 1, types) % 3
+    names = [
+        *base.var_names,
+        *(f"Mark{n}" for n in range(12)),
+        "Spare",
+        "Faint",
+        *(f"NegPrb{n}" for n in range(5)),
+    ]
+    return ad.AnnData(
+        np.hstack([base.X, own + strays, rest]).astype(np.float32),
+        obs=base.obs.assign(cell_type=pd.Categorical.from_codes(labels, ["neuron", "<b>glia</b>", "vessel"])),
+        var=pd.DataFrame(index=names),
+        obsm=dict(base.obsm),
+        uns=base.uns,
     )
 
 

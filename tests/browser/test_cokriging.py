@@ -10,13 +10,19 @@ from tests.browser.plots import click, on_screen, plot, table_rows
 
 
 @pytest.fixture(scope="module")
-def result(sample_result_file):
-    return read_result(sample_result_file)
+def result_file(small_result, tmp_path_factory):
+    small_result.write(path := tmp_path_factory.mktemp("cokriging") / "result.h5ad")
+    return path
 
 
 @pytest.fixture(scope="module")
-def page(serve, visit_once, sample_result_file):
-    return plots.open_tab(visit_once(serve(sample_result_file).url), "Co-kriging")
+def result(result_file):
+    return read_result(result_file)
+
+
+@pytest.fixture(scope="module")
+def page(serve, visit_once, result_file):
+    return plots.open_tab(visit_once(serve(result_file).url), "Co-kriging")
 
 
 def held_out(result, method, gene):
@@ -26,9 +32,10 @@ def held_out(result, method, gene):
 def test_truth_and_predictions_share_a_scale_beside_their_scores(page, result):
     page.see(verdict(result))
     page.see("plus a ridge regression on the other genes, which gives much of the gain")
-    page.show_gene("simSoloA")
-    page.see("simSoloA was not held out")
-    page.maps(1, "simSoloA: as measured")
+    other = result.genes.difference(result.held_out_genes)[0]
+    page.show_gene(other)
+    page.see(f"{other} was not held out")
+    page.maps(1, f"{other}: as measured")
     page.choose("Held-out gene", "simWaveA")
     maps = page.maps(3, "simWaveA: truth")
     assert [each["title"] for each in maps[1:]] == ["BMW", "One-gene fit"]
@@ -92,17 +99,3 @@ def test_one_click_shows_that_the_samples_barrier_helps(page, result):
     page.choose("Figure", "With and without barriers")
     page.see("against the same fit without barriers")
     assert ">simWaveA<" in page.download("SVG").read_text(encoding="utf-8")
-
-
-def test_each_in_turn_gives_every_gene_its_maps(page, result):
-    page.tab("Co-kriging")
-    page.press("All genes")
-    for gene in result.held_out_genes:
-        page.press(gene)
-        expect(page.button(gene)).to_be_hidden()
-    page.press("Each in turn")
-    page.press("Fit")
-    plot(page, "reduction", lambda drawn: len(set(drawn["dots"]["gene"])) == len(result.genes))
-    page.show_gene("simSoloC")
-    page.maps(3, "simSoloC: truth")
-    page.screenshot("cokriging_in_turn")

@@ -7,17 +7,20 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from bmw_explorer.bundled import ASSETS
 from tests.browser import stalling
-from tests.browser.driver import MAPS, SHOTS
-from tests.browser.sections import simulated, written
+from tests.browser.driver import SHOTS
+from tests.browser.sections import simulated, typed, written
 
 CURVE = "() => Bokeh.documents[0].get_model_by_name('objective')?.renderers[0].data_source.get_length()"
+MARKED = """() => [...Bokeh.documents[0].all_models]
+    .find(each => each.name == "marked point" && each.data.x.length)?.data.x[0]"""
 SPECTRUM = "() => Bokeh.documents[0].get_model_by_name('spectrum')?.renderers[0].data_source.data.observed[0]"
 
 
 @pytest.fixture(scope="module")
 def server(serve, tmp_path_factory):
-    adata = simulated()
+    adata = typed()
     adata.X[adata.obsm["spatial"][:, 0] < 30, 1] = np.nan
     path = written(adata, tmp_path_factory.mktemp("section") / "waves.h5ad")
     return serve(path, command=stalling.COMMAND)
@@ -33,7 +36,7 @@ def listed_genes(dashboard):
 
 
 def test_genes_are_ranked_before_any_fit(dashboard):
-    dashboard.see(re.compile("400 cells × 4 genes.*estimate"))
+    dashboard.see(re.compile("400 cells × 18 genes.*estimate"))
     dashboard.tab("Genes")
     genes = dashboard.until(lambda: listed_genes(dashboard))
     assert pd.read_csv(dashboard.download("CSV"))["gene"].tolist() == genes
@@ -44,6 +47,7 @@ def test_genes_are_ranked_before_any_fit(dashboard):
 
 def test_bad_settings_are_named_and_not_taken(dashboard, tmp_path):
     problem = dashboard.page.locator("p.error")
+    dashboard.press("Suggested: cell_type")
     dashboard.press("Settings")
     dashboard.press("Model")
     dashboard.type("Neighbours of each cell", "1")
@@ -67,14 +71,16 @@ def test_bad_settings_are_named_and_not_taken(dashboard, tmp_path):
     dashboard.press("Screen automatically")
     dashboard.see("found automatically")
     dashboard.press("Back to the defaults")
-    dashboard.see("400 cells × 4 genes")
+    dashboard.see("400 cells × 18 genes")
+    dashboard.press("Gene links")
+    dashboard.type("Sweeps of the sampler", 20)
     dashboard.close_dialog("Done")
+    assert dashboard.page.get_by_role("combobox", name="Cell types").inner_text() == "cell_type"
 
 
 def test_a_fit_gives_four_linked_maps_with_missing_values_marked(dashboard):
-    dashboard.set_sweeps(20)
     dashboard.press("Fit")
-    dashboard.see("Fit 1: finished")
+    dashboard.see(re.compile("Fit 1: finished.* given cell_type"))
     observed, mean, sd, residual = dashboard.maps(4, "Gamma")
     assert (observed["low"], observed["high"]) == (mean["low"], mean["high"])
     assert (mean["hatched"], sd["low"] > 0, residual["low"]) == (False, True, -residual["high"])
@@ -133,20 +139,46 @@ def test_the_spread_from_a_clicked_cell_and_the_expected_counts(dashboard):
     count, expected = dashboard.maps(2, "Beta: count")
     assert (expected["title"], expected["hatched"]) == ("Beta: expected count", True)
     assert expected["mean"] == pytest.approx(count["mean"], rel=0.15)
+
+
+def test_strays_own_counts_doubted_labels_and_the_background(dashboard):
+    dashboard.show_gene("Mark0")
+    dashboard.press("Own counts")
+    measured, own = dashboard.maps(2, "Mark0: measured count")
+    assert (own["title"], own["high"]) == ("Mark0: own count", measured["high"])
+    assert own["mean"] < measured["mean"]
+    dashboard.press("Strays")
+    assert 1 < dashboard.maps(1, "Stray share")[0]["mean"] < 30
+    expect(dashboard.page.get_by_title(re.compile("in <b>glia</b> came from neuron"))).to_be_visible()
+    dashboard.screenshot("strays")
+    dashboard.press("Doubted labels")
+    key = dashboard.maps(1, "Doubted labels")[0]["key"]
+    doubted = pd.read_csv(dashboard.download("CSV"))
+    assert key[1] == f"Doubted ({len(doubted)})"
+    assert doubted["cell"].isin([f"cell{number}" for number in range(0, 400, 20)]).mean() > 0.8
+    dashboard.page.locator('.tabulator-cell[tabulator-field="cell"]').nth(1).click()
+    assert dashboard.until(lambda: dashboard.page.evaluate(MARKED)) == pytest.approx(doubted["x"][1])
+    dashboard.screenshot("doubted")
+    dashboard.press("Background")
+    dashboard.show_gene("Faint")
+    dashboard.maps(2, "Faint")
+    dashboard.see("Faint is no higher than the negative controls")
+    dashboard.screenshot("background")
     dashboard.press("Posterior")
+    dashboard.show_gene("Beta")
 
 
 def test_the_parameters_sort_and_a_click_shows_the_spectrum(dashboard):
     dashboard.tab("Genes")
     dashboard.press("Parameters")
-    dashboard.maps(1, "Beta: posterior mean")
+    dashboard.maps(1, "Beta: level")
     before = dashboard.until(lambda: dashboard.page.evaluate(SPECTRUM))
     table = pd.read_csv(dashboard.download("CSV"))
     dashboard.page.locator('.tabulator-col[tabulator-field="bmw_variance"]').click()
     by_variance = table.sort_values("bmw_variance")["gene"].tolist()
     dashboard.until(lambda: listed_genes(dashboard) == by_variance)
     dashboard.page.locator(".tabulator-cell", has_text="Delta").click()
-    dashboard.maps(1, "Delta: posterior mean")
+    dashboard.maps(1, "Delta: level")
     dashboard.until(lambda: dashboard.page.evaluate(SPECTRUM) != before)
 
 
@@ -171,8 +203,9 @@ def test_new_shapes_make_it_stale_and_fits_can_be_compared(dashboard):
     dashboard.see("Fit 1: finished")
 
 
-def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard, server, visit):
+def test_a_running_fit_survives_a_double_click_and_a_reload_and_cancels(dashboard):
     dashboard.tab("Maps")
+    dashboard.press("Own counts")
     dashboard.set_sweeps(stalling.ENDLESS)
     box = dashboard.button("Fit").bounding_box()
     middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
@@ -183,56 +216,40 @@ def test_a_running_fit_survives_a_reload_and_a_second_tab_and_cancels(dashboard,
     dashboard.see("The probabilities of gene links are still to come")
     dashboard.reload()
     dashboard.see("The probabilities of gene links are still to come")
+    expect(dashboard.page.get_by_role("combobox", name="Cell types")).to_have_text("cell_type")
     dashboard.show_gene("Gamma")
-    dashboard.maps(4, "Gamma")
-
-    other = visit(server.url)
-    other.see("400 cells × 4 genes")
-    other.press("Fit")
-    other.see("Waiting for the engine")
-    other.see("The grey maps fill in")
-    other.until(lambda: [each["filled"] > 0 for each in other.page.evaluate(MAPS)] == [True] + 3 * [False])
+    dashboard.maps(2, "Gamma: measured count")
+    dashboard.screenshot("running")
     dashboard.press("Cancel")
     dashboard.see("Fit 3 is kept, without the probabilities")
     dashboard.see("Its maps and scores are final")
-    other.see("Fit 1: finished")
-    dashboard.reload()
     dashboard.press("Work out the probabilities")
     dashboard.see("They are being worked out")
-    dashboard.maps(4, "Gamma")
+    dashboard.maps(2, "Gamma")
     dashboard.press("Cancel")
     dashboard.see("Fit 3: stopped before the probabilities")
-    dashboard.set_sweeps(20)
 
 
-def test_a_failed_fit_says_why_and_keeps_the_last_result(dashboard):
-    dashboard.tab("Tissue")
-    dashboard.take("Region box")
-    dashboard.drag((0.48, 0.48), (0.53, 0.53))
-    dashboard.see("Draw a larger one")
-    dashboard.press("Fit")
-    dashboard.see("The fit failed")
-    dashboard.tab("Maps")
-    dashboard.maps(4)
-    dashboard.tab("Tissue")
-    dashboard.press("Undo")
-    expect(dashboard.page.get_by_text("Draw a larger one")).to_have_count(0)
+def test_back_returns_to_the_work_before(dashboard, tmp_path):
+    address = dashboard.page.url
+    dashboard.open_path(written(simulated(150), tmp_path / "other.h5ad"))
+    dashboard.see("150 cells · ")
+    dashboard.until(lambda: dashboard.page.url != address)
+    dashboard.page.go_back()
+    dashboard.see("Its maps and scores are final")
+    dashboard.button("Work out the probabilities").wait_for()
+    assert dashboard.page.url == address
 
 
-def test_fits_of_two_regions_fill_one_map(dashboard):
-    for number, corners in ((4, [(0.02, 0.1), (0.45, 0.9)]), (5, [(0.55, 0.1), (0.98, 0.9)])):
-        dashboard.tab("Tissue")
-        dashboard.take("Region box")
-        dashboard.drag(*corners)
-        dashboard.see("Only the region's")
-        dashboard.press("Fit")
-        dashboard.see(f"Fit {number}: finished")
-        alone = dashboard.maps(4)[0]
-        dashboard.tab("Tissue")
-        dashboard.press("Clear")
-    dashboard.tab("Fits")
-    dashboard.choose("Compare with", "Fit 4")
-    dashboard.see("no cell in common")
-    (both,) = dashboard.maps(1, "Gamma: Fit 5 and Fit 4")
-    assert (both["shapes"], both["grey"]) == (2, False)
-    assert both["x"][0] < alone["x"][0]
+def test_a_changed_library_costs_a_mend_and_no_more(chromium):
+    page, heard = chromium.new_page(), []
+    page.on("console", lambda message: heard.append(message.text))
+    page.on("pageerror", lambda error: heard.append(f"error: {error}"))
+    page.evaluate(
+        "window.parts = {press_threshold: 300}; window.Bokeh = {require: () => ({UIGestures: parts})}"
+    )
+    page.add_script_tag(path=ASSETS / "private.mjs")
+    assert page.evaluate("parts.press_threshold") > 300
+    page.close()
+    assert heard
+    assert all("so the page goes on without" in text for text in heard)

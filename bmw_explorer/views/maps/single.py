@@ -36,7 +36,7 @@ class Shared:
     histology: models.ColumnDataSource = field(default_factory=lambda: models.ColumnDataSource(no_image()))
     shapes: models.ColumnDataSource = field(default_factory=lambda: models.ColumnDataSource(outline_data(())))
     point: models.ColumnDataSource = field(
-        default_factory=lambda: models.ColumnDataSource({"x": [], "y": []})
+        default_factory=lambda: models.ColumnDataSource({"x": [], "y": []}, name="marked point")
     )
 
 

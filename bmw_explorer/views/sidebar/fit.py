@@ -11,7 +11,6 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views.dialogs.settings import SettingsDialog
 from bmw_explorer.views.parts import button, line, markup, watch_now
 from bmw_explorer.views.sidebar.given import Given
-from bmw_explorer.views.sidebar.objective import ObjectiveCurve
 from bmw_explorer.views.warm_up import is_compiling, warm_up
 
 # Every change makes the browser lay the page out again, so progress is shown this often and no more.
@@ -96,6 +95,9 @@ class FitStep:
 
     def _draw(self, reports: list[Any]) -> None:
         if self._curve is None:
+            # Imported here, so that the first map does not wait for HoloViews.
+            from bmw_explorer.views.sidebar.objective import ObjectiveCurve
+
             self._curve = ObjectiveCurve()
             self._curve.show(reports)
             self._column.append(self._curve)

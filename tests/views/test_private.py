@@ -17,7 +17,6 @@ from panel.io import document, server
 import bmw_explorer
 from bmw_explorer.state.access import Site
 from bmw_explorer.views import connection, private
-from bmw_explorer.views import server as own_server  # noqa: F401 (it imports every view)
 
 IMPORTS_EVERYTHING = """
 import builtins, gc, importlib, logging, os, pkgutil, signal, sys, threading, warnings
@@ -46,32 +45,39 @@ for package in map(importlib.import_module, ("bmw_engine", "bmw_explorer")):
             importlib.import_module(module.name)
 print([name for name, value in process().items() if value != before[name]])
 """
+LOADS_LATER = """
+import sys, bokeh.document, bokeh.model, panel, bmw_explorer.views.server
+
+late = {"anndata", "datashader", "holoviews", "matplotlib.figure", "scipy.stats"}
+print("too early:", sorted(late & set(sys.modules)))
+before = set(bokeh.model.Model.model_class_reverse_map)
+defined = bokeh.document.Document().to_json(deferred=False)["defs"]
+sent = {each["name"].rstrip("0123456789") for each in defined}
+import anndata, datashader, matplotlib.figure, scipy.stats
+job = bmw_explorer.views.warm_up.load_views()
+job.finished.wait()
+assert job.error is None, job.error
+print("late models:", sorted(set(bokeh.model.Model.model_class_reverse_map) - before))
+
+def descendants(base):
+    return [each for child in base.__subclasses__() for each in (child, *descendants(child))]
+
+ours = {each.__name__ for each in descendants(panel.custom.ReactiveESM) if "bmw_explorer" in each.__module__}
+print("unsent:", sorted(ours - sent))
+print(*ours & {"Saver"})
+"""
 
 
+@pytest.mark.slow
 def test_importing_changes_nothing_else_in_the_process():
     done = subprocess.run([sys.executable, "-c", IMPORTS_EVERYTHING], capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stdout + done.stderr
 
 
-def test_the_libraries_that_load_after_the_first_map_bring_no_model():
-    code = """
-import sys, bokeh.model, bmw_explorer.views.server
-print(sorted({"anndata", "datashader", "matplotlib.figure", "scipy.stats"} & set(sys.modules)))
-before = set(bokeh.model.Model.model_class_reverse_map)
-import anndata, datashader, matplotlib.figure, scipy.stats
-print(sorted(set(bokeh.model.Model.model_class_reverse_map) - before))
-"""
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["[]", "[]"]
-
-
-def test_every_component_of_ours_is_sent_to_every_new_page():
-    def descendants(base):
-        return [each for child in base.__subclasses__() for each in (child, *descendants(child))]
-
-    ours = {each.__name__ for each in descendants(pn.custom.ReactiveESM) if "bmw_explorer" in each.__module__}
-    sent = {re.sub(r"\d+$", "", each["name"]) for each in Document().to_json(deferred=False)["defs"]}
-    assert "Saver" in ours
-    assert ours <= sent
+@pytest.mark.slow
+def test_what_loads_after_the_first_map_brings_no_model_that_the_page_was_not_sent():
+    done = subprocess.check_output([sys.executable, "-c", LOADS_LATER], text=True)
+    assert done.splitlines() == ["too early: []", "late models: []", "unsent: []", "Saver"]
 
 
 def test_only_one_file_touches_private_parts_of_the_libraries():
@@ -90,6 +96,14 @@ def test_panel_still_queues_messages_where_we_look():
     assert version("panel").startswith("1.9."), "Check whether `send_stranded` is still needed."
     assert all(hasattr(document, name) for name in ("_WRITE_MSGS", "_WRITE_BLOCK"))
     assert list(inspect.signature(document.schedule_write_events).parameters)[:2] == ["doc", "connections"]
+
+
+def test_a_mend_whose_part_has_gone_warns_once(monkeypatch, caplog):
+    monkeypatch.delattr(document, "_WRITE_MSGS")
+    mend = private._dispensable(private.send_stranded.__wrapped__)
+    mend(Document())
+    mend(Document())
+    assert caplog.text.count("goes on without `send_stranded`") == 1
 
 
 def test_a_page_can_still_be_freed_from_the_busy_flag():
