@@ -14,6 +14,7 @@ from bmw_explorer.presentation.layer import Layer, scale_bar
 from bmw_explorer.presentation.raster import CellRaster, Pixels, averaging_ready, prepare_averaging, raster_of
 from bmw_explorer.shapes import Shapes
 from bmw_explorer.views.maps import legend
+from bmw_explorer.views.maps.cell_outlines import outlines_for
 from bmw_explorer.views.maps.outlines import outline_data
 from bmw_explorer.views.maps.single import Shared, SingleMap, no_image
 from bmw_explorer.views.maps.window import Window
@@ -216,10 +217,19 @@ class LinkedMaps:
             return
         part = self.window.part_within(*self.raster.bounds)
         if self._drawn is None or self._drawn[0] != part or self._drawn[1].raster is not self.raster:
-            self._drawn = part, self.raster.pixels(part.x_range, part.y_range, part.width, part.height)
+            outlines = outlines_for(self.store, self.raster, part.step, self._redraw)
+            self._drawn = (
+                part,
+                self.raster.pixels(part.x_range, part.y_range, part.width, part.height, outlines),
+            )
         self._paint_histology(self.window)
         self._paint()
         self.on_view()
+
+    def _redraw(self) -> None:
+        self._drawn = None
+        with pn.io.hold():
+            self._render()
 
     def _paint_histology(self, window: Window) -> None:
         image = (
