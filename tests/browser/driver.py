@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from tests import forking
 
-PATIENCE = 90_000
+PATIENCE = int(os.environ.get("BMW_TEST_PATIENCE", "90")) * 1000
 # The shell is the same engine without the browser's own windows, so it takes less time.
 BROWSERS = "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome", "google-chrome-stable"
 SHOTS = Path(__file__).parents[2] / "test-results"

@@ -58,7 +58,7 @@ def test_a_failed_or_cancelled_fit_keeps_the_last_good_one(store, until, engine,
 
 @pytest.mark.parametrize("restarted", [False, True])
 def test_a_fit_cancelled_in_the_sampler_is_kept_and_can_be_completed(store, until, monkeypatch, restarted):
-    def stall(model, fitted, values, monitor):
+    def stall(model, fitted, values, monitor, **_):
         monitor.cancel.wait()
         raise Cancelled
 

@@ -10,10 +10,12 @@ from bmw_explorer.state.store import Store
 from bmw_explorer.views.tabs import view_class
 from tests.browser.sections import written
 
+PATIENCE = 300  # seconds
+
 
 def until(store, check):
     """Poll the store, as its page would, until `check()` holds."""
-    deadline = time.monotonic() + 300
+    deadline = time.monotonic() + PATIENCE
     while not check():
         assert time.monotonic() < deadline
         time.sleep(0.005)

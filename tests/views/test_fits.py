@@ -47,7 +47,7 @@ def test_a_fit_waits_for_the_engine_with_grey_maps_and_a_second_click_leaves_it_
 def test_a_failed_fit_says_why_and_keeps_the_last_result(store):
     step, maps = FitStep(store), tab(store, "maps").maps
     fit(store)
-    store.plan.set_shapes((Shape(shapely.box(118, 78, 130, 86), "region"),))
+    store.plan.set_shapes((Shape(shapely.box(110, 70, 140, 95), "region"),))
     until(store, lambda: "Draw a larger one" in words(step))
     fit(store)
     assert "The fit failed" in words(step)
