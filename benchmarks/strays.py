@@ -34,7 +34,9 @@ def labelled(name: str) -> ad.AnnData:
     if name not in IMAGING:
         return real(name)
     section = read_section(real_sections().parent / "imaging" / f"{IMAGING[name]}.h5ad")
-    obs = pd.DataFrame({"cell_type": clusters_of(section, (), Settings()).labels}, section.cells)
+    obs = pd.DataFrame(
+        {"cell_type": pd.Categorical(clusters_of(section, (), Settings()).codes.astype(str))}, section.cells
+    )
     return ad.AnnData(section.values, obs, pd.DataFrame(index=section.genes), obsm={"spatial": section.xy})
 
 

@@ -21,6 +21,7 @@ from bmw_engine.observation.expectation import CLIP
 from bmw_engine.observation.log_regression import LogRegression
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.observation.rates import Curve, curve_inputs
+from bmw_engine.observation.sizes import size_errors
 from bmw_engine.screen import RIDGE, gram
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Filter, diagonal_blocks
@@ -46,14 +47,15 @@ class _LeftOut(NamedTuple):
 class Mapper:
     """Maps columns from the (n, p) `known` ones, which have NaN wherever they may not be used.
 
-    With `sizes`, (n,), the further columns are counts in nodes of those sizes. Only the nodes where
-    `training` is true are learned from. Making a mapper takes longer than using it.
+    With `sizes`, (n,), the further columns are counts in nodes of those sizes. Set `totals` if the sizes
+    are total counts that include the further columns', and the known ones are log(1 + a share of that total).
+    Only the nodes where `training` is true are learned from. Making a mapper takes longer than using it.
     """
 
     @serial_blas()
     def __init__(
         self, domain: Domain, known: Any, *, sizes: Any = None, covariates: Any = None,
-        training: np.ndarray | None = None, seed: int = 0,
+        training: np.ndarray | None = None, seed: int = 0, totals: bool = False,
     ) -> None:  # fmt: skip
         known = checks.values(known, domain.size)
         self._spectral, self._known = SpectralDomain(domain, seed=seed), known.shape[1]
@@ -68,14 +70,19 @@ class Mapper:
         self._training = inner if inner.sum() > training.sum() / 4 else training
 
         design = Covariates.of(covariates, domain.size).design
+        sizes = self._sizes
+        if sizes is not None and totals:
+            errors = size_errors(sizes)
+            known, sizes = np.log1p(np.expm1(known.clip(0)) / errors[:, None]), sizes * errors
+        self._drawn_sizes = sizes
         columns = [known] if design is None else [known, design.toarray()]
-        if self._sizes is not None:
-            columns.append(np.log(self._sizes)[:, None])
+        if sizes is not None:
+            columns.append(np.log(sizes)[:, None])
         own = np.hstack(columns)
         own = np.nan_to_num(_standardised(own, ~np.isnan(own) & training[:, None])[0], copy=False)
-        if self._sizes is not None:
+        if sizes is not None:
             logs = own[:, : self._known]
-            self._logarithms = LogRegression(logs, np.log(self._sizes), domain.laplacian, design, training)
+            self._logarithms = LogRegression(logs, np.log(sizes), domain.laplacian, design, training)
         features = np.hstack([own, neighbours @ own[:, : self._known]])
         features -= features[self._training].mean(axis=0)
         covariances = gram(features[self._training]) / self._training.sum()
@@ -101,17 +108,18 @@ class Mapper:
         monitor = monitor or Monitor()
         values = checks.values(values, len(self._training))
         seen = ~np.isnan(values) & self._training[:, None]
-        if self._sizes is None:
+        if self._sizes is None or self._drawn_sizes is None:
             return self._fields(values, seen, monitor)
         if (values < 0).any():
             raise BMWError("The values include negative ones, so they are not counts.")
         # Pearson residuals tell most of a gene's high counts, and logarithms of its low ones.
-        means, residuals = _count_residuals(values, seen, self._sizes)
+        means, residuals = _count_residuals(values, seen, self._drawn_sizes)
+        means *= (self._sizes / self._drawn_sizes)[:, None]
         residuals = _standardised(residuals, seen)[0]
         regressed, _, partners = self._regressed(residuals, seen)
         errors = self._smoothed(np.nan_to_num(residuals - regressed), seen)[0]
         first = np.where(np.isnan(residuals), regressed, residuals) - errors
-        factors = np.median(self._sizes[self._training]) / self._sizes
+        factors = np.median(self._sizes[self._training]) / self._drawn_sizes
         logs = np.log1p(values * factors[:, None], dtype=np.float32)
         monitor.check()
         second = self._logarithms.of_further(logs)

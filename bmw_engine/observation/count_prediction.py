@@ -15,6 +15,7 @@ from bmw_engine.observation.expectation import Expectation, Expected
 from bmw_engine.observation.log_regression import LogRegression
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.observation.rates import MOST_CELLS, Curve, curve_inputs
+from bmw_engine.observation.sizes import size_errors
 from bmw_engine.prediction.predictor import Predictor
 from bmw_engine.threads import blocks, in_parallel
 
@@ -50,13 +51,15 @@ class CountPrediction:
         mean, solved = _left_out(predictor, residuals, monitor.part(0, 0.3))
         del residuals
         near = mean[:, hidden.genes]
-        sd = np.zeros_like(mean) if first_look else self._logarithms(counts, sizes)
+        sd = np.zeros_like(mean) if first_look else self._logarithms(counts, means, sizes)
         curves: dict[int, Curve] = {}
         learning = monitor.part(0.5, 0.7 if len(hidden.genes) else 1)
 
         def rates(some: slice) -> None:
             """Replaces the two predictions by the rates' means and sds."""
-            own, first, second, usual = (part[:, some].T.copy() for part in (counts, mean, sd, means))
+            own, first, second, usual = (
+                part[:, some].T.copy() for part in (counts, mean, sd, means[:, :genes])
+            )
             for place, gene in enumerate(range(genes)[some]):
                 inputs = curve_inputs(first[place], second[place], usual[place], self._sizes_of(gene, sizes))
                 training = np.where(hidden.fitted_cells, own[place], np.nan)
@@ -77,9 +80,10 @@ class CountPrediction:
             solved &= finished
         return Posterior(mean, sd, None, 0, solved)
 
-    def _logarithms(self, counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    def _logarithms(self, counts: np.ndarray, means: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """(n, p) predictions of log(1 + count / size), from the visible `counts`."""
         genes, gaps = len(self.center), np.isnan(counts)
+        sizes = sizes * size_errors(self.expectation.depths(means))
         logs = counts / (sizes if sizes.shape[1] == 1 else sizes[:, self.expectation.kinds])
         np.copyto(logs, self.expectation.overall, where=gaps)
         np.log1p(logs, out=logs)
@@ -141,7 +145,7 @@ class CountPrediction:
                 curves[gene].prior_means(curve_inputs(each[:, column], logs[:, column], *rest)[:, inside])
                 for each in (deep, near)
             )
-            mean = curve.prior_means(inputs[:, inside]) * (close / far) ** POWER
+            mean = curve.prior_means(inputs[:, inside]) * close / far
             return mean, mean * np.sqrt(ELSEWHERE / curve.shape)
 
         mean, sd = np.transpose(list(in_parallel(rates, range(len(genes)))), (1, 2, 0))
@@ -167,10 +171,7 @@ class CountPrediction:
         residuals = np.ascontiguousarray(residuals[:, :genes])
         residuals -= self.center.astype(np.float32)
         residuals /= self.scale.astype(np.float32)
-        return Expected(means[:, :genes], residuals, sizes)
-
-
-POWER = 1
+        return Expected(means, residuals, sizes)
 
 
 def _left_out(predictor: Predictor, residuals: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, bool]:

@@ -39,8 +39,8 @@ class Tallies:
 
     `residuals`, (n, p), are what is fitted: the Pearson residuals with their missing direction put back, less
     their `center` and over their `scale`. They are NaN where a count is missing or may not be learned from.
-    With a `separation`, they and the `expectation` are of the cells' own counts, and the `covariates` include
-    the corrected types.
+    With a `separation`, they and the `expectation` are of a plausible draw of the cells' own counts, and the
+    `covariates` include the corrected types.
     """
 
     counts: np.ndarray
@@ -68,10 +68,10 @@ class Tallies:
         checks.varying(counts[:, :genes], seen[:, :genes])
         own, separation = counts, None
         if types is not None:
-            separation = separate(
+            separation, own = separate(
                 counts, kinds == 0, checked_labels(types, hidden), domain.graph, hidden, domain.monitor
             )
-            own, covariates = separation.own, covariates.with_labels(separation.types)
+            covariates = covariates.with_labels(separation.types)
         expectation = Expectation.learned(own, seen, covariates, kinds)
         residuals = _whole_residuals(expectation, own, seen, domain)[:, :genes]
         seen, numbers = seen[:, :genes], seen[:, :genes].sum(axis=0)

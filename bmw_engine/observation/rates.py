@@ -5,17 +5,19 @@ on the cell's size gives a prior mean m and a gamma shape t. A count y then make
 m (t + y) / (t + m) and shape t + y.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaln
 
-CORNERS = (0.1, 0.5, 0.85, 0.97)
-# In nats for a squared unit of a standardised coefficient. It keeps a gene with few counts near μ.
-RIDGE = 3.0
+CORNERS = np.array([0.1, 0.5, 0.85, 0.97])
+# In nats for a squared unit of a standardised coefficient. Each gene takes the one with the most evidence, so
+# that a gene of which the predictions say nothing stays at μ.
+RIDGES = np.geomspace(3, 1e6, 23)
+INTERCEPT_RIDGE = 0.1
 MOST_STEPS = 12
 SHAPES = np.geomspace(0.02, 2000, 26)
-MOST_CELLS = 20_000
+MOST_CELLS, CELLS_FOR_CORNERS = 20_000, 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +31,25 @@ class Curve:
     middle: np.ndarray
     spread: np.ndarray
     corners: np.ndarray
+    ceiling: float
     coefficients: np.ndarray
     shape: float
-    ceiling: float
 
     @classmethod
     def fitted(cls, counts: np.ndarray, inputs: np.ndarray, most_cells: int = MOST_CELLS) -> "Curve":
         """From (n,) `counts`, NaN where they may not be used, and their (k, n) `inputs`."""
-        usable = np.flatnonzero(~np.isnan(counts) & ~np.isnan(inputs[0]))
-        usable = usable[:: -(-len(usable) // most_cells)]
-        counts, inputs = counts[usable], np.take(inputs, usable, axis=1)
-        ranked = np.sort(inputs, axis=1)
-        limits = ranked[:, [len(usable) // 1000, -1 - len(usable) // 1000]].T
-        middle, spread = inputs.mean(axis=1), inputs.std(axis=1) + np.float32(1e-4)
-        corners = (ranked[:, (np.array(CORNERS) * len(usable)).astype(int)] - middle[:, None]) / spread[
-            :, None
-        ]
-        blank = cls(limits, middle, spread, corners, np.zeros(0), 1.0, float(np.log(2 * counts.max() + 1)))
+        usable = np.flatnonzero(~np.isnan(counts + inputs[0]))
+        if len(usable) < len(counts) or len(usable) > most_cells:
+            usable = usable[:: -(-len(usable) // most_cells)]
+            counts, inputs = counts[usable], np.take(inputs, usable, axis=1)
+        ranked = np.sort(inputs[:, :: -(-len(usable) // CELLS_FOR_CORNERS)], axis=1)
+        cells = ranked.shape[1]
+        limits = ranked[:, [cells // 1000, -1 - cells // 1000]].T
+        middle, spread = ranked.mean(axis=1), ranked.std(axis=1) + np.float32(1e-4)
+        corners = (ranked[:, (CORNERS * cells).astype(int)] - middle[:, None]) / spread[:, None]
+        blank = cls(limits, middle, spread, corners, float(np.log(2 * counts.max() + 1)), np.zeros(0), 1.0)
         coefficients, shape = _regress(counts, blank._features(inputs), inputs[1], blank.ceiling)
-        return cls(limits, middle, spread, corners, coefficients, shape, blank.ceiling)
+        return replace(blank, coefficients=coefficients, shape=shape)
 
     def prior_means(self, inputs: np.ndarray) -> np.ndarray:
         return _means(self.coefficients, self._features(inputs), inputs[1], self.ceiling)
@@ -60,32 +62,24 @@ class Curve:
         return mean, mean / np.sqrt(shape)
 
     def _features(self, inputs: np.ndarray) -> np.ndarray:
-        standard = (inputs.clip(*self.limits[:, :, None]) - self.middle[:, None]) / self.spread[:, None]
-        prediction, expected, size, logarithm = standard[:4]
-        bends = [np.maximum(standard[row] - self.corners[row, :, None], 0) for row in (0, 3)]
-        return np.vstack(
-            [
-                np.ones_like(size),
-                standard,
-                *bends,
-                logarithm * standard[-1 if len(standard) > 4 else 2],
-                *(
-                    [prediction * size, prediction * expected, size * size]
-                    if EXTRA and len(standard) == 4
-                    else []
-                ),
-            ]
-        )
-
-
-EXTRA = True
+        """A constant, the inputs, the bends of the two predictions, and the logarithm's slope on size."""
+        count, bends = len(inputs), len(CORNERS)
+        features = np.empty((2 + count + 2 * bends, inputs.shape[1]), np.float32)
+        features[0], standard, bent = 1, features[1 : 1 + count], features[1 + count : -1]
+        np.clip(inputs, *self.limits[:, :, None], out=standard)
+        standard -= self.middle[:, None]
+        standard /= self.spread[:, None]
+        np.subtract(standard[0], self.corners[0, :, None], out=bent[:bends])
+        np.subtract(standard[3], self.corners[3, :, None], out=bent[bends:])
+        np.maximum(bent, 0, out=bent)
+        np.multiply(standard[3], standard[-1 if count > 4 else 2], out=features[-1])
+        return features
 
 
 def curve_inputs(
     residuals: np.ndarray, logarithms: np.ndarray, means: np.ndarray, sizes: np.ndarray
 ) -> np.ndarray:
-    """(4, n) float32, for one gene: the predicted residual, log μ, the log size and the predicted
-    logarithm."""
+    """(4, n) float32, for one gene: the predicted residual, log μ, log size and the predicted logarithm."""
     return np.stack([residuals, np.log(means), np.log(sizes), logarithms], dtype=np.float32)
 
 
@@ -96,9 +90,8 @@ def _means(coefficients: np.ndarray, features: np.ndarray, offsets: np.ndarray, 
 def _regress(
     counts: np.ndarray, features: np.ndarray, offsets: np.ndarray, ceiling: float
 ) -> tuple[np.ndarray, float]:
-    """Penalised Fisher scoring, with steps halved until they gain. The shape is refitted on the way."""
-    ridge = np.full(len(features), RIDGE)
-    ridge[0] = 0.1
+    """Penalised Newton steps, shortened until they gain. The ridge and the shape are refitted on the way."""
+    ridge = np.append(INTERCEPT_RIDGE, np.full(len(features) - 1, RIDGES[0]))
     coefficients, shape = np.zeros(len(features)), 5.0
     means, levels = _means(coefficients, features, offsets, ceiling), np.unique(counts, return_counts=True)
 
@@ -108,11 +101,15 @@ def _regress(
 
     for done in range(MOST_STEPS):
         damping = 1 / (1 + means / shape)
-        slope = features @ ((counts - means) * damping) - ridge * coefficients
+        slope = features @ ((counts - means) * damping)
         # The observed information: unlike its expectation, it does not overshoot on a count far above m.
-        weights = means * damping * damping * (1 + counts / shape)
-        step = np.linalg.solve((features * weights) @ features.T + np.diag(ridge), slope)
-        if done > 2 and step @ slope < 0.5:
+        weighted = features * (damping * np.sqrt(means * (1 + counts / shape)))
+        information = (weighted @ weighted.T).astype(float)
+        if done == 2:
+            ridge[1:] = _best_ridge(information, slope + information @ coefficients)
+        slope = slope - ridge * coefficients
+        step = np.linalg.solve(information + np.diag(ridge), slope)
+        if done > 2 and step @ slope < 1:
             break
         before = height(coefficients, means)
         for _ in range(8):
@@ -123,23 +120,34 @@ def _regress(
             step /= 3
         if done == 1:
             shape = _best_shape(counts, levels, means)
-    return coefficients, _best_shape(counts, levels, means)
+    return coefficients, _best_shape(counts, levels, means, shape)
 
 
-def _best_shape(counts: np.ndarray, levels: tuple[np.ndarray, np.ndarray], means: np.ndarray) -> float:
-    """The likeliest gamma shape, by bisection over `SHAPES` and a parabola. `levels` tally the counts."""
+def _best_ridge(information: np.ndarray, pull: np.ndarray) -> float:
+    """The ridge under which a log likelihood pull · β − βᵀ information β / 2 has the largest integral."""
+    share = information[1:, 0] / (information[0, 0] + INTERCEPT_RIDGE)
+    values, vectors = np.linalg.eigh(information[1:, 1:] - np.outer(share, information[0, 1:]))
+    totals, squares = values.clip(0) + RIDGES[:, None], ((pull[1:] - share * pull[0]) @ vectors) ** 2
+    return float(RIDGES[(squares / totals - np.log(totals / RIDGES[:, None])).sum(axis=1).argmax()])
+
+
+def _best_shape(
+    counts: np.ndarray, levels: tuple[np.ndarray, np.ndarray], means: np.ndarray, near: float | None = None
+) -> float:
+    """The likeliest gamma shape, by a search of `SHAPES` and a parabola. `levels` tally the counts."""
     heights: dict[int, float] = {}
 
     def height(index: int) -> float:
         if index not in heights:
-            shape = float(SHAPES[index])
-            own = levels[1] @ (
-                gammaln(levels[0].astype(float) + shape) - gammaln(shape) - levels[0] * np.log(shape)
-            )
+            shape, found = float(SHAPES[index]), levels[0].astype(float)
+            own = levels[1] @ (gammaln(found + shape) - gammaln(shape) - found * np.log(shape))
             heights[index] = own - ((counts + shape) * np.log1p(means / shape)).sum(dtype=np.float64)
         return heights[index]
 
     low, high = 1, len(SHAPES) - 2
+    guess = None if near is None else int(np.clip(np.abs(np.log(SHAPES / near)).argmin(), low, high))
+    if guess is not None and height(guess - 1) <= height(guess) >= height(guess + 1):
+        low = high = guess
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if height(middle + 1) > height(middle) else (low, middle)

@@ -3,9 +3,20 @@
 import numpy as np
 
 from bmw_engine.compiling import kernel
+from bmw_engine.gammas import unit_gammas
 
 F = np.float32
 REWEIGHTINGS = 3
+LEAST_DEPTH = 3
+
+
+def size_errors(depths: np.ndarray) -> np.ndarray:
+    """Factors that turn sizes, measured on so many counts, into draws of the true ones.
+
+    A measured size and the other genes' counts give a gene's own count away, so a regression on them would
+    learn to copy its noise. Given the true size they say nothing of it.
+    """
+    return unit_gammas(np.maximum(depths, LEAST_DEPTH), 0).clip(0.1)
 
 
 @kernel(fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")

@@ -47,7 +47,7 @@ def learn(
         else:
             found = mixture.refreshed(values[some], exposures[:, some], types[rows[some]], weights[some])
         types[rows[some]], weights[some] = found.types, found.weights
-        return _sums(mixture, values[some], found)
+        return _sums(mixture, values[some], found, some.start)
 
     for done in range(ROUNDS):
         beside, unseen = mixture.leaks
@@ -90,7 +90,7 @@ def _profiles(own: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     return (profiles / profiles.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _sums(mixture: Mixture, values: np.ndarray, found: Sources) -> list[np.ndarray]:
+def _sums(mixture: Mixture, values: np.ndarray, found: Sources, stream: int) -> list[np.ndarray]:
     """What the profiles, the dispersions and s are learned from."""
     own, counted = values * found.own, ~np.isnan(values)
     means, errors = found.means * counted, np.where(counted, values - found.means, 0)
@@ -99,6 +99,6 @@ def _sums(mixture: Mixture, values: np.ndarray, found: Sources) -> list[np.ndarr
         *_profile_sums(own, found.types, found.own_weights, len(mixture.profiles)),
         np.einsum("ij,ij->j", damping, errors**2 - means),
         np.einsum("ij,ij,ij->j", damping, means, means),
-        shared_markers(mixture, own, found),
+        shared_markers(mixture, values * mixture.plausible_shares(values, found, stream), found),
     )
     return [part.astype(float) for part in parts]

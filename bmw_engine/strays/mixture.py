@@ -14,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from bmw_engine.domain import Domain
-from bmw_engine.strays.sources import apportion
+from bmw_engine.gammas import unit_gammas
+from bmw_engine.strays.sources import LUMPY, apportion
 
 # The prior probability that a given label is right.
 TRUST = 0.95
@@ -65,6 +66,21 @@ class Mixture:
         """The same more quickly, for settled `types` and from earlier `weights`, which it uses up."""
         only = types[:, None].copy()
         return self._apportioned(values, exposures, only, np.zeros(only.shape), weights, STEPS_FROM_WARM)
+
+    def plausible_shares(self, values: np.ndarray, found: Sources, stream: int) -> np.ndarray:
+        """(m, q) each value's own share under one draw of the stray weights from their posteriors.
+
+        The expected share will not do for links. A stray weight is read from the source's markers, so their
+        expected own counts add up to nearly the same in every cell, and would be linked negatively. Given a
+        draw they are as independent as given the truth. The posterior is taken as gamma, with the mean w_k
+        and the shape `LUMPY` + Σ_j y_j γ_jk² / (1 + mean_j / a_j).
+        """
+        cells, weights = np.arange(len(values)), found.weights
+        telling = np.nan_to_num(values) / (found.means**2 * (1 + found.means / self.shapes) + 1e-30)
+        shapes = LUMPY + weights**2 * (telling @ (self.profiles**2).T)
+        drawn = weights * unit_gammas(shapes, stream)
+        drawn[cells, found.types] = found.own_weights
+        return found.own_weights[:, None] * self.profiles[found.types] / (drawn @ self.profiles)
 
     def _apportioned(
         self,

@@ -41,9 +41,10 @@ def separate(
     domain: Domain,
     hidden: Hidden,
     monitor: Monitor,
-) -> Separation:
+) -> tuple[Separation, np.ndarray]:
     """Of (n, q) `counts`, in the columns where `transcripts`, (q,), is true. The others stay as they are.
 
+    Also returns the own counts in which links are sought, (n, q): see `Mixture.plausible_shares`.
     A held-out count is split as the cell's other counts say, and tells nothing.
     """
     columns = slice(None) if transcripts.all() else np.flatnonzero(transcripts)
@@ -53,12 +54,13 @@ def separate(
     bulk = np.bincount(given[usable & (given >= 0)], sizes[usable & (given >= 0)], count) + 0.5
     around = Surroundings(domain, sizes, usable, bulk / bulk.sum())
     mixture, neighbours = learn(visible, sizes, given, usable, around, monitor.part(0, 0.7))
-    own, types = counts.copy(), np.empty_like(given)
+    own, plausible, types = counts.copy(), counts.copy(), np.empty_like(given)
     sureness, stray_shares = np.empty((2, len(counts)), np.float32)
 
     def flows_in(rows: slice) -> np.ndarray:
         found = mixture.sources(visible[rows], around.exposures(rows, neighbours), given[rows])
         own[rows, columns] *= found.own
+        plausible[rows, columns] *= mixture.plausible_shares(visible[rows], found, rows.start)
         types[rows], sureness[rows] = found.types, found.sureness
         totals, kept = found.numbers.sum(axis=1), found.numbers[np.arange(len(found.types)), found.types]
         stray_shares[rows] = np.clip((totals - kept) / np.maximum(totals, 1e-6), 0, 1)
@@ -70,7 +72,9 @@ def separate(
         monitor.report(0.7 + 0.3 * rows.stop / len(counts))
     profiles = np.full((count, counts.shape[1]), np.nan, np.float32)
     profiles[:, columns] = mixture.profiles
-    return Separation(labels.categories, own, given, types, sureness, stray_shares, profiles, flows)
+    return Separation(
+        labels.categories, own, given, types, sureness, stray_shares, profiles, flows
+    ), plausible
 
 
 def _sizes(counts: np.ndarray, usable: np.ndarray) -> np.ndarray:

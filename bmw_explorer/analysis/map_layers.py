@@ -43,8 +43,9 @@ class MapLayers:
 def level_factors(prepared: Prepared, rates: np.ndarray) -> np.ndarray:
     """(n, G) for each kind of feature, a typical cell's expected total over each cell's.
 
-    The totals are of the modelled genes' `rates`, (n, p), and of the other genes' counts. Like those of `X`,
-    they leave out the held-out genes. Where too little remains to measure a depth, the factors are 1.
+    The totals are of the modelled genes' `rates`, (n, p), and of the other genes' counts, denoised. Like
+    those of `X`, they leave out the held-out genes. Where too little remains to measure a depth, the factors
+    are 1.
     """
     section, kinds, training = prepared.section, kinds_of(prepared.section), ~prepared.hidden
     others, groups = np.setdiff1d(np.arange(len(kinds)), prepared.genes), np.arange(kinds.max() + 1)
@@ -52,9 +53,19 @@ def level_factors(prepared: Prepared, rates: np.ndarray) -> np.ndarray:
     members = (kinds[prepared.genes][:, None] == groups).astype(np.float32)
     whole = rest[training].sum(axis=0) + training.astype(np.float32) @ rates @ members
     members[prepared.held_out] = 0
-    totals = np.maximum(rest + rates @ members, 0.5)
+    modelled = rates @ members
+    totals = np.maximum(modelled + _denoised(rest, modelled, training), 0.5)
     measurable = (totals[training].sum(axis=0) >= LEAST_LIBRARY_SHARE * whole) & (np.bincount(kinds) >= 3)
     return np.where(measurable, np.median(totals[training], axis=0) / totals, 1).astype(np.float32)
+
+
+def _denoised(counts: np.ndarray, beside: np.ndarray, training: np.ndarray) -> np.ndarray:
+    """The gamma posterior means of (n, G) `counts`, whose prior means are in proportion to `beside`."""
+    beside = beside + 1e-6
+    usual = beside * counts[training].sum(axis=0) / beside[training].sum(axis=0)
+    excess = ((counts - usual) ** 2 - usual)[training].sum(axis=0)
+    dispersions = excess.clip(0) / np.maximum((usual[training] ** 2).sum(axis=0), 1e-20)
+    return usual * (1 + dispersions * counts) / (1 + dispersions * usual)
 
 
 def factors_for(factors: np.ndarray, kinds: np.ndarray) -> np.ndarray:

@@ -197,6 +197,7 @@ def _basis(section: Section, result: Result) -> _Basis:
         covariates=covariates,
         training=~hidden if settings.in_turn else None,
         seed=settings.seed,
+        totals=transform.factors is not None,
     )
     return _Basis(section, rows, transform, ~hidden, mapper)
 

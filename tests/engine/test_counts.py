@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from bmw_engine.gammas import unit_gammas
 from bmw_engine.observation import filling, log_regression, negative_binomial, rates, sizes
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import Expectation
@@ -36,7 +37,30 @@ def test_moments_of_the_logarithm_match_summation(mean, shape, factor):
     assert [part.item() for part in found] == pytest.approx([given.mean(), given.std(), noise], rel=0.02)
 
 
-def test_the_curve_is_the_penalised_negative_binomial_regression():
+@pytest.mark.parametrize("shape", [0.2, 1.5, 40])
+def test_unit_gammas_have_the_gamma_distribution_and_each_heeds_only_its_own_shape(shape):
+    shapes = np.full(20_000, shape)
+    drawn = unit_gammas(shapes, 0)
+    assert stats.kstest(drawn, stats.gamma(shape, scale=1 / shape).cdf).statistic < 0.015
+    shapes[0] = 7
+    assert np.array_equal(unit_gammas(shapes, 0)[1:], drawn[1:])
+
+
+def test_the_ridge_is_the_one_with_most_evidence():
+    random = np.random.default_rng(0)
+    features = np.column_stack([np.ones(300), random.standard_normal((300, 8)) + 0.5])
+    targets = features[:, 1:] @ random.normal(0, 0.1, 8) + random.standard_normal(300)
+
+    def evidence(ridge):
+        prior = np.append(1 / rates.INTERCEPT_RIDGE, np.full(8, 1 / ridge))
+        return stats.multivariate_normal.logpdf(targets, cov=features * prior @ features.T + np.eye(300))
+
+    best = rates._best_ridge(features.T @ features, features.T @ targets)
+    assert rates.RIDGES[0] < best == max(rates.RIDGES, key=evidence) < rates.RIDGES[-1]
+
+
+def test_the_curve_is_the_penalised_negative_binomial_regression(monkeypatch):
+    monkeypatch.setattr(rates, "RIDGES", np.array([3.0]))
     random = np.random.default_rng(0)
     sizes, prediction = random.lognormal(0, 0.5, 3000), random.standard_normal(3000)
     inputs = rates.curve_inputs(prediction, random.standard_normal(3000), 2 * sizes, sizes)
@@ -48,7 +72,7 @@ def test_the_curve_is_the_penalised_negative_binomial_regression():
 
     def loss(x):
         means, shape = np.exp(inputs[1] + x[1:] @ features), np.exp(x[0])
-        penalty = (0.1 * x[1] ** 2 + rates.RIDGE * x[2:] @ x[2:]) / 2
+        penalty = (0.1 * x[1] ** 2 + 3 * x[2:] @ x[2:]) / 2
         return penalty - stats.nbinom.logpmf(counts, shape, shape / (shape + means)).sum()
 
     ours = np.append(np.log(curve.shape), curve.coefficients)

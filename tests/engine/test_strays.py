@@ -35,7 +35,7 @@ def tissue(spill, wrong=0.0, dimensions=2):
 def separated(points, counts, labels, hold_out=None, domain=None):
     hidden, everything = Hidden.of(hold_out, *counts.shape), np.ones(counts.shape[1], bool)
     domain = domain or Domain.from_points(points)
-    return separate(counts, everything, pd.Categorical(labels), domain, hidden, Monitor())
+    return separate(counts, everything, pd.Categorical(labels), domain, hidden, Monitor())[0]
 
 
 def one_cell(counts, expected, steps):
@@ -92,6 +92,22 @@ def test_strays_and_wrong_labels_are_found(dimensions):
     assert 1 - found.own.sum() / counts.sum() == pytest.approx(strayed.sum() / counts.sum(), rel=0.25)
     assert found.flows.sum() == pytest.approx(counts.sum(), rel=1e-3)
     assert ((found.own >= 0) & (found.own <= counts * 1.0001)).all()
+
+
+def test_the_counts_that_links_are_sought_in_leave_foreign_markers_unrelated():
+    points, counts, _, types, _ = tissue(0.25)
+    hidden, domain = Hidden.of(None, *counts.shape), Domain.from_points(points)
+    found, plausible = separate(
+        counts, np.ones(GENES, bool), pd.Categorical(types), domain, hidden, Monitor()
+    )
+
+    def among_markers(own):
+        cells = own[types != 0]
+        shares = cells[:, ::3] / cells.sum(axis=1, keepdims=True)
+        return np.corrcoef(shares.T)[np.triu_indices(GENES // 3, 1)].mean()
+
+    assert among_markers(counts) > 0.3
+    assert among_markers(found.own) < among_markers(plausible) == pytest.approx(0, abs=0.03)
 
 
 def test_nothing_is_called_stray_where_nothing_is():
