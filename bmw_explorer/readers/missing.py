@@ -6,8 +6,8 @@ import numpy as np
 _LOWEST = (-(2**31), -(2**63))
 # NaN cast on other processors, −1 without a sign, and netCDF's fill values.
 _FILLS = (-(2**31) + 1, 2**31 - 1, 2**32 - 1, -(2**63) + 2, 2**63 - 1, 2**64 - 1)
-# From netCDF's 9.97e36 up to the largest float, which GIS programs write with a minus.
-_HUGE = 9.9e36
+# From Fortran's 1e20 and 1e30, past netCDF's 9.97e36, to the largest float. GIS programs write a minus.
+_HUGE = 9.9e19
 # These are real values often enough, so the values around them must speak against them.
 _NEGATIVE_MARKS = (-999, -9999, -99999, -999999, -32767, -32768)
 _POSITIVE_MARKS = (9999, 99999, 999999, 9999999, 32767, 65535)

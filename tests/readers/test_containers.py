@@ -120,6 +120,9 @@ def test_objects_that_are_not_in_memory(tmp_path, layout):
         np.testing.assert_array_equal(section.xy, positions(60))
         assert (list(section.annotations), list(section.amounts)) == (["cell_type", "area"], ["shares"])
         assert (list(section.cells), section.units) == (list(adata.obs_names), "mm")
+        part = both_ways(data[10:, 1:])
+        np.testing.assert_array_equal(dense(part), counts(60)[10:, 1:])
+        np.testing.assert_array_equal(part.amounts["shares"], counts(60, 3)[10:])
     np.testing.assert_allclose(dense(both_ways(backed[10:], layer="X")), np.log1p(counts(60))[10:])
 
 

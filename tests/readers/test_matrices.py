@@ -35,6 +35,7 @@ KEPT = {
     "original": made(SCALED, raw=LOGGED, original=COUNTS),
     "raw": made(SCALED.iloc[:, 7:1:-1], raw=COUNTS, counts=LOGGED.iloc[:, 7:1:-1]),
     "raw_counts": made(SCALED[::-1].set_axis(SCALED.index), raw_counts=COUNTS),
+    "umis": made((np.expm1(LOGGED) * 100).round(), umis=COUNTS),
     "obsm/counts": made(LOGGED.iloc[:, :8], obsm={"counts": COUNTS}),
     "obsm/X_raw": made(LOGGED, obsm={"X_raw": sparse.csr_matrix(COUNTS)}),
 }
@@ -75,7 +76,8 @@ def test_an_explicit_choice_keeps_x():
 
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_matrix])
 @pytest.mark.parametrize(
-    ("code", "dtype"), [(-(2**31), "i4"), (-(2**63), "i8"), (2**32 - 1, "u4"), (9.96921e36, "f4"), (-1, "i2")]
+    ("code", "dtype"),
+    [(-(2**31), "i4"), (-(2**63), "i8"), (2**32 - 1, "u4"), (9.96921e36, "f4"), (1e20, "f4"), (-1, "i2")],
 )
 def test_a_code_in_the_matrix_is_a_missing_value(layout, code, dtype):
     values = COUNTS.to_numpy().astype(dtype)

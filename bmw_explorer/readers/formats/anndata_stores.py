@@ -209,7 +209,8 @@ def _plain(value: Any) -> Any:
 
 
 def _is_group(element: Any) -> bool:
-    return hasattr(element, "keys")
+    """A view of a Dask array has keys too."""
+    return hasattr(element, "keys") and not hasattr(element, "compute")
 
 
 def _raw_name(layers: Mapping[str, Any]) -> str:

@@ -112,8 +112,15 @@ class Layers:
         return max(_rank_correlation(x, form) for form in (counts, counts / sizes))
 
     def _kind(self, name: str) -> str:
-        glance = self._glance(name)
-        return glance[1].kind if glance else ""
+        """An X of whole numbers with the same total in every cell was normalised and then rounded."""
+        if (glance := self._glance(name)) is None:
+            return ""
+        totals = np.nansum(glance[0], axis=1, dtype=np.float64)
+        totals = totals[totals > 0]
+        rounded = (
+            name == "X" and glance[1].whole and len(totals) >= 30 and totals.std() < 0.01 * totals.mean()
+        )
+        return "linear" if rounded else glance[1].kind
 
     def _glance(self, name: str) -> tuple[np.ndarray, Verdict] | None:
         """Some cells' values, from a few stretches of the file. None if they cannot be read."""
