@@ -13,10 +13,16 @@ def _routine(library: str, name: str, arguments: int) -> Callable[..., None]:
 
 
 _sgemm = _routine("blas", "sgemm", 13)
-_dpotrf = _routine("lapack", "dpotrf", 5)
-_dtrtri = _routine("lapack", "dtrtri", 6)
-_dtrmm = _routine("blas", "dtrmm", 11)
-_dlauum = _routine("lapack", "dlauum", 5)
+# By the size of a number in bytes.
+_potrf, _trtri, _trmm, _lauum = (
+    {4: _routine(library, f"s{name}", arguments), 8: _routine(library, f"d{name}", arguments)}
+    for library, name, arguments in (
+        ("lapack", "potrf", 5),
+        ("lapack", "trtri", 6),
+        ("blas", "trmm", 11),
+        ("lapack", "lauum", 5),
+    )
+)
 # OpenBLAS inverts a larger triangle at a fraction of the speed of its products, so that is done by halves.
 SMALL_TRIANGLE = 64
 
@@ -25,47 +31,45 @@ def _int(value: int) -> object:
     return ctypes.byref(ctypes.c_int(value))
 
 
-def _float(value: float) -> object:
-    return ctypes.byref(ctypes.c_float(value))
+def _real(value: float, width: int = 4) -> object:
+    return ctypes.byref(ctypes.c_float(value) if width == 4 else ctypes.c_double(value))
 
 
 def add_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, keep: float) -> None:
     """out = keep · out + left @ right, for float32 matrices whose rows are contiguous."""
-    rows, columns = out.shape
     # Fortran sees the transposes, so the factors swap.
-    _sgemm(
-        b"N", b"N", _int(columns), _int(rows), _int(left.shape[1]), _float(1.0),
-        right.ctypes.data, _int(max(right.strides[0] // 4, columns)),
-        left.ctypes.data, _int(max(left.strides[0] // 4, left.shape[1])),
-        _float(keep), out.ctypes.data, _int(max(out.strides[0] // 4, columns)),
-    )  # fmt: skip
+    sizes = _int(out.shape[1]), _int(out.shape[0]), _int(left.shape[1])
+    _sgemm(b"N", b"N", *sizes, _real(1.0), *_strided(right), *_strided(left), _real(keep), *_strided(out))
+
+
+def _strided(matrix: np.ndarray) -> tuple[int, object]:
+    return matrix.ctypes.data, _int(max(matrix.strides[0] // matrix.itemsize, matrix.shape[1]))
 
 
 def invert_lower(matrix: np.ndarray) -> float:
-    """Replace the lower triangle of a positive definite float64 matrix by its inverse's.
+    """Replace the lower triangle of a positive definite float32 or float64 matrix by its inverse's.
 
     Returns the log-determinant, or NaN if the matrix is not positive definite.
     """
-    size, failed = _int(len(matrix)), ctypes.c_int(0)
-    _dpotrf(b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))
+    size, failed, width = _int(len(matrix)), ctypes.c_int(0), matrix.itemsize
+    _potrf[width](b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))
     if failed.value:
         return np.nan
-    log_determinant = 2 * np.log(matrix.diagonal()).sum()
-    _invert_triangle(matrix.ctypes.data, len(matrix), len(matrix))
-    _dlauum(b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))
+    log_determinant = 2 * np.log(matrix.diagonal(), dtype=float).sum()
+    _invert_triangle(matrix.ctypes.data, len(matrix), len(matrix), width)
+    _lauum[width](b"U", size, matrix.ctypes.data, size, ctypes.byref(failed))
     return float(log_determinant)
 
 
-def _invert_triangle(address: int, size: int, stride: int) -> None:
+def _invert_triangle(address: int, size: int, stride: int, width: int) -> None:
     """In place, for the upper triangle that Fortran sees: [A B; 0 C]⁻¹ has −A⁻¹ B C⁻¹ in B's place."""
+    rows = _int(stride)
     if size <= SMALL_TRIANGLE:
-        _dtrtri(b"U", b"N", _int(size), address, _int(stride), _int(0))
+        _trtri[width](b"U", b"N", _int(size), address, rows, _int(0))
         return
     half = (size + 16) // 32 * 16
-    corner, last = address + 8 * half * stride, address + 8 * half * (stride + 1)
+    corner, last = address + width * half * stride, address + width * half * (stride + 1)
+    sizes = _int(half), _int(size - half)
     for side, triangle, length, sign in ((b"L", address, half, -1.0), (b"R", last, size - half, 1.0)):
-        _invert_triangle(triangle, length, stride)
-        _dtrmm(
-            side, b"U", b"N", b"N", _int(half), _int(size - half), ctypes.byref(ctypes.c_double(sign)),
-            triangle, _int(stride), corner, _int(stride),
-        )  # fmt: skip
+        _invert_triangle(triangle, length, stride, width)
+        _trmm[width](side, b"U", b"N", b"N", *sizes, _real(sign, width), triangle, rows, corner, rows)

@@ -21,6 +21,7 @@ class GeneGraph:
     """`genes` genes and E edges `parents[e]` → `children[e]`, sorted by child, with no cycle or repeat.
 
     The operator L(λ) is stored by rows: a gene's row holds its parents, then itself. That is its family.
+    `severed` counts the screen's edges that were left out to keep the connected sets small.
 
     >>> graph = GeneGraph.from_pairs(4, [(1, 2), (0, 2)])
     >>> graph.family(2).tolist(), [sorted(members.tolist()) for members in graph.components]
@@ -30,6 +31,7 @@ class GeneGraph:
     genes: int
     parents: np.ndarray
     children: np.ndarray
+    severed: int = 0
 
     @classmethod
     def from_pairs(cls, genes: int, pairs: np.ndarray | list[tuple[int, int]]) -> "GeneGraph":

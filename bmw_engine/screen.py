@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
+from bmw_engine.chance import beyond_chance, beyond_smooth_chance
 from bmw_engine.gene_graph import GeneGraph
+from bmw_engine.node_matrices import invert_dense
+from bmw_engine.partition import bounded
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.pair_scores import pair_scores
-from bmw_engine.threads import blocks, in_parallel
+from bmw_engine.threads import blocks, in_parallel, run_all
 
 RIDGE = 0.01
-# The thresholds to choose from, in standard errors of a partial correlation, and the share of the candidates
-# that chance may account for.
-STANDARD_ERRORS, BY_CHANCE = np.arange(1.25, 3.1, 0.25), 0.4
 # The weakest partial correlation that is proposed, however many cells there are.
 FLOOR = 0.01
 # The threshold between neighbours, in standard errors, and the most cells that its screen reads.
@@ -26,6 +26,13 @@ SMOOTH, ROUGHENING, CELLS_FOR_A_GENE = 0.4, 0.9, 30
 MOST_SCORED = 10_000
 # With fewer genes, most pairs may be linked, so their bulk does not show what chance gives.
 FEWEST_FOR_A_BULK = 25
+# With more genes, the pairs that smooth fields give by chance would take most of a fit's time. So the
+# screen allows for each pair's smoothness, and a score must pass this many standard errors.
+MANY_GENES, SCORE_ERRORS = 400, 4.5
+# Past this size, the covariance with the neighbours' means is inverted in float32.
+SINGLE_PRECISION = 2500
+# A Gram matrix is summed from products of this many rows and columns.
+ROWS_AT_ONCE, COLUMNS_AT_ONCE = 4096, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,29 +62,41 @@ class Screen:
         smooth = self._smoothness > SMOOTH
         covariances, cells = self._roughened() if smooth else (self.covariances, float(len(self.values)))
         taken = stepwise_parents(covariances, order, most_parents, FLOOR if threshold is None else threshold)
-        least = _beyond_chance(taken[:, 2], len(order), cells) if threshold is None else threshold
+        least = beyond_chance(taken[:, 2], len(order), cells) if threshold is None else threshold
+        kept, many = taken[:, 2] > least, threshold is None and len(order) > MANY_GENES
+        if many:
+            roughening = ROUGHENING * smooth
+            kept = beyond_smooth_chance(self.domain, self.values, covariances, taken, cells, roughening)
         # Each list has the strongest first, so a gene with too many loses its last parents in the cell.
         lists = [self._between_neighbours(order, threshold or 0, most_parents // 3 or 1)]
-        if smooth and len(self.values) <= MOST_SCORED:
+        if smooth and (many or len(self.values) <= MOST_SCORED):
+            least = SCORE_ERRORS / np.sqrt(cells) if many else max(least, FLOOR)
             children, parents = np.tril_indices(len(order), -1)
-            scores = pair_scores(self.domain, self.values)[order[parents], order[children]]
-            lists.append(
-                _strongest_pairs(scores, order, max(least, FLOOR) * np.sqrt(cells), most_parents // 2)
-            )
-        pairs = np.vstack([*lists, taken[taken[:, 2] > least, :2].astype(int)])
-        table = pd.DataFrame(pairs, columns=["parent", "child"]).drop_duplicates()
-        return GeneGraph.from_pairs(len(order), table.groupby("child").head(most_parents).to_numpy())
+            scores = pair_scores(self.domain, self.values)[order[parents], order[children]] / np.sqrt(cells)
+            lists.append(_strongest_pairs(scores, order, least, most_parents // 2))
+        table = pd.DataFrame(np.vstack([*lists, taken[kept]]), columns=["parent", "child", "strength"])
+        table["strength"] = table.groupby(["child", "parent"])["strength"].transform("max")
+        table = table.drop_duplicates().groupby("child").head(most_parents).sort_values(["child", "parent"])
+        graph = GeneGraph.from_pairs(len(order), table[["parent", "child"]].to_numpy())
+        return bounded(graph, table["strength"].to_numpy())
 
     @cached_property
     def _lagged(self) -> tuple[np.ndarray, int]:
         """The (2p, 2p) covariance of the genes and their neighbours' means W y, and the cells behind it."""
         rows = np.arange(0, len(self.values), len(self.values) // MOST_CELLS + 1)
         known = np.nan_to_num(self.values) if np.isnan(self.values).any() else self.values
-        both = np.hstack(
-            [known[rows], known[rows] - self.domain.graph.laplacian[rows].astype(np.float32) @ known]
-        )
+        genes, laplacian = known.shape[1], self.domain.graph.laplacian[rows].astype(np.float32)
+        both = np.empty((len(rows), 2 * genes), np.float32)
+
+        def fill(some: slice) -> None:
+            both[some, :genes] = known[rows[some]]
+            np.subtract(both[some, :genes], laplacian[some] @ known, out=both[some, genes:])
+
+        run_all(fill, blocks(len(rows), 1024))
         both -= both.mean(axis=0, dtype=np.float64).astype(np.float32)
-        return gram(both) / len(rows), len(rows)
+        products = gram(both)
+        products /= len(rows)
+        return products, len(rows)
 
     @cached_property
     def _with_neighbours(self) -> tuple[np.ndarray, np.ndarray]:
@@ -97,7 +116,7 @@ class Screen:
         for group in np.array_split(np.arange(genes), groups):
             own, shared = (matrix[np.ix_(group, group)] for matrix in self._with_neighbours)
             rough = own - ROUGHENING * shared
-            rows = np.linalg.inv(_ridged_correlations(rough)) / np.sqrt(np.maximum(rough.diagonal(), 1e-30))
+            rows = _ridged_inverse(rough) / np.sqrt(np.maximum(rough.diagonal(), 1e-30))
             lagged, squares = ((rows @ matrix * rows).sum(axis=1) for matrix in (shared, own))
             found += list(lagged / np.maximum(squares, 1e-30))
         return float(np.median(found))
@@ -114,9 +133,12 @@ class Screen:
         return rough, cells if genes < FEWEST_FOR_A_BULK else min(cells, chance**-2 + genes)
 
     def _between_neighbours(self, order: np.ndarray, threshold: float, most_parents: int) -> np.ndarray:
-        """(m, 2) pairs in which one gene answers to the other's neighbours, given both and all the rest."""
+        """(m, 3) pairs in which one gene answers to the other's neighbours, given both and all the rest."""
         genes, (lagged, cells) = len(order), self._lagged
-        crossed = partial_correlations(lagged)[:genes, genes:][np.ix_(order, order)]
+        precision = _ridged_inverse(lagged, np.float32 if len(lagged) > SINGLE_PRECISION else np.float64)
+        spreads = np.sqrt(precision.diagonal())
+        crossed = precision[np.ix_(order, genes + order)] / np.outer(spreads[order], spreads[genes + order])
+        del precision
         children, parents = np.tril_indices(genes, -1)
         strengths = (crossed[children, parents] + crossed[parents, children]) / 2
         chance = max(cells - 2 * genes, cells / 4) ** -0.5
@@ -127,24 +149,28 @@ class Screen:
 
 
 def _strongest_pairs(strengths: np.ndarray, order: np.ndarray, least: float, most_parents: int) -> np.ndarray:
-    """(m, 2) parents and children, strongest first. `strengths` run along the lower triangle of `order`."""
+    """(m, 3) parent, child and strength, strongest first. `strengths` run along `order`'s lower triangle."""
     children, parents = np.tril_indices(len(order), -1)
     passed = np.flatnonzero(np.abs(strengths) > least)
     passed = passed[np.argsort(-np.abs(strengths[passed]), kind="stable")]
     passed = passed[pd.Series(children[passed]).groupby(children[passed]).cumcount() < most_parents]
-    return np.column_stack([order[parents[passed]], order[children[passed]]])
+    return np.column_stack([order[parents[passed]], order[children[passed]], np.abs(strengths[passed])])
 
 
 def gram(values: np.ndarray) -> np.ndarray:
     """(p, p) float64 YᵀY of float32 values, with NaN counted as zero."""
 
-    def product(rows: slice) -> np.ndarray:
-        block = np.where(np.isnan(values[rows]), 0, values[rows])
-        return block.T @ block
+    def product(piece: tuple[slice, slice]) -> np.ndarray:
+        rows, columns = piece
+        return known[rows, columns].T @ known[rows, : columns.stop]
 
-    total = np.zeros((values.shape[1],) * 2)
-    for part in in_parallel(product, blocks(len(values), 4096)):
-        total += part
+    known, size = np.nan_to_num(values) if np.isnan(values).any() else values, values.shape[1]
+    total, panels = np.zeros((size, size)), blocks(size, COLUMNS_AT_ONCE)
+    pieces = [(rows, columns) for columns in panels for rows in blocks(len(values), ROWS_AT_ONCE)]
+    for (_, columns), part in zip(pieces, in_parallel(product, pieces), strict=True):
+        total[columns, : columns.stop] += part
+    for columns in panels:
+        total[: columns.start, columns] = total[columns, : columns.start].T
     return total
 
 
@@ -167,8 +193,11 @@ def covariance(values: np.ndarray) -> np.ndarray:
 
 def partial_correlations(covariances: np.ndarray) -> np.ndarray:
     """(p, p) from the inverse of the correlation matrix with `RIDGE` on its diagonal."""
-    precision = np.linalg.inv(_ridged_correlations(covariances))
-    return -precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal()))
+    precision = _ridged_inverse(covariances)
+    spreads = np.sqrt(precision.diagonal())
+    precision /= spreads
+    precision /= -spreads[:, None]
+    return precision
 
 
 def candidates(partial: np.ndarray, order: np.ndarray, most_parents: int, threshold: float) -> GeneGraph:
@@ -213,24 +242,20 @@ def stepwise_parents(
     return np.reshape([pair for child in range(1, len(order)) for pair in parents_of(child)], (-1, 3))
 
 
-def _beyond_chance(strengths: np.ndarray, genes: int, cells: float) -> float:
-    """The least threshold that independent genes would pass at most `BY_CHANCE` times as often as these do.
-
-    A parent taken by chance keeps its inflated coefficient, and adds noise to every prediction.
-    """
-    # Among many genes, even the last must leave too few pairs to chance to connect them all.
-    errors = np.append(STANDARD_ERRORS, np.arange(3.25, 0.25 - ndtri(0.25 / max(genes - 1, 1)), 0.25))
-    thresholds = errors / np.sqrt(cells)
-    by_chance = genes * (genes - 1) * ndtr(-errors)
-    enough = by_chance <= BY_CHANCE * (strengths > thresholds[:, None]).sum(axis=1)
-    return float(thresholds[enough.argmax() if enough.any() else -1])
-
-
 def _spread(values: np.ndarray) -> float:
     """The sd of the bulk of values that are centred on zero."""
     return max(float(np.median(np.abs(values)) / ndtri(0.75)), 1e-9) if len(values) else 1e-9
 
 
-def _ridged_correlations(covariances: np.ndarray) -> np.ndarray:
+def _ridged_correlations(covariances: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     spreads = np.sqrt(np.maximum(covariances.diagonal(), 1e-30))
-    return covariances / np.outer(spreads, spreads) + RIDGE * np.eye(len(spreads))
+    matrix = np.divide(covariances, spreads, out=np.empty(covariances.shape, dtype), casting="same_kind")
+    matrix /= spreads[:, None]
+    matrix[np.diag_indices(len(matrix))] += RIDGE
+    return matrix
+
+
+def _ridged_inverse(covariances: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    matrix = _ridged_correlations(covariances, dtype)
+    # A covariance with the neighbours of only some of the cells can fall short of being positive definite.
+    return np.linalg.inv(_ridged_correlations(covariances)) if np.isnan(invert_dense(matrix)) else matrix

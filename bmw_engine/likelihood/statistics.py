@@ -8,6 +8,7 @@ import numpy as np
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.spectral.quadrature import Quadrature
 from bmw_engine.spectral.rule import Rule
 from bmw_engine.spectral.statistics import group_spectra
 
@@ -17,8 +18,7 @@ class Statistics:
     """At K `nodes` λ_k: the `counts` n_k, and S_k inside each component of `graph`, side by side in `flat`.
 
     `information`, (p,), is the share of each gene's values that were observed. It is below 1 when S is an
-    expectation over missing values. `side` is the part of `flat` that the cells of `first_side` add, if that
-    was read along with it.
+    expectation over missing values.
     """
 
     graph: GeneGraph
@@ -26,7 +26,6 @@ class Statistics:
     counts: np.ndarray
     flat: np.ndarray
     information: np.ndarray
-    side: np.ndarray | None = None
 
     @property
     def cells(self) -> float:
@@ -56,13 +55,13 @@ class Statistics:
         """(p,) each gene's root mean square."""
         return np.sqrt(np.maximum(self.own.sum(axis=0) / self.cells, 1e-12))
 
-    def coarsened(self, rule: Rule) -> "Statistics":
+    def coarsened(self, rule: Rule | Quadrature) -> "Statistics":
         """The statistics that a rule with fewer nodes would have given."""
         if np.array_equal(rule.nodes, self.nodes):
             return self
         weights = rule.lagrange(self.nodes).T
         counts, flat = weights @ self.counts, weights @ self.flat
-        return replace(self, nodes=rule.nodes, counts=counts, flat=flat, side=None)
+        return replace(self, nodes=rule.nodes, counts=counts, flat=flat)
 
     def restricted(self, graph: GeneGraph) -> "Statistics":
         """For a `graph` with some of these edges, each of whose components lies inside one of these."""
@@ -71,37 +70,28 @@ class Statistics:
         homes[np.concatenate(old.components)] = np.repeat(np.arange(len(sizes)), sizes)
         row_starts = self.offsets[homes] + old.places * sizes[homes]
         entries = [(row_starts[members, None] + old.places[members]).ravel() for members in graph.components]
-        return replace(self, graph=graph, flat=np.take(self.flat, np.concatenate(entries), axis=1), side=None)
+        return replace(self, graph=graph, flat=np.take(self.flat, np.concatenate(entries), axis=1))
 
 
-def collect(
-    domain: SpectralDomain, values: np.ndarray, graph: GeneGraph, monitor: Monitor,
-    counts: np.ndarray | None = None, side: np.ndarray | None = None,
-) -> Statistics:  # fmt: skip
-    """Read the (n, p) float32 `values`, which are complete and in the operator's order, as is `side`."""
-    spectra, size = group_spectra(domain.operator, values, graph.components, monitor, side), len(domain.nodes)
+def collect(domain: SpectralDomain, values: np.ndarray, graph: GeneGraph, monitor: Monitor) -> Statistics:
+    """Read the (n, p) float32 `values`, which are complete and in the operator's order."""
+    spectra = group_spectra(domain.operator, values, graph.components, monitor)
     parts = [spectrum.reshape(len(spectrum), -1) for spectrum in spectra]
     flat = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.hstack(parts))
-    counts = domain.density.counts if counts is None else counts
-    added = None if side is None else flat[size:]
-    return Statistics(graph, domain.nodes, counts, flat[:size], np.ones(graph.genes), added)
+    return Statistics(graph, domain.nodes, domain.density.counts, flat, np.ones(graph.genes))
 
 
 def collect_among(
-    domain: SpectralDomain, values: np.ndarray, kept: np.ndarray, graph: GeneGraph, monitor: Monitor,
-    counts: np.ndarray | None = None,
-) -> Statistics:  # fmt: skip
+    domain: SpectralDomain, values: np.ndarray, kept: np.ndarray, graph: GeneGraph, monitor: Monitor
+) -> Statistics:
     """Read the `kept` cells, (n,), as a section of their own. `values` is in the cells' own order.
 
-    A NaN counts as zero. `counts` stand in for the kept cells' own n_k. If all of a very large section is
-    read, so is its `first_side`, which spares the sampler's check a second pass.
+    A NaN counts as zero.
     """
     part = domain.among(kept)
     ordered = np.take(values, np.flatnonzero(kept)[part.operator.order], axis=0)
     ordered[np.isnan(ordered)] = 0
-    sided = part is domain and domain.operator.shares_tiles
-    side = domain.operator.ordered(first_side(domain, kept)) if sided else None
-    return collect(part, ordered, graph, monitor, counts, side)
+    return collect(part, ordered, graph, monitor)
 
 
 def first_side(domain: SpectralDomain, kept: np.ndarray) -> np.ndarray:

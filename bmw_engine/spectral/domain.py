@@ -43,14 +43,6 @@ class SpectralDomain:
             )
         return self._latest_part[1]
 
-    def counts_among(self, kept: np.ndarray) -> np.ndarray:
-        """(K,) about `among(kept).density.counts`, with no new probes: it ignores the cut around `kept`."""
-        share, density = kept.mean(), self.density
-        return (
-            share * density.counts
-            + (self.operator.ordered(kept) - share).astype(np.float32) @ density.diagonal
-        )
-
     def with_rule(self, rule: str) -> "SpectralDomain":
         if rule == self.rule:
             return self

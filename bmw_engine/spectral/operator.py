@@ -98,23 +98,23 @@ class Operator:
             current, older = older, current
         return total
 
-    def moments(self, tile: np.ndarray) -> np.ndarray:
+    def moments(self, tile: np.ndarray, degree: int) -> np.ndarray:
         """(degree + 1, width): yᵀ T_m(L − I) y for each lane y. Uses up `tile`.
 
         T_2m = 2 T_m² − T_0 and T_(2m−1) = 2 T_m T_(m−1) − T_1 give two moments for each sparse product.
         """
-        moments = np.empty((self.rule.degree + 2, tile.shape[1]))
+        moments = np.empty((degree + 2, tile.shape[1]))
         moments[0] = np.einsum("cw,cw->w", tile, tile, dtype=np.float64)
         current, older = tile, kernels.empty_tiles(*tile.shape)
         older[:] = 0
-        for term in range(1, (self.rule.degree + 1) // 2 + 1):
+        for term in range(1, (degree + 1) // 2 + 1):
             cross, square = np.sum(self._by_rows(kernels.moment_step, *self.matrix, current, older), axis=0)
             if term == 1:
                 older *= 0.5
                 cross, square, moments[1] = cross / 2, square / 4, cross / 2
             moments[2 * term - 1], moments[2 * term] = 2 * cross - moments[1], 2 * square - moments[0]
             current, older = older, current
-        return moments[: self.rule.degree + 1]
+        return moments[: degree + 1]
 
     def _by_rows(self, kernel: Callable[..., R], *arguments: object) -> list[R]:
         self.monitor.check()

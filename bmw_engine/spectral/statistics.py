@@ -33,7 +33,7 @@ def own_spectra(operator: Operator, values: np.ndarray, columns: np.ndarray, mon
     tiles = [columns[lanes] for lanes in blocks(len(columns), operator.width)]
     moments = [np.empty((operator.rule.degree + 1, 0))]
     for part in operator.over_tiles(
-        lambda own: operator.moments(operator.tile(values, own))[:, : len(own)], tiles
+        lambda own: operator.moments(operator.tile(values, own), operator.rule.degree)[:, : len(own)], tiles
     ):
         moments.append(part)
         monitor.report((len(moments) - 1) / len(tiles))
@@ -41,19 +41,15 @@ def own_spectra(operator: Operator, values: np.ndarray, columns: np.ndarray, mon
 
 
 def group_spectra(
-    operator: Operator, values: np.ndarray, groups: Sequence[np.ndarray], monitor: Monitor,
-    side: np.ndarray | None = None,
-) -> list[np.ndarray]:  # fmt: skip
-    """For each group of c columns of the (n, p) float32 `values`, the (K, c, c) array S.
-
-    With a `side`, (n,), K more follow: the part of S that its cells add. A lone column's is pro rata.
-    """
+    operator: Operator, values: np.ndarray, groups: Sequence[np.ndarray], monitor: Monitor
+) -> list[np.ndarray]:
+    """For each group of c columns of the (n, p) float32 `values`, the (K, c, c) array S."""
     lone = np.array([group[0] for group in groups if len(group) == 1], np.int64)
     linked = [group for group in groups if len(group) > 1]
     share = len(lone) / max(len(lone) + 5 * sum(map(len, linked)), 1)
     spectra = own_spectra(operator, values, lone, monitor.part(0, share))
-    own = iter((spectra if side is None else np.vstack([spectra, side.mean() * spectra])).T[:, :, None, None])
-    cross = iter(cross_spectra(operator, values, linked, None, monitor.part(share, 1), side))
+    own = iter(spectra.T[:, :, None, None])
+    cross = iter(cross_spectra(operator, values, linked, None, monitor.part(share, 1)))
     return [next(own if len(group) == 1 else cross) for group in groups]
 
 
@@ -63,13 +59,9 @@ def cross_spectra(
     groups: Sequence[np.ndarray],
     partners: Sequence[np.ndarray] | None,
     monitor: Monitor,
-    side: np.ndarray | None = None,
 ) -> list[np.ndarray]:
-    """The (K, c, d) arrays S between each group's c columns and its d partners, or itself if None.
-
-    `side` is as in `group_spectra`.
-    """
-    size, symmetric = operator.rule.size * (1 if side is None else 2), partners is None
+    """The (K, c, d) arrays S between each group's c columns and its d partners, or itself if None."""
+    size, symmetric = operator.rule.size, partners is None
     others = groups if partners is None else partners
     spectra = [np.empty((size, len(group), len(other))) for group, other in zip(groups, others, strict=True)]
 
@@ -78,7 +70,7 @@ def cross_spectra(
         # Of a symmetric S, only the columns up to a piece's own are formed.
         wanted = [others[group][: members.stop if symmetric else None] for group, members in pieces]
         fields = operator.fields(operator.tile(values, own), operator.rule.series)
-        product = partial(_product, fields, len(own), values, np.concatenate(wanted), side)
+        product = partial(_product, fields, len(own), values, np.concatenate(wanted))
         total: np.ndarray = np.zeros((size * len(own), sum(map(len, wanted))))
         for part in in_parallel(product, blocks(operator.cells, ROWS_AT_ONCE)):
             total += part
@@ -101,15 +93,6 @@ def cross_spectra(
 
 
 def _product(
-    fields: np.ndarray,
-    lanes: int,
-    values: np.ndarray,
-    columns: np.ndarray,
-    side: np.ndarray | None,
-    rows: slice,
+    fields: np.ndarray, lanes: int, values: np.ndarray, columns: np.ndarray, rows: slice
 ) -> np.ndarray:
-    left, right = by_cell(fields, rows, lanes), np.take(values[rows], columns, axis=1)
-    if side is None:
-        return left.T @ right
-    inside, outside = (left[kept].T @ right[kept] for kept in (side[rows], ~side[rows]))
-    return np.vstack([inside + outside, inside])
+    return by_cell(fields, rows, lanes).T @ np.take(values[rows], columns, axis=1)

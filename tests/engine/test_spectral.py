@@ -35,17 +35,6 @@ def test_probes_give_the_trace_and_the_diagonal(problem):
     assert np.sqrt(np.mean((diagonal / (vectors**2 @ spectrum(eigenvalues)) - 1) ** 2)) < 0.02
 
 
-def test_a_parts_counts_come_from_the_whole_sections_probes():
-    # Strays have no neighbours and so another spectrum: a share of the whole's counts would not do.
-    cells = np.random.default_rng(0).random((900, 2))
-    strays = 5.0 + 3 * np.indices((20, 20)).reshape(2, -1).T
-    domain, kept = domain_of(np.vstack([cells, strays])), np.arange(1300) < 900
-    exact = np.log(spectrum(np.linalg.eigvalsh(domain.graph.among(kept).laplacian.toarray()).clip(0))).sum()
-    logs = np.log(spectrum(domain.nodes))
-    assert domain.counts_among(kept) @ logs == pytest.approx(exact, abs=2)
-    assert abs(domain.density.counts @ logs * kept.mean() - exact) > 10
-
-
 def test_statistics_match_the_eigenbasis(problem):
     domain, eigenvalues, vectors, values = problem
     groups = [np.arange(40)[::-1], np.array([44]), np.array([41, 43]), np.array([40])]
@@ -69,15 +58,3 @@ def test_filters_match_the_eigenbasis(problem):
     exact[:, 3:] = vectors @ np.vecmat(modes[:, 5:], gains(eigenvalues))
     exact[:, :4] += vectors @ (spectrum(eigenvalues)[:, None] * modes[:, :4])
     assert Filter(domain.operator, [mixing, *own], 8)(values) == pytest.approx(exact, abs=1e-3)
-
-
-def test_a_sides_part_of_the_spectra_matches_dense(problem):
-    domain, eigenvalues, vectors, values = problem
-    side, group = np.arange(len(values)) % 700 < 300, np.array([4, 2, 9])
-    whole, part = np.split(group_spectra(domain.operator, values, [group], Monitor(), side)[0], 2)
-    filtered = vectors * spectrum(eigenvalues) @ (vectors.T @ values[:, group])
-    for found, rows in ((whole, slice(None)), (part, side)):
-        dense = filtered[rows].T @ values[rows][:, group]
-        assert np.tensordot(spectrum(domain.nodes), found, 1) == pytest.approx(
-            (dense + dense.T) / 2, abs=1e-3 * dense.max()
-        )
