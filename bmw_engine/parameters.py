@@ -9,7 +9,7 @@ import numpy as np
 from bmw_engine.compiling import kernel
 from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.node_matrices import add_precision, invert_band, invert_dense
-from bmw_engine.threads import in_parallel, run_all
+from bmw_engine.threads import in_parallel
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,48 +77,48 @@ class Parameters:
 
         It is read-only, and remembered: the checks, the maps and the links all need it.
         """
+        return self.inverses(members, eigenvalues)[0]
+
+    def inverses(
+        self, members: np.ndarray, eigenvalues: np.ndarray, remember: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One component's `covariances`, and log |Q + N⁻¹|, (K,)."""
         key = (int(members[0]), eigenvalues.tobytes())
-        if key not in self._inverses:
-            self._inverses[key] = self._inverted(members, eigenvalues)
-            self._inverses[key].flags.writeable = False
-        return self._inverses[key]
+        found = self._inverses.get(key) or self._inverted(members, eigenvalues)
+        found[0].flags.writeable = False
+        if remember:
+            self._inverses[key] = found
+        return found
 
     def own_precisions(self, eigenvalues: np.ndarray, remember: bool = True) -> np.ndarray:
         """(K, p) the diagonal of P."""
-        own, inverse = (
-            np.empty((len(eigenvalues), self.graph.genes)),
-            self.covariances if remember else self._inverted,
-        )
+        own = np.empty((len(eigenvalues), self.graph.genes))
         for members in self.graph.components:
-            own[:, members] = inverse(members, eigenvalues).diagonal(axis1=1, axis2=2)
+            own[:, members] = self.inverses(members, eigenvalues, remember)[0].diagonal(axis1=1, axis2=2)
         return np.maximum(self.sigma**-2.0 - own * self.sigma**-4.0, 1e-300)
 
     @cached_property
-    def _inverses(self) -> dict[tuple[int, bytes], np.ndarray]:
+    def _inverses(self) -> dict[tuple[int, bytes], tuple[np.ndarray, np.ndarray]]:
         return {}
 
-    def _inverted(self, members: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
+    def _inverted(self, members: np.ndarray, eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         graph, size = self.graph, len(members)
         if size == 1:
             inverse_spectrum = (self.kappa[members] ** 2 + eigenvalues[:, None]) ** self.alpha[members]
-            return 1 / (inverse_spectrum / self.tau[members] ** 2 + self.sigma[members] ** -2.0)[:, :, None]
+            precisions = inverse_spectrum / self.tau[members] ** 2 + self.sigma[members] ** -2.0
+            return 1 / precisions[:, :, None], np.log(precisions[:, 0])
         rows, inverse_noise = self.rows(eigenvalues, members), self.sigma**-2.0
         covariances, band = np.zeros((len(eigenvalues), size, size)), graph.bands[members[0]]
 
-        def invert(node: int) -> None:
+        def invert(node: int) -> float:
             matrix = covariances[node] if band < 0 else np.zeros((size, size))
             add_precision(matrix, members, graph.starts, graph.entry_places, rows[node], inverse_noise)
-            if band < 0:
-                invert_dense(matrix)
-            else:
-                invert_band(matrix, size, band, covariances[node])
+            return invert_dense(matrix) if band < 0 else invert_band(matrix, size, band, covariances[node])[0]
 
-        if size < 64:
-            for node in range(len(eigenvalues)):
-                invert(node)
-        else:
-            run_all(invert, range(len(eigenvalues)))
-        return covariances
+        nodes = range(len(eigenvalues))
+        return covariances, np.array(
+            list(map(invert, nodes) if size < 64 else in_parallel(invert, nodes, small=True))
+        )
 
     def precisions(self, members: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
         """(K, c, c) P = Σ⁻¹ of one component's measurements: N⁻¹ − N⁻¹ V N⁻¹."""

@@ -8,26 +8,19 @@ import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
 from bmw_engine.estimation.curvature import Curvature
+from bmw_engine.estimation.pace import Pace
 from bmw_engine.estimation.penalty import Penalty
 from bmw_engine.likelihood.objective import Evaluation, Objective
 from bmw_engine.monitor import Monitor
 from bmw_engine.parameters import Parameters
 
 MEMORY = 20
-# No coordinate moves further in one step. In a large graph some gene would nearly always overshoot.
-LONGEST_STEP, LONGEST_STEP_IF_LARGE = 1.0, 0.5
 # Far from the optimum the curvature changes too fast for a memory of it to help, so the first iterations
-# are plain Fisher scoring, which goes on while each gains more than `FAR` nats a coordinate. In a large
-# graph it ends early, at a gain below `NEAR`. After it the curvature is taken anew every `REFRESH_EVERY`-th.
+# are plain Fisher scoring, which goes on while each gains more than `FAR` nats a coordinate. At a sparing
+# pace it ends early, at a gain below `NEAR`. After it the curvature is taken anew every `REFRESH_EVERY`-th.
 SCORING_ITERATIONS, FAR, NEAR, REFRESH_EVERY = 7, 1.0, 0.05, 10
-# The penalty is learned whenever the curvature is new. In a large graph, where a new curvature costs more
-# than an iteration, it is learned every `UPDATE_EVERY`-th with the one that there is.
-PENALTY_UPDATES, UPDATE_EVERY = 8, 3
-# Converged once `WINDOW` iterations gain less than this many nats for each coordinate. Being one standard
-# error from the optimum in every coordinate would cost 0.5.
-TOLERANCE, WINDOW = 2e-3, 5
-# The climb is checked again once it has risen by this many tolerances.
-UNCHECKED_RISE = 30
+# The penalty is learned whenever the curvature is new, or at a sparing pace every `UPDATE_EVERY`-th.
+UPDATE_EVERY = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +29,12 @@ class Optimum:
 
     coordinates: Coordinates
     vector: np.ndarray
+    parameters: Parameters
     penalty: Penalty
     value: float
     converged: bool
     iterations: int
     updates: int
-
-    @property
-    def parameters(self) -> Parameters:
-        return self.coordinates.parameters(self.vector)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +55,7 @@ def maximise(
     *,
     iterations: int,
     monitor: Monitor,
-    updates: int = PENALTY_UPDATES,
+    updates: int | None = None,
     is_sound: Callable[[Evaluation], bool] = lambda _: True,
 ) -> Optimum:
     """Climb from `vector`. The penalty is learned on the way, and is fixed before convergence is judged.
@@ -78,28 +68,40 @@ def maximise(
             at = objective(coordinates.parameters(vector), families)
             return _Point(vector, at, coordinates.gradient(vector, at))
 
+    pace = Pace.of(coordinates)
+    updates = pace.updates if updates is None else updates
     penalty = penalty or Penalty.first(coordinates, vector)
     point = evaluate(vector, True)
     history: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=MEMORY)
-    gains: deque[float] = deque([np.inf], maxlen=WINDOW)
+    gains: deque[float] = deque([np.inf], maxlen=pace.window)
     values = objective.statistics.cells * coordinates.graph.genes
-    tolerance = tolerance_of(coordinates, objective.statistics.cells)
-    large = coordinates.graph.large
-    longest = LONGEST_STEP_IF_LARGE if large else LONGEST_STEP
+    tolerance = pace.least_gain(coordinates, objective.statistics.cells)
+    sparing, longest = pace.sparing, pace.longest_step
     updates_left, updated_at, converged, iteration, scoring = updates, -UPDATE_EVERY, False, 0, True
-    sound = Optimum(coordinates, vector, penalty, point.at.value, False, 0, updates)
+    sound = Optimum(coordinates, vector, point.at.parameters, penalty, point.at.value, False, 0, updates)
     for iteration in range(iterations):
         scoring &= iteration < SCORING_ITERATIONS or gains[-1] > FAR * coordinates.size
-        scoring &= not large or gains[-1] > NEAR * coordinates.size
+        scoring &= not sparing or gains[-1] > NEAR * coordinates.size
         fresh = bool(point.at.moments.families.size)
-        if fresh and not scoring and point.at.value > sound.value + UNCHECKED_RISE * tolerance:
+        if fresh and not scoring and point.at.value > sound.value + tolerance:
             if not is_sound(point.at):
                 return replace(sound, iterations=iteration)
-            sound = Optimum(coordinates, point.vector, penalty, point.at.value, False, 0, updates_left)
+            sound = Optimum(
+                coordinates,
+                point.vector,
+                point.at.parameters,
+                penalty,
+                point.at.value,
+                False,
+                0,
+                updates_left,
+            )
         if fresh:
             curvature = Curvature(objective, coordinates, point.vector, point.at)
-        if large:
-            due = gains[-1] < tolerance / WINDOW or (not scoring and iteration >= updated_at + UPDATE_EVERY)
+        if sparing:
+            due = gains[-1] < tolerance / pace.window or (
+                not scoring and iteration >= updated_at + UPDATE_EVERY
+            )
         else:
             due = fresh and (not scoring or gains[-1] < tolerance)
         if learning := due and updates_left > 0:
@@ -115,7 +117,7 @@ def maximise(
         if step @ slope <= 0:
             history.clear()
             step = _bounded(coordinates, curvature.solve(slope), longest, together=True)
-        settled = gains[-1] < tolerance / WINDOW and updates_left > 0 and not large
+        settled = gains[-1] < tolerance / pace.window and updates_left > 0 and not sparing
         refresh = scoring or settled or (iteration + 1) % REFRESH_EVERY == 0
         for _ in range(12):
             trial = evaluate(point.vector + step, refresh)
@@ -134,15 +136,19 @@ def maximise(
         point = trial
         gains.append(gain)
         monitor.report(1 - (1 - (iteration + 1) / iterations) ** 3, point.at.value / values)
-        if not updates_left and len(gains) == WINDOW and sum(gains) < tolerance:
+        if not updates_left and len(gains) == pace.window and sum(gains) < tolerance:
             converged = True
             break
-    return Optimum(coordinates, point.vector, penalty, point.at.value, converged, iteration + 1, updates_left)
-
-
-def tolerance_of(coordinates: Coordinates, cells: float) -> float:
-    """The gain, in nats, that is too small to go on for."""
-    return max(TOLERANCE * coordinates.size, 1e-7 * (cells * coordinates.graph.genes))
+    return Optimum(
+        coordinates,
+        point.vector,
+        point.at.parameters,
+        penalty,
+        point.at.value,
+        converged,
+        iteration + 1,
+        updates_left,
+    )
 
 
 def _direction(

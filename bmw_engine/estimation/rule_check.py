@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from bmw_engine.likelihood.objective import Objective
 from bmw_engine.likelihood.statistics import Statistics
 from bmw_engine.parameters import Parameters
+from bmw_engine.spectral.quadrature import Quadrature
 from bmw_engine.spectral.rule import Rule
 
 # In nats per value.
 RULE_TOLERANCE = 1e-4
+FEWEST_NODES = 6
 
 
 def rule_error(rule: Rule, counts: np.ndarray, parameters: Parameters) -> float:
@@ -33,13 +36,24 @@ def leanest_rule(rule: Rule, statistics: Statistics, parameters: Parameters) -> 
     return lean if rule_error(lean, counts, parameters) < RULE_TOLERANCE / 10 else rule
 
 
-def thrifty_rules(rule: Rule, statistics: Statistics, alone: Parameters) -> list[Rule]:
-    """Rules with fewer nodes that resolve the genes' own spectra, as fitted `alone`, and last `rule` itself.
+def thrifty_rules(
+    rule: Rule, statistics: Statistics, alone: Parameters, tolerance: float
+) -> list[Rule | Quadrature]:
+    """Leaner rules that give the likelihood of the genes `alone` within `tolerance`, and last `rule` itself.
 
     Edges may need more nodes, so whatever is found with one of the others must be checked against `rule`.
     """
-    trials = [replace(rule, size=rule.size * twelfths // 12) for twelfths in (5, 8)]
-    errors = [
-        rule_error(trial, statistics.counts @ trial.lagrange(statistics.nodes), alone) for trial in trials
+    lone, fewest = (
+        statistics.restricted(alone.graph),
+        Quadrature.of(rule.nodes, statistics.counts, FEWEST_NODES),
+    )
+    trials = [fewest, *(replace(rule, size=rule.size * twelfths // 12) for twelfths in (5, 8))]
+    whole = Objective(lone)(alone).value
+    return [
+        *(
+            each
+            for each in trials
+            if each and abs(Objective(lone.coarsened(each))(alone).value - whole) < tolerance
+        ),
+        rule,
     ]
-    return [*(trial for trial, error in zip(trials, errors, strict=True) if error < 3 * RULE_TOLERANCE), rule]

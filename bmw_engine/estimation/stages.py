@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from bmw_engine.estimation.coordinates import Coordinates
-from bmw_engine.estimation.optimiser import UNCHECKED_RISE, Optimum, maximise, tolerance_of
+from bmw_engine.estimation.optimiser import Optimum, maximise
+from bmw_engine.estimation.pace import Pace
 from bmw_engine.estimation.rule_check import RULE_TOLERANCE, rule_error, thrifty_rules
 from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.likelihood.objective import Evaluation, Objective
+from bmw_engine.likelihood.objective import Evaluation, Objective, log_likelihood
 from bmw_engine.likelihood.statistics import Statistics, collect, collect_among
 from bmw_engine.models import Model, Tissue
 from bmw_engine.monitor import Monitor
 from bmw_engine.parameters import Parameters
 from bmw_engine.prediction.completion import Completion
 from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.spectral.quadrature import Quadrature
 from bmw_engine.spectral.rule import Rule
 
 STARTING_ITERATIONS, MOST_ITERATIONS, MOST_ROUNDS = 20, 400, 25
@@ -24,6 +26,8 @@ STARTING_ITERATIONS, MOST_ITERATIONS, MOST_ROUNDS = 20, 400, 25
 PREVIEW_ITERATIONS = 5
 # EM has converged once a round gains less than this many nats for each coordinate.
 ROUND_TOLERANCE = 5e-3
+# On the way to the optimum, fewer nodes may overstate the likelihood by this many nats for each coordinate.
+SLACK_ON_THE_WAY = 0.06
 # Simulated values to spend in a round of EM, and the bounds on the number of draws.
 DRAW_BUDGET, FEWEST_DRAWS, MOST_DRAWS = 300_000, 3, 16
 
@@ -44,8 +48,12 @@ class Estimate:
     iterations: int
     rule_error: float
     refined: bool
-    lean_rule: Rule
+    lean_rule: Rule | Quadrature
     provisional: bool = False
+
+    @property
+    def lean_statistics(self) -> Statistics:
+        return self.statistics.coarsened(self.lean_rule)
 
 
 def estimate(
@@ -71,11 +79,11 @@ def estimate(
     else:
         statistics = _first_expectation(domain, values, graph, reading)
 
-    coordinates, rule = Coordinates(graph, model, statistics.spreads), domain.operator.rule
+    coordinates = Coordinates(graph, model, statistics.spreads)
     varying = monitor.part(0.2, 0.3 if refine else 1, "Quick approximate fit")
     alone = _maximise_alone(statistics, coordinates, STARTING_ITERATIONS, varying.quiet())
     start = np.pad(alone.vector, (0, coordinates.size - len(alone.vector)))
-    lean, rules = rule, thrifty_rules(rule, statistics, alone.parameters) if graph.large else [rule]
+    lean: Rule | Quadrature = domain.operator.rule
     if not (refine and graph.large):
         objective, iterations = (
             Objective(statistics, True, varying),
@@ -90,7 +98,9 @@ def estimate(
         start = coordinates.vector(edges)
     if refine:
         refining = monitor.part(0.3, 1 if complete.all() else 0.5, "Exact fit")
-        optimum, lean = _refined(statistics, coordinates, start, rules, refining)
+        optimum, lean = _refined(
+            statistics, coordinates, start, domain.operator.rule, alone.parameters, refining
+        )
         if not complete.all():
             rounds = monitor.part(0.5, 1, "Exact fit")
             optimum, statistics = _expect_and_maximise(domain, values, optimum, lean, rounds)
@@ -101,9 +111,7 @@ def estimate(
         # Progress stands still meanwhile, rather than going back.
         again = monitor.part(1, 1)
         return estimate(domain.with_rule("fine"), values, graph, model, refine=refine, monitor=again)
-    likelihood = None
-    if complete.all():
-        likelihood = optimum.value if refine else Objective(statistics)(parameters).value
+    likelihood = log_likelihood(statistics, parameters) if complete.all() else None
     return Estimate(
         domain, parameters, statistics, likelihood, optimum.converged, optimum.iterations, error, refine, lean
     )
@@ -129,19 +137,26 @@ def first_look(domain: SpectralDomain, values: np.ndarray, model: Model, monitor
 
 
 def _refined(
-    statistics: Statistics, coordinates: Coordinates, start: np.ndarray, rules: list[Rule], monitor: Monitor
-) -> tuple[Optimum, Rule]:
-    """The optimum on the first of `rules` that the last, which is the statistics' own, bears out.
+    statistics: Statistics,
+    coordinates: Coordinates,
+    start: np.ndarray,
+    whole: Rule,
+    alone: Parameters,
+    monitor: Monitor,
+) -> tuple[Optimum, Rule | Quadrature]:
+    """The optimum on the fewest nodes that the `whole` rule, which is the statistics' own, bears out.
 
-    A rule with too few nodes can reward parameters that it does not resolve, without limit. So the last rule
+    A rule with too few nodes can reward parameters that it does not resolve, without limit. So the whole rule
     also checks the way there, and the next takes over from the last point that was sound.
     """
-    whole, iterations = Objective(statistics, monitor=monitor), 0
-    tolerance = tolerance_of(coordinates, statistics.cells)
+    pace, iterations = Pace.of(coordinates), 0
+    tolerance = pace.least_gain(coordinates, statistics.cells)
+    rules = thrifty_rules(whole, statistics, alone, tolerance) if pace.sparing else [whole]
     earlier: dict[str, Any] = {}
 
     def is_sound(at: Evaluation) -> bool:
-        return rule == rules[-1] or at.value < whole(at.parameters).value + UNCHECKED_RISE * tolerance
+        slack = max(tolerance, SLACK_ON_THE_WAY * coordinates.size)
+        return rule == whole or at.value < log_likelihood(statistics, at.parameters, remember=False) + slack
 
     for rule in rules:
         objective = Objective(statistics.coarsened(rule), monitor=monitor)
@@ -155,14 +170,16 @@ def _refined(
             is_sound=is_sound,
         )
         iterations += optimum.iterations
-        value = optimum.value if rule == rules[-1] else whole(optimum.parameters).value
-        if rule == rules[-1] or (optimum.converged and abs(value - optimum.value) < tolerance):
+        if rule == whole:
             break
-        if value > whole(coordinates.parameters(start)).value:
+        value = log_likelihood(statistics, optimum.parameters)
+        if optimum.converged and abs(value - optimum.value) < tolerance:
+            break
+        if value > log_likelihood(statistics, coordinates.parameters(start), remember=False):
             start, earlier = optimum.vector, {"penalty": optimum.penalty, "updates": max(optimum.updates, 1)}
         # Progress stands still meanwhile, rather than going back.
         monitor = monitor.part(1, 1)
-    return replace(optimum, value=value, iterations=iterations), rule
+    return replace(optimum, iterations=iterations), rule
 
 
 def fit_alone(domain: SpectralDomain, values: np.ndarray, monitor: Monitor) -> Parameters:
@@ -222,7 +239,7 @@ def _first_expectation(
 
 
 def _expect_and_maximise(
-    domain: SpectralDomain, values: np.ndarray, optimum: Optimum, lean: Rule, monitor: Monitor
+    domain: SpectralDomain, values: np.ndarray, optimum: Optimum, lean: Rule | Quadrature, monitor: Monitor
 ) -> tuple[Optimum, Statistics]:
     """EM with the missing values as the latent data, and the same random numbers in every round.
 
@@ -234,6 +251,7 @@ def _expect_and_maximise(
     known = _known_part(domain, ordered, coordinates.graph)
     gapped = np.isnan(values).any(axis=0).sum()
     draws = int(np.clip(DRAW_BUDGET // (len(values) * gapped), FEWEST_DRAWS, MOST_DRAWS))
+    tolerance = max(ROUND_TOLERANCE, Pace.of(coordinates).tolerance)
     for done in range(1, MOST_ROUNDS + 1):
         completion = Completion(domain, coordinates.parameters(vector), ordered, quiet)
         statistics = completion.expected(known, draws, quiet)
@@ -246,7 +264,7 @@ def _expect_and_maximise(
         iterations += optimum.iterations
         gain = optimum.value - optimum.penalty.value(optimum.vector) - before + optimum.penalty.value(vector)
         monitor.report(done / (done + 4), optimum.value / values.size)
-        settled = gain < max(ROUND_TOLERANCE * coordinates.size, 1e-6 * values.size)
+        settled = gain < max(tolerance * coordinates.size, 1e-6 * values.size)
         if settled:
             break
         observed = np.append(statistics.information, statistics.information.mean())[coordinates.owners]

@@ -82,6 +82,21 @@ class Objective:
         return Evaluation(parameters, float(value), gene_gradient, edge_gradient, rows, moments)
 
 
+def log_likelihood(statistics: Statistics, parameters: Parameters, remember: bool = True) -> float:
+    """The value alone, from the inverses that the maps and the links need too."""
+    counts, noise = statistics.counts, parameters.sigma**2
+    own = parameters.stiffness(statistics.nodes) / parameters.tau
+    deviance = statistics.cells * np.log(2 * np.pi * noise).sum() + (statistics.own / noise).sum()
+    for component, members in enumerate(parameters.graph.components):
+        covariances, log_determinants = parameters.inverses(members, statistics.nodes, remember)
+        products, weights = (
+            np.einsum("kij,kij->ij", covariances, statistics.block(component)),
+            1 / noise[members],
+        )
+        deviance += counts @ log_determinants - weights @ products @ weights
+    return float((counts @ np.log(own)).sum() - deviance / 2)
+
+
 def stiffness_slopes(
     parameters: Parameters, eigenvalues: np.ndarray, genes: np.ndarray | slice = slice(None)
 ) -> np.ndarray:

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,7 @@ def test_refinement_beats_the_truth_and_the_variational_stage(tissue):
     fitted = estimate(DOMAIN, values, truth.graph, model_of(tissue), monitor=Monitor(), on_first=first.append)
     objective = Objective(fitted.statistics)
     assert fitted.converged
-    assert fitted.log_likelihood == objective(fitted.parameters).value
+    assert fitted.log_likelihood == pytest.approx(objective(fitted.parameters).value, abs=1e-6)
     assert fitted.log_likelihood > max(objective(truth).value, objective(first[0].parameters).value)
     assert fitted.parameters.b == pytest.approx(truth.b, abs=0.05)
     assert fitted.parameters.c == pytest.approx(truth.c, abs=0.15)
@@ -111,6 +112,20 @@ def test_a_large_graphs_shorter_way_ends_at_the_same_optimum(monkeypatch):
     assert quick.log_likelihood == pytest.approx(
         Objective(quick.statistics)(quick.parameters).value, abs=1e-6
     )
+
+
+def test_the_brisk_pace_on_six_nodes_ends_within_its_tolerance_of_the_careful_optimum(monkeypatch):
+    truth = parameters_of(24, list(itertools.combinations(range(24), 2))[::4], tissue=True)
+    random = np.random.default_rng(1)
+    values = simulate(DOMAIN, truth, random)[1]
+    values = values / values.std(axis=0) + random.standard_normal(values.shape, np.float32)
+    careful = estimate(DOMAIN, values, truth.graph, model_of(True), monitor=Monitor())
+    monkeypatch.setattr("bmw_engine.estimation.pace.MANY_EDGES", 1)
+    brisk = estimate(DOMAIN, values, truth.graph, model_of(True), monitor=Monitor())
+    assert (brisk.converged, brisk.lean_rule.size) == (True, 6)
+    assert brisk.iterations < careful.iterations
+    coordinates = 4 * 24 + 2 * truth.graph.edges
+    assert brisk.log_likelihood == pytest.approx(careful.log_likelihood, abs=0.2 * coordinates)
 
 
 def test_a_rule_that_rewards_what_it_cannot_resolve_is_left_early(monkeypatch):

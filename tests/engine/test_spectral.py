@@ -4,6 +4,8 @@ import pytest
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral import operator as operator_module
 from bmw_engine.spectral.filters import Block, Filter, diagonal_blocks
+from bmw_engine.spectral.quadrature import Quadrature
+from bmw_engine.spectral.rule import RULES, Rule
 from bmw_engine.spectral.statistics import group_spectra
 from tests.factories import awkward_cells, domain_of
 
@@ -58,3 +60,19 @@ def test_filters_match_the_eigenbasis(problem):
     exact[:, 3:] = vectors @ np.vecmat(modes[:, 5:], gains(eigenvalues))
     exact[:, :4] += vectors @ (spectrum(eigenvalues)[:, None] * modes[:, :4])
     assert Filter(domain.operator, [mixing, *own], 8)(values) == pytest.approx(exact, abs=1e-3)
+
+
+def test_six_nodes_placed_by_the_density_sum_a_spectrum_better_than_chebyshevs(modes):
+    domain, eigenvalues = domain_of(awkward_cells(1200)), modes[0].clip(0)
+    placed = Quadrature.of(domain.nodes, domain.operator.rule.weights(eigenvalues).sum(axis=0), 6)
+    ours, plain = (
+        abs((rule.lagrange(eigenvalues) @ spectrum(rule.nodes)).sum() / spectrum(eigenvalues).sum() - 1)
+        for rule in (placed, Rule(6, 0.012, 96))
+    )
+    assert placed.nodes[0] == 0
+    assert ours < min(1e-4, plain / 30)
+
+
+def test_a_spectrum_of_few_distinct_eigenvalues_gets_no_placed_nodes():
+    rule = RULES["standard"]
+    assert Quadrature.of(rule.nodes, rule.lagrange(np.repeat([0, 1.1], [10, 100])).sum(axis=0), 6) is None
