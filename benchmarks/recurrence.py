@@ -2,81 +2,100 @@
 
 Each real section is cut into 128 tiles, which are dealt into disjoint thousands of cells. A figure is how
 many of one thousand's 50 strongest pairs are among another's, as a mean over all pairs of thousands.
+
+The second table ranks the edges of the tissue model on normalised and logged counts, where a cell's size
+links genes by itself. That recurs too. Giving the model the size shows how much it adds.
 """
 
 import itertools
 import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from benchmarks.counts import real
 from benchmarks.measuring import print_header, print_row
-from bmw_engine import Counts, Domain, fit
+from benchmarks.strays import labelled
+from bmw_engine import Counts, Domain, Tissue, fit
 from bmw_engine.links import compact_blocks
 
-SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Slide-seq")
+SECTIONS = ("osmFISH", "MERFISH", "seqFISH", "Xenium", "Slide-seq")
 GENES, CELLS, PARTS, TILES, STRONGEST = 100, 1000, 4, 128, 50
 # The ranking was chosen on other deals of the tiles.
-SEED = 11
+SEED = 12
 
 
-def strongest(values: np.ndarray) -> set[int]:
-    """Of (p, p) `values`, as positions in the upper triangle."""
-    return set(np.argsort(-np.abs(values[np.triu_indices(len(values), 1)]))[:STRONGEST])
+class Thousand(NamedTuple):
+    domain: Domain
+    counts: np.ndarray
+    sizes: np.ndarray
+    types: pd.DataFrame
 
 
-def by_partial_correlation(values: np.ndarray) -> set[int]:
-    precision = np.linalg.inv(np.corrcoef(values.T) + 1e-3 * np.eye(values.shape[1]))
-    return strongest(precision / np.sqrt(np.outer(precision.diagonal(), precision.diagonal())))
-
-
-def logged(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    return np.log1p(counts * np.median(sizes) / np.maximum(sizes, 1)[:, None])
-
-
-def rankings(xy: np.ndarray, counts: np.ndarray, sizes: np.ndarray, types: object) -> list[set[int]]:
-    """Ours, then the partial correlations of our residuals and of the logged values."""
-    model = Counts(unmodelled=sizes - counts.sum(axis=1))
-    fitted = fit(Domain.from_points(xy), counts, model, covariates=types)
-    links, ours = fitted.links(), np.zeros((counts.shape[1],) * 2)
-    ours[links["first"], links["second"]] = links["in_cell"]
-    return [
-        strongest(ours),
-        *map(by_partial_correlation, (fitted._observations.residuals, logged(counts, sizes))),
-    ]
-
-
-def recurrence(name: str, given_types: bool) -> list[str]:
-    adata, random = real(name), np.random.default_rng(SEED)
+def thousands(name: str) -> list[Thousand]:
+    adata, random = labelled(name), np.random.default_rng(SEED)
     matrix, xy = sparse.csc_array(adata.X, dtype=float), np.asarray(adata.obsm["spatial"], float)[:, :2]
     genes = np.argsort(-(matrix > 0).sum(axis=0), kind="stable")[:GENES]
-    counts, sizes = matrix[:, genes].toarray(), matrix.sum(axis=1)
+    counts, sizes, types = matrix[:, genes].toarray(), matrix.sum(axis=1), adata.obs[["cell_type"]]
     tiles = compact_blocks(xy, np.flatnonzero(sizes), TILES)
     dealt = np.concatenate([tiles[tile] for tile in random.permutation(len(tiles))])
-    found = [
-        rankings(
-            xy[cells],
-            counts[cells],
-            sizes[cells],
-            adata.obs[["cell_type"]].iloc[cells] if given_types else None,
-        )
+    return [
+        Thousand(Domain.from_points(xy[cells]), counts[cells], sizes[cells], types.iloc[cells])
         for cells in dealt[: PARTS * CELLS].reshape(PARTS, CELLS)
     ]
-    recurring = [list(map(set.intersection, *two)) for two in itertools.combinations(found, 2)]
-    means = np.mean([list(map(len, each)) for each in recurring], axis=0)
-    if given_types:
-        return [f"{means[0]:.1f}", f"{means[1]:.1f}", "", ""]
-    # Simulated counts of cells that differ in size alone, so that every strong pair is the size's doing.
-    plain = random.poisson(np.outer(sizes, counts.sum(axis=0) / sizes.sum()))
-    by_size = by_partial_correlation(logged(plain, sizes))
-    return [f"{mean:.1f}" for mean in (*means, np.mean([len(each[2] & by_size) for each in recurring]))]
+
+
+def strongest(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> set[frozenset[int]]:
+    pairs = np.column_stack([first, second])[np.argsort(-np.abs(np.asarray(values)))[:STRONGEST]]
+    return set(map(frozenset, pairs))
+
+
+def by_partial_correlation(values: np.ndarray) -> set[frozenset[int]]:
+    precision = np.linalg.inv(np.corrcoef(values.T) + 1e-3 * np.eye(values.shape[1]))
+    first, second = np.triu_indices(len(precision), 1)
+    spreads = np.sqrt(precision.diagonal())
+    return strongest(precision[first, second] / spreads[first] / spreads[second], first, second)
+
+
+def of_counts(part: Thousand) -> list[set[frozenset[int]]]:
+    """Ours and the partial correlations of our residuals: given nothing, and then given the types."""
+    found = []
+    for types in (None, part.types):
+        model = Counts(unmodelled=part.sizes - part.counts.sum(axis=1))
+        fitted = fit(part.domain, part.counts, model, covariates=types)
+        links = fitted.links()
+        found.append(strongest(links["in_cell"], links["first"], links["second"]))
+        found.append(by_partial_correlation(fitted._observations.residuals))
+    return found
+
+
+def of_logged(part: Thousand) -> list[set[frozenset[int]]]:
+    """As they are, given a cubic in the log of the size, and for simulated cells of differing size alone."""
+    random, logs = np.random.default_rng(int(part.sizes.sum())), np.log(part.sizes)
+    cubic = pd.DataFrame({f"size {power}": (logs - logs.mean()) ** power for power in (1, 2, 3)})
+    plain = random.poisson(np.outer(part.sizes, part.counts.sum(axis=0) / part.sizes.sum()))
+    found = []
+    for counts, given in ((part.counts, None), (part.counts, cubic), (plain, None)):
+        logged = np.log1p(counts * np.median(part.sizes) / part.sizes[:, None])
+        edges = fit(part.domain, logged, Tissue(common_scale=True), covariates=given).edges
+        found.append(strongest(edges["strength"], edges["parent"], edges["child"]))
+    return found
+
+
+def recurrence(name: str, rankings: Callable[[Thousand], list[set[frozenset[int]]]]) -> list[str]:
+    pairs = itertools.combinations(map(rankings, thousands(name)), 2)
+    recurring = [[len(one & other) for one, other in zip(*two, strict=True)] for two in pairs]
+    return [f"{mean:.1f}" for mean in np.mean(recurring, axis=0)]
 
 
 if __name__ == "__main__":
-    print_header(
-        *("Section", "Given", "Ours", "Partial correlation of our residuals", "Of the logged values"),
-        "Of those, among the 50 that size alone makes",
-    )
-    for section, given in itertools.product(sys.argv[1:] or SECTIONS, (False, True)):
-        print_row([section, "types" if given else "nothing", *recurrence(section, given)])
+    tables = {
+        of_counts: ("Ours", "Partial correlation", "Given the types: ours", "Partial correlation"),
+        of_logged: ("Logged counts", "Given the size", "Size alone, simulated"),
+    }
+    for ranked_by, headings in tables.items():
+        print_header("Section", *headings)
+        for section in sys.argv[1:] or SECTIONS:
+            print_row([section, *recurrence(section, ranked_by)])
