@@ -5,6 +5,7 @@ python -m benchmarks.browser [sample] [typical] [seqfish] [large]
 All sections but seqFISH are simulated. Each figure is the median of its repeats, unless it happens once.
 """
 
+import re
 import signal
 import statistics
 import sys
@@ -78,7 +79,9 @@ def until_idle(server: Server) -> None:
 
 
 @contextmanager
-def launched(browser: Any, folder: Path, *arguments: Path) -> Iterator[tuple[Server, Dashboard, float]]:
+def launched(
+    browser: Any, folder: Path, *arguments: Path, until_ready: bool = True
+) -> Iterator[tuple[Server, Dashboard, float]]:
     """A server, its page, and the seconds from starting the command to the first map."""
     context = browser.new_context(viewport={"width": 1366, "height": 768})
     started = time.monotonic()
@@ -87,10 +90,11 @@ def launched(browser: Any, folder: Path, *arguments: Path) -> Iterator[tuple[Ser
         dashboard = Dashboard(context, server.url)
         dashboard.maps()
         seconds = time.monotonic() - started
-        dashboard.see("an estimate")
-        for _ in range(3):
-            time.sleep(0.5)
-            until_idle(server)
+        if until_ready:
+            dashboard.see(re.compile("an estimate|no refit was needed"))
+            for _ in range(3):
+                time.sleep(0.5)
+                until_idle(server)
         yield server, dashboard, seconds
     finally:
         context.close()

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bmw_engine import BMWError, q_values
 from bmw_explorer.analysis.group_links import links_in_groups
@@ -48,6 +47,9 @@ def gene_differences(section: Section, places: Places, transform: str) -> pd.Dat
     `log2_fold_change` is NaN unless the values are counts, or were logged here. There is no p-value among the
     columns, since the cells of one section are no replicates.
     """
+    # Imported here, so that the first map does not wait for it.
+    from scipy import stats
+
     for name, size in zip(places.names, places.sizes, strict=True):
         if size < FEWEST_FOR_GENES:
             raise BMWError(f"A comparison takes {FEWEST_FOR_GENES} cells in each place. {name} has {size}.")

@@ -1,5 +1,1 @@
 """The Genes tab: which genes are worth a look, where each is expressed, and what was fitted for it."""
-
-from bmw_explorer.views.genes.view import GenesView
-
-__all__ = ["GenesView"]

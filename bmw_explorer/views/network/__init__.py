@@ -1,5 +1,1 @@
 """The gene network and its checks."""
-
-from bmw_explorer.views.network.view import NetworkView
-
-__all__ = ["NetworkView"]
