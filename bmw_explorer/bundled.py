@@ -9,5 +9,7 @@ ASSETS = _ROOT / "assets"
 MANUAL = _ROOT / "docs"
 SAMPLE_SECTION = _ROOT / "sample_data" / "simulated_lobes.h5ad"
 SAMPLE_SHAPES = _ROOT / "sample_data" / "simulated_fold.geojson"
+# The section of the walk-through, which has stray transcripts and no labels.
+SPILL_SAMPLE = _ROOT / "sample_data" / "simulated_spill.h5ad"
 # The sample that saved work of format 1 refers to.
 FIRST_SAMPLE = _ROOT / "sample_data" / "simulated_fold.h5ad"

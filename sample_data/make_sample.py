@@ -25,6 +25,7 @@ MODULES = {
 }
 # Each type's share of the cells, and its size beside the usual one.
 CELL_TYPES = {"Neuron": (0.45, 1.4), "Glia": (0.35, 0.7), "Vessel": (0.2, 0.8)}
+SPILL_TYPES = ("Neuron", "Glia", "Vessel", "Immune")
 
 
 def make_sample() -> tuple[ad.AnnData, dict]:
@@ -84,6 +85,44 @@ def make_fold(seed: int = 7) -> tuple[ad.AnnData, dict]:
     about = {"simulated": True, "suggested_hold_out": HELD_OUT, "spatial_units": "µm"}
     section = ad.AnnData(counts, obs=cells, var=genes, obsm={"spatial": xy}, uns=about)
     return section, _shapes(fissure)
+
+
+def make_spill() -> ad.AnnData:
+    """The walk-through's section: four types without labels, whose transcripts stray into their neighbours.
+
+    Each cell takes a random part of each near neighbour's transcripts, as a wrong outline would give it.
+    """
+    rng = np.random.default_rng(9)
+    fissure = _fissure()
+    tissue = _tissue(fissure)
+    xy = _cells(tissue, rng)
+    walk, cells = _walk(xy, fissure), len(xy)
+    leanings = np.column_stack([0.8 * _field(walk, 12, rng) for _ in SPILL_TYPES])
+    types = (leanings + rng.gumbel(size=leanings.shape)).argmax(axis=1)
+    stress = 0.35 * _field(walk, 8, rng) + 0.4 * rng.normal(size=cells)
+    # In the right lobe the two genes vary as much, but each on its own.
+    pair = 0.5 * rng.normal(size=(2, cells))
+    pair[1] = np.where(_bank(xy, fissure, walk) < 0, *pair)
+    rates = {
+        f"sim{name}{letter}": np.where(types == index, 14.0, 0.1)
+        for index, name in enumerate(SPILL_TYPES)
+        for letter in "ABCD"
+    }
+    rates |= {f"simStress{letter}": 7 * np.exp(stress) for letter in "ABCD"}
+    rates |= {f"simPair{letter}": 10 * np.exp(logs) for letter, logs in zip("AB", pair, strict=True)}
+    rates |= {f"simSolo{letter}": 7 * np.exp(0.25 * _field(walk, 20, rng)) for letter in "ABCDEFGH"}
+    silent = ["simSilent", *(f"NegPrb{number}" for number in range(1, 6))]
+    rates |= dict.fromkeys(silent, np.full(cells, 0.05))
+    own = np.column_stack(list(rates.values())) * rng.lognormal(0, 0.3, (cells, 1))
+    neighbours = cKDTree(xy).query(xy, k=range(2, 7))[1]
+    strays = np.einsum("ik,ikg->ig", rng.gamma(0.4, 0.1, neighbours.shape), own[neighbours])
+    return ad.AnnData(
+        rng.poisson((own + strays).round(4)).astype(np.int16),
+        obs=pd.DataFrame(index=[f"cell_{number}" for number in range(cells)]),
+        var=pd.DataFrame(index=list(rates)),
+        obsm={"spatial": xy},
+        uns={"simulated": True, "spatial_units": "µm"},
+    )
 
 
 def _fissure() -> shapely.LineString:
@@ -180,11 +219,16 @@ def _shapes(fissure: shapely.LineString) -> dict:
     }
 
 
-if __name__ == "__main__":
-    section, shapes = make_sample()
+def _write(section: ad.AnnData, name: str) -> None:
     for table in (section.obs, section.var):
         table.index = table.index.astype(object)
-        for name in table:
-            table[name] = table[name].cat.rename_categories(table[name].cat.categories.astype(object))
-    section.write_h5ad(Path(__file__).with_name("simulated_lobes.h5ad"), compression="gzip")
+        for column in table:
+            table[column] = table[column].cat.rename_categories(table[column].cat.categories.astype(object))
+    section.write_h5ad(Path(__file__).with_name(name), compression="gzip")
+
+
+if __name__ == "__main__":
+    section, shapes = make_sample()
+    _write(section, "simulated_lobes.h5ad")
+    _write(make_spill(), "simulated_spill.h5ad")
     Path(__file__).with_name("simulated_fold.geojson").write_text(json.dumps(shapes) + "\n")

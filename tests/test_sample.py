@@ -7,8 +7,8 @@ import shapely
 from scipy.spatial import cKDTree
 
 import bmw_explorer
-from bmw_explorer.bundled import FIRST_SAMPLE, SAMPLE_SECTION, SAMPLE_SHAPES
-from sample_data.make_sample import HELD_OUT, make_fold, make_sample
+from bmw_explorer.bundled import FIRST_SAMPLE, SAMPLE_SECTION, SAMPLE_SHAPES, SPILL_SAMPLE
+from sample_data.make_sample import HELD_OUT, make_fold, make_sample, make_spill
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +26,7 @@ def test_the_files_are_the_functions_output(sample):
     assert stored.uns["simulated"]
     assert list(stored.uns["suggested_hold_out"]) == section.uns["suggested_hold_out"]
     assert json.loads(SAMPLE_SHAPES.read_text()) == shapes
+    np.testing.assert_array_equal(ad.read_h5ad(SPILL_SAMPLE).X, make_spill().X)
 
 
 def test_neighbourhoods_cross_the_fissure_where_expression_jumps(sample):
@@ -47,7 +48,7 @@ def test_the_first_sample_stays_for_the_work_that_was_saved_on_it():
 
 @pytest.mark.slow
 def test_adjusting_for_the_types_removes_their_markers_links_and_keeps_the_true_one():
-    """With the settings that the page opens on, as the walk-through has it."""
+    """With the settings that the page opens on."""
 
     def linked(**options):
         links = bmw_explorer.fit(SAMPLE_SECTION, shapes=SAMPLE_SHAPES, hold_out=HELD_OUT, **options).uns[

@@ -21,7 +21,11 @@ from bmw_explorer.shapes import Shapes
 
 LOCAL_USER = "local"
 # By what saved work calls each. Their paths change with every installation.
-SAMPLES = {"": bundled.FIRST_SAMPLE, "sample:lobes": bundled.SAMPLE_SECTION}
+SAMPLES = {
+    "": bundled.FIRST_SAMPLE,
+    "sample:lobes": bundled.SAMPLE_SECTION,
+    "sample:spill": bundled.SPILL_SAMPLE,
+}
 REFUSAL = "This server does not answer to that host name. Its operator can allow it with --allow-host."
 PROXY_HEADERS = {"forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip"}
 Held = TypeVar("Held")

@@ -90,7 +90,7 @@ def _read(path: Path, options: ReadOptions, within: tuple[Path, ...] | None) -> 
     if is_result(path):
         return _open_result(path, within)
     section = read_section(path, options, within=within)
-    if path not in SAMPLES.values():
+    if path not in (bundled.FIRST_SAMPLE, bundled.SAMPLE_SECTION):
         gene = first_gene(section)
         # The cells' sizes are remembered, and are better worked out here than on the page's thread.
         shown_values(section, gene, Settings().transform)

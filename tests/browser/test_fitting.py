@@ -149,7 +149,7 @@ def test_strays_own_counts_doubted_labels_and_the_background(dashboard):
     assert own["mean"] < measured["mean"]
     dashboard.press("Strays")
     assert 1 < dashboard.maps(1, "Stray share")[0]["mean"] < 30
-    expect(dashboard.page.get_by_title(re.compile("in <b>glia</b> came from neuron"))).to_be_visible()
+    expect(dashboard.page.get_by_title("in <b>glia</b> came from neuron")).to_be_visible()
     dashboard.screenshot("strays")
     dashboard.press("Doubted labels")
     key = dashboard.maps(1, "Doubted labels")[0]["key"]

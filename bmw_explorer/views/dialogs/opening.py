@@ -77,6 +77,7 @@ class OpenDialog(Dialog):
         by_path.visible = not visitor.confined or visitor.site.data_folder is not None
         upload = Upload(store, store.open, self.store.source.refuse, "Upload a file", margin=(4, 4, 4, 10))
         sample = button("Open the simulated sample", partial(store.open, bundled.SAMPLE_SECTION), "science")
+        spill = button("Open the walk-through's", partial(store.open, bundled.SPILL_SAMPLE), "school")
         self._status = pn.Column(sizing_mode="stretch_width", margin=0)
         self._folders = FolderList(visitor, self._show_path, store.open)
         self._recent = pmui.MenuList(
@@ -87,7 +88,7 @@ class OpenDialog(Dialog):
         self._recent.on_click(lambda item: self.keeper.resume(item["work"]))
         watch_now(store, self._show_status, "source.question", "source.problem", "source.opening")
         several = button("Several sections…", self._show_atlas, "collections")
-        ways = pn.Row(upload, sample, several, margin=0)
+        ways = pn.Row(upload, sample, spill, several, margin=0)
         return [
             self._status,
             markup(line(FORMATS)),
