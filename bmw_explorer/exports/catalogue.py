@@ -22,6 +22,7 @@ from bmw_explorer.presentation.link_checks import CHECKS, LinkCheck, checked_tab
 from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, network_caveats, shown_summary
 from bmw_explorer.presentation.network import LinkFilter, Network, network_of
 from bmw_explorer.presentation.raster import Span
+from bmw_explorer.presentation.wording import prediction_parts
 from bmw_explorer.results.result import Result
 
 if TYPE_CHECKING:
@@ -40,15 +41,17 @@ class Catalogue:
         return network_of(self.result, measure, self.references.known_pairs)
 
     def maps(self, gene: str) -> Plot:
-        title = f"Posterior maps of {gene}"
+        title, shown = f"Posterior maps of {gene}", "pattern without measurement noise"
+        if result_layers.has_levels(self.result):
+            shown = "level: its pattern without counting noise, whatever each cell's total count"
         if gene in self.result.mapped_genes:
             sparse = gene in self.result.too_sparse_genes
             title += ", with too little to go on" if sparse else ", mapped from the fit"
         return self.plot(
             f"maps_{gene}",
             title,
-            "The second map is the gene's pattern without measurement noise. Where it is hatched the "
-            "fit saw no value, so it is a prediction.",
+            f"The second map is the gene's {shown}. Where it is hatched the fit saw no value, so it is a "
+            "prediction.",
             self.drawn(lambda: result_layers.posterior_layers(self.result, gene)),
             lambda: tables.map_table(self.result, gene),
             [gene],
@@ -69,7 +72,7 @@ class Catalogue:
             f"cokriging_{gene}",
             f"Predictions of held-out {gene}",
             "The first map is the truth. In the others, the values inside the dashed outline are one "
-            "method's predictions. All share one colour scale.",
+            f"method's predictions. All share one colour scale. {prediction_parts(self.result)}",
             self.drawn(lambda: result_layers.comparison_layers(self.result, gene, ("one_gene", "ridge"))),
             lambda: tables.prediction_table(self.result, gene),
             [gene],
@@ -99,7 +102,7 @@ class Catalogue:
             "error_reduction",
             "Error in the hold-out",
             "The fall in mean squared error against a fit of the gene alone; higher is better. Lines are 90% "
-            "intervals from resampling spatial blocks.",
+            f"intervals from resampling spatial blocks. {prediction_parts(self.result)}",
             charts.reduction_chart,
             lambda: tables.ranking_table(self.result),
         )

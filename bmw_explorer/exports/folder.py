@@ -16,7 +16,7 @@ from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.graphml import result_graphml
 from bmw_explorer.exports.link_plots import LinkPlots
-from bmw_explorer.exports.methods import CITATION, methods_paragraph
+from bmw_explorer.exports.methods import CITATION, methods_paragraphs
 from bmw_explorer.exports.plot import file_stem
 from bmw_explorer.exports.report import report_html
 from bmw_explorer.exports.stray_plots import stray_plots
@@ -97,7 +97,8 @@ def exported_files(
     yield from repeat.input_files(result).items()
     yield "repeat.sh", f"{repeat.command(result)}\n".encode()
     yield "repeat.py", repeat.python_lines(result).encode()
-    yield "methods.txt", f"{methods_paragraph(result, catalogue.references)}\n\n{CITATION}\n".encode()
+    methods = "\n\n".join([*methods_paragraphs(result, catalogue.references), CITATION])
+    yield "methods.txt", f"{methods}\n".encode()
     yield "report.html", report_html(catalogue, genes, monitor.part(0.05, 0.3, "Writing the report"))
     yield from _figures(catalogue, genes, formats, dpi, monitor)
 

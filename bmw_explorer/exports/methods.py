@@ -1,68 +1,158 @@
-"""A methods paragraph that says what was done for one result, and credits the method."""
+"""The methods text: what was done for one result, in words for a paper. Every sentence is read from it."""
 
 import numpy as np
 
+from bmw_explorer.analysis import clusters
+from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.analysis.link_summaries import judged_links
 from bmw_explorer.analysis.modules import modules_of
 from bmw_explorer.analysis.references import References
 from bmw_explorer.names import counted
+from bmw_explorer.presentation import stray_tables
 from bmw_explorer.results.result import Result
-from bmw_explorer.shapes import with_role
+from bmw_explorer.shapes import REGIONS, with_role
 
 CITATION = (
     "Debangan Dey, Alokesh Manna and Christopher J. Geoga. Bigraphical Matérn–Whittle (BMW) Processes for "
     "Fast Inference of Big Multivariate Spatial Data on General Domains."
 )
 TRANSFORMS = {
-    "none": "Values were used as given.",
-    "log1p": "Values were transformed as log(1 + x).",
-    "normalize-log1p": "Counts were normalised for each cell's total and transformed as log(1 + x).",
+    "none": "values were used as given",
+    "log1p": "values were transformed as log(1 + x)",
+    "normalize-log1p": "each cell's values were scaled to the median total and transformed as log(1 + x)",
 }
-MODELS = {
-    "counts": "We used the program's counts model. Each count was compared with its expectation given the "
-    "cell's size, and the negative binomial Pearson residuals were modelled, with the direction lost to "
-    "estimating the size replaced by a seeded draw. The process extends the published one with a nugget for "
-    "each gene and a same-cell coefficient on each link. Expected counts and their intervals came from a "
-    "negative binomial regression on its predictions.",
-    "paper": "We used the published model, with one nugget and one coefficient on each link.",
-    "tissue": "We used the program's tissue model, which extends the published one with a nugget for each "
-    "gene and a same-cell coefficient on each link.",
-}
+EXTENSION = (
+    "The process extends the published one with a nugget for each gene and a same-cell coefficient on each "
+    "link."
+)
 
 
-def methods_paragraph(result: Result, references: References | None = None) -> str:
-    cells, genes = result.adata.n_obs, len(result.modelled_genes)
-    kind = "a simulated section" if result.info["source"]["simulated"] else "the section"
-    sentences = [
-        f"The expression of {genes:,} genes in {cells:,} cells of {kind} was modelled as a bigraphical "
-        f"Matérn–Whittle process (Dey, Manna and Geoga) with BMW Explorer {result.info['package_version']}.",
-        _transform(result),
-        _neighbourhood(result),
-        MODELS[result.model],
-        _adjustment(result),
-        _mapped(result),
-        _estimation(result),
-        _links(result),
-        _modules(result),
-        _references(result, references or References()),
-        _hold_out(result),
-        _missing(result),
-        f"The random seed was {result.settings.seed}.",
+def methods_paragraphs(result: Result, references: References | None = None) -> list[str]:
+    """On the model, the cell types, the links, and the maps and predictions."""
+    paragraphs = [
+        [_opening, _model, _neighbourhood, _estimation, _missing, _seed],
+        [_clusters, _strays, _given, _background],
+        [_links, _modules, lambda result: _references(result, references or References())],
+        [_maps, _mapped, _hold_out],
     ]
-    return " ".join(filter(None, sentences))
+    texts = (" ".join(filter(None, (sentence(result) for sentence in each))) for each in paragraphs)
+    return [text for text in texts if text]
 
 
-def _transform(result: Result) -> str:
-    text = TRANSFORMS[str(result.info["transform"])]
-    if result.model == "counts" and result.info["transform"] != "none":
-        return f"For maps and scores, {text[0].lower()}{text[1:]}"
-    return text
+def _opening(result: Result) -> str:
+    genes = counted(len(result.modelled_genes), "gene")
+    if any("most spatially variable" in note for note in result.notes):
+        genes += ", chosen by their spatial variance,"
+    simulated = " of a simulated section" if result.info["source"]["simulated"] else ""
+    return (
+        f"The expression of {genes} in {result.adata.n_obs:,} cells{simulated} was modelled as a bigraphical "
+        f"Matérn–Whittle process (Dey, Manna and Geoga) with BMW Explorer {result.info['package_version']}."
+    )
 
 
-def _adjustment(result: Result) -> str:
-    if not result.adjusted_for:
-        return "No annotation was adjusted for, so links may reflect cell types."
-    return f"The effects of {_quoted(result.adjusted_for)} on each gene were taken out first."
+def _model(result: Result) -> str:
+    if result.model != "counts":
+        published = "We used the published model, with one nugget and one coefficient on each link."
+        transform = TRANSFORMS[str(result.info["transform"])]
+        return f"{transform[0].upper()}{transform[1:]}. {published if result.model == 'paper' else EXTENSION}"
+    kinds = np.shape(result.adata.obsm.get("bmw_level_factor", [[1]]))[1]
+    return (
+        "The process described each count's negative binomial Pearson residual, given the cell's size"
+        f"{', which was measured for each kind of feature' if kinds > 1 else ''}; the direction lost to "
+        f"estimating the size was replaced by a seeded draw. {EXTENSION}"
+    )
+
+
+def _seed(result: Result) -> str:
+    return f"The random seed was {result.settings.seed}."
+
+
+def _clusters(result: Result) -> str:
+    if CLUSTERS not in (*result.adjusted_for, result.cell_types, result.info.get("compared_by")):
+        return ""
+    blind = ", without the held-out values" if result.held_out_genes else ""
+    named = ", and the clusters were then named" if result.settings.named_clusters else ""
+    return (
+        f"Cells were clustered by the Leiden algorithm (scanpy, resolution {clusters.RESOLUTION:g}) on their "
+        f"{clusters.NEIGHBOURS} nearest neighbours in up to {clusters.COMPONENTS} principal components of "
+        f"expression{blind}{named}."
+    )
+
+
+def _strays(result: Result) -> str:
+    if not stray_tables.has_strays(result):
+        return ""
+    obs, doubted = result.adata.obs, stray_tables.is_doubted(result)
+    unlabelled = int(obs["bmw_given_type"].isna().sum())
+    text = (
+        "To allow for errors of segmentation, each cell's counts were modelled as a Poisson-gamma mixture of "
+        f"the profile of its own type ({obs['bmw_given_type'].nunique():,} types, from "
+        f"{_named([result.cell_types])}) and those of other types, weighted by their presence around it. On "
+        f"average {obs['bmw_stray_share'].mean():.1%} of a cell's transcripts were attributed to other "
+        f"types, and {counted(doubted.sum(), 'label')} ({doubted.mean():.1%}) replaced by a likelier one"
+    )
+    if unlabelled:
+        text += f"; {counted(unlabelled, 'cell')} without a label got the likeliest"
+    text += (
+        ". Links were sought given the corrected types, in counts from which the stray part, under one fixed "
+        "draw from its posterior, had been subtracted, and whose remaining noise had been rescaled to that "
+        "of the cell's own part."
+    )
+    if "removed_links" in result.info:
+        removed = len(result.info["removed_links"])
+        text += f" Judged by partial correlations, the correction removed {counted(removed, 'link')}."
+    return f"{text} A neighbour that truly induces its whole profile in a cell cannot be told from spill."
+
+
+def _given(result: Result) -> str:
+    names = [
+        name for name in result.adjusted_for if not (result.strays_removed and name == result.cell_types)
+    ]
+    mixed = result.model == "counts"
+    amounts = [name for name in names if mixed and name not in result.adata.obs]
+    sentences = []
+    if amounts:
+        sentences.append(
+            f"Each spot was taken as a mixture of the types, in the amounts of {_named(amounts)}."
+        )
+    if annotations := [name for name in names if name not in amounts]:
+        sentences.append(
+            f"Each gene was {'also ' * result.strays_removed}adjusted for {_named(annotations)}."
+        )
+    if result.strays_removed:
+        return " ".join(sentences)
+    if not names:
+        return "No annotation was adjusted for, so links may reflect cell types and stray transcripts."
+    return " ".join([*sentences, "Stray transcripts were not removed, and may account for some links."])
+
+
+def _named(names: list[str]) -> str:
+    derived = {CLUSTERS: "the clusters", REGIONS: "the drawn regions"}
+    return " and ".join(derived.get(name, f"'{name}'") for name in names)
+
+
+def _background(result: Result) -> str:
+    if "background" not in result.info:
+        return ""
+    background, low = result.info["background"], len(stray_tables.genes_at_background(result))
+    return (
+        f"The {background['controls']:,} {background['kind']} averaged {background['per_cell']:.2g} counts "
+        f"each in a cell. The mean count of {counted(low, 'gene') if low else 'no gene'} lay within their "
+        f"range (up to {background['ceiling']:.2g}){'; no gene was excluded for that' if low else ''}."
+    )
+
+
+def _maps(result: Result) -> str:
+    if result.model != "counts":
+        return "Maps show the posterior mean of each gene's field."
+    shown = "the posterior mean of a count's transform"
+    if "bmw_level" in result.adata.layers:
+        shown = "each gene's level, log(1 + its expected count at a typical cell's depth)"
+    return (
+        "Expected counts came from a negative binomial regression on predictions from the gene's nearby "
+        f"values and from the other genes. Maps show {shown}"
+        f"{', stray transcripts included' if result.strays_removed else ''}."
+    )
 
 
 def _mapped(result: Result) -> str:
@@ -74,10 +164,6 @@ def _mapped(result: Result) -> str:
     )
 
 
-def _quoted(names: list[str]) -> str:
-    return " and ".join(f"'{name}'" for name in names)
-
-
 def _neighbourhood(result: Result) -> str:
     settings = result.settings
     text = f"Each cell was joined to its {settings.neighbours} nearest neighbours"
@@ -85,6 +171,8 @@ def _neighbourhood(result: Result) -> str:
         text += " in three dimensions"
     if settings.longest_edge is not None:
         text += f" within {settings.longest_edge:g} {result.info['source']['units'] or 'units'}"
+    else:
+        text += " within five times the usual distance to the last of them"
     barriers = ["a drawn barrier"] if with_role(result.shapes, "barrier") else []
     if settings.barrier_column:
         barriers.append(f"a border of the annotation '{settings.barrier_column}'")
@@ -120,7 +208,9 @@ def _links(result: Result) -> str:
 
 def _probabilities(result: Result) -> str:
     if "sampler" not in result.info:
-        return "For the verdicts alone, probabilities were estimated from those by empirical Bayes."
+        return (
+            "For the verdicts alone, probabilities were estimated from the links' values by empirical Bayes."
+        )
     sampler, given = result.info["sampler"], result.settings.edge_prior
     measured, text = sampler.get("links") == "measured", ""
     if measured:
@@ -148,7 +238,7 @@ def _verdicts(result: Result) -> str:
     counts = judged_links(result)["verdict"].value_counts()
     text = (
         f"A link was called firm ({counts.get('firm', 0):,}) if its probability was at least 0.95 and its "
-        "value at least 0.05 in size and three standard errors from zero, and otherwise tentative "
+        "value at least 0.05 in size and 3 standard errors from zero, and otherwise tentative "
         f"({counts.get('tentative', 0):,}) if its probability was at least 0.5."
     )
     if "foreign_share" in result.links and result.links["foreign_share"].notna().any():
@@ -164,19 +254,23 @@ def _groups(result: Result) -> str:
         return ""
     depth = ", at their average depth," if "bmw_expected" in result.adata.layers else ""
     return (
-        f"Links were compared between the groups of '{result.info['compared_by']}'{depth} by Welch's test on "
-        "Fisher's scale, at a 5% false discovery rate (Benjamini and Hochberg)."
+        f"Links were compared between the groups of {_named([result.info['compared_by']])}{depth} by Welch's "
+        "test on Fisher's scale, at a 5% false discovery rate (Benjamini and Hochberg). The test describes "
+        "this section, whose cells are no biological replicates."
     )
 
 
 def _modules(result: Result) -> str:
-    if not modules_of(result).count:
+    if not (count := modules_of(result).count):
         return ""
-    text = "Modules were found by average linkage of the genes' correlations along probable positive links."
+    text = (
+        f"Average linkage of the genes' correlations along probable positive links gave "
+        f"{counted(count, 'module')}."
+    )
     if missing := len(result.info.get("missing_types", ())):
         text += (
-            f" Of these, {missing:,} {'was' if missing == 1 else 'were'} high in at most 5% of the cells "
-            "and in no labelled type, and may mark a type that the labels lack."
+            f" In {missing:,}, the genes were high together in at most 5% of the cells and in no labelled "
+            "type, which may mark a type that the labels lack."
         )
     return text
 
@@ -206,12 +300,14 @@ def _hold_out(result: Result) -> str:
     design = f"the values of {named} in {cells:,} cells were withheld from the fit and then predicted"
     if result.settings.in_turn:
         design = f"{cells:,} cells were withheld from the fit, and {named} predicted there in turn"
-    caveat = ""
     if result.model == "counts":
-        design += ", by the process together with a ridge regression on the other genes' log counts"
-    if result.adjusted_for:
-        caveat = (
-            " All got the same annotations; if the withheld values helped to make those, it is not blind."
+        design += ", by the process together with an added ridge regression on the other genes' log counts"
+    transform = TRANSFORMS[str(result.info["transform"])]
+    caveat = f" For scoring, {transform}." if result.model == "counts" else ""
+    if set(result.adjusted_for) - {CLUSTERS}:
+        caveat += (
+            " All methods got the same annotations; if the withheld values helped to make those, the test is "
+            "not blind."
         )
     return (
         f"To test prediction, {design}. A one-gene spatial fit, ridge regression on the other genes and a "

@@ -1,7 +1,7 @@
 """The command, and the Python lines, that repeat a fit from its input and the exported files."""
 
 import shlex
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -33,12 +33,12 @@ def command(result: Result) -> str:
     """For a POSIX shell, in the folder of `input_files`."""
     words = ["bmw-explorer", "fit", _input(result), "--out", "repeated.h5ad"]
     words += ["--shapes", SHAPES_FILE] if result.shapes else []
-    return shlex.join([*words, *read_flags(result.section.options), *fit_flags(result.settings)])
+    return shlex.join([*words, *read_flags(_reading(result)), *fit_flags(result.settings)])
 
 
 def python_lines(result: Result) -> str:
     options: dict[str, Any] = {"shapes": SHAPES_FILE} if result.shapes else {}
-    for chosen in (result.section.options, result.settings):
+    for chosen in (_reading(result), result.settings):
         values = {spec.name: (getattr(chosen, spec.name), spec.default) for spec in fields(chosen)}
         options |= {name: value for name, (value, default) in values.items() if value != default}
     if "named_clusters" in options:
@@ -88,6 +88,12 @@ def read_flags(options: ReadOptions) -> list[str]:
 def _flag_with(option: str, value: str) -> list[str]:
     """A value that starts with a dash would be taken for a flag, unless it is joined to its own."""
     return [f"{flag(option)}={value}"] if value.startswith("-") else [flag(option), value]
+
+
+def _reading(result: Result) -> ReadOptions:
+    """Releases that knew no cell types took X unless told otherwise, even with the counts in a layer."""
+    options = result.section.options
+    return options if "cell_types" in result.info else replace(options, layer=options.layer or "X")
 
 
 def _input(result: Result) -> str:

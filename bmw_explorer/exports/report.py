@@ -14,7 +14,7 @@ from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.link_plots import LinkPlots
-from bmw_explorer.exports.methods import CITATION, methods_paragraph
+from bmw_explorer.exports.methods import CITATION, methods_paragraphs
 from bmw_explorer.exports.plot import Plot
 from bmw_explorer.exports.stray_plots import stray_plots
 from bmw_explorer.presentation import link_wording, module_wording, stray_tables
@@ -65,7 +65,6 @@ def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | N
         known="" if known is None else module_wording.known_summary(result, network, known),
         stray_plots=stray_plots(catalogue, genes),
         strays=_strays(result),
-        background=stray_tables.background_sentence(result),
         gene_plots=catalogue.of_genes(genes),
         caveats=network_caveats(result),
         verdicts=link_wording.verdicts_sentence(network),
@@ -76,7 +75,7 @@ def report_html(catalogue: Catalogue, genes: Sequence[str], monitor: Monitor | N
         else module_wording.enrichment_summary(gene_sets.enrichment(result)),
         identifiers=pd.DataFrame(result.id_of.items(), columns=["Gene", "Identifier"]),
         settings=_settings(result),
-        methods=methods_paragraph(result, catalogue.references),
+        methods=methods_paragraphs(result, catalogue.references),
         citation=CITATION,
         command=repeat.command(result),
         python=repeat.python_lines(result),

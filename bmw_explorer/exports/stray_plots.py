@@ -1,4 +1,4 @@
-"""The plots of stray transcripts and doubted labels."""
+"""The plots of stray transcripts, doubted labels and the background."""
 
 from __future__ import annotations
 
@@ -13,16 +13,18 @@ from bmw_explorer.exports.maps import layer_table
 from bmw_explorer.exports.plot import PAGE_WIDTH, Plot, new_figure
 from bmw_explorer.names import shortened
 from bmw_explorer.presentation import result_layers, stray_tables
+from bmw_explorer.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def stray_plots(catalogue: Catalogue, genes: Sequence[str]) -> list[Plot]:
-    """None for a fit that removed no strays. Own counts are drawn for those of `genes` that were modelled."""
+    """Those that the result has. Own counts are drawn for those of `genes` that were modelled."""
     result = catalogue.result
+    background = [_background(catalogue)] if "background" in result.info else []
     if not stray_tables.has_strays(result):
-        return []
+        return background
     maps = catalogue.plot(
         "strays",
         "Stray transcripts and doubted labels",
@@ -39,7 +41,49 @@ def stray_plots(catalogue: Catalogue, genes: Sequence[str]) -> list[Plot]:
         lambda _: _leak_chart(stray_tables.leak_matrix(result)),
         lambda: result.info["strays"],
     )
-    return [maps, leaks, *(_own_counts(catalogue, gene) for gene in genes if gene in result.modelled_genes)]
+    own = [_own_counts(catalogue, gene) for gene in genes if gene in result.modelled_genes]
+    return [maps, leaks, *own, *background]
+
+
+def _background(catalogue: Catalogue) -> Plot:
+    result = catalogue.result
+    return catalogue.chart(
+        "background",
+        f"Genes against the {result.info['background']['kind']}",
+        stray_tables.background_sentence(result),
+        _background_chart,
+        lambda: _background_table(result),
+    )
+
+
+def _background_table(result: Result) -> pd.DataFrame:
+    """The modelled genes, the scarcest first."""
+    genes, background = result.modelled_genes, result.info["background"]
+    table = pd.DataFrame(
+        {
+            "gene": genes,
+            "mean_count": [np.nanmean(result_layers.measured_counts(result, gene).values) for gene in genes],
+            "above_background": ~genes.isin(stray_tables.genes_at_background(result)),
+            "controls_mean": background["per_cell"],
+            "controls_ceiling": background["ceiling"],
+        }
+    )
+    return table.sort_values("mean_count", kind="stable", ignore_index=True)
+
+
+def _background_chart(table: pd.DataFrame) -> Figure:
+    figure = new_figure(4.6, 2.8)
+    axes = figure.add_subplot(xlabel="Modelled genes, by rank", ylabel="Mean count in a cell", yscale="log")
+    for above, genes in table.groupby("above_background"):
+        name, colour = ("Higher", "#1f6f8b") if above else ("No higher", "#d55e00")
+        axes.scatter(genes.index + 1, genes["mean_count"], 8, colour, label=f"{name} ({len(genes):,})")
+    for column, name, dashes in (("ceiling", "upper limit", "-"), ("mean", "mean", ":")):
+        axes.axhline(table[f"controls_{column}"][0], c="0.3", lw=0.8, ls=dashes, label=f"Controls' {name}")
+    # The default labels are written as mathematics, which is switched off to keep names as text.
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelleft=False)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
 
 
 def _own_counts(catalogue: Catalogue, gene: str) -> Plot:

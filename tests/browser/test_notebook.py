@@ -24,6 +24,7 @@ def run(tmp_path, monkeypatch):
     def execute(code):
         client.nb.cells.append(nbformat.v4.new_code_cell(code))
         outputs = client.execute_cell(client.nb.cells[-1], len(client.nb.cells) - 1).outputs
+        assert all(len(str(output)) < 5000 or "image/png" in output.get("data", {}) for output in outputs)
         assert not re.search("Traceback|Task was destroyed", str(outputs)), outputs
         return outputs
 
@@ -48,6 +49,8 @@ def test_from_scanpy_to_a_fit_in_the_page_and_back(run, visit):
 
     page = visit(url)
     page.maps()
+    # Whatever a page writes goes to the cell that is running, or else to the one that started the server.
+    assert run(f"import urllib.request; _ = urllib.request.urlopen({url!r}).read()") == []
     page.take("Barrier")
     page.click((0.5, 0.2), (0.5, 0.8))
     page.press("Finish")

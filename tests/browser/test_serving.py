@@ -31,7 +31,7 @@ def start(tmp_path):
     servers = []
 
     def start(*arguments, **options):
-        servers.append(Server(tmp_path / "home", *arguments, **options))
+        servers.append(Server(tmp_path / "home", *arguments, **{"fork": True, **options}))
         return servers[-1]
 
     yield start
@@ -72,7 +72,9 @@ def use_every_tab(dashboard):
     return dashboard.maps(4, "Gamma")[1]
 
 
-def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(start, visit, tmp_path):
+def test_work_survives_a_reload_and_every_tab_works_for_a_second_visitor_and_after_a_crash(
+    start, visit, tmp_path
+):
     def saved(text):
         return any(text in path.read_text() for path in server.home.rglob("work.json"))
 
@@ -88,7 +90,8 @@ def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(s
     first.maps(1, "Set 1")
     first.press("Fit")
     first.see("Fit 1: finished")
-    before = use_every_tab(first)
+    first.tab("Maps")
+    before = first.maps(4, "Gamma")[1]
     messages = []
     first.page.on(
         "websocket", lambda socket: socket.on("framereceived", lambda text: messages.append(str(text)))
@@ -96,7 +99,7 @@ def test_every_tab_works_after_a_reload_for_a_second_visitor_and_after_a_crash(s
     first.reload()
     # Were the tab in front to come after the section, it would undo a click that was made in between.
     assert '"attr":"active"' in next(text for text in messages if "Fit 1: finished" in text)
-    use_every_tab(first)
+    assert first.maps(4, "Gamma")[1]["high"] == before["high"]
 
     second = visit(server.url)
     second.see("Your last work is saved: waves, 1 shape, 1 fit")
@@ -135,7 +138,7 @@ def test_panel_serve_opens_a_result_file_and_then_a_batch_folder(start, visit, t
         port = probe.getsockname()[1]
     origins = [f"--allow-websocket-origin={name}:{port}" for name in ("localhost", "lab.example")]
     command = ("panel", "serve", script, "--address", "127.0.0.1", *origins)
-    server = start("--args", tmp_path / "batch" / "one.h5ad", command=command, port=port)
+    server = start("--args", tmp_path / "batch" / "one.h5ad", command=command, port=port, fork=False)
     hosts = {"other.example": 403, f"lab.example:{port}": 200, "lab.example.other.example": 403}
     assert {host: status(server, "/app", host) for host in hosts} == hosts
     dashboard = visit(server.url)
@@ -150,14 +153,15 @@ def test_a_shared_server_confines_paths_and_keeps_visitors_apart(start, visit, t
     (tmp_path / "data").mkdir()
     written(simulated(), tmp_path / "data" / "offered.h5ad")
     written(simulated(), tmp_path / "private.h5ad")
-    server = start("--data-folder", tmp_path / "data", "--allow-host", "lab.example")
+    server = start("--data-folder", tmp_path / "data", "--allow-host", "https://lab.example/bmw")
     for route in ("/", "/metadata", "/autoload.js?bokeh-autoload-element=a", "/static/js/bokeh.min.js"):
         assert status(server, route, f"other.example:{server.port}") == 403
     assert [status(server, "/metadata", host) for host in ("localhost:9", "lab.example")] == [200, 200]
     first = visit(server.url)
     first.open_path("../private.h5ad")
     first.see("opens paths in its data folder only")
-    first.type("Path", "offered.h5ad")
+    expect(first.page.get_by_text("Up one folder")).to_have_count(0)
+    first.see("offered.h5ad").click()
     first.maps(title="Alpha")
     first.take("Hold-out box")
     first.drag((0.4, 0.3), (0.6, 0.7))
@@ -168,7 +172,7 @@ def test_a_shared_server_confines_paths_and_keeps_visitors_apart(start, visit, t
     second.maps(title="simBankA")
     second.press("Open…")
     second.see("Open the simulated sample")
-    expect(second.page.get_by_text("offered")).to_have_count(0)
+    expect(second.page.get_by_text("Recent work").filter(visible=True)).to_have_count(0)
     first.page.reload()
     first.see("Hold-out 1")
 

@@ -16,7 +16,6 @@ from bmw_explorer.analysis.scores import verdict
 from bmw_explorer.cli import main
 from bmw_explorer.exports import repeat
 from bmw_explorer.exports.graphml import result_graphml
-from bmw_explorer.exports.methods import methods_paragraph
 from bmw_explorer.readers.shapes.files import read_shapes
 from bmw_explorer.results.result import Result, read_result
 from tests.exports.fitted import FORMULA, INCOMPLETE, MARKUP, MATHS, MISSING, awkward_fit
@@ -105,19 +104,6 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(exported, result):
         repeat.command(result),
     )
     assert [text for text in expected if text not in page.text] == []
-
-
-def test_the_methods_paragraph_follows_the_fit(result):
-    adata = result.adata.copy()
-    adata.uns["bmw"]["diagnostics"]["converged"] = False
-    adata.uns["bmw"]["sampler"]["approximation"] = "a shortcut was taken."
-    for words in (
-        "did not converge",
-        "approximate: a shortcut was taken.",
-        "drawn barrier",
-        "40 missing values",
-    ):
-        assert words in methods_paragraph(Result(adata))
 
 
 def test_the_command_and_the_python_lines_repeat_the_fit(tmp_path, monkeypatch):

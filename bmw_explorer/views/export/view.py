@@ -15,7 +15,7 @@ from bmw_explorer.exports import repeat
 from bmw_explorer.exports.catalogue import Catalogue, featured_genes
 from bmw_explorer.exports.folder import TABLES, exported_files, zipped
 from bmw_explorer.exports.graphml import result_graphml
-from bmw_explorer.exports.methods import CITATION, methods_paragraph
+from bmw_explorer.exports.methods import CITATION, methods_paragraphs
 from bmw_explorer.exports.plot import Plot, file_stem
 from bmw_explorer.exports.report import report_html
 from bmw_explorer.results.result import Result
@@ -146,8 +146,8 @@ class ExportView(Tab):
             + "".join(
                 f"<pre>{escape(code)}</pre>" for code in (repeat.command(result), repeat.python_lines(result))
             )
-            + line("Methods paragraph", "heading")
-            + line(methods_paragraph(result, references))
+            + line("Methods", "heading")
+            + "".join(map(line, methods_paragraphs(result, references)))
             + line(f"Please cite: {CITATION}", "hint")
         )
 
