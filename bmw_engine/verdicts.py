@@ -17,7 +17,9 @@ PROBABLE, SURE = 0.5, 0.95
 CLEAR, FAINT = 3.0, 0.05
 # A link within cells shows across them at up to this share of its size.
 ECHO = 0.5
-FOREIGN = 0.5
+# Strays link two genes in the cells that barely show them. A true link is about as strong in the others, or
+# stronger, since they have more counts.
+FOREIGN, AT_HOME = 0.5, 0.8
 PLACES = {
     "in_cell": "within cells",
     "across_cells": "between neighbouring cells",
@@ -29,7 +31,7 @@ def judge_links(links: pd.DataFrame, columns: int) -> pd.DataFrame:
     """For each row of `links` among so many `columns`: its `verdict`, the `reason`, and where it `holds`.
 
     `links` has `in_cell` and `across_cells`, each with `_low` and `_high`, as from `Fitted.links`. Where it
-    has no `probability`, that is worked out from these. `foreign_share` and `points_to` are used if they are
+    has no `probability`, that is worked out from these. The columns of `Fitted.foreign` are used if they are
     there. `holds` is "in_cell", "across_cells", "both" or, for no link, empty.
 
     >>> links = pd.DataFrame({"in_cell": [0.3, 0.01], "across_cells": 0.0})
@@ -57,6 +59,7 @@ def judge_links(links: pd.DataFrame, columns: int) -> pd.DataFrame:
 
     unlikely = probability < PROBABLE
     foreign = in_cell & (within > 0) & (_numbers(links, "foreign_share") > FOREIGN)
+    foreign &= ~(_numbers(links, "at_home") >= AT_HOME)
     rules = [
         (
             unlikely & (np.abs(estimates.values) > ndtri(0.95) * estimates.errors).any(axis=0),

@@ -72,7 +72,7 @@ class Strays:
 
 
 def foreign_table(tallies: Tallies, hidden: Hidden, pairs: np.ndarray, labels: object) -> pd.DataFrame:
-    """`foreign_share` and `points_to` for the (2, E) `pairs`, by the `labels` or else the fit's own types."""
+    """The table of `Fitted.foreign` for the (2, E) `pairs`, by the `labels` or else the fit's own types."""
     found, rows = tallies.separation, _some_rows(hidden)
     if labels is None and found is not None:
         names, types = found.names, found.types
@@ -82,9 +82,9 @@ def foreign_table(tallies: Tallies, hidden: Hidden, pairs: np.ndarray, labels: o
     rows = rows[types[rows] >= 0]
     counts = _seen(tallies.counts if found is None else found.own, hidden, rows)
     relative = foreign.relative_profiles(counts, types[rows], len(names))
-    shares = foreign.foreign_shares(tallies.residuals[rows], types[rows], relative, pairs)
+    shares, at_home = foreign.foreign_shares(tallies.residuals[rows], types[rows], relative, pairs)
     sources = np.where(shares > 0.5, foreign.likeliest_source(relative, types[rows], pairs), -1)
-    return pd.DataFrame({"foreign_share": shares, "points_to": _named(names, sources)})
+    return pd.DataFrame({"foreign_share": shares, "at_home": at_home, "points_to": _named(names, sources)})
 
 
 def _some_rows(hidden: Hidden) -> np.ndarray:

@@ -14,6 +14,8 @@ MOST_CELLS, MOST_GENES = 30_000, 1500
 FEWEST_CELLS = 20
 # A partial correlation counts as a link from this size, and from this many standard errors.
 LEAST_LINK, LEAST_ERRORS = 0.05, 5.0
+# A sum of products is clearly positive from this many standard errors.
+CLEAR = 3.0
 
 
 def relative_profiles(counts: np.ndarray, types: np.ndarray, count: int) -> np.ndarray:
@@ -35,38 +37,44 @@ def likeliest_source(relative: np.ndarray, types: np.ndarray, pairs: np.ndarray)
 def foreign_shares(
     residuals: np.ndarray, types: np.ndarray, relative: np.ndarray, pairs: np.ndarray
 ) -> np.ndarray:
-    """(E,) the part of Σ_i r_ia r_ib that comes from cells whose type is silent for both genes.
+    """(2, E): the part of Σ_i r_ia r_ib that comes from cells whose type is silent for both genes, and the
+    mean product at home, in the other cells, over that in the silent ones.
 
-    It is 0 unless that sum is clearly positive, since strays only make genes rise together.
+    Each is 0 unless its products are clearly positive, since strays only make genes rise together. The second
+    is given where the first is above a half: most cells are silent for a rare type's markers, so they give
+    most of a true link too.
     """
     order, quiet = np.argsort(types, kind="stable"), silent(relative.clip(max=1))
     by_gene = np.ascontiguousarray(np.nan_to_num(residuals[order], copy=False).T)
-    ends = np.cumsum(np.bincount(types, minlength=len(relative)))
+    cells = np.bincount(types, minlength=len(relative))
 
     def shares(some: slice) -> np.ndarray:
         first, second = np.array(pairs[:, some], np.int64)
-        sums = _sums_by_type(by_gene, ends, first, second)
-        total, foreign = sums.sum(axis=0), (sums * quiet[:, first] * quiet[:, second]).sum(axis=0)
-        return np.where(total > 3 * np.sqrt(len(types)), foreign / total.clip(1), 0).clip(0, 1)
+        sums, squares = _sums_by_type(by_gene, np.cumsum(cells), first, second)
+        away = quiet[:, first] & quiet[:, second]
+        total, foreign = sums.sum(axis=0), (sums * away).sum(axis=0)
+        share = np.where(total > CLEAR * np.sqrt(len(types)), foreign / total.clip(1), 0).clip(0, 1)
+        clear = total - foreign > CLEAR * np.sqrt((squares * ~away).sum(axis=0))
+        ratio = (total - foreign) / (cells @ ~away).clip(1) * (cells @ away) / foreign.clip(1)
+        return np.stack([share, np.where(clear & (share > 0.5), ratio, 0)])
 
-    return np.concatenate([np.zeros(0), *in_parallel(shares, blocks(pairs.shape[1], 1024))])
+    return np.hstack([np.zeros((2, 0)), *in_parallel(shares, blocks(pairs.shape[1], 1024))])
 
 
 @kernel(fastmath=True)
 def _sums_by_type(by_gene: np.ndarray, ends: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(K, E) sums of products, over each type's cells, which stand together and stop at `ends`."""
-    sums = np.empty((len(ends), len(first)))
+    """(2, K, E) sums of products and of their squares, over each type's cells, which stop at `ends`."""
+    sums = np.empty((2, len(ends), len(first)))
     for pair in range(len(first)):
         start = 0
         for kind, end in enumerate(ends):
-            left, right, total = (
-                by_gene[first[pair], start:end],
-                by_gene[second[pair], start:end],
-                np.float32(0),
-            )
+            left, right = by_gene[first[pair], start:end], by_gene[second[pair], start:end]
+            total = squares = np.float32(0)
             for cell in range(len(left)):
-                total += left[cell] * right[cell]
-            sums[kind, pair], start = total, end
+                product = left[cell] * right[cell]
+                total += product
+                squares += product * product
+            sums[0, kind, pair], sums[1, kind, pair], start = total, squares, end
     return sums
 
 

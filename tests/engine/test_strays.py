@@ -173,8 +173,10 @@ def test_foreign_shares_are_the_plain_sums():
     )
     products = residuals[:, 0] * residuals[:, 1]
     pairs = np.array([[0, 0], [1, 2]])
-    found = foreign.foreign_shares(residuals, types, relative, pairs)
+    found, at_home = foreign.foreign_shares(residuals, types, relative, pairs)
     assert found == pytest.approx([products[types == 1].sum() / products.sum(), 0], rel=1e-4)
+    ratio = products[types != 1].mean() / products[types == 1].mean()
+    assert at_home == pytest.approx([ratio, 0], rel=1e-4)
     assert foreign.likeliest_source(relative, types, pairs).tolist() == [0, -1]
 
 

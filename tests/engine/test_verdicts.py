@@ -62,6 +62,8 @@ def test_a_given_share_of_links_is_kept_and_moves_the_probabilities():
         (table_of(0.1, error=0.08, probability=1.0), "tentative", "in_cell", "close to zero"),
         (table_of(0.2, foreign_share=0.8, points_to="Glia"), "likely artefact", "in_cell", "from Glia."),
         (table_of(0.2, foreign_share=0.8, points_to=""), "likely artefact", "in_cell", "transcripts."),
+        (table_of(0.2, foreign_share=0.8, at_home=0.2), "likely artefact", "in_cell", "transcripts."),
+        (table_of(0.2, foreign_share=0.8, at_home=1.1), "firm", "in_cell", "within cells"),
         (table_of(0.2, foreign_share=0.4, points_to="Glia"), "firm", "in_cell", "within cells"),
         (table_of(0.0, 0.1, foreign_share=0.8), "firm", "across_cells", "between neighbouring"),
         (table_of(0.005, foreign_share=0.8), "no link", "", "no good reason"),
