@@ -19,8 +19,7 @@ from benchmarks.counts import FIELDS, LINKS, SEED, real
 from benchmarks.measuring import print_header, print_row, real_sections
 from benchmarks.planted import Planted, plant
 from benchmarks.spill import RECIPES, lumpy
-from bmw_explorer.analysis.clusters import clusters_of
-from bmw_explorer.analysis.derived_labels import CLUSTERS
+from bmw_explorer.analysis.derived_labels import CLUSTERS, clusters_for
 from bmw_explorer.readers import read_section
 from bmw_explorer.settings import Settings
 
@@ -34,9 +33,7 @@ def labelled(name: str) -> ad.AnnData:
     if name not in IMAGING:
         return real(name)
     section = read_section(real_sections().parent / "imaging" / f"{IMAGING[name]}.h5ad")
-    obs = pd.DataFrame(
-        {"cell_type": pd.Categorical(clusters_of(section, (), Settings()).codes.astype(str))}, section.cells
-    )
+    obs = pd.DataFrame({"cell_type": clusters_for(section, (), Settings()).labels}, section.cells)
     return ad.AnnData(section.values, obs, pd.DataFrame(index=section.genes), obsm={"spatial": section.xy})
 
 

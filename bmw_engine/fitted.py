@@ -19,7 +19,8 @@ from bmw_engine.likelihood.objective import Objective
 from bmw_engine.links import Coherence, Measured, Weighed, measure_links
 from bmw_engine.models import Model, Observations
 from bmw_engine.monitor import Monitor, Relay
-from bmw_engine.observation.counts import Counting, Tallies
+from bmw_engine.network.depth import Counting
+from bmw_engine.observation.counts import Tallies
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.measurements import Measurements
 from bmw_engine.observation.posteriors import Posterior
@@ -150,7 +151,7 @@ class Fitted:
     @property
     @serial_blas()
     def counting(self) -> Counting | None:
-        """Under `Counts`: the `means`, `dispersions` and `scale` that turned the counts into residuals."""
+        """Under `Counts`: the own counts, and what turned them into residuals."""
         return self._observations.counting(self._hidden) if isinstance(self._observations, Tallies) else None
 
     @property

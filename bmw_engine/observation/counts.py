@@ -1,7 +1,7 @@
 """Counts in, as residuals given each cell's size."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from bmw_engine import checks
 from bmw_engine.errors import BMWError
 from bmw_engine.hold_out import Hidden
 from bmw_engine.monitor import Monitor
+from bmw_engine.network.depth import Counting
 from bmw_engine.observation import negative_binomial
 from bmw_engine.observation.count_prediction import CountPrediction
 from bmw_engine.observation.covariates import Covariates, refuse_identifiers
@@ -22,15 +23,6 @@ from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.strays.separation import Separation, separate
 
 MOST_CELLS_FOR_SPREADS = 50_000
-
-
-class Counting(NamedTuple):
-    """What is fitted is (y − μ) / √(μ + φ μ²) / scale, for (n, p) `means` μ, (p,) `dispersions` and
-    `scale`."""
-
-    means: np.ndarray
-    dispersions: np.ndarray
-    scale: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +80,8 @@ class Tallies:
     def counting(self, hidden: Hidden) -> Counting:
         own, genes = self.counts if self.separation is None else self.separation.own, len(self.center)
         means = self.expectation.expected(own, ~np.isnan(hidden.visible(own))).means
-        return Counting(
-            np.ascontiguousarray(means[:, :genes]), self.expectation.dispersions[:genes], self.scale
-        )
+        expected, dispersions = np.ascontiguousarray(means[:, :genes]), self.expectation.dispersions[:genes]
+        return Counting(_read_only(own[:, :genes]), expected, dispersions.copy(), self.scale.copy())
 
     def posterior(self, predictor: Predictor, monitor: Monitor) -> Posterior:
         """Of the counts as measured."""
@@ -101,7 +92,7 @@ class Tallies:
 
     def simulated(self, residuals: np.ndarray) -> np.ndarray:
         """Negative binomial own counts about μ that rise and fall with the Gaussian `residuals`."""
-        means, dispersions, _ = self.counting(Hidden.of(None, *self.counts.shape))
+        _, means, dispersions, _ = self.counting(Hidden.of(None, *self.counts.shape))
         shapes = 1 / np.maximum(dispersions, 1e-4)
         return negative_binomial.quantile(means, shapes, ndtr(residuals).clip(1e-7, 1 - 1e-7))
 
@@ -111,6 +102,11 @@ class Tallies:
         return Expectation.learned(
             self.counts, hidden.seen(self.counts), self.covariates, self.expectation.kinds
         )
+
+
+def _read_only(view: np.ndarray) -> np.ndarray:
+    view.flags.writeable = False
+    return view
 
 
 def _whole_residuals(

@@ -53,9 +53,8 @@ class Expectation:
         cls, counts: np.ndarray, seen: np.ndarray, covariates: Covariates, kinds: np.ndarray | None = None
     ) -> "Expectation":
         """From the `seen` of the (n, q) `counts`, by rounds of proportional fitting and of moments."""
-        overall = np.float32(
-            np.sum(counts, axis=0, dtype=float, where=seen) / seen.sum(axis=0).clip(1) + 1e-9
-        )
+        totals = np.sum(counts, axis=0, dtype=float, where=seen).clip(0)
+        overall = np.float32(totals / seen.sum(axis=0).clip(1) + 1e-9)
         ends, shares = np.cumsum([0] + [basis.shape[1] for basis in covariates.bases]), covariates.shares
         fitted = cls(
             overall,
@@ -161,6 +160,8 @@ class Expectation:
         for found in in_parallel(sums, parts):
             totals = [total + part for total, part in zip(totals, found, strict=True)]
         (excess, squares), observed, usual = totals
+        # Counts from which strays were taken can be a little below zero.
+        observed = observed.clip(0)
         better = replace(self, dispersions=np.float32(np.clip(excess / np.maximum(squares, 1e-20), 0, 100)))
         if levels is not None:
             steps = np.log((observed + PSEUDO_COUNT) / (usual + PSEUDO_COUNT * np.exp(self.effects[levels])))
@@ -206,9 +207,8 @@ class Expectation:
 
 def _known(counts: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """float32: the counts with zero where they are not counted, and ones where they are."""
-    return np.ascontiguousarray(np.where(counted, counts, 0), np.float32), counted.astype(
-        np.float32, order="C"
-    )
+    known = np.ascontiguousarray(np.where(counted, counts, 0), np.float32)
+    return known, counted.astype(np.float32, order="C")
 
 
 def _row_blocks(counts: np.ndarray) -> list[slice]:

@@ -99,6 +99,6 @@ def _sums(mixture: Mixture, values: np.ndarray, found: Sources, stream: int) -> 
         *_profile_sums(own, found.types, found.own_weights, len(mixture.profiles)),
         np.einsum("ij,ij->j", damping, errors**2 - means),
         np.einsum("ij,ij,ij->j", damping, means, means),
-        shared_markers(mixture, values * mixture.plausible_shares(values, found, stream), found),
+        shared_markers(mixture, mixture.plausible_counts(values, found, stream), found),
     )
     return [part.astype(float) for part in parts]

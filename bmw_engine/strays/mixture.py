@@ -67,20 +67,24 @@ class Mixture:
         only = types[:, None].copy()
         return self._apportioned(values, exposures, only, np.zeros(only.shape), weights, STEPS_FROM_WARM)
 
-    def plausible_shares(self, values: np.ndarray, found: Sources, stream: int) -> np.ndarray:
-        """(m, q) each value's own share under one draw of the stray weights from their posteriors.
+    def plausible_counts(self, values: np.ndarray, found: Sources, stream: int) -> np.ndarray:
+        """(m, q) μ + (y − M) √(v(μ) / v(M)), where μ is the own mean, M the whole mean, and v the variance.
 
-        The expected share will not do for links. A stray weight is read from the source's markers, so their
-        expected own counts add up to nearly the same in every cell, and would be linked negatively. Given a
-        draw they are as independent as given the truth. The posterior is taken as gamma, with the mean w_k
-        and the shape `LUMPY` + Σ_j y_j γ_jk² / (1 + mean_j / a_j).
+        Each count keeps its Pearson residual, and may come out a little below zero. Scaling it by μ / M would
+        leave too little noise where strays are many, which makes negative links among a type's markers.
+
+        M is under one draw of the stray weights. A weight is read from the source's markers, so about its
+        posterior mean their residuals add up to nearly zero in every cell, and would be linked negatively.
+        Given a draw they are as independent as given the truth. The posterior is taken as gamma, with the
+        mean w_k and the shape `LUMPY` + Σ_j y_j γ_jk² / (1 + M_j / a_j).
         """
         cells, weights = np.arange(len(values)), found.weights
         telling = np.nan_to_num(values) / (found.means**2 * (1 + found.means / self.shapes) + 1e-30)
         shapes = LUMPY + weights**2 * (telling @ (self.profiles**2).T)
         drawn = weights * unit_gammas(shapes, stream)
         drawn[cells, found.types] = found.own_weights
-        return found.own_weights[:, None] * self.profiles[found.types] / (drawn @ self.profiles)
+        own, whole = found.own_weights[:, None] * self.profiles[found.types], drawn @ self.profiles
+        return own + (values - whole) * np.sqrt(own * (self.shapes + own) / (whole * (self.shapes + whole)))
 
     def _apportioned(
         self,

@@ -44,8 +44,8 @@ def separate(
 ) -> tuple[Separation, np.ndarray]:
     """Of (n, q) `counts`, in the columns where `transcripts`, (q,), is true. The others stay as they are.
 
-    Also returns the own counts in which links are sought, (n, q): see `Mixture.plausible_shares`.
-    A held-out count is split as the cell's other counts say, and tells nothing.
+    Also returns the own counts in which links are sought, (n, q): see `Mixture.plausible_counts`.
+    A held-out count is NaN there. In `own` it is split as the cell's other counts say, and tells nothing.
     """
     columns = slice(None) if transcripts.all() else np.flatnonzero(transcripts)
     visible = np.ascontiguousarray(hidden.visible(counts)[:, columns])
@@ -60,7 +60,7 @@ def separate(
     def flows_in(rows: slice) -> np.ndarray:
         found = mixture.sources(visible[rows], around.exposures(rows, neighbours), given[rows])
         own[rows, columns] *= found.own
-        plausible[rows, columns] *= mixture.plausible_shares(visible[rows], found, rows.start)
+        plausible[rows, columns] = mixture.plausible_counts(visible[rows], found, rows.start)
         types[rows], sureness[rows] = found.types, found.sureness
         totals, kept = found.numbers.sum(axis=1), found.numbers[np.arange(len(found.types)), found.types]
         stray_shares[rows] = np.clip((totals - kept) / np.maximum(totals, 1e-6), 0, 1)
@@ -72,9 +72,8 @@ def separate(
         monitor.report(0.7 + 0.3 * rows.stop / len(counts))
     profiles = np.full((count, counts.shape[1]), np.nan, np.float32)
     profiles[:, columns] = mixture.profiles
-    return Separation(
-        labels.categories, own, given, types, sureness, stray_shares, profiles, flows
-    ), plausible
+    separation = Separation(labels.categories, own, given, types, sureness, stray_shares, profiles, flows)
+    return separation, plausible
 
 
 def _sizes(counts: np.ndarray, usable: np.ndarray) -> np.ndarray:

@@ -68,7 +68,7 @@ def assemble(
     strays, counting = stray_slots(prepared, fitted), fitted.counting
     links, var = links.assign(**strays.links), _gene_table(prepared, columns, units).assign(**strays.var)
     if counting is not None:
-        maps.layers["bmw_expected"] = counting.means
+        maps.layers["bmw_expected"] = counting.expected
         var = var.assign(bmw_dispersion=counting.dispersions, bmw_residual_sd=counting.scale)
     info: dict[str, Any] = {
         **strays.info,
