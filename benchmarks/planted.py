@@ -37,9 +37,16 @@ class Planted:
 
 
 def plant(
-    real: ad.AnnData, genes: int = 60, *, types: bool = False, fields: float = 0.0,
-    links: Sequence[float] = (), across: Sequence[float] = (), dispersion: float = 0.0, seed: int = 0,
-) -> Planted:  # fmt: skip
+    real: ad.AnnData,
+    genes: int = 60,
+    *,
+    types: bool = False,
+    fields: float = 0.0,
+    links: Sequence[float] = (),
+    across: Sequence[float] = (),
+    dispersion: float = 0.0,
+    seed: int = 0,
+) -> Planted:
     """Poisson counts of the `genes` most abundant genes, in a random order, with each cell's real total.
 
     With `types`, each type has its real profile. The other arguments add to the log rates: a smooth field of

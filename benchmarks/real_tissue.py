@@ -69,9 +69,17 @@ def coverage_by_size(result: ad.AnnData, sizes: np.ndarray) -> tuple[list[float]
 
 def accuracy(axis: int = 0) -> None:
     print_header(
-        "Section", "Counts", "Tissue", "Ridge, informed", "Trees, informed",
-        "Coverage, small to large cells", "Width", "Lowest end", "Tissue: coverage", "Width",
-    )  # fmt: skip
+        "Section",
+        "Counts",
+        "Tissue",
+        "Ridge, informed",
+        "Trees, informed",
+        "Coverage, small to large cells",
+        "Width",
+        "Lowest end",
+        "Tissue: coverage",
+        "Width",
+    )
     ridge, rows = RidgeCV(alphas=np.logspace(-1, 5, 13)), []
     trees = HistGradientBoostingRegressor(early_stopping=True, random_state=0)
     for name in COUNT_SECTIONS:

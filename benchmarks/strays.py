@@ -92,8 +92,7 @@ def clusters(sections: tuple[str, ...] = REPORTED) -> None:
 
 
 def with_marker_link(truth: Planted, seed: int = 0) -> Planted:
-    """Adds a link between the two best markers of the type that has the clearest, in that type's cells
-    alone."""
+    """Adds a link between the two best markers of the type with the clearest, in its cells alone."""
     adata, random = truth.adata.copy(), np.random.default_rng(seed)
     types = adata.obs["cell_type"]
     totals = adata.to_df().groupby(types, observed=True).sum()[types.value_counts() >= len(types) / 25]

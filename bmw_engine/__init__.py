@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from bmw_engine.fitted import Fitted
     from bmw_engine.fitting import fit
     from bmw_engine.hold_out import HoldOut
-    from bmw_engine.mapping import Mapper
+    from bmw_engine.mapper import Mapper
     from bmw_engine.models import Counts, Paper, Tissue
     from bmw_engine.network.depth import Counting
     from bmw_engine.network.false_discoveries import q_values
@@ -58,7 +58,7 @@ _MODULES = {
     "HoldOut": "hold_out",
     "Posterior": "observation.posteriors",
     "fit": "fitting",
-    "Mapper": "mapping",
+    "Mapper": "mapper",
     "GroupTest": "network.group_test",
     "LinkMap": "network.link_map",
     "LocalLinks": "network.local_links",

@@ -102,7 +102,8 @@ class Fitted:
     def foreign(self, types: Any = None) -> pd.DataFrame:
         """For each row of `links`, how much of it comes from nodes whose type barely shows both columns.
 
-        `foreign_share` is that part. Above a half, `points_to` names the type that shows both, if one does.
+        `foreign_share` is that part. Above a half, `points_to` names the type that shows both, if one does,
+        and `at_home` is the link in the other nodes over that in these, or 0 if it is not clear there.
         `types`, (n,) labels, are needed unless the model had them.
         """
         if not isinstance(self._observations, Tallies):

@@ -38,8 +38,10 @@ def test_the_command_on_one_thread_gives_the_apis_numbers(folder):
     words = "fit in.h5ad --out out.h5ad --shapes shapes.geojson --hold-out g1,g2 --sweeps 30 --seed 4"
     run = subprocess.run(
         [sys.executable, "-m", "bmw_explorer", *words.split()],
-        env=os.environ | {"BMW_THREADS": "1"}, capture_output=True, text=True,
-    )  # fmt: skip
+        env=os.environ | {"BMW_THREADS": "1"},
+        capture_output=True,
+        text=True,
+    )
     assert (run.returncode, run.stdout) == (0, "")
     assert "Exact fit" in run.stderr
     written = ad.read_h5ad("out.h5ad")

@@ -14,8 +14,7 @@ from bmw_engine.threads import serial_blas
 
 @dataclass(frozen=True, eq=False)
 class Strays:
-    """For n nodes, p modelled columns and K types. What strays between two nodes of one type cannot be
-    seen."""
+    """For n nodes, p modelled columns and K types. Strays between two nodes of one type cannot be seen."""
 
     _tallies: Tallies = field(repr=False)
     _found: Separation = field(repr=False)
@@ -55,8 +54,7 @@ class Strays:
 
     @serial_blas()
     def removed_links(self) -> pd.DataFrame:
-        """Columns `first` and `second`, their link `before` and `after`, and the type it is
-        `explained_by`."""
+        """Columns `first` and `second`, their link `before` and `after`, and its type, `explained_by`."""
         found, tallies, rows = self._found, self._tallies, _some_rows(self._hidden)
         measured, own = (_seen(each, self._hidden, rows) for each in (tallies.counts, found.own))
         types, kinds = found.types[rows], tallies.expectation.kinds

@@ -9,7 +9,7 @@ from bmw_explorer.analysis import genes
 from bmw_explorer.analysis.assembly import assemble, with_probabilities
 from bmw_explorer.analysis.derived_labels import with_named
 from bmw_explorer.analysis.estimate import estimate
-from bmw_explorer.analysis.mapping import genes_to_map, map_genes
+from bmw_explorer.analysis.mapped_genes import genes_to_map, map_genes
 from bmw_explorer.analysis.preparation import check_request, prepare
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import param
 
 from bmw_engine import Monitor
-from bmw_explorer.analysis.mapping import map_genes
+from bmw_explorer.analysis.mapped_genes import map_genes
 from bmw_explorer.results.result import Result
 from bmw_explorer.state.background import Background
 from bmw_explorer.state.fits import Fit, lacks_only_probabilities

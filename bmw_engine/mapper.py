@@ -54,9 +54,16 @@ class Mapper:
 
     @serial_blas()
     def __init__(
-        self, domain: Domain, known: Any, *, sizes: Any = None, covariates: Any = None,
-        training: np.ndarray | None = None, seed: int = 0, totals: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        domain: Domain,
+        known: Any,
+        *,
+        sizes: Any = None,
+        covariates: Any = None,
+        training: np.ndarray | None = None,
+        seed: int = 0,
+        totals: bool = False,
+    ) -> None:
         known = checks.values(known, domain.size)
         self._spectral, self._known = SpectralDomain(domain, seed=seed), known.shape[1]
         everywhere = np.ones(domain.size, bool)
