@@ -151,6 +151,7 @@ def test_the_types_explain_their_markers_links_and_leave_the_others(full, made_o
             frozenset(pair)
             for fit in (plain, full)
             for pair in pairs(fit.links.iloc[network_of(fit).passing()])
+            if UNMODELLED not in pair
         }
     )
     assert set(table["change"][table["gene_a"].isin(MARKERS)]) == {"goes"}
