@@ -39,7 +39,7 @@ RANGES: dict[str, tuple[type, float, float]] = {
 }
 HELP = {
     "transform": "How values are prepared. Auto normalises and logs counts, and leaves other values alone.",
-    "genes": "Which genes to model: a whole panel of up to 500, or the 300 most spatially variable.",
+    "genes": "Which genes to model: all of up to 1,200, or the 1,000 most spatial. Fewer past 30,000 cells.",
     "add_genes": "Genes to model as well as those.",
     "map_genes": "Further genes that get maps from the fitted ones, and change nothing in the fit.",
     "adjust_for": "Annotations, of labels or numbers, whose effect is taken out before links are sought.",

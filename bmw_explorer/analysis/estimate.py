@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 
 from bmw_engine import BMWError
-from bmw_explorer.analysis.genes import FROM_LARGE_PANEL, SMALL_PANEL
+from bmw_explorer.analysis.genes import default_count
 from bmw_explorer.analysis.neighbourhood import enclosed
 from bmw_explorer.memory import available_bytes
 from bmw_explorer.section import Section
@@ -45,7 +45,7 @@ class Estimate:
 
 def estimate(section: Section, shapes: Shapes, settings: Settings) -> Estimate:
     panel, cells = len(section.genes), int(enclosed(section, shapes)[1].sum())
-    default = panel if panel <= SMALL_PANEL else FROM_LARGE_PANEL
+    default = default_count(len(section.xy), panel)
     genes = min(_count(settings.genes, panel, default) + len(settings.add_genes), panel)
     mapped = min(_count(settings.map_genes, panel, 0), panel - genes)
     some = section.values[:: max(len(section.xy) // 200, 1)]

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 import bmw_engine
 from bmw_engine import Monitor
 from bmw_explorer.analysis import genes
@@ -10,7 +12,7 @@ from bmw_explorer.analysis.assembly import assemble, with_probabilities
 from bmw_explorer.analysis.derived_labels import with_named
 from bmw_explorer.analysis.estimate import estimate
 from bmw_explorer.analysis.mapped_genes import genes_to_map, map_genes
-from bmw_explorer.analysis.preparation import check_request, prepare
+from bmw_explorer.analysis.preparation import Prepared, check_request, prepare
 from bmw_explorer.results.result import Result
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
@@ -31,9 +33,9 @@ def fit_section(
 ) -> Result:
     """Raises `BMWError` or `Cancelled`.
 
-    `on_preview` is given the variational result, without scores, and then the refined one while the sampler
-    is still to run. It does not change the final numbers. Just before that second one, `on_maps` is given
-    the rest of the work, which can be called again after a cancel.
+    `on_preview` is given the variational result, without scores, and the refined one too if the sampler is
+    still to run. It does not change the final numbers. Just before that second one, `on_maps` is given the
+    rest of the work, which can be called again after a cancel.
     """
     monitor = monitor or Monitor()
     estimate(section, shapes, settings).refuse_if_too_large()
@@ -46,7 +48,9 @@ def fit_section(
     prepared = prepare(section, shapes, settings, cells, chosen)
     notes = [*section.notes, *notes, *choice_notes, *prepared.notes]
 
-    fitting = monitor.part(0.03, 0.7 if settings.edge_probabilities else 1, "Preparing the values")
+    sampling = settings.edge_probabilities and _may_sample(prepared)
+    fitted_at = 0.7 if sampling else 1
+    fitting = monitor.part(0.03, fitted_at, "Preparing the values")
     modelling = fitting.part(0, 0.6 if further else 1)
 
     def preview(first: "bmw_engine.Fitted") -> None:
@@ -68,15 +72,21 @@ def fit_section(
     if further:
         result = map_genes(section, result, further, fitting.part(0.6, 1, "Mapping further genes"))
     if settings.edge_probabilities and len(result.edges):
-        finish = partial(_sampled, result, fitted)
-        if on_maps is not None:
+        finish = partial(_finished, result, fitted)
+        if sampling and on_maps is not None:
             on_maps(finish)
-        if on_preview is not None:
+        if sampling and on_preview is not None:
             on_preview(result)
-        result = finish(monitor.part(0.7, 1))
+        result = finish(monitor.part(fitted_at, 1))
     monitor.part(1, 1, "Finished")
     return result
 
 
-def _sampled(result: Result, fitted: "bmw_engine.Fitted", monitor: Monitor) -> Result:
+def _may_sample(prepared: Prepared) -> bool:
+    """Otherwise the probabilities follow at once from what is measured of the links."""
+    model, refined = prepared.model, prepared.settings.stage == "refine"
+    return bool(model.has_likelihood or model.tunes_sampler or not refined or np.isnan(prepared.values).any())
+
+
+def _finished(result: Result, fitted: "bmw_engine.Fitted", monitor: Monitor) -> Result:
     return with_probabilities(result, fitted.edge_probabilities(monitor.part(0, 1, "Edge probabilities")))

@@ -15,8 +15,16 @@ from bmw_explorer.names import listed
 from bmw_explorer.section import Section
 from bmw_explorer.settings import Settings
 
-# By default a panel of up to SMALL_PANEL genes is modelled whole, and a larger one gives its best.
-SMALL_PANEL, FROM_LARGE_PANEL = 500, 300
+# Cells times genes that two cores fit in about a minute, and the bounds on the genes that this buys.
+VALUES_IN_A_MINUTE, FEWEST_GENES, MOST_GENES = 30_000_000, 300, 1000
+# A panel is still modelled whole if it has this many genes more.
+SPARE_GENES = 200
+
+
+def default_count(cells: int, panel: int) -> int:
+    """How many of a `panel` of genes are modelled unless the user says. It is the same on every machine."""
+    affordable = int(np.clip(VALUES_IN_A_MINUTE // max(cells, 1) // 100 * 100, FEWEST_GENES, MOST_GENES))
+    return panel if panel <= affordable + SPARE_GENES else affordable
 
 
 def training_cells(cells: Neighbourhood, settings: Settings) -> np.ndarray:
@@ -60,11 +68,7 @@ def select(section: Section, cells: Neighbourhood, settings: Settings) -> tuple[
                 f"Left out {(~varies).sum():,} constant genes, with one value in all training cells: {names}."
             )
         genes = np.flatnonzero(varies)
-        count = (
-            len(genes)
-            if asked == "all"
-            else asked or (len(genes) if len(genes) <= SMALL_PANEL else FROM_LARGE_PANEL)
-        )
+        count = len(genes) if asked == "all" else asked or default_count(len(section.xy), len(genes))
         if int(count) < len(genes):
             best = rank(section, cells, settings).index.to_numpy()
             best = best[varies[best] & ~np.isin(best, needed)][: max(int(count) - len(needed), 0)]
