@@ -1,15 +1,21 @@
 """What the benchmarks share: timing a whole process, and printing a table."""
 
 import os
+import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import psutil
+
+if TYPE_CHECKING:
+    from bmw_explorer.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -19,10 +25,10 @@ class Run:
     messages: str
 
 
-def run_python(*words: object, source: Path | None = None) -> Run:
+def run_python(*words: object, source: Path | None = None, patience: float = float("inf")) -> Run:
     """Wall time and peak resident memory of a new Python process, start-up included.
 
-    With `source`, the packages are imported from that folder.
+    With `source`, the packages are imported from that folder. After `patience` seconds it is stopped.
     """
     with tempfile.TemporaryFile("w+") as messages:
         start = time.perf_counter()
@@ -31,19 +37,37 @@ def run_python(*words: object, source: Path | None = None) -> Run:
         )
         peak = 0
         # Sampled, because the kernel's own high-water mark starts from the parent's.
-        while process.poll() is None:
+        while process.poll() is None and time.perf_counter() - start < patience:
             with suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)
             time.sleep(0.02)
         seconds = time.perf_counter() - start
         messages.seek(0)
-        if process.returncode:
+        if process.returncode is None:
+            for each in (*process.children(recursive=True), process):
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+            process.wait()
+        elif process.returncode:
             raise SystemExit(messages.read())
         return Run(seconds, peak / 1e9, messages.read())
 
 
 def run_command(*words: object, source: Path | None = None) -> Run:
     return run_python("-m", "bmw_explorer", *words, source=source)
+
+
+def checkout(release: str, folder: Path) -> Path:
+    """A release's files, from git, inside `folder`."""
+    subprocess.run(["git", "archive", release, "--output", folder / "release.tar"], check=True)
+    with tarfile.open(folder / "release.tar") as archive:
+        archive.extractall(folder / release, filter="data")
+    return folder / release
+
+
+def strongest_links(result: "Result", count: int = 50) -> set[tuple[str, str]]:
+    links = result.links.loc[result.links["in_cell"].abs().nlargest(count).index]
+    return set(zip(links["gene_a"], links["gene_b"], strict=True))
 
 
 def real_sections() -> Path:

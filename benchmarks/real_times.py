@@ -1,29 +1,22 @@
-"""Time and memory on real sections: `python -m benchmarks.real_times [PART ...]`, with BMW_TEST_DATA set.
-
-The part `release` needs a git checkout, from which it takes the release to compare with.
-"""
+"""Time and memory on real sections: `python -m benchmarks.real_times [PART ...]`, with BMW_TEST_DATA set."""
 
 import argparse
 import os
 import re
-import subprocess
-import tarfile
 import tempfile
 from pathlib import Path
 from unittest import mock
 
-from benchmarks.measuring import Run, print_header, print_row, real_sections, run_command, run_python
+from benchmarks.measuring import Run, print_header, print_row, real_sections, run_command
 from benchmarks.planted import COUNT_SECTIONS
 from bmw_explorer import bundled
-from bmw_explorer.analysis.warm_up import warm_up
+from bmw_explorer.analysis.warm_up import compile_all
 from bmw_explorer.results.result import read_result
 
-RELEASE = "399549a"
 
-
-def _fit(name: str, folder: Path, *flags: object, source: Path | None = None) -> Run:
+def _fit(name: str, folder: Path, *flags: object) -> Run:
     section = real_sections() / f"{COUNT_SECTIONS[name]}.h5ad"
-    return run_command("fit", section, "--out", folder / "result.h5ad", *flags, source=source)
+    return run_command("fit", section, "--out", folder / "result.h5ad", *flags)
 
 
 def defaults(folder: Path) -> None:
@@ -51,18 +44,6 @@ def defaults(folder: Path) -> None:
         )
 
 
-def release(folder: Path) -> None:
-    subprocess.run(["git", "archive", RELEASE, "--output", folder / "release.tar"], check=True)
-    with tarfile.open(folder / "release.tar") as archive:
-        archive.extractall(folder / "release", filter="data")
-    run_python("-m", "bmw_explorer.analysis.warm_up", source=folder / "release")
-    before, now = _fit("seqFISH", folder, source=folder / "release"), _fit("seqFISH", folder)
-    print_header("seqFISH", "The release, 150 genes", "All 351 genes", "Ratio (target 0.6)")
-    print_row(
-        ["Defaults", f"{before.seconds:.1f} s", f"{now.seconds:.1f} s", f"{now.seconds / before.seconds:.2f}"]
-    )
-
-
 def mapped(folder: Path) -> None:
     run = _fit("Slide-seq", folder, "--map-genes", 2000, "--no-edge-probabilities")
     print_header("Work", "Time (120 s)", "Memory (4 GB)")
@@ -70,9 +51,9 @@ def mapped(folder: Path) -> None:
 
 
 def compiling(folder: Path) -> None:
-    """The sample's 38 genes get the exact sampler, which takes longest to compile."""
+    """Values that are not counts get the sampler, which takes longest to compile."""
     print_header("Work", "First fit", "Second fit", "Compiling (20 s)")
-    for name, flags in (("The sample", ()), ("Without the exact sampler", ("--exact-limit", 0))):
+    for name, flags in (("The sample", ()), ("With the exact sampler", ("--model", "tissue"))):
         with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)):
             words = ("fit", bundled.SAMPLE_SECTION, "--out", folder / "result.h5ad", *flags)
             first, second = (run_command(*words).seconds for _ in range(2))
@@ -80,12 +61,11 @@ def compiling(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (defaults, release, mapped, compiling)}
+    parts = {part.__name__: part for part in (defaults, mapped, compiling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     names = parser.parse_args().parts
-    warm_up()
+    compile_all()
     with tempfile.TemporaryDirectory() as scratch:
-        _fit("STARmap", Path(scratch))  # Compiles the kernels that only a large panel needs.
         for chosen in names:
             parts[chosen](Path(scratch))

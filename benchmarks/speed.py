@@ -1,209 +1,168 @@
-"""Time and memory of whole fits on simulated sections: `python -m benchmarks.speed [PART ...]`."""
+"""Whole fits beside those of a release and of Hotspot: `python -m benchmarks.speed [ROW ...]`.
+
+It needs a git checkout or `--release`, BMW_TEST_DATA for the real sections, and hotspotsc.
+"""
 
 import argparse
 import re
 import tempfile
-import time
-import timeit
-from collections import Counter
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
-import anndata as ad
-import numpy as np
-import pandas as pd
+from benchmarks.measuring import (
+    Run,
+    checkout,
+    print_header,
+    print_row,
+    real_sections,
+    run_command,
+    run_python,
+    strongest_links,
+)
+from benchmarks.simulated_files import PAPER_CELLS, PAPER_GENES, write_chain, write_counts
+from bmw_explorer.results.result import read_result
 
-from benchmarks import designs
-from benchmarks.measuring import Run, print_header, print_row, run_command
-from bmw_engine.domain import Domain
-from bmw_engine.gene_graph import GeneGraph
-from bmw_engine.spectral import kernels
-from bmw_engine.spectral.domain import SpectralDomain
+RELEASE, ALL = "3934342", ("--genes", "all")
+# As the page runs it: with the kernels loaded, and with previews and baselines.
+SAMPLE = """
+import time
 from bmw_explorer import bundled
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.warm_up import warm_up
 from bmw_explorer.readers import read_section
 from bmw_explorer.readers.shapes.files import read_shapes
-from bmw_explorer.results.result import Result, read_result
 from bmw_explorer.settings import Settings
 
-PAPER_CELLS, PAPER_GENES, PAPER_PRODUCTS = 19_809, 1122, 18_000
-PAPER_MODEL = ("--model", "paper", "--genes", "all", "--no-edge-probabilities")
-
-
-def write_section(folder: Path, cells: int, graph: GeneGraph, missing: float = 0.0) -> Path:
-    """Writes the true edges beside it, as edges.csv."""
-    random, names = np.random.default_rng(0), np.array([f"g{gene}" for gene in range(graph.genes)], object)
-    data = designs.from_model(cells, graph, random)
-    if missing:
-        data.values[random.random(data.values.shape) < missing] = np.nan
-    adata = ad.AnnData(data.values, var=pd.DataFrame(index=names), obsm={"spatial": data.xy * np.sqrt(cells)})
-    Result(adata).write(folder / "section.h5ad")
-    pd.DataFrame({"parent": names[graph.parents], "child": names[graph.children]}).to_csv(
-        folder / "edges.csv", index=False
-    )
-    return folder / "section.h5ad"
-
-
-def _paper_graph() -> GeneGraph:
-    """305 edges among 400 genes, which leaves one large component and many small ones."""
-    linked = designs.random_graph(400, 305, 3, np.random.default_rng(0))
-    return GeneGraph(PAPER_GENES, linked.parents, linked.children)
-
-
-def _stages(run: Run) -> Counter[str]:
-    marks = [
-        (float(at), stage) for at, stage in re.findall(r"^ *([\d.]+) s +(?:\d+% )?(.*)$", run.messages, re.M)
-    ]
-    stages = Counter({"Starting Python": run.seconds - marks[-1][0], "Opening and preparing": marks[0][0]})
-    for (start, stage), (end, _) in pairwise(marks):
-        stages["Writing" if stage == "Finished" else stage] += end - start
-    return stages
-
-
-def _fit(name: str, target: str, section: Path, *flags: object) -> Run:
-    out = section.with_name("result.h5ad")
-    run = run_command("fit", section, "--out", out, *flags)
-    result = read_result(out)
-    state = "yes" if result.info["diagnostics"]["converged"] else "no"
-    print_row(
-        [name, target, f"{run.seconds:.1f} s", f"{run.gigabytes:.2f} GB", f"{len(result.edges):,}", state]
-    )
-    stages = ", ".join(
-        f"{stage.lower()} {seconds:.1f}" for stage, seconds in _stages(run).items() if seconds >= 0.05
-    )
-    estimate = re.search("roughly [^(]*", run.messages)
-    print_row([f"_{stages}; estimate: {estimate and estimate[0].strip()}_", *[""] * 5])
-    return run
-
-
-def paper_size(folder: Path) -> None:
-    section = write_section(folder, PAPER_CELLS, _paper_graph())
-    run = _fit("19,809 × 1,122, paper", "60 s, 3 GB; then 15 s", section, *PAPER_MODEL)
-    laplacian = read_result(folder / "result.h5ad").adata.obsp["bmw_laplacian"].astype(np.float32)
-    values = read_section(section).values
-    baseline = PAPER_PRODUCTS * min(timeit.repeat(lambda: laplacian @ values, number=1, repeat=5))
-    print_row(
-        [
-            "18,000 SciPy products",
-            "100 times the above",
-            f"{baseline:,.0f} s: {baseline / run.seconds:.0f} times",
-            "",
-            "",
-            "",
-        ]
-    )
-    _fit(
-        "The same, 305 edges sampled",
-        "sampler 30 s",
-        section,
-        *PAPER_MODEL[:4],
-        "--edges",
-        folder / "edges.csv",
-    )
-
-
-def missing(folder: Path) -> None:
-    for name, cells, genes, target in (("L3", 10_000, 100, "60 s"), ("P5", 2000, 800, "120 s")):
-        section = write_section(folder, cells, designs.chain(genes), 0.45)
-        _fit(
-            f"{name}: {cells:,} × {genes}, 45% missing",
-            target,
-            section,
-            *PAPER_MODEL,
-            "--edges",
-            folder / "edges.csv",
-        )
-
-
-def all_genes(folder: Path) -> None:
-    section = write_section(folder, PAPER_CELLS, _paper_graph())
-    _fit("19,809 × 1,122, tissue", "90 s, 3 GB", section, "--genes", "all", "--no-edge-probabilities")
-    _fit("The same with probabilities", "180 s", section, "--genes", "all")
-
-
-def all_counts(folder: Path) -> None:
-    """Counts whose log rates are those fields, in cells whose sizes differ."""
-    section, random = write_section(folder, PAPER_CELLS, _paper_graph()), np.random.default_rng(1)
-    adata = ad.read_h5ad(section)
-    levels = random.lognormal(0, 0.4, (PAPER_CELLS, 1)) * random.lognormal(-0.5, 1, PAPER_GENES)
-    adata.X = random.poisson(levels * np.exp(0.7 * adata.X / adata.X.std(axis=0))).astype(np.float32)
-    Result(adata).write(section)
-    _fit("19,809 × 1,122, counts", "90 s, 3 GB", section, "--genes", "all", "--no-edge-probabilities")
-    _fit("The same with probabilities", "180 s", section, "--genes", "all")
-
-
-def scaling(folder: Path) -> None:
-    small, large = (
-        _fit(f"{cells:,} × 50, paper", "", write_section(folder, cells, designs.chain(50)), *PAPER_MODEL)
-        for cells in (40_000, 400_000)
-    )
-    print_row(
-        [
-            "Ten times the cells",
-            "about 10 times",
-            f"{large.seconds / small.seconds:.1f} times",
-            f"{large.gigabytes / small.gigabytes:.1f} times",
-            "",
-            "",
-        ]
-    )
-
-
-def few_genes(folder: Path) -> None:
-    section = write_section(folder, 1_200_000, designs.chain(3))
-    _fit("1,200,000 × 3, paper", "60 s, 4 GB", section, *PAPER_MODEL)
-    _fit("1,200,000 × 3, defaults", "60 s, 4 GB", section)
-
-
-def million(folder: Path) -> None:
-    _fit("1,000,000 × 100, defaults", "112 s, 4.8 GB", write_section(folder, 1_000_000, designs.chain(100)))
-
-
-def sample(folder: Path) -> None:
-    """As the page runs it: kernels loaded, with previews, the baselines and the sampler."""
-    section, times = read_section(bundled.SAMPLE_SECTION), []
-    shapes, settings = read_shapes(bundled.SAMPLE_SHAPES), Settings(hold_out=section.suggested_hold_out)
+section, shapes = read_section(bundled.SAMPLE_SECTION), read_shapes(bundled.SAMPLE_SHAPES)
+warm_up()
+for _ in range(3):
     start = time.perf_counter()
-    fit_section(section, shapes, settings, on_preview=lambda _: times.append(time.perf_counter() - start))
-    figures = f"{times[0]:.1f} s; {time.perf_counter() - start:.1f} s"
-    print_row(["The sample: first maps; finished", "2 s; 10 s", figures, "", "", ""])
+    fit_section(section, shapes, Settings(hold_out=section.suggested_hold_out), on_preview=lambda _: None)
+    print("Fitted in", time.perf_counter() - start)
+"""
+HOTSPOT = """
+import sys
+import anndata, hotspot, numpy as np, pandas as pd
+from scipy import sparse
+from bmw_explorer.readers import read_section
+
+section, genes = read_section(sys.argv[1]), list(anndata.read_h5ad(sys.argv[2], backed="r").var_names)
+totals = np.asarray(section.values.sum(axis=1)).ravel()
+adata = anndata.AnnData(
+    sparse.csc_matrix(section.columns(genes)[totals > 0]),
+    obs={"total": totals[totals > 0]},
+    var=pd.DataFrame(index=genes),
+    obsm={"spatial": section.xy[totals > 0]},
+)
+model = hotspot.Hotspot(adata, model="danb", latent_obsm_key="spatial", umi_counts_obs_key="total")
+model.create_knn_graph(weighted_graph=False, n_neighbors=15)
+model.compute_local_correlations(genes, jobs=2)
+"""
 
 
-def kernel(folder: Path) -> None:
-    """One thread. The kernel must read two tiles and the matrix, and write one tile."""
-    source, target = np.ones((2, 2**26), np.float32)
-    copying = (
-        2 * source.nbytes / min(timeit.repeat(lambda: np.copyto(target, source), number=1, repeat=5)) / 1e9
-    )
-    for cells in (PAPER_CELLS, 400_000):
-        operator = SpectralDomain(Domain.from_points(np.random.default_rng(0).random((cells, 2)))).operator
-        tiles = kernels.empty_tiles(3, cells, 32)
-        tiles[:] = 1
-        step = timeit.Timer(lambda: kernels.chebyshev_step(*operator.matrix, *tiles, 0, cells))  # noqa: B023
-        moved = (tiles.nbytes + sum(part.nbytes for part in operator.matrix)) / min(step.repeat(20, 1)) / 1e9
-        print_row(
-            [
-                f"Sparse kernel, {cells:,} cells",
-                f"copying: {copying:.1f} GB/s",
-                f"{moved:.1f} GB/s: {moved / copying:.0%}",
-                "",
-                "",
-                "",
-            ]
-        )
+@dataclass(frozen=True)
+class Row:
+    """`section` gives the input, which it may write into a folder."""
+
+    name: str
+    section: Callable[[Path], Path]
+    flags: tuple[str, ...] = ()
+    release: bool = True
+    hotspot: bool = False
+
+
+def _seqfish(_: Path) -> Path:
+    return real_sections() / "seqfish_embryo_lohoff.h5ad"
+
+
+def _cosmx(_: Path) -> Path:
+    return real_sections().with_name("imaging") / "cosmx_lung_he.h5ad"
+
+
+def _counts(cells: int, genes: int, release: bool = False) -> Row:
+    return Row("Simulated counts", lambda folder: write_counts(folder, cells, genes), ALL, release, release)
+
+
+ROWS = {
+    "sample": [],
+    "seqfish": [Row("seqFISH, `--adjust-for`", _seqfish, ("--adjust-for", "cell_type"), hotspot=True)],
+    "types": [Row("seqFISH, `--cell-types`", _seqfish, ("--cell-types", "cell_type"), release=False)],
+    "cosmx": [Row("CosMx", _cosmx, ALL, hotspot=True)],
+    "counts": [_counts(PAPER_CELLS, PAPER_GENES, release=True)],
+    "wide": [_counts(20_000, 5000)],
+    "million": [Row("Simulated values", lambda folder: write_chain(folder, 1_000_000, 100))],
+    "cells": [_counts(cells, 250) for cells in (5000, 20_000, 80_000, 320_000)],
+    "genes": [_counts(20_000, genes) for genes in (125, 500, 2000)],
+}
+
+
+def _cost(run: Run) -> str:
+    return f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB"
+
+
+def _sample(release: Path | None) -> None:
+    """The median of three fits, the first of which may have to compile."""
+
+    def timed(source: Path | None) -> Run:
+        run = run_python("-c", SAMPLE, source=source)
+        times = sorted(map(float, re.findall(r"Fitted in (.*)", run.messages)))
+        return Run(times[1], run.gigabytes, "")
+
+    now, before = timed(None), release and timed(release)
+    beside = [_cost(before), f"{now.seconds / before.seconds:.2f}"] if before else ["", ""]
+    print_row(["The sample, from Fit to finished", "", _cost(now), "", *beside, "", ""])
+
+
+def _measure(row: Row, folder: Path, release: Path | None, patience: float) -> None:
+    section, ours, theirs = row.section(folder), folder / "now.h5ad", folder / "before.h5ad"
+    now, beside, rival = run_command("fit", section, "--out", ours, *row.flags), ["", "", ""], ""
+    result = read_result(ours)
+    size, strongest = "{:,} × {:,}".format(*result.adata.shape), strongest_links(result)
+    size += "" if result.info["diagnostics"]["converged"] else ", not converged"
+    del result
+    if release and row.release:
+        before = run_command("fit", section, "--out", theirs, *row.flags, source=release)
+        shared = len(strongest & strongest_links(read_result(theirs)))
+        beside = [_cost(before), f"{now.seconds / before.seconds:.2f}", str(shared)]
+    if patience and row.hotspot:
+        run = run_python("-c", HOTSPOT, section, ours, patience=patience)
+        rival = f"{run.seconds:.0f} s" if run.seconds < patience else f"over {patience:.0f} s"
+    print_row([row.name, size, _cost(now), *re.findall(r"roughly (.*) \(", now.messages), *beside, rival])
+
+
+def _compiled(source: Path | None, folder: Path) -> None:
+    """The release's warm-up leaves out the kernels of a large panel."""
+    run_python("-m", "bmw_explorer.analysis.warm_up", source=source)
+    if source:
+        section = write_counts(folder, 1000, 300)
+        run_command("fit", section, "--out", folder / "before.h5ad", "--sweeps", 20, source=source)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", default=list(ROWS), help=", ".join(ROWS))
+    parser.add_argument("--release", type=Path, help=f"A checkout of {RELEASE}, in place of one from git.")
+    parser.add_argument("--alone", action="store_true", help="Leave the release out.")
+    parser.add_argument("--hotspot", type=float, default=600, help="Seconds to wait for it. 0 leaves it out.")
+    parser.add_argument("--folder", type=Path, help="Where to keep the simulated sections between runs.")
+    options = parser.parse_args()
+    if unknown := set(options.rows) - set(ROWS):
+        parser.error(f"No such rows: {', '.join(unknown)}.")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (options.folder or Path(scratch)).absolute()
+        folder.mkdir(parents=True, exist_ok=True)
+        release = None if options.alone else options.release or checkout(RELEASE, Path(scratch))
+        for source in {None, release}:
+            _compiled(source, folder)
+        shared = "Of its 50 strongest links, kept"
+        print_header("Work", "Size", "Now", "Estimate", f"Release {RELEASE}", "Share", shared, "Hotspot")
+        for name in options.rows:
+            if name == "sample":
+                _sample(release)
+            for row in ROWS[name]:
+                _measure(row, folder, release, options.hotspot)
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part
-        for part in (sample, kernel, paper_size, missing, scaling, few_genes, all_genes, all_counts, million)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    names = parser.parse_args().parts
-    warm_up()
-    print_header("Work", "Target", "Time", "Peak memory", "Candidates", "Converged")
-    for name in names:
-        with tempfile.TemporaryDirectory() as scratch:
-            parts[name](Path(scratch))
+    main()
