@@ -41,6 +41,8 @@ def read_gene_sets(path: str | Path, encoding: str | None = None) -> list[GeneSe
         rows = [
             [row[i] if i < len(row) else "" for row in rows] for i in range(max(map(len, rows), default=0))
         ]
+    # A row of one field is a title, or a set without genes.
+    rows = [row for row in rows if len(row) > 1]
     found = [each for each in _long_form(rows) or _wide_form(rows) if each.name and each.genes]
     if not found:
         raise BMWError(f"Found no gene sets in {path.name}. {_LAYOUT}")
@@ -126,7 +128,7 @@ def _long_form(rows: list[list[str]]) -> list[GeneSet]:
 
 
 def _wide_form(rows: list[list[str]]) -> list[GeneSet]:
-    rows = [row for row in rows if len(row) > 1 and not _is_header(row)]
+    rows = [row for row in rows if not _is_header(row)]
     seconds, later = [row[1] for row in rows], {gene for row in rows for gene in row[2:]}
     # A file that was made by hand may go straight from the name to the genes.
     symbols = sum(bool(re.fullmatch(r"[A-Z][A-Za-z]{0,6}\d\w{0,4}|[A-Z]{3,6}", text)) for text in seconds)

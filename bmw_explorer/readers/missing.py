@@ -46,18 +46,28 @@ def coded_positions(positions: np.ndarray) -> np.ndarray:
         there = (xy == corner).all(axis=1)
         if there.any() and not there.all() and _is_heap(there, xy, corner):
             coded[there] = True
+    for end in (np.fmin, np.fmax):
+        there = (xy == end.reduce(xy, axis=None, initial=np.nan)).all(axis=1)
+        # Any other code shows as several cells with one number on both axes, far from the tissue.
+        if there.sum() >= 3 and _beyond(xy[there][0], xy[~there]).all():
+            coded[there] = True
     return coded
+
+
+def _beyond(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Which `values` lie outside the `others` by more than half of their extent."""
+    others = others[np.isfinite(others)]
+    if len(others) < 10:
+        return np.zeros(len(values), bool)
+    margin = np.ptp(others) / 2
+    return (values < others.min() - margin) | (values > others.max() + margin)
 
 
 def _coded_axis(axis: np.ndarray) -> np.ndarray:
     found = codes_in(axis)
     coded = np.zeros(len(axis), dtype=bool) if found is None else found
     marked = np.isin(axis, _NEGATIVE_MARKS + _POSITIVE_MARKS)
-    rest = axis[np.isfinite(axis) & ~coded & ~marked] if marked.any() else axis[:0]
-    if len(rest) >= 10:
-        margin = np.ptp(rest) / 2
-        coded |= marked & ((axis < rest.min() - margin) | (axis > rest.max() + margin))
-    return coded
+    return coded | (marked & _beyond(axis, axis[~coded & ~marked])) if marked.any() else coded
 
 
 def _is_heap(there: np.ndarray, xy: np.ndarray, corner: int) -> bool:

@@ -49,6 +49,8 @@ def test_other_pairs_of_annotations_are_positions_only_if_asked(columns):
         (-(2**63), "i8", [0]),
         (65535, "u2", [0, 1]),
         (-9999, "f4", [0, 1]),
+        (-999.99, "f8", [0, 1]),
+        (1e7, "f4", [0, 1]),
         (-1, "i4", [0, 1]),
         (0, "f8", [0, 1]),
     ],

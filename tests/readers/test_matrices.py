@@ -36,6 +36,7 @@ KEPT = {
     "raw": made(SCALED.iloc[:, 7:1:-1], raw=COUNTS, counts=LOGGED.iloc[:, 7:1:-1]),
     "raw_counts": made(SCALED[::-1].set_axis(SCALED.index), raw_counts=COUNTS),
     "umis": made((np.expm1(LOGGED) * 100).round(), umis=COUNTS),
+    "UMI": made((COUNTS > 3).astype(np.float32), UMI=COUNTS),
     "obsm/counts": made(LOGGED.iloc[:, :8], obsm={"counts": COUNTS}),
     "obsm/X_raw": made(LOGGED, obsm={"X_raw": sparse.csr_matrix(COUNTS)}),
 }
@@ -89,6 +90,14 @@ def test_a_code_in_the_matrix_is_a_missing_value(layout, code, dtype):
     assert "2 values" in notes(section)
     assert "raw counts" in notes(section)
     assert adata.X[3, 0] == values[3, 0]
+
+
+def test_a_code_in_a_tables_column_casts_no_doubt_on_its_gene(tmp_path):
+    table = places(COUNTS.index).join(COUNTS.astype(int))
+    table.loc[table.index[:3], "Gene2"] = -(2**31)
+    section = read(csv(table, tmp_path / "cells.csv"))
+    assert list(np.isnan(dense(section)).sum(axis=0)) == [0, 0, 3, *[0] * 9]
+    assert "Doubtful" not in notes(section)
 
 
 def test_a_code_in_an_annotation_is_missing_but_a_label_of_minus_one_is_not():

@@ -32,8 +32,9 @@ def file(tmp_path, content, name="given.txt"):
         "T_cell na  CD3E CD2 SEPTIN2\nB_cell na MS4A1 HLA-DRA\n",
         "term\tgenes\nT_cell\tCD3E, CD2, SEPTIN2\nB_cell\tMS4A1;HLA-DRA\n",
         "gs_name,entrez_gene,gene_symbol\n" + "".join(f"{s},1,{g}\n" for s in SETS for g in SETS[s]),
+        "My markers,\n,\nset,gene\n" + "".join(f"{s},{g}\n" for s in SETS for g in SETS[s]),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_gene_sets_in_every_layout(tmp_path, content):
     assert {each.name: each.genes for each in read_gene_sets(file(tmp_path, content))} == SETS

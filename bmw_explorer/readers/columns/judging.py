@@ -10,6 +10,7 @@ from bmw_explorer.readers.columns.oddities import Peers, oddities
 from bmw_explorer.readers.columns.styles import SYMBOL, WORD, is_ordinary_word, styles_of
 from bmw_explorer.readers.matrices import Values
 from bmw_explorer.readers.meaning.symbols import CONTROL
+from bmw_explorer.readers.missing import without_codes
 
 EMPTY, ODD_NAME = "empty", "not named like a gene"
 _JUDGED_CELLS, _JUDGED_VALUES = 2000, 2_000_000
@@ -23,7 +24,7 @@ Verdicts = dict[int, tuple[str, bool]]
 def judge(values: Values, names: Sequence[str], trusted: Collection[int] = ()) -> Verdicts:
     """The doubtful columns of a cells × columns matrix. The `trusted` ones are doubted only if empty."""
     rows = int(np.clip(_JUDGED_VALUES // len(names), 100, _JUDGED_CELLS))
-    block = dense(values[:: -(-values.shape[0] // rows)])
+    block = without_codes(dense(values[:: -(-values.shape[0] // rows)]))
     styles = own_styles(names)
     blank = np.flatnonzero(np.isnan(block).all(axis=0)).tolist()
     # In a handful of cells, a gene may be missing by chance.

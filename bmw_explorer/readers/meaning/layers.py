@@ -20,6 +20,7 @@ from bmw_explorer.section import KINDS
 
 _GLANCE_VALUES, _GLANCE_RUNS, _FEWEST_ROWS = 200_000, 4, 120
 _MOST_MARKERS = 60
+_WORDS = {**KINDS, "binary": "all 0 or 1"}
 # Nothing but words for the counts as they were measured: counts, raw_counts, X_umi, originalexp_counts.
 _PLAIN = re.compile(
     r"(?=.*(count|umi))((obsm|x|raw|orig(inal)?(exp)?|rna|gex|gene|spatial|umis?|counts?"
@@ -42,7 +43,7 @@ class Layers:
             raise BMWError(f"{name} has no expression values in X, layers or raw. Save it again with them.")
         given = options.layer
         if given is None and options.kind is None and len(layers) > 1 and (counts := self._counts()):
-            instead = f", and not X, whose values are {KINDS[self._kind('X')]}" if "X" in layers else ""
+            instead = f", and not X, whose values are {_WORDS[self._kind('X')]}" if "X" in layers else ""
             overrule = " To use X, give --layer X." if instead else ""
             reading.log.note(f"Took the counts in '{counts}'{instead}.{overrule}")
             return counts
@@ -59,7 +60,7 @@ class Layers:
     def describe(self, name: str) -> str:
         if self._glance(name) is None:
             return "unreadable"
-        return f"{counted(self.source.layers[name].matrix.shape[1], 'gene')}, {KINDS[self._kind(name)]}"
+        return f"{counted(self.source.layers[name].matrix.shape[1], 'gene')}, {_WORDS[self._kind(name)]}"
 
     def _counts(self) -> str | None:
         """A layer of counts is trusted if its name says so, or if X follows from it."""
@@ -112,15 +113,16 @@ class Layers:
         return max(_rank_correlation(x, form) for form in (counts, counts / sizes))
 
     def _kind(self, name: str) -> str:
-        """An X of whole numbers with the same total in every cell was normalised and then rounded."""
+        """An X of whole numbers is no count if it is all 0 and 1, or was normalised and then rounded."""
         if (glance := self._glance(name)) is None:
             return ""
         totals = np.nansum(glance[0], axis=1, dtype=np.float64)
         totals = totals[totals > 0]
-        rounded = (
-            name == "X" and glance[1].whole and len(totals) >= 30 and totals.std() < 0.01 * totals.mean()
-        )
-        return "linear" if rounded else glance[1].kind
+        if name != "X" or not glance[1].whole or len(totals) < 30:
+            return glance[1].kind
+        if np.nanmax(glance[0]) == 1:
+            return "binary"
+        return "linear" if totals.std() < 0.01 * totals.mean() else glance[1].kind
 
     def _glance(self, name: str) -> tuple[np.ndarray, Verdict] | None:
         """Some cells' values, from a few stretches of the file. None if they cannot be read."""
