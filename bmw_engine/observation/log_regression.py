@@ -103,8 +103,9 @@ class LogRegression:
         parts += [] if self._likeness is None else [self._likeness(own[:, self._typing])]
         return np.hstack(parts if self._design is None else [*parts, self._design[rows].toarray()])
 
-    def _leverage(self, penalty: float) -> float:
-        return min((1 + np.sum(self._values / (self._values + penalty))) / len(self._known), 0.99)
+    def _leverage(self, values: np.ndarray, penalty: float) -> float:
+        """Without the mean's share: a mean that leaves each row out would give that row's value away."""
+        return min(np.sum(values / (values + penalty)) / len(self._known), 0.99)
 
     def _slopes(
         self, targets: np.ndarray, without: np.ndarray | None = None
@@ -117,7 +118,7 @@ class LogRegression:
         centred = targets - targets.mean(axis=0)
         shared = vectors.T @ (self._known.T @ centred)[kept] / len(centred)
         gains = (values + 2 * PENALTIES[:, None]) / (values + PENALTIES[:, None]) ** 2
-        leverage = np.array([self._leverage(penalty) for penalty in PENALTIES])
+        leverage = np.array([self._leverage(values, penalty) for penalty in PENALTIES])
         best = ((centred.var(axis=0) - gains @ shared**2) / (1 - leverage[:, None]) ** 2).argmin(axis=0)
         slopes = np.zeros((len(self._values), targets.shape[1]))
         slopes[kept] = vectors @ (shared / (values[:, None] + PENALTIES[best]))
@@ -131,7 +132,7 @@ class LogRegression:
         values, rows = self._values, self._vectors[groups]
         (best, leverage), weights = np.full((2, len(groups)), np.inf), np.zeros((len(groups), len(values)))
         for penalty in PENALTIES:
-            scaled, share = rows / (values + penalty), self._leverage(penalty)
+            scaled, share = rows / (values + penalty), self._leverage(values, penalty)
             trial = (np.linalg.inv(scaled @ rows.mT)[:, :1] @ scaled)[:, 0]
             errors = trial**2 @ values / (1 - share) ** 2
             better = errors < best

@@ -118,7 +118,9 @@ def test_every_gene_can_be_held_out_at_once(genes):
     adata = SECTION[:, :genes].copy()
     result = fit(adata, shapes=geojson(BAND), hold_out=list(adata.var_names))
     assert result.uns["bmw"]["model"] == "counts"
-    assert (result.uns["bmw"]["scores"].query("method == 'bmw'")["reduction"] > -0.5).all()
+    scores = result.uns["bmw"]["scores"].query("method == 'bmw'")
+    assert (scores["reduction"] > -0.5).all()
+    assert scores["coverage"].mean() > 0.85
 
 
 def test_missing_counts_are_predicted():
