@@ -22,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--genes", metavar="all|A,B,C", help="the genes whose maps are drawn (default: three)"
     )
+    # argparse takes any unique beginning of a flag, and scripts use this one, which two flags now share.
+    parser.add_argument("--gene", dest="genes", help=argparse.SUPPRESS)
     parser.add_argument(
         "--format",
         choices=FORMATS,
