@@ -8,12 +8,15 @@ import numpy as np
 
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral.domain import SpectralDomain
-from bmw_engine.spectral.filters import Block, Filter
+from bmw_engine.spectral.filters import Block, Filter, diagonal_blocks
+from bmw_engine.spectral.operator import Operator
 from bmw_engine.threads import in_parallel
 
 MOST_ITERATIONS = 600
 # Columns solved together hold about this many values.
 BATCH_VALUES = 2_000_000
+# The preconditioner's error, as a share of its least gain. Below 1 it stays positive definite.
+GUESS_TOLERANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,31 @@ class Gaps:
         """C⁻¹: as gains, it takes z to C⁻ᵀ z, which has covariance P⁻¹."""
         return [_at_nodes(np.linalg.inv, root.swapaxes(1, 2)) for root in self._roots]
 
+    @cached_property
+    def _inside(self) -> Operator:
+        """L on the rows with gaps alone."""
+        cells = self.domain.operator.order[self.rows]
+        laplacian = self.domain.graph.laplacian[cells][:, cells]
+        return Operator(laplacian, self.domain.operator.rule, self.domain.monitor)
+
+    def _preconditioner(self, copies: int) -> Callable[[np.ndarray], np.ndarray]:
+        """A guess at P_mm⁻¹, for (rows, d, h) values.
+
+        Smooth errors in a wide gap are the slowest to go. There each column passes through 1 / P_jj of the
+        Laplacian's own part inside the gap, which costs little and is wrong only near the gap's edge.
+        """
+        if not self.is_wide:
+            scaling = self.cells / (self.domain.density.counts @ self.own_precisions)
+            return lambda values: values * scaling.astype(np.float32)
+        inside, gains = self._inside, np.tile(1 / self.own_precisions, copies)
+        spread = Filter(inside, diagonal_blocks(gains, GUESS_TOLERANCE * gains.min(axis=0)), gains.shape[1])
+
+        def guess(values: np.ndarray) -> np.ndarray:
+            flat = inside.ordered(values.reshape(len(values), -1))
+            return inside.restored(spread(flat)).reshape(values.shape) * self.missing[self.rows, None]
+
+        return guess
+
     def _solve(self, pulls: np.ndarray, accuracy: Accuracy, monitor: Monitor) -> np.ndarray:
         """Conjugate gradients on (n, d, h) right-hand sides.
 
@@ -117,9 +145,7 @@ class Gaps:
         another's answer by even a rounding.
         """
         firsts, gaps = np.cumsum(self.sizes) - self.sizes, self.missing[self.rows, None]
-        scaling = (self.domain.graph.size / (self.domain.density.counts @ self.own_precisions)).astype(
-            np.float32
-        )
+        guess = self._preconditioner(pulls.shape[1])
 
         def dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
             return np.add.reduceat((left * right).sum(axis=0, dtype=np.float64), firsts, axis=1)
@@ -131,7 +157,7 @@ class Gaps:
             return np.repeat(by_group, self.sizes, axis=1).astype(np.float32)
 
         residual = pulls[self.rows] * gaps
-        solution, direction, spread = np.zeros_like(residual), residual * scaling, np.zeros_like(pulls)
+        solution, direction, spread = np.zeros_like(residual), guess(residual), np.zeros_like(pulls)
         size = dot(residual, direction)
         enough = accuracy.energy * np.add.reduceat(gaps.sum(axis=(0, 1)), firsts)
         active, gained = size > 0, np.full((2, *size.shape), np.inf)
@@ -147,7 +173,7 @@ class Gaps:
             solution += lanes(step) * direction
             residual -= lanes(step) * pushed
             gained[iteration % 2] = step * size
-            scaled = residual * scaling
+            scaled = guess(residual)
             size, previous = dot(residual, scaled), size
             active &= (gained.sum(axis=0) > enough) & (size > 1e-4 * enough)
             direction = scaled + lanes(ratio(size, previous)) * direction
