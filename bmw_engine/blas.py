@@ -12,7 +12,6 @@ def _routine(library: str, name: str, arguments: int) -> Callable[..., None]:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(address)
 
 
-_sgemm = _routine("blas", "sgemm", 13)
 # By the size of a number in bytes.
 _potrf, _trtri, _trmm, _lauum = (
     {4: _routine(library, f"s{name}", arguments), 8: _routine(library, f"d{name}", arguments)}
@@ -31,19 +30,8 @@ def _int(value: int) -> object:
     return ctypes.byref(ctypes.c_int(value))
 
 
-def _real(value: float, width: int = 4) -> object:
+def _real(value: float, width: int) -> object:
     return ctypes.byref(ctypes.c_float(value) if width == 4 else ctypes.c_double(value))
-
-
-def add_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, keep: float) -> None:
-    """out = keep · out + left @ right, for float32 matrices whose rows are contiguous."""
-    # Fortran sees the transposes, so the factors swap.
-    sizes = _int(out.shape[1]), _int(out.shape[0]), _int(left.shape[1])
-    _sgemm(b"N", b"N", *sizes, _real(1.0), *_strided(right), *_strided(left), _real(keep), *_strided(out))
-
-
-def _strided(matrix: np.ndarray) -> tuple[int, object]:
-    return matrix.ctypes.data, _int(max(matrix.strides[0] // matrix.itemsize, matrix.shape[1]))
 
 
 def invert_lower(matrix: np.ndarray) -> float:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from bmw_engine.compiling import kernel
+from bmw_engine.spectral.kernels import Scratch
 from bmw_engine.spectral.operator import Operator
 from bmw_engine.threads import blocks, in_parallel
 
@@ -43,6 +44,7 @@ def probe(operator: Operator, seed: int = 0) -> Density:
     count //= 2 if operator.shares_tiles else 1
     colours = _distant_colours(*operator.matrix[:2], count)
     signs = np.random.default_rng([seed, 1]).choice(np.array([-1, 1], np.float32), cells)
+    width, scratch = 8 if operator.is_vast else operator.width, Scratch()
     positions = rule.positions(rule.nodes)
     window = np.exp(-2 * np.subtract.outer(positions, positions) ** 2).astype(np.float32)
 
@@ -53,14 +55,14 @@ def probe(operator: Operator, seed: int = 0) -> Density:
         return traces, np.einsum("kcw,kcw->ck", fields[:, rows], windowed)
 
     def tile(first: int) -> tuple[np.ndarray, np.ndarray]:
-        lanes = np.arange(operator.width)
+        lanes = np.arange(width)
         probes = operator.tile((colours[:, None] == first + lanes) * signs[:, None], lanes)
-        fields = operator.fields(probes, rule.series)
+        fields = operator.fields(probes, rule.series, scratch)
         traces, diagonals = zip(*in_parallel(partial(part, probes, fields), blocks(cells, 1024)), strict=True)
         return np.sum(traces, axis=0), np.concatenate(diagonals)
 
     counts, diagonal = np.zeros(rule.size), np.zeros((cells, rule.size), np.float32)
-    for traces, diagonals in operator.over_tiles(tile, range(0, min(count, cells), operator.width)):
+    for traces, diagonals in operator.over_tiles(tile, range(0, min(count, cells), width)):
         counts += traces
         diagonal += diagonals
     # Each cell's weights add up to 1 exactly; making them do so removes much of the remaining noise.

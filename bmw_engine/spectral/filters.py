@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bmw_engine.spectral import kernels
-from bmw_engine.spectral.operator import Operator, by_cell
+from bmw_engine.spectral.operator import Operator
 from bmw_engine.spectral.statistics import ROWS_AT_ONCE, pack
 from bmw_engine.threads import blocks, in_parallel, run_all
 
@@ -52,22 +52,26 @@ class Filter:
     def __call__(self, values: np.ndarray) -> np.ndarray:
         result = np.zeros((len(values), self.columns), np.float32)
         tiles = [tile for tile in self.tiles if len(tile.outputs)]
-        parts = self.operator.over_tiles(lambda tile: self._apply(tile, values), tiles)
+        scratch = kernels.Scratch()
+        parts = self.operator.over_tiles(lambda tile: self._apply(tile, values, scratch), tiles)
         for tile, part in zip(tiles, parts, strict=True):
             kernels.scatter_add(result, tile.outputs, part)
         return result
 
-    def _apply(self, tile: _Tile, values: np.ndarray) -> np.ndarray:
+    def _apply(self, tile: _Tile, values: np.ndarray, scratch: kernels.Scratch) -> np.ndarray:
         source, mixing = self.operator.tile(values, tile.inputs), tile.mixing
         if mixing is None:
             padding = source.shape[1] - len(tile.inputs)
             return self.operator.filtered(source, np.pad(tile.series, ((0, 0), (0, padding))))
-        fields = self.operator.fields(source, tile.series)
+        fields = self.operator.fields(source, tile.series, scratch)
         part = np.empty((len(values), len(tile.outputs)), np.float32)
-        run_all(
-            lambda rows: np.matmul(by_cell(fields, rows, len(tile.inputs)), mixing, out=part[rows]),
-            blocks(len(values), ROWS_AT_ONCE),
-        )
+
+        def mix(rows: slice) -> None:
+            np.matmul(
+                kernels.by_cell(fields, len(tile.inputs), rows.start, rows.stop), mixing, out=part[rows]
+            )
+
+        run_all(mix, blocks(len(values), ROWS_AT_ONCE))
         return part
 
     def _scalar_tile(self, parts: Sequence[Block]) -> _Tile:

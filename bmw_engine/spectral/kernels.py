@@ -1,5 +1,6 @@
 """Serial kernels on tiles: (n, width) float32 blocks of columns, with a width from `WIDTHS`."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,12 @@ from numba.extending import intrinsic
 
 from bmw_engine.compiling import kernel
 
-WIDTHS = (4, 8, 32)
+WIDTHS = (4, 8, 16, 32)
+
+
+def in_every_lane(builder: Any, value: Any, vector: Any) -> Any:
+    spread = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _type_sparse_row(
@@ -45,9 +51,7 @@ def _type_sparse_row(
         builder.store(builder.fneg(builder.load(tile_row(older, row), align=4, typ=vector)), total)
         with cgutils.for_range(builder, last, start=first) as loop:
             column = builder.sext(builder.load(builder.gep(columns, [loop.index])), index)
-            weight = builder.load(builder.gep(weights, [loop.index]))
-            spread = builder.insert_element(vector(ir.Undefined), weight, ir.IntType(32)(0))
-            spread = builder.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), lanes)(None))
+            spread = in_every_lane(builder, builder.load(builder.gep(weights, [loop.index])), vector)
             term = builder.fmul(
                 spread, builder.load(tile_row(source, column), align=4, typ=vector), flags=["contract"]
             )
@@ -69,6 +73,9 @@ def chebyshev_step(
     if current.shape[1] == 32:
         for row in range(first, last):
             _sparse_row(32, columns, weights, starts[row], starts[row + 1], current, older, out, row)
+    elif current.shape[1] == 16:
+        for row in range(first, last):
+            _sparse_row(16, columns, weights, starts[row], starts[row + 1], current, older, out, row)
     elif current.shape[1] == 8:
         for row in range(first, last):
             _sparse_row(8, columns, weights, starts[row], starts[row + 1], current, older, out, row)
@@ -120,6 +127,19 @@ def moment_step(
 
 
 @kernel()
+def by_cell(fields: np.ndarray, lanes: int, first: int, last: int) -> np.ndarray:
+    """Rows `first` to `last` of (r, n, width) fields, as a (rows, r · lanes) matrix."""
+    matrix = np.empty((last - first, len(fields) * lanes), np.float32)
+    for start in range(first, last, 64):
+        for field in range(len(fields)):
+            for row in range(start, min(start + 64, last)):
+                source, target = fields[field, row], matrix[row - first, field * lanes :]
+                for lane in range(lanes):
+                    target[lane] = source[lane]
+    return matrix
+
+
+@kernel()
 def gather(values: np.ndarray, columns: np.ndarray, tile: np.ndarray) -> None:
     """Copy `values[:, columns]` into the first lanes of a tile."""
     for row in range(len(values)):
@@ -141,3 +161,17 @@ def empty_tiles(*shape: int) -> np.ndarray:
     memory = np.empty(size + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + size].reshape(shape)
+
+
+class Scratch(threading.local):
+    """Each thread's memory for one pass over the tiles. New memory costs as much as several uses of it."""
+
+    memory = np.empty(0, np.float32)
+
+    def tiles(self, count: int, cells: int, width: int) -> np.ndarray:
+        """Uninitialised, and in the place of those that were asked for before."""
+        size = count * cells * width
+        if len(self.memory) < size:
+            self.memory = Scratch.memory
+            self.memory = empty_tiles(size)
+        return self.memory[:size].reshape(count, cells, width)

@@ -7,19 +7,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from bmw_engine.blas import add_product
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral import kernels
 from bmw_engine.spectral.rule import Rule
+from bmw_engine.spectral.weighting import add_terms
 from bmw_engine.threads import blocks, in_parallel
 
 T = TypeVar("T")
 R = TypeVar("R")
 # Past this many cells, a tile for each thread takes too much memory: threads share one tile by rows.
 MANY_CELLS = 150_000
-# Chebyshev terms held at once, to be weighted by one matrix product. Each product is a pass over all the
+# Chebyshev terms held at once, to be weighted together. Each weighting is a pass over all the
 # fields, and the standard rule's 97 terms take four.
 TERMS_HELD = 25
+# Past three times `MANY_CELLS`, the terms and the fields together get about this many columns.
+MOST_LANES = 400
 # A thread's part of a shared tile.
 ROWS_FOR_A_THREAD = 32_768
 
@@ -41,12 +43,13 @@ class Operator:
         doubled = (2 * (laplacian - sparse.eye_array(self.cells))).astype(np.float32).tocsr()[self.order]
         self.matrix = (doubled.indptr.astype(np.int64), self.rank[doubled.indices], doubled.data)
         self.shares_tiles = self.cells > MANY_CELLS
+        self.is_vast = self.cells > 3 * MANY_CELLS
         self._row_blocks = blocks(self.cells, ROWS_FOR_A_THREAD if self.shares_tiles else self.cells)
 
     @property
     def width(self) -> int:
         """The most columns in a tile."""
-        return 8 if self.cells > 3 * MANY_CELLS else 32
+        return 16 if self.is_vast else 32
 
     def ordered(self, values: np.ndarray) -> np.ndarray:
         return np.take(values, self.order, axis=0)
@@ -67,21 +70,30 @@ class Operator:
         kernels.gather(values, columns, tile)
         return tile
 
-    def fields(self, tile: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """(r, n, width): f_a(L) tile for r functions, given as (r, terms) Chebyshev coefficients."""
-        held = min(TERMS_HELD, max(series.shape[1], 3))
-        ring = kernels.empty_tiles(held, *tile.shape)
-        fields = kernels.empty_tiles(len(series), *tile.shape)
+    def terms(self, tile: np.ndarray, count: int, ring: np.ndarray) -> Iterator[slice]:
+        """Fill `ring`, (held, n, width), with T_m(L − I) tile, and give the m that it holds each time."""
+        held = len(ring)
         ring[0], ring[1] = tile, 0
-        for chunk in blocks(series.shape[1], held):
+        for chunk in blocks(count, held):
             for term in range(max(chunk.start, 1), chunk.stop):
                 current, out = ring[(term - 1) % held], ring[term % held]
                 older = ring[(term - 2) % held] if term > 1 else out
                 self._by_rows(kernels.chebyshev_step, *self.matrix, current, older, out)
                 if term == 1:
                     out *= 0.5
+            yield chunk
+
+    def fields(self, tile: np.ndarray, series: np.ndarray, scratch: kernels.Scratch) -> np.ndarray:
+        """(r, n, width): f_a(L) tile for r functions, given as (r, terms) Chebyshev coefficients.
+
+        They lie in `scratch`, until it is used again.
+        """
+        room = MOST_LANES // tile.shape[1] - len(series) if self.is_vast else TERMS_HELD
+        held = min(TERMS_HELD, max(room // 5 * 5, 5), max(series.shape[1], 3))
+        ring, fields = np.split(scratch.tiles(held + len(series), *tile.shape), [held])
+        for chunk in self.terms(tile, series.shape[1], ring):
             weights = np.ascontiguousarray(series[:, chunk], np.float32)
-            self._by_rows(_add_terms, fields, weights, ring[: weights.shape[1]], float(chunk.start > 0))
+            self._by_rows(add_terms, fields, weights, ring, chunk.start > 0, 0)
         return fields
 
     def filtered(self, tile: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -123,17 +135,3 @@ class Operator:
         return list(
             in_parallel(lambda rows: kernel(*arguments, rows.start, rows.stop), self._row_blocks, small=True)
         )
-
-
-def _add_terms(
-    fields: np.ndarray, weights: np.ndarray, terms: np.ndarray, keep: float, first: int, last: int
-) -> None:
-    part = slice(first * fields.shape[2], last * fields.shape[2])
-    add_product(
-        fields.reshape(len(fields), -1)[:, part], weights, terms.reshape(len(terms), -1)[:, part], keep
-    )
-
-
-def by_cell(fields: np.ndarray, rows: slice, lanes: int) -> np.ndarray:
-    """Some rows of (r, n, width) fields as a (rows, r · lanes) matrix."""
-    return fields[:, rows, :lanes].transpose(1, 0, 2).reshape(rows.stop - rows.start, -1)
