@@ -243,7 +243,8 @@ def _verdicts(result: Result) -> str:
     )
     if "foreign_share" in result.links and result.links["foreign_share"].notna().any():
         text += (
-            " A positive link that came mostly from cell types that barely express either gene was instead "
+            " A positive link that came mostly from cell types that barely express either gene, and was weak "
+            "in the other cells, was instead "
             f"called a likely artefact ({counts.get('likely artefact', 0):,})."
         )
     return text
