@@ -25,6 +25,9 @@ def likeliest_spectra(
     nuggets = np.maximum(1 / spectra @ observed / numbers, 1e-8)
     deviances = len(ordered) * np.log(nuggets) + (np.log(spectra) @ domain.density.counts)[:, None]
     best = deviances.argmin(axis=0)
-    # A rough field and a nugget can stand in for each other, so the nugget is a mean over the table.
-    nugget = np.exp(np.sum(softmax(-deviances / 2, axis=0) * np.log(nuggets), axis=0))
+    # A rough field and a nugget can stand in for each other, so the nugget is a mean over the table. Its
+    # share of the variance has a flat prior, or the many tall fields that look alike would outvote the rest.
+    shares = domain.density.counts.sum() / (spectra @ domain.density.counts)[:, None]
+    weights = softmax(np.log(shares * (1 - shares)) - deviances / 2, axis=0)
+    nugget = np.exp(np.sum(weights * np.log(nuggets), axis=0))
     return spectra[best].T * nuggets[best, np.arange(len(best))], nugget

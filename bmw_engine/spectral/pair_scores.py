@@ -8,6 +8,8 @@ from bmw_engine.spectral.own_spectrum import likeliest_spectra
 
 # Of a filter's largest gain.
 TOLERANCE = 1e-3
+# Of a spectrum's least value. The root of a latent spectrum that touches zero is no smooth filter.
+MOST_NUGGET = 0.95
 
 
 def pair_scores(domain: SpectralDomain, values: np.ndarray) -> np.ndarray:
@@ -21,7 +23,7 @@ def pair_scores(domain: SpectralDomain, values: np.ndarray) -> np.ndarray:
     operator, known = domain.operator, ~np.isnan(values)
     ordered = operator.ordered(np.where(known, values, 0).astype(np.float32))
     measured, nuggets = likeliest_spectra(domain, ordered, np.maximum(known.sum(axis=0), 1))
-    latent = np.maximum(measured - np.minimum(nuggets, measured.min(axis=0)), 1e-6 * measured)
+    latent = measured - np.minimum(nuggets, MOST_NUGGET * measured.min(axis=0))
     gains = latent / measured, np.sqrt(latent) / measured
     parents, children = (
         Filter(operator, diagonal_blocks(gain, TOLERANCE * gain.max(axis=0)), values.shape[1])(ordered)

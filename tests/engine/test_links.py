@@ -146,16 +146,22 @@ def test_a_mapped_column_is_near_the_oracle_and_does_not_depend_on_the_others_as
         domain_of(np.random.default_rng(0).random((400, 2))),
         replace(TRUTH, sigma=TRUTH.sigma * [1, 1, 1, 4, 1, 1]),
     )
-    latent, values = simulate(spectral, truth, np.random.default_rng(1))
     covariance = dense.latent_covariance(spectral.graph.laplacian.toarray(), truth)
-    oracle = dense.condition(covariance, truth.sigma, values)[0][:, 3]
-    mapper = Mapper(spectral.graph, values[:, [0, 1, 2, 4]])
-    (both, _), (alone, partners) = mapper.map(values[:, [3, 5]]), mapper.map(values[:, 3])
-    errors = alone.mean[:, 0] - latent[:, 3]
-    assert np.std(errors) < 1.2 * np.std(oracle - latent[:, 3]) < np.std(values[:, 3] - latent[:, 3])
-    assert np.std(errors / alone.sd[:, 0]) == pytest.approx(1, abs=0.35)
-    assert both.mean[:, 0] == pytest.approx(alone.mean[:, 0], abs=0.01)
-    assert np.abs(partners[0]).argmax() in (2, 3)
+    misses, standardised, partners = [], [], []
+    # One draw of so few cells says little, and smooth fields correlate by chance.
+    for seed in range(8):
+        latent, values = simulate(spectral, truth, np.random.default_rng(seed))
+        oracle = dense.condition(covariance, truth.sigma, values)[0][:, 3]
+        mapper = Mapper(spectral.graph, values[:, [0, 1, 2, 4]])
+        alone, partial = mapper.map(values[:, 3])
+        misses.append([np.std(each - latent[:, 3]) for each in (alone.mean[:, 0], oracle, values[:, 3])])
+        standardised.append(np.std((alone.mean[:, 0] - latent[:, 3]) / alone.sd[:, 0]))
+        partners.append(partial[0])
+    mapped, best, measured = np.mean(misses, axis=0)
+    assert mapped < 1.2 * best < measured
+    assert np.mean(standardised) == pytest.approx(1, abs=0.2)
+    assert mapper.map(values[:, [3, 5]])[0].mean[:, 0] == pytest.approx(alone.mean[:, 0], abs=0.01)
+    assert np.abs(np.mean(partners, axis=0)).argmax() in (2, 3)
 
 
 def test_a_mapper_refuses_sizes_that_are_not_positive():

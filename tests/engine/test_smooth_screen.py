@@ -6,7 +6,7 @@ import pytest
 from benchmarks import designs
 from bmw_engine import screen
 from bmw_engine.spectral.own_spectrum import likeliest_spectra
-from bmw_engine.spectral.pair_scores import pair_scores
+from bmw_engine.spectral.pair_scores import MOST_NUGGET, pair_scores
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,8 @@ def test_scores_match_dense_ones_and_put_true_edges_first(data):
     eigenvalues, vectors = np.linalg.eigh(domain.graph.laplacian.toarray())
     at_nodes, nuggets = likeliest_spectra(domain, domain.operator.ordered(values), np.full(120, 500))
     measured = domain.operator.rule.lagrange(eigenvalues.clip(0)) @ at_nodes
-    latent, modes = (measured - np.minimum(nuggets, at_nodes.min(axis=0))).clip(0), vectors.T @ values
+    latent = (measured - np.minimum(nuggets, MOST_NUGGET * at_nodes.min(axis=0))).clip(0)
+    modes = vectors.T @ values
     dense = (modes * latent / measured).T @ (modes * np.sqrt(latent) / measured)
     dense /= np.sqrt((latent**2 / measured).T @ (latent / measured))
     assert scores == pytest.approx(dense, abs=0.1, rel=0.02)
