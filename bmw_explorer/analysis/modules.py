@@ -54,5 +54,5 @@ def find_modules(result: Result) -> GeneModules:
 
 
 def module_map(result: Result, members: list[str]) -> np.ndarray:
-    """(n,) the mean over `members` of their posterior means, each centred and scaled over the cells."""
-    return Modules.activity(result.adata.layers["bmw_mean"][:, result.genes.get_indexer(members)])
+    """(n,) the mean over `members` of their levels, each centred and scaled over the cells."""
+    return Modules.activity(result.level[:, result.genes.get_indexer(members)])

@@ -28,6 +28,8 @@ def test_modules_are_the_planted_programmes_named_by_their_leading_genes():
     assert list(result.info["modules"]["genes"]) == [5, 4, 2]
     np.testing.assert_allclose(result.info["modules"]["correlation"][2], np.corrcoef(values.T)[9, 10], 1e-4)
     assert np.corrcoef(module_map(result, modules_of(result).members(1)), xy[:, 0] < 0.5)[0, 1] > 0.9
+    result.adata.layers["bmw_level"] = -result.adata.layers["bmw_mean"]
+    assert np.corrcoef(module_map(result, modules_of(result).members(1)), xy[:, 0] < 0.5)[0, 1] < -0.9
 
 
 def test_a_chain_of_positive_links_never_joins_genes_that_exclude_each_other():
