@@ -5,6 +5,9 @@ at the study's average depth (`depth.py`). The pooled value is their mean with w
 v is a sample's sampling variance. Its variance is s² / Σw, with s² the larger of the pair's own scatter,
 Σ w (z − mean)² / (S − 1), and the usual scatter of all pairs. So a few samples that agree by chance make no
 link, and neither does one sample by itself: alone, it gives a t of 1.
+
+Measuring the cells' sizes shifts the same pairs in every sample, so no number of samples averages that out.
+Its square is added to the variance: see `_shifts_by_size`.
 """
 
 import tempfile
@@ -23,12 +26,12 @@ from bmw_engine.network.depth import CommonDepth, Moments
 from bmw_engine.network.false_discoveries import FALSE_DISCOVERY_RATE, q_values
 from bmw_engine.network.local_links import LocalLinks, checked_pairs
 
-# τ, the least sd by which samples are taken to differ. It keeps a huge sample from outvoting the others, and
-# the slight bias that estimated cell sizes leave in every section from adding up to a link.
+# τ, the least sd by which samples are taken to differ. It keeps a huge sample from outvoting the others.
 BETWEEN_SAMPLES = 0.01
 # However well the other pairs settle the usual scatter, a pair gets at most this many times its own freedom.
 MOST_BORROWED = 10
 FEWEST_CELLS = 20
+CLEAR_LINK = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +115,11 @@ class Study:
         spread = np.maximum(own, usual)
         # Satterthwaite's, for a variance of which only the part above the usual rests on the pair's own.
         freedom = np.floor(freedom / np.maximum((1 - usual / spread) ** 2, 1 / MOST_BORROWED) + 1e-9)
-        errors = np.sqrt(spread / total)
+        shifts = _shifts_by_size(self._whole, self._precision)[pairs[:, 0], pairs[:, 1]] ** 2
+        errors = np.sqrt(spread / total + shifts)
         levels, level = np.unique(freedom, return_inverse=True)
         reach = special.stdtrit(levels, 0.95)[level] * errors
-        by_chance = 2 * special.ndtr(-np.abs(mean) * np.sqrt(total / usual))
+        by_chance = 2 * special.ndtr(-np.abs(mean) / np.sqrt(usual / total + shifts))
         return Pooled(
             pairs,
             np.tanh([mean, mean - reach, mean + reach]),
@@ -144,6 +148,27 @@ class Study:
         with self._lock:
             self._file.seek(self._starts[number])
             return Moments(*(np.load(self._file) for _ in Moments._fields))
+
+
+def _shifts_by_size(whole: Moments, precision: np.ndarray) -> np.ndarray:
+    """(p, p) about how far the links of counts are moved by measuring each cell's size from them.
+
+    A fit loses the direction u of the size, and draws it anew as if the genes were unrelated. That takes
+    k kᵀ / uᵀk from the precision, with k = P u, and adds the same for a diagonal P. Unmodelled genes lessen
+    the shift, so it is not subtracted.
+    """
+    if not whole.noise.any():
+        return np.zeros_like(precision)
+    direction = np.sqrt(whole.loadings.diagonal() / whole.cells.diagonal().clip(1))
+    variances, scale = np.linalg.inv(precision.astype(float)).diagonal(), np.sqrt(precision.diagonal())
+    # The fitted P has taken the shifts in, and only its clear links say what it would be without them.
+    clear = np.where(np.abs(precision) >= CLEAR_LINK * np.outer(scale, scale), precision, 0)
+    # Without its faint entries it need not be positive definite, and k is then taken to vanish.
+    pulled = (clear @ direction).clip(1e-6 * direction)
+    linked, unrelated = (
+        (k / np.sqrt(direction @ k) / scale).astype(np.float32) for k in (pulled, direction / variances)
+    )
+    return np.outer(linked, linked) - np.outer(unrelated, unrelated)
 
 
 def _usual_scatter(own: np.ndarray, freedom: np.ndarray) -> float:

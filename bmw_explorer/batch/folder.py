@@ -89,6 +89,7 @@ class Batch:
         return (
             f"Pooled over {units}: {counted(int(self.pooling.significant.sum()), 'link')} among {pairs}, at "
             f"a false discovery rate of {SampleTest.FALSE_DISCOVERY_RATE:.0%}."
+            + (" Values are at the study's average depth." if self.free_of_depth else "")
         )
 
     @cached_property
@@ -106,7 +107,7 @@ class Batch:
             )
         values = pooling.z[:, chosen], pooling.variance[:, chosen]
         found = compare_groups(pooling.followed[chosen], *values, self.design)
-        if self.free_of_depth:
+        if self.free_of_depth or not found.table["differs"].any():
             return found
         return replace(found, verdict=f"{found.verdict} {NOT_FREE_OF_DEPTH}")
 

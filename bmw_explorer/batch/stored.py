@@ -21,15 +21,15 @@ from bmw_explorer.readers.reading import Reading, failing
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """`method` names the model and the transform. A result of the first release lacks `has_links`, and one
-    of counts from the second is not `free_of_depth`.
+    """`method` names the model and the transform. A result of the first release lacks `has_links`, and only
+    one that kept its expected counts is `free_of_depth`.
     """
 
     edges: pd.DataFrame
     links: pd.DataFrame
     has_links: bool
     method: str
-    free_of_depth: bool = True
+    free_of_depth: bool = False
 
 
 def read_stored(section: str, path: Path) -> Stored:
@@ -40,8 +40,7 @@ def read_stored(section: str, path: Path) -> Stored:
         method = f"model {model}, transform {read('uns/bmw/transform', optional=True)}"
         if links is None:
             return Stored(edges, edges_as_links(edges), False, method)
-        free = model != "counts" or "layers/bmw_expected" in file
-        return Stored(edges, section_links(section, links), True, method, free)
+        return Stored(edges, section_links(section, links), True, method, "layers/bmw_expected" in file)
 
 
 def read_local_links(path: Path, genes: pd.Index) -> "bmw_engine.LocalLinks":

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AXIS = "Link in a cell, given the other genes"
-CAPTION = (
-    "Each dot is a sample, at the study's average depth. A bar is its group's mean, with a 90% interval."
-)
+CAPTION = "Each dot is a sample. A bar is its group's mean, with a 90% interval."
 
 
 @dataclass(frozen=True, eq=False)

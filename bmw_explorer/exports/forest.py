@@ -22,10 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VALUES = ["in_cell", "in_cell_low", "in_cell_high"]
-CAPTION = (
-    "A square is one sample's value at the study's average depth, and the diamond is the pooled one. Lines "
-    "are 90% intervals."
-)
+CAPTION = "A square is one sample's value, and the diamond is the pooled one. Lines are 90% intervals."
 POOLED, NO_GROUP, UNGROUPED_COLOUR = "Pooled", "No group", "#5b7c99"
 MOST_NAMED = 40
 

@@ -80,6 +80,7 @@ def test_groups_are_compared_on_the_pooled_values_and_free_of_depth(batch, tmp_p
     earlier = read_batch(folder)
     assert STRONG in differing(earlier)
     assert "may differ only because a group has fewer counts" in earlier.differences.verdict
+    assert ["average depth" in each.pooled_summary for each in (batch, earlier)] == [True, False]
     assert (earlier.link_consensus.set_index(["gene_a", "gene_b"])["pooled_q_value"][FAINT] < 0.05).all()
 
 
@@ -99,6 +100,13 @@ def test_a_link_that_most_sections_doubt_is_no_firm_link_of_the_study(batch):
     again.links.loc[again.links["gene_a"] == "E", "verdict"] = ["likely artefact"] * 5 + ["firm"] * 3
     row = again.link_consensus.query("gene_a == 'E'").iloc[0]
     assert row[["sections_firm", "sections_artefact", "pooled_verdict"]].tolist() == [3, 5, "likely artefact"]
+
+
+def test_a_faint_link_is_tentative_however_sure(batch):
+    again = read_batch(batch.path)
+    again.pooling.table["pooled_in_cell"] *= 0.2
+    verdicts = again.link_consensus.set_index(["gene_a", "gene_b"])["pooled_verdict"]
+    assert verdicts[[*FAINT, STRONG]].tolist() == ["tentative", "tentative", "firm"]
 
 
 def test_the_kept_answer_is_used_only_for_the_results_and_samples_behind_it(batch, tmp_path, monkeypatch):
