@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from bmw_engine.hold_out import HoldOut
     from bmw_engine.mapper import Mapper
     from bmw_engine.models import Counts, Paper, Tissue
-    from bmw_engine.network.depth import Counting
     from bmw_engine.network.false_discoveries import q_values
     from bmw_engine.network.group_test import GroupTest
     from bmw_engine.network.link_map import LinkMap
@@ -25,13 +24,11 @@ if TYPE_CHECKING:
     from bmw_engine.network.sample_test import SampleTest
     from bmw_engine.network.study import Study
     from bmw_engine.observation.posteriors import Posterior
-    from bmw_engine.verdicts import VERDICTS, judge_links
+    from bmw_engine.verdicts import judge_links
 
 __all__ = [
-    "VERDICTS",
     "BMWError",
     "Cancelled",
-    "Counting",
     "Counts",
     "Domain",
     "Fitted",
@@ -63,11 +60,10 @@ _MODULES = {
     "LinkMap": "network.link_map",
     "LocalLinks": "network.local_links",
     "Modules": "network.modules",
-    "Counting": "network.depth",
     "SampleTest": "network.sample_test",
     "Study": "network.study",
     "q_values": "network.false_discoveries",
-    **dict.fromkeys(("VERDICTS", "judge_links"), "verdicts"),
+    "judge_links": "verdicts",
     **dict.fromkeys(("Counts", "Paper", "Tissue"), "models"),
 }
 

@@ -11,7 +11,7 @@ from bmw_engine import checks
 from bmw_engine.errors import BMWError
 from bmw_engine.link_prior import MEASURES, SPIKES, Estimates, LinkPrior
 
-VERDICTS = FIRM, TENTATIVE, ARTEFACT, NO_LINK = ("firm", "tentative", "likely artefact", "no link")
+FIRM, TENTATIVE, ARTEFACT, NO_LINK = "firm", "tentative", "likely artefact", "no link"
 PROBABLE, SURE = 0.5, 0.95
 # A firm link is this many standard errors from zero, and at least this strong.
 CLEAR, FAINT = 3.0, 0.05

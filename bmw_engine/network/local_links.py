@@ -22,19 +22,19 @@ class LocalLinks:
     """The link of any two columns, candidates or not: over all nodes, around each node, or in groups.
 
     `surprise`, (n, p), and `precision`, (p, p), are what `Fitted.surprise` gives. Maps also need the domain's
-    `laplacian`, and groups its `layout`, (n, d). For counts, `counting` frees the groups' values of their
-    depth.
+    `laplacian`, and groups its `layout`, (n, d). For counts, the four arrays of `Fitted.counting` free the
+    values of groups and samples of their depth.
     """
 
     surprise: np.ndarray
     precision: np.ndarray
     laplacian: sparse.csr_array | None = None
     layout: np.ndarray | None = None
-    counting: Counting | None = None
+    counting: tuple[np.ndarray, ...] | None = None
 
     @classmethod
     def of(cls, fitted: "Fitted") -> "LocalLinks":
-        return cls(*fitted.surprise(), fitted.domain.laplacian, fitted.domain.layout)
+        return cls(*fitted.surprise(), fitted.domain.laplacian, fitted.domain.layout, fitted.counting)
 
     @classmethod
     def without_fit(
@@ -63,7 +63,7 @@ class LocalLinks:
         group in which a column hardly ever leaves its least value does not measure that column's links.
         """
         layout, pairs = self._needed("layout"), self._pairs(pairs)
-        return in_cell_by_group(self._surprise, self.counting, layout, pairs, self._groups(groups), values)
+        return in_cell_by_group(self._surprise, self._counting, layout, pairs, self._groups(groups), values)
 
     def across_by_group(
         self, pair: Any, groups: Any, values: np.ndarray | None = None, fitted: float = np.nan
@@ -74,11 +74,25 @@ class LocalLinks:
 
     def moments(self) -> Moments:
         """The (p, p) sums over all nodes that a `Study` keeps of this fit."""
-        return Moments.of(self._surprise, self.counting, np.arange(len(self.surprise)))
+        return Moments.of(self._surprise, self._counting, np.arange(len(self.surprise)))
 
     @cached_property
     def _surprise(self) -> Surprise:
         return Surprise(self.surprise, self.precision)
+
+    @cached_property
+    def _counting(self) -> Counting | None:
+        if self.counting is None:
+            return None
+        nodes, columns = len(self.surprise), len(self.precision)
+        shapes = [np.shape(part) for part in self.counting]
+        tables = all(len(shape) == 2 and shape[0] == nodes and shape[1] >= columns for shape in shapes[:2])
+        if not tables or shapes[2:] != [(columns,)] * 2:
+            raise BMWError(
+                f"`counting` has the shapes {shapes}. Give counts and their expectations for {nodes:,} nodes "
+                f"and {columns:,} columns, and then each column's dispersion and scale."
+            )
+        return Counting(*map(np.asarray, self.counting))
 
     @cached_property
     def _walk(self) -> Walk:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bmw_explorer.results.result import MEASURES, believed
+from bmw_explorer.results.result import ARTEFACT, FIRM, MEASURES, NO_LINK, TENTATIVE, believed
 
-FIRM, TENTATIVE, ARTEFACT, NO_LINK = "firm", "tentative", "likely artefact", "no link"
+# As in a single section, a fainter link is never firm.
+FAINT = 0.05
 PAIR = ["gene_a", "gene_b"]
 EDGE_COLUMNS = ["section", *PAIR, "strength", "probability", "retained"]
 LINK_COLUMNS = ["section", *PAIR, *MEASURES, "probability", "retained", "verdict"]
@@ -105,7 +106,8 @@ def with_pooled(table: pd.DataFrame, links: pd.DataFrame, pooled: pd.DataFrame) 
         )
     significant, retained = table.pop("significant").eq(True), table["sections_retained"]
     doubted = table["sections_artefact"] > retained / 2
-    verdicts = np.select([doubted, significant, retained > 0], [ARTEFACT, FIRM, TENTATIVE], NO_LINK)
+    firm = significant & (table["pooled_in_cell"].abs() >= FAINT)
+    verdicts = np.select([doubted, firm, significant | (retained > 0)], [ARTEFACT, FIRM, TENTATIVE], NO_LINK)
     return table.assign(pooled_verdict=np.where(table["pooled_q_value"].isna(), "", verdicts))
 
 

@@ -20,10 +20,10 @@ from bmw_explorer.exports.stray_plots import stray_plots
 from bmw_explorer.presentation import link_wording, module_wording, stray_tables
 from bmw_explorer.presentation.chart_style import module_colours
 from bmw_explorer.presentation.link_wording import given_line, link_table, network_caveats
-from bmw_explorer.presentation.network import ARTEFACT, Network
+from bmw_explorer.presentation.network import Network
 from bmw_explorer.presentation.tables import ranking_table
 from bmw_explorer.presentation.wording import percent, prediction_parts, score_table
-from bmw_explorer.results.result import METHODS, Result
+from bmw_explorer.results.result import ARTEFACT, METHODS, Result
 
 DPI = 170
 LISTED_LINKS, LISTED_OTHERS = 25, 10

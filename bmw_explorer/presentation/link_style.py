@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bmw_engine import VERDICTS
 from bmw_explorer.presentation.chart_style import NEUTRAL, link_opacity, sign_colours
-from bmw_explorer.presentation.network import ARTEFACT, FIRM, NO_LINK, TENTATIVE, Network, Shown
+from bmw_explorer.presentation.network import Network, Shown
+from bmw_explorer.results.result import ARTEFACT, FIRM, NO_LINK, TENTATIVE, VERDICTS
 
 ARTEFACT_COLOUR, KNOWN_COLOUR = "#9a7b2e", "#555555"
 DASHES = {FIRM: "solid", TENTATIVE: "dashed", ARTEFACT: "dashed", NO_LINK: "dotted"}

@@ -13,18 +13,9 @@ from bmw_explorer.analysis.group_links import GroupLinks
 from bmw_explorer.analysis.local_links import has_surprise
 from bmw_explorer.names import counted
 from bmw_explorer.presentation.link_changes import SIDES
-from bmw_explorer.presentation.network import (
-    ARTEFACT,
-    FIRM,
-    MOST_DRAWN,
-    NO_LINK,
-    TENTATIVE,
-    LinkFilter,
-    Network,
-    Shown,
-)
+from bmw_explorer.presentation.network import MOST_DRAWN, LinkFilter, Network, Shown
 from bmw_explorer.presentation.wording import decimal, with_interval
-from bmw_explorer.results.result import MEASURES, Result
+from bmw_explorer.results.result import ARTEFACT, FIRM, MEASURES, NO_LINK, TENTATIVE, Result
 
 PLACES = {"in_cell": 2, "across_cells": 3}
 LINK_MEANING = {
@@ -284,8 +275,7 @@ def difference_sentence(result: Result, measured: GroupLinks, row: int, measure:
 
 def _depth_caveat(result: Result) -> str:
     """For a sentence on groups to end with. Only a fit that kept its expected counts is free of depth."""
-    counted_values = result.model == "counts" or result.info["transform"] == "normalize-log1p"
-    return f" {NOT_FREE_OF_DEPTH}" if counted_values and "bmw_expected" not in result.adata.layers else ""
+    return "" if "bmw_expected" in result.adata.layers else f" {NOT_FREE_OF_DEPTH}"
 
 
 def differences_sentence(result: Result, measured: GroupLinks) -> str:

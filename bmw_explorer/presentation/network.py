@@ -9,14 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bmw_engine import VERDICTS
 from bmw_explorer.analysis.link_summaries import judged_links
 from bmw_explorer.analysis.modules import GeneModules, modules_of
 from bmw_explorer.analysis.references import KnownPairs
 from bmw_explorer.presentation.network_layout import layout
-from bmw_explorer.results.result import Result
+from bmw_explorer.results.result import FIRM, NO_LINK, TENTATIVE, VERDICTS, Result
 
-FIRM, TENTATIVE, ARTEFACT, NO_LINK = VERDICTS
 # What fits, with labels, in a laptop's window or across a printed page.
 OPENING_GENES = 80
 OPENING_LINKS = 130

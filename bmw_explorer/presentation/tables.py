@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bmw_engine import VERDICTS
 from bmw_explorer.analysis.link_summaries import judged_links
 from bmw_explorer.analysis.references import KnownPairs
 from bmw_explorer.presentation.network import network_of
-from bmw_explorer.results.result import MEASURES, METHODS, Result
+from bmw_explorer.results.result import MEASURES, METHODS, VERDICTS, Result
 
 GENE_COLUMNS = ("gene", "gene_a", "gene_b", "gene_c", "parent", "child", "source", "partner")
 

@@ -27,6 +27,8 @@ FORMAT_VERSION = 1
 METHODS = {"bmw": "BMW", "one_gene": "One-gene fit", "ridge": "Ridge regression", "factor": "Factor model"}
 # A link's two measures. Each has a 90% interval in the columns that end in _low and _high.
 MEASURES = {"in_cell": "In a cell", "across_cells": "Across cells"}
+# What a link's `verdict` can be, the most trusted first.
+VERDICTS = FIRM, TENTATIVE, ARTEFACT, NO_LINK = ("firm", "tentative", "likely artefact", "no link")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bmw_engine import BMWError, Counting, LocalLinks, SampleTest, Study
+from bmw_engine import BMWError, Counts, Domain, LocalLinks, SampleTest, Study, fit
 from bmw_engine.network import study as pooling
 
 
@@ -49,7 +49,7 @@ def counted(seed, depths, shared=0.4):
     counts = random.poisson(expected * np.exp(logs - logs.var(axis=0) / 2))
     dispersions = np.expm1(logs.var(axis=0))
     residuals = (counts - expected) / np.sqrt(expected + dispersions * expected**2)
-    return section(residuals, Counting(counts.astype(float), expected, dispersions, np.ones(10)))
+    return section(residuals, (counts.astype(float), expected, dispersions, np.ones(10)))
 
 
 def as_measured(local):
@@ -207,3 +207,31 @@ def test_samples_that_differ_by_themselves_give_no_discovery_and_a_planted_one_i
         found += compared(z, labels, cells).differs[:5].sum()
     assert alarms <= 2
     assert found >= 0.85 * 5 * 40
+
+
+def test_a_fit_of_counts_brings_its_depth_along_and_other_arrays_are_refused():
+    random = np.random.default_rng(0)
+    deep, logs = np.arange(2000) % 2, 0.1 * random.standard_normal((2000, 20))
+    logs[:, :2] += 0.5 * random.standard_normal((2000, 1))
+    counts = random.poisson(np.where(deep, 12, 1.5)[:, None] * np.exp(logs))
+    local = LocalLinks.of(fit(Domain.from_points(random.random((2000, 2))), counts, Counts()))
+    assert as_measured(local).by_group([[0, 1]], deep).differs.all()
+    assert not local.by_group([[0, 1]], deep).differs.any()
+    with pytest.raises(BMWError, match="2,000 nodes and 20 columns"):
+        LocalLinks(local.surprise, local.precision, counting=local.counting[1:]).moments()
+
+
+def test_what_measuring_the_sizes_does_to_every_sample_is_no_link(monkeypatch):
+    def fitted(seed):
+        random, logs = np.random.default_rng(seed), np.zeros((3000, 10))
+        logs[:, :4] = 0.3 * random.standard_normal((3000, 2)).repeat(2, axis=1)
+        counts = random.poisson(20 * np.exp(logs) * random.lognormal(0, 0.3, (3000, 1)))
+        return LocalLinks.of(fit(Domain.from_points(random.random((3000, 2))), counts, Counts()))
+
+    study = Study(map(fitted, range(6)))
+    found, shifts = study.pooled(), pooling._shifts_by_size(study._whole, study._precision)
+    true = planted(found, 2)
+    assert np.array_equal(found.significant, true)
+    assert found.estimates[0, ~true] == pytest.approx(shifts[*found.pairs[~true].T], abs=0.025)
+    monkeypatch.setattr(pooling, "_shifts_by_size", lambda *_: 0 * shifts)
+    assert study.pooled().significant[~true].sum() >= 5

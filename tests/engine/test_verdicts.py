@@ -6,6 +6,7 @@ from scipy.special import ndtri
 from bmw_engine import BMWError
 from bmw_engine.link_prior import SPIKES, Estimates, LinkPrior
 from bmw_engine.verdicts import judge_links
+from bmw_explorer.results.result import VERDICTS
 
 
 def table_of(in_cell, across_cells=0.0, error=0.01, **more):
@@ -75,6 +76,7 @@ def test_a_given_share_of_links_is_kept_and_moves_the_probabilities():
 def test_each_kind_of_link_gets_its_verdict(link, verdict, holds, reason):
     judged = judge_links(link.set_axis([7]), 20).loc[7]
     assert (judged["verdict"], judged["holds"]) == (verdict, holds)
+    assert verdict in VERDICTS
     assert reason in judged["reason"]
 
 

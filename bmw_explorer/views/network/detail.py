@@ -8,8 +8,8 @@ import panel as pn
 from bmw_explorer.analysis.references import GeneSets
 from bmw_explorer.presentation import link_wording, module_wording, result_layers
 from bmw_explorer.presentation.layer import Layer
-from bmw_explorer.presentation.network import FIRM, TENTATIVE, Network, network_of
-from bmw_explorer.results.result import Result
+from bmw_explorer.presentation.network import Network, network_of
+from bmw_explorer.results.result import FIRM, TENTATIVE, Result
 from bmw_explorer.views import charts
 from bmw_explorer.views.charts import bring_forward
 from bmw_explorer.views.maps import LinkedMaps

@@ -11,17 +11,9 @@ import panel_material_ui as pmui
 
 from bmw_explorer.presentation import chart_style, link_style
 from bmw_explorer.presentation.link_wording import shown_summary
-from bmw_explorer.presentation.network import (
-    ARTEFACT,
-    FIRM,
-    NO_LINK,
-    STRENGTH_STEP,
-    TENTATIVE,
-    LinkFilter,
-    Network,
-    Shown,
-)
+from bmw_explorer.presentation.network import STRENGTH_STEP, LinkFilter, Network, Shown
 from bmw_explorer.presentation.raster import Span
+from bmw_explorer.results.result import ARTEFACT, FIRM, NO_LINK, TENTATIVE
 from bmw_explorer.views.gene_search import gene_search, offer_genes
 from bmw_explorer.views.network.picture import NetworkPicture
 from bmw_explorer.views.parts import button, markup, set_quietly, switcher, when_changed
