@@ -248,7 +248,7 @@ class Fitted:
     @cached_property
     @serial_blas()
     def _information(self) -> list[np.ndarray]:
-        objective = Objective(self._estimate.statistics, monitor=self._spectral.monitor)
+        objective = Objective(self._estimate.lean_statistics, monitor=self._spectral.monitor)
         return edge_information(
             objective, objective(self._estimate.parameters, families=True), self.model.coefficients
         )

@@ -200,7 +200,8 @@ def _add_products(
 
 def compact_blocks(layout: np.ndarray, cells: np.ndarray, most: int) -> list[np.ndarray]:
     """Blocks of equal size, by halving along the longest side: at least two."""
-    ordered = cells[np.argsort(layout[cells, np.ptp(layout[cells], axis=0).argmax()], kind="stable")]
+    axes = [axis[cells] for axis in layout.T]
+    ordered = cells[np.argsort(max(axes, key=np.ptp), kind="stable")]
     halves = np.array_split(ordered, 2)
     if most <= 2 or len(cells) < 4 * FEWEST_IN_BLOCK:
         return halves

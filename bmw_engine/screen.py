@@ -13,6 +13,7 @@ from bmw_engine.node_matrices import invert_dense
 from bmw_engine.partition import bounded
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.pair_scores import pair_scores
+from bmw_engine.stepwise import take_parents
 from bmw_engine.threads import blocks, in_parallel, run_all
 
 RIDGE = 0.01
@@ -220,26 +221,14 @@ def stepwise_parents(
     the weakest of that child's partial correlations so far.
     """
     matrix = _ridged_correlations(covariances)[np.ix_(order, order)]
-
-    def parents_of(child: int) -> list[tuple[int, int, float]]:
-        factors, pairs = np.zeros((min(most_parents, child), child + 1)), []
-        shared, left = matrix[child, : child + 1].copy(), matrix.diagonal()[:child].copy()
-        weakest = 1.0
-        for taken, factor in enumerate(factors):
-            squares = shared[:child] ** 2 / np.maximum(left, RIDGE / 2) / shared[child]
-            parent = int(squares.argmax())
-            if squares[parent] <= max(threshold**2, 1e-12):
-                break
-            weakest = min(weakest, np.sqrt(squares[parent]))
-            factor[:] = (matrix[parent, : child + 1] - factors[:taken, parent] @ factors[:taken]) / np.sqrt(
-                left[parent]
-            )
-            shared -= factor * factor[child]
-            left -= factor[:child] ** 2
-            pairs.append((order[parent], order[child], weakest))
-        return pairs
-
-    return np.reshape([pair for child in range(1, len(order)) for pair in parents_of(child)], (-1, 3))
+    parents, strengths = np.full((len(order), most_parents), -1), np.zeros((len(order), most_parents))
+    least = max(float(threshold) ** 2, 1e-12)
+    run_all(
+        lambda some: take_parents(matrix, least, RIDGE / 2, parents, strengths, some.start, some.stop),
+        blocks(len(order), 64),
+    )
+    taken = parents >= 0
+    return np.column_stack([order[parents[taken]], order[np.nonzero(taken)[0]], strengths[taken]])
 
 
 def _spread(values: np.ndarray) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.spectral.filters import Filter, diagonal_blocks
 from bmw_engine.spectral.own_spectrum import likeliest_spectra
+from bmw_engine.threads import blocks, in_parallel
 
 # Of a filter's largest gain.
 TOLERANCE = 1e-3
@@ -31,4 +32,7 @@ def pair_scores(domain: SpectralDomain, values: np.ndarray) -> np.ndarray:
     )
     as_parent, as_child = (gain**2 * measured for gain in gains)
     variances = (as_parent * domain.density.counts[:, None]).T @ as_child
-    return parents.T @ children / np.sqrt(np.maximum(variances, 1e-300))
+    products = np.vstack(
+        list(in_parallel(lambda some: parents[:, some].T @ children, blocks(len(variances), 512)))
+    )
+    return products / np.sqrt(np.maximum(variances, 1e-300))

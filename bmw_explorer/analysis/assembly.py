@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def assemble(
     prepared: Prepared, fitted: "Fitted", notes: list[str], monitor: Monitor, scored: bool = True
 ) -> Result:
-    """Without `scored`, the baselines are not run."""
+    """The result still lacks its link summaries. Without `scored`, the baselines are not run."""
     section, names, spectra = prepared.section, prepared.names.to_numpy(object), fitted.spectra
     posterior = fitted.posterior(monitor.part(0, 0.6))
     obsm, levels = {"spatial": prepared.points, "bmw_node_diagonal": spectra["diagonal"]}, None
@@ -141,7 +141,7 @@ def assemble(
         adata.uns["spatial"] = {"section": {"images": {"hires": section.image.pixels}, "scalefactors": sizes}}
     result = Result(adata)
     result.info["scores"] = score_table(result)
-    return with_link_summaries(result)
+    return result
 
 
 def with_probabilities(result: Result, sampled: pd.DataFrame) -> Result:

@@ -11,6 +11,7 @@ from bmw_explorer.analysis import genes
 from bmw_explorer.analysis.assembly import assemble, with_probabilities
 from bmw_explorer.analysis.derived_labels import with_named
 from bmw_explorer.analysis.estimate import estimate
+from bmw_explorer.analysis.link_summaries import with_link_summaries
 from bmw_explorer.analysis.mapped_genes import genes_to_map, map_genes
 from bmw_explorer.analysis.preparation import Prepared, check_request, prepare
 from bmw_explorer.results.result import Result
@@ -55,7 +56,7 @@ def fit_section(
 
     def preview(first: "bmw_engine.Fitted") -> None:
         if on_preview is not None:
-            on_preview(assemble(prepared, first, notes, monitor.quiet(), scored=False))
+            on_preview(with_link_summaries(assemble(prepared, first, notes, monitor.quiet(), scored=False)))
 
     fitted = bmw_engine.fit(
         cells.graph,
@@ -72,12 +73,16 @@ def fit_section(
     if further:
         result = map_genes(section, result, further, fitting.part(0.6, 1, "Mapping further genes"))
     if settings.edge_probabilities and len(result.edges):
+        if sampling and on_preview is not None:
+            result = with_link_summaries(result)
         finish = partial(_finished, result, fitted)
         if sampling and on_maps is not None:
             on_maps(finish)
         if sampling and on_preview is not None:
             on_preview(result)
         result = finish(monitor.part(fitted_at, 1))
+    else:
+        result = with_link_summaries(result)
     monitor.part(1, 1, "Finished")
     return result
 
