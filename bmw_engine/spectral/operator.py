@@ -20,8 +20,8 @@ MANY_CELLS = 150_000
 # Chebyshev terms held at once, to be weighted together. Each weighting is a pass over all the
 # fields, and the standard rule's 97 terms take four.
 TERMS_HELD = 25
-# Past three times `MANY_CELLS`, the terms and the fields together get about this many columns.
-MOST_LANES = 400
+# Past three times `MANY_CELLS`, the terms that are held have at most this many columns in all.
+MOST_LANES = 160
 # A thread's part of a shared tile.
 ROWS_FOR_A_THREAD = 32_768
 
@@ -88,8 +88,8 @@ class Operator:
 
         They lie in `scratch`, until it is used again.
         """
-        room = MOST_LANES // tile.shape[1] - len(series) if self.is_vast else TERMS_HELD
-        held = min(TERMS_HELD, max(room // 5 * 5, 5), max(series.shape[1], 3))
+        room = MOST_LANES // tile.shape[1] if self.is_vast else TERMS_HELD
+        held = min(TERMS_HELD, room, max(series.shape[1], 3))
         ring, fields = np.split(scratch.tiles(held + len(series), *tile.shape), [held])
         for chunk in self.terms(tile, series.shape[1], ring):
             weights = np.ascontiguousarray(series[:, chunk], np.float32)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral.kernels import Scratch, by_cell
-from bmw_engine.spectral.operator import TERMS_HELD, Operator
+from bmw_engine.spectral.operator import Operator
 from bmw_engine.spectral.weighting import add_terms
 from bmw_engine.threads import blocks, in_parallel
 
@@ -14,6 +14,8 @@ from bmw_engine.threads import blocks, in_parallel
 ROWS_AT_ONCE = 2048
 # A combination of terms that weighs less than this in every ℓ_k is below float32's rounding.
 NEGLIGIBLE = 1e-7
+# Terms held at once on a vast section.
+CHUNK = 20
 Piece = tuple[int, slice]
 
 
@@ -108,7 +110,7 @@ def _chunk_by_chunk(
     this takes only twice as many products. Their rounding is larger, which many cells average away.
     """
     tile, series = operator.tile(values, own), operator.rule.series
-    ring, total = scratch.tiles(TERMS_HELD, *tile.shape), np.zeros((len(series), len(own), len(wanted)))
+    ring, total = scratch.tiles(CHUNK, *tile.shape), np.zeros((len(series), len(own), len(wanted)))
     for chunk in operator.terms(tile, series.shape[1], ring):
         mixing, weights = series[:, chunk], None
         if chunk.start:

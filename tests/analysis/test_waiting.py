@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 from bmw_engine import Monitor
 from bmw_explorer.analysis.estimate import estimate
@@ -88,3 +89,10 @@ def test_after_the_warm_up_a_fit_with_types_needs_no_further_kernel():
     missed, *ready = subprocess.check_output([sys.executable, "-c", AFTER_WARM_UP], text=True).split()
     assert missed == "set()"
     assert {"apportion", "_sums_by_type", "_substitute", "run_sweeps"} <= set(ready)
+
+
+def test_a_panel_of_five_thousand_genes_is_not_refused_on_a_laptop():
+    cells, genes = (pd.Index(np.arange(count).astype(str)) for count in (20_000, 5000))
+    counts = sparse.eye_array(20_000, 5000, format="csr", dtype=np.float32)
+    section = Section("wide", cells, genes, np.zeros((20_000, 2)), counts, pd.DataFrame(index=cells))
+    assert 5e9 < estimate(section, (), Settings(genes="all", model="counts")).bytes < 12e9
