@@ -3,7 +3,7 @@
 const plot = () => Bokeh.require("models/plots/plot_canvas").PlotView.prototype
 const table = () => Bokeh.Panel.DataTabulator.prototype.default_view.prototype
 
-for (const mend of [newPlots, returningPlots, newTables, slowDrags]) {
+for (const mend of [newPlots, resizedPlots, newTables, slowDrags]) {
   try {
     // All of a mend's parts are looked up before any is changed, since half of one could be worse than none.
     const changes = mend()
@@ -22,12 +22,15 @@ function newPlots() {
   }]]
 }
 
-// Bokeh skips the painting of a hidden plot and does not make up for it. The theme can change meanwhile.
-function returningPlots() {
+// Bokeh misses a change of size that follows a layout within one frame. It also skips the painting of a hidden
+// plot and does not make up for it, though the theme can change meanwhile.
+function resizedPlots() {
   const hidden = new WeakSet()
   return [[plot(), "after_resize", react => function () {
     react.call(this)
-    if (this.el.offsetWidth == 0) hidden.add(this)
+    const {offsetWidth: width, offsetHeight: height} = this.el, laid = this.layout?.bbox
+    if (width > 0 && laid && Math.hypot(laid.width - width, laid.height - height) > 3) this.compute_layout?.()
+    if (width == 0) hidden.add(this)
     // After the frame in which the page is laid out.
     else if (hidden.delete(this)) requestAnimationFrame(() => setTimeout(() => this.el.isConnected && this.request_repaint()))
   }]]

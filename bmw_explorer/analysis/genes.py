@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -36,6 +35,8 @@ def given_edges(section: Section, settings: Settings) -> np.ndarray:
     """(E, 2) the positions in the section of the user's (parent, child) pairs."""
     names = [name for pair in settings.edges or () for name in pair]
     pairs = section.gene_positions(names).reshape(-1, 2)
+    import networkx as nx  # The page's first map does not wait for it.
+
     graph = nx.DiGraph(pairs.tolist())
     if not nx.is_directed_acyclic_graph(graph):
         cycle = [section.genes[parent] for parent, _ in nx.find_cycle(graph)]

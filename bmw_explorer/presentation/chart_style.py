@@ -66,16 +66,3 @@ def module_key(network: Network, shown: Shown) -> list[tuple[str, str]]:
     if 0 in modules:
         key.append((NO_MODULE, "In no module"))
     return key
-
-
-def link_dashes(network: Network, rows: np.ndarray) -> list[str]:
-    """Dotted for a candidate that is not a link, and dashed where the sampler's two runs disagree."""
-    return np.select([network.doubtful[rows], network.disagree[rows]], ["dotted", "dashed"], "solid").tolist()
-
-
-def line_key(network: Network, shown: Shown) -> list[tuple[str, str]]:
-    """The dash and the meaning of each kind of grey or broken line on show."""
-    dashes = set(link_dashes(network, shown.drawn))
-    meanings = {"dashed": "The two runs disagree", "dotted": "Only a candidate"}
-    key = [(dash, meaning) for dash, meaning in meanings.items() if dash in dashes]
-    return [*key, ("dashdot", "Moral graph only")] if len(shown.moral) else key

@@ -69,6 +69,6 @@ def known_summary(result: Result, network: Network, known: KnownPairs) -> str:
         return text
     count = int(np.sum(network.known[links]))
     return (
-        f"{count:,} of {counted(len(links), 'link')} {'is' if count == 1 else 'are'} known "
+        f"{count:,} of {counted(len(links), 'firm or tentative link')} {'is' if count == 1 else 'are'} known "
         f"({count / max(len(links), 1):.0%}, against {among.share:.1%} of all pairs). {text}"
     )

@@ -78,7 +78,7 @@ def background_sentence(result: Result) -> str:
     text = (
         f"The {counted(int(background['controls']), 'negative control')} measure a background of "
         f"{background['per_cell']:.2g} counts of a gene in a cell, or "
-        f"{background['share']:.1%} of all counts."
+        f"{100 * background['share']:.2g}% of all counts."
     )
     if low.empty:
         return f"{text} Every gene of this fit is higher."

@@ -20,9 +20,8 @@ class Banner:
         self._row = pn.Row(self._text, sizing_mode="stretch_width", margin=0)
         self._actions: dict[str, Callable[[], object]] = {}
         fitting = "fitting.fit", "fitting.stale", "fitting.running", "fitting.lost"
-        watch_now(
-            store, self._refresh, *fitting, "saving.problem", "saving.work_id", "view.tab", "plan.shapes"
-        )
+        edits = "plan.shapes", "plan.settings", "labels.clusters"
+        watch_now(store, self._refresh, *fitting, *edits, "saving.problem", "saving.work_id", "view.tab")
 
     def __panel__(self) -> pn.Row:
         return self._row

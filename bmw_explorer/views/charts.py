@@ -17,6 +17,8 @@ TABLE_STYLE = """
 .tabulator .tabulator-col-title { padding-right: 20px !important; }
 .tabulator .tabulator-row, .tabulator .tabulator-cell { height: 25px !important; min-height: 0 !important; }
 .tabulator .tabulator-footer, .tabulator .tabulator-footer-contents { padding: 1px !important; }
+/* A click between two columns would select the row, and open nothing. */
+.tabulator-row .tabulator-col-resize-handle { pointer-events: none; }
 .tabulator .tabulator-page { padding: 1px 8px !important; margin-top: 0 !important; }
 .tabulator .tabulator-footer:has(.tabulator-pages > :only-child) { display: none; }
 """

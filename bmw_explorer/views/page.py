@@ -17,7 +17,6 @@ from bmw_explorer.views.connection import asks_for_help, connect, identify, refu
 from bmw_explorer.views.display import Display
 from bmw_explorer.views.history import History
 from bmw_explorer.views.island import Wrapper
-from bmw_explorer.views.manual import manual_html
 from bmw_explorer.views.parts import SHRINK, markup
 from bmw_explorer.views.sidebar import sidebar
 from bmw_explorer.views.tabs import Tabs
@@ -53,6 +52,8 @@ def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
     if refuses_host(site):
         return pn.pane.Str(REFUSAL)
     if asks_for_help():
+        from bmw_explorer.views.manual import manual_html
+
         manual = pn.Template("{{ manual | safe }}")
         manual.add_variable("manual", manual_html())
         return manual

@@ -99,6 +99,7 @@ class PosteriorView(Tab):
         self.maps.mark(None)
         obstacle = "" if fitted is None else _obstacle(fitted, gene, mode)
         mode = "posterior" if obstacle or fitted is None else mode
+        charts.display(self._beside, mode in OF_CELLS)
         about = ""
         if mode in OF_CELLS:
             about = self._of_cells(fitted, mode)
@@ -109,7 +110,6 @@ class PosteriorView(Tab):
             self.maps.show(section.xy, result_layers.awaited_layers(observed), store.plan.shapes)
         else:
             about = self._of_gene(result, gene, mode)
-        charts.display(self._beside, mode in OF_CELLS)
         warning = f"{obstacle} This is the posterior."
         self._about.object = line(warning, "warning") if obstacle else line(about, "hint")
         offered = self._mode.value == "background" or (fitted is not None and "background" in fitted.info)

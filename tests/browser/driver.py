@@ -30,6 +30,7 @@ MAPS = """() => [...(window.Bokeh?.index?.all_views() ?? [])]
         for (const value of image) if (!Number.isNaN(value)) { filled += 1; sum += value }
         return {
             title: texts(".title").join(), legend: texts(".label").join(),
+            fits: Math.hypot(box.width - view.el.offsetWidth, box.height - view.el.offsetHeight) < 5,
             filled, mean: sum / filled, low, high, top_colour: palette.at(-1),
             opacity: cells.glyph.global_alpha.value, x: [x.start, x.end], y: [y.start, y.end],
             shapes: named("shapes").data_source.data.xs.length,
@@ -133,7 +134,9 @@ class Dashboard:
 
         def drawn():
             maps = self.page.evaluate(MAPS)
-            ready = maps and all(each["filled"] for each in maps) and count in (None, len(maps))
+            ready = (
+                maps and all(each["filled"] and each["fits"] for each in maps) and count in (None, len(maps))
+            )
             return maps if ready and title in maps[0]["title"] and where(maps[0]) else None
 
         return self.until(drawn, f"maps titled '{title}'")

@@ -17,12 +17,14 @@ TYPES = [f"Type {number:02}" for number in range(24)]
 
 @pytest.fixture(scope="module")
 def adata():
-    adata = simulated(600, genes=("Alpha", "Beta", "Gamma", "Delta", "Epsilon", "Zeta"))
+    adata = simulated(600, genes=("Alpha", "Beta", "Gamma", *(f"Other{number}" for number in range(9))))
     # Alpha and Beta rise and fall together in the west alone.
-    shared = (
-        np.random.default_rng(1).poisson(12, len(adata)) ** 2 // 12 * (adata.obs["side"] == "west").to_numpy()
-    )
-    adata.X[:, :2] += shared[:, None]
+    random = np.random.default_rng(1)
+    rates = random.lognormal(2, 0.6, (len(adata), 2))
+    west = (adata.obs["side"] == "west").to_numpy()
+    rates[west, 1] = rates[west, 0]
+    adata.X[:, :2] = random.poisson(rates * adata.X[:, 2:].mean(axis=1, keepdims=True) / 5)
+    adata.X[:, 2] += 5 * west
     adata.obs["cell_type"] = pd.Categorical(np.resize(TYPES, len(adata)))
     return adata
 
@@ -30,7 +32,7 @@ def adata():
 @pytest.fixture(scope="module")
 def page(serve, visit_once, adata, tmp_path_factory):
     page = visit_once(serve(written(adata, tmp_path_factory.mktemp("section") / "cells.h5ad")).url)
-    page.maps(title="Alpha")
+    page.maps()
     return page
 
 
@@ -137,7 +139,7 @@ def test_a_fit_with_the_suggested_types_compares_links_too_and_its_test_is_not_b
     page.take("Hold-out box")
     page.drag((0.2, 0.4), (0.35, 0.6))
     page.until(lambda: page.count("held-out cell"))
-    page.see("Suggested: cell_type").click()
+    page.press("Suggested: cell_type")
     page.press("Fit")
     page.see("Fit 1: finished")
     page.see("Counts model, given cell_type")

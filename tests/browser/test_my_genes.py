@@ -143,14 +143,14 @@ def test_an_unmodelled_gene_is_mapped_labelled_and_added(page):
     page.see("Fit 1 did not model Vip")
     page.maps(1, "Vip: as measured")
     page.tab("My genes")
-    page.press("Posterior mean")
+    page.press("From the fit")
     page.see("Mapped from the fit: Vip")
-    assert page.maps(4, "Mine: posterior means")[2]["title"] == "Vip: mapped from the fit"
+    assert page.maps(4, "Mine: levels")[2]["title"] == "Vip: mapped from the fit"
     page.press("Add them to the model")
     page.see("Press Fit to model them")
     page.press("Fit")
     page.see("Fit 2: finished")
-    page.until(lambda: page.maps(4, "Mine")[2]["title"] == "Vip: posterior mean")
+    page.until(lambda: page.maps(4, "Mine")[2]["title"] == "Vip: level")
     page.tab("Maps")
     page.enter_gene("Olig2")
     page.press("Add to the model")

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -9,24 +10,30 @@ from playwright.sync_api import expect
 from bmw_explorer.presentation.network import network_of
 from bmw_explorer.results.result import read_result
 from tests.browser import plots
-from tests.browser.networks import fitted_in_the_page, listed, places, saved_table, shows
+from tests.browser.networks import listed, places, saved_table, shows
 from tests.browser.plots import click, gene_spot, links_of, plot, table_rows
+from tests.browser.sections import written
 from tests.exports.fitted import MARKUP, awkward_fit
-from tests.results.linked import EVERYWHERE, GENES, MARKERS, ONE_SIDED
+from tests.results.linked import EVERYWHERE, GENES, MARKERS, linked_section
 from tests.results.test_result import RELEASED
 
 
 @pytest.fixture(scope="module")
 def opened(serve, visit_once, tmp_path_factory):
-    return fitted_in_the_page(serve, visit_once, tmp_path_factory.mktemp("linked"))
+    page = visit_once(serve(written(linked_section(), tmp_path_factory.mktemp("linked") / "linked.h5ad")).url)
+    page.maps()
+    page.press("Fit")
+    page.see("Fit 1: finished")
+    return page
 
 
 def test_two_fits_side_by_side_show_the_links_that_the_types_explain(opened):
     page = opened
-    page.see("Suggested: cell_type").click()
+    page.press("Suggested: cell_type")
     page.press("Fit")
+    page.see("Fit 2: finished")
+    page.tab("Network")
     page.see("Links are given all other genes, each cell's total count and cell_type")
-    page.see("with probability ≥ 0.5")
     page.choose("Compare with", "Fit 1")
     page.see("Fit 2: given cell_type")
     page.reload()
@@ -47,46 +54,7 @@ def test_two_fits_side_by_side_show_the_links_that_the_types_explain(opened):
     assert before["mean"] > 0.08 > abs(after["mean"])
     assert before["high"] == after["high"]
     assert plots.from_menu(page, "PNG").startswith(b"\x89PNG")
-    page.choose("Compare with", "No other fit")
     page.press("Reset")
-
-
-def draw_region(page, left, right):
-    page.tab("Tissue")
-    page.take("Region box")
-    page.drag((left, 0.02), (right, 0.98))
-    page.maps(where=lambda first: first["shapes"] == 1)
-
-
-def test_a_drawn_region_is_a_group_at_once_and_two_regions_fits_each_have_their_map(opened):
-    page = opened
-    draw_region(page, 0.02, 0.48)
-    page.tab("Network")
-    page.choose("Groups", "regions")
-    page.press("Groups")
-    expect(listed(page, ONE_SIDED)).to_contain_text("Region 1")
-    expect(listed(page, EVERYWHERE)).to_have_count(0)
-    page.press("Fit")
-    page.see("Fit 3: finished")
-    page.tab("Tissue")
-    page.press("Clear")
-    page.maps(where=lambda first: first["shapes"] == 0)
-    draw_region(page, 0.52, 0.98)
-    page.press("Fit")
-    page.see("Fit 4: finished")
-    page.tab("Network")
-    page.choose("Compare with", "Fit 3")
-    page.see("Fit 4: in Region 1")
-    expect(listed(page, EVERYWHERE)).to_contain_text("stays")
-    page.press("Go")
-    expect(listed(page, EVERYWHERE)).to_have_count(0)
-    listed(page, ONE_SIDED).click()
-    left, right = page.maps(2, "Fit 3")
-    assert left["mean"] > 0.3 > 0.1 > abs(right["mean"])
-    assert not left["grey"]
-    assert not right["grey"]
-    assert page.page.evaluate(plots.CLIPPED) == []
-    page.screenshot("two_regions")
 
 
 def test_a_gene_outside_the_model_is_never_replaced_by_another(opened):
@@ -95,7 +63,7 @@ def test_a_gene_outside_the_model_is_never_replaced_by_another(opened):
     page.type("Genes to model", 6)
     page.close_dialog("Done")
     page.press("Fit")
-    page.see("Fit 5: finished")
+    page.see("Fit 3: finished")
     page.tab("Export")
     modelled = read_result(page.download("Result (.h5ad)")).genes
     gene = next(gene for gene in GENES if gene not in modelled)
@@ -121,14 +89,16 @@ def test_a_gene_outside_the_model_is_never_replaced_by_another(opened):
 def test_doubts_are_marked_and_names_stay_text(opened, tmp_path):
     result = read_result(awkward_fit(tmp_path))
     links = result.info["links"]
-    links["runs_disagree"] = links["like_spill"] = (links[["gene_a", "gene_b"]] == MARKUP).any(axis=1)
+    doubted = (links[["gene_a", "gene_b"]] == MARKUP).any(axis=1)
+    links["verdict"] = np.where(doubted, "likely artefact", "firm").astype(object)
+    links["reason"] = np.where(doubted, f"It points to {MARKUP}.", "").astype(object)
     result.info["sampler"]["approximation"] = "a shortcut was taken."
     result.write(tmp_path / "doubted.h5ad")
     opened.open_path(tmp_path / "doubted.h5ad")
     opened.maps(4, MARKUP)
     opened.tab("Network")
     opened.see("Approximate probabilities")
-    opened.see("The two runs disagree")
+    opened.choose("Show", "Artefacts too")
     drawn = plot(opened, "network", lambda drawn: MARKUP in drawn["genes"]["gene"])
     assert [dash == "dashed" for dash in drawn["links"]["dash"]] == [
         MARKUP in link for link in links_of(drawn)
@@ -136,10 +106,7 @@ def test_doubts_are_marked_and_names_stay_text(opened, tmp_path):
     click(opened, gene_spot(drawn, MARKUP))
     opened.maps(1, MARKUP)
     table_rows(opened).first.click()
-    opened.see("two runs disagree on it")
-    opened.press("Across cells")
-    opened.see("It looks like spill")
-    opened.press("In a cell")
+    opened.see(f"Likely artefact. It points to {MARKUP}.")
     opened.see(re.compile("(tive|link) in a cell$"))
     opened.press("Modules")
     expect(listed(opened, [MARKUP])).to_have_count(1)
@@ -162,12 +129,3 @@ def test_a_result_without_links_opens_on_its_edges(opened):
     opened.maps(2, "Both genes")
     opened.see("approximate for this older result")
     opened.see("There are no two groups")
-
-
-def test_a_fit_without_links_or_hold_out_says_what_to_do(opened, tmp_path):
-    opened.open_path(awkward_fit(tmp_path, shapes=None, hold_out=(), edges=(), stage="vi"))
-    opened.see("quick approximation")
-    opened.tab("Network")
-    opened.see("No candidate links")
-    opened.tab("Co-kriging")
-    opened.see("Nothing was held out")

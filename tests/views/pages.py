@@ -3,6 +3,7 @@
 import re
 import time
 from html import unescape
+from pathlib import Path
 
 import panel as pn
 
@@ -22,9 +23,10 @@ def until(store, check):
         store.background.poll()
 
 
-def opened(adata, folder):
+def opened(section, folder):
+    """`section` is an AnnData or a path."""
     store = Store()
-    store.open(written(adata, folder / "section.h5ad"))
+    store.open(section if isinstance(section, Path) else written(section, folder / "section.h5ad"))
     until(store, lambda: store.source.section)
     store.plan.change_settings(edge_probabilities=False)
     return store

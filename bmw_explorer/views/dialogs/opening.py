@@ -77,7 +77,7 @@ class OpenDialog(Dialog):
         by_path.visible = not visitor.confined or visitor.site.data_folder is not None
         upload = Upload(store, store.open, self.store.source.refuse, "Upload a file", margin=(4, 4, 4, 10))
         sample = button("Open the simulated sample", partial(store.open, bundled.SAMPLE_SECTION), "science")
-        spill = button("Open the walk-through's", partial(store.open, bundled.SPILL_SAMPLE), "school")
+        spill = button("Sample with strays", partial(store.open, bundled.SPILL_SAMPLE), "school")
         self._status = pn.Column(sizing_mode="stretch_width", margin=0)
         self._folders = FolderList(visitor, self._show_path, store.open)
         self._recent = pmui.MenuList(

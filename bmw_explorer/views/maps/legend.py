@@ -28,8 +28,8 @@ def heading(layer: Layer, palette: Sequence[str], limits: Limits) -> str:
         legend = _patches(zip(layer.categories, palette, strict=True))
     else:
         legend = colour_bar(layer.label, palette, limits)
-    title = escape(layer.title)
-    return f'<div class="strip"><div class="title" title="{title}">{title}</div>{legend}</div>'
+    title = f'<div class="title" title="{escape(layer.title)}">{escape(layer.title)}</div>'
+    return f'<div class="above"><div class="strip">{title}{legend}</div></div>'
 
 
 def marks(layers: Sequence[Layer], shapes: Shapes) -> str:

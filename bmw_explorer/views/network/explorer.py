@@ -173,4 +173,4 @@ def _lines_key(network: Network, shown: Shown) -> str:
     if network.known[shown.drawn].any():
         key += '<span style="margin-right: 12px">◆ Known pair</span>'
     paler = "Paler is less probable. " if network.judged and network.sampled else ""
-    return f"{key} {paler}Colours are modules.<br>"
+    return f"{key}<br>{paler}Colours are modules."

@@ -105,7 +105,8 @@ class GroupChart:
         self._showing: tuple[object, ...] = ()
         self._words = markup(margin=(4, 10, 0, 10))
         self._dots = charts.empty_source(*COLUMNS)
-        self._plot = plot = charts.chart("groups", y_range=(0, 1))
+        # Under many groups, the axis would be scrolled out of sight.
+        self._plot = plot = charts.chart("groups", y_range=(0, 1), x_axis_location="above")
         self._overall, self._unknown = charts.empty_source("x"), charts.empty_source("y")
         plot.vspan("x", source=self._overall, line_color=chart_style.NEUTRAL, line_dash="dashed")
         faint = {"text_font_size": "10px", "text_color": chart_style.NEUTRAL, "text_baseline": "middle"}

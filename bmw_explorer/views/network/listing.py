@@ -22,9 +22,9 @@ ELSEWHERE = {"in_cell": "across only", "across_cells": "in cell only"}
 SWATCH = " "
 ROWS_ON_A_PAGE, NUMBER_WIDTH = 150, 56
 WIDTHS = {
-    **{"In cell": 58, "Across": 60, "Prob.": 50, "Verdict": 92, "Known": 56, "Change": 68},
+    **{"In cell": 50, "Across": 54, "Prob.": 44, "Verdict": 86, "Known": 52, "Change": 68},
     **{SWATCH: 24, "Genes": 54, "Corr.": 50, "Strength": 80, "Clearest in": 205},
-    **{"Before": 56, "After": 48, "Explained by": 130, "Missing type?": 100},
+    **{"Before": 56, "After": 48, "Explained by": 106},
 }
 HELP = {
     "In cell": "The link within a cell, from −1 to 1",
@@ -37,8 +37,8 @@ HELP = {
     "Before": "The link in the counts as measured",
     "After": "The link in the cells' own counts",
     "Explained by": "The type whose strays, or wrongly labelled cells, made the link",
-    "Rich in": "The surest of your gene sets, at a 5% false discovery rate",
-    "Missing type?": "A module that lives in few cells may be a type that the labels lack",
+    "What it may be": "The surest of your gene sets, at a 5% false discovery rate. A module in few "
+    "cells may be a type that the labels lack.",
 }
 # The sorting arrow shows only on the sorted column, which leaves room for every title.
 STYLE = """
@@ -46,7 +46,13 @@ STYLE = """
 .tabulator .tabulator-col[aria-sort="none"] .tabulator-col-sorter { display: none !important; }
 .tabulator .tabulator-col .tabulator-col-sorter { right: 0 !important; }
 .tabulator .tabulator-row { cursor: pointer; }
+.tabulator .tabulator-col-content, .tabulator .tabulator-cell { padding: 3px 2px 3px 5px !important; }
 .tabulator .tabulator-cell > * { overflow: hidden; text-overflow: ellipsis; }
+"""
+# For the names of modules and of gene sets.
+TWO_LINES = """
+.tabulator .tabulator-row, .tabulator .tabulator-cell { height: 38px !important; }
+.tabulator .tabulator-cell, .tabulator-cell > * { white-space: normal !important; line-height: 16px; }
 """
 
 
@@ -81,7 +87,7 @@ class Listing:
             formatters=formatters | ({SWATCH: {"type": "color"}} if SWATCH in rows else {}),
             widths=dict.fromkeys(formatters, NUMBER_WIDTH)
             | {name: WIDTHS[name] for name in rows if name in WIDTHS},
-            stylesheets=[*table.stylesheets, STYLE],
+            stylesheets=[*table.stylesheets, STYLE + TWO_LINES * ("What it may be" in rows)],
         )
         table.on_click(lambda event: self._on_click(int(table.value.index[event.row])))
         return table
@@ -122,17 +128,15 @@ def module_rows(
     """The `missing` modules look like types that the labels lack."""
     table = modules.table.set_index("module").rename_axis(None)
     names = [f"{number}: {name}" for number, name in table["name"].items()]
-    columns = {SWATCH: module_colours(table.index.to_numpy()), "Module": names, "Genes": table["genes"]}
-    rows = pd.DataFrame(columns, table.index)
+    rows = pd.DataFrame({SWATCH: module_colours(table.index.to_numpy()), "Module": names}, table.index)
+    if enrichment is None and not missing:
+        figures = {"Genes": table["genes"], "Corr.": rounded(table["correlation"])}
+        return _with_places(rows.assign(**figures), {"Corr.": 2})
+    surest = {}
     if enrichment is not None:
-        surest = enrichment.significant.drop_duplicates("module").set_index("module")["title"]
-        rows["Rich in"] = surest.reindex(table.index).fillna("–").astype(object)
-    elif not missing:
-        return _with_places(rows.assign(**{"Corr.": rounded(table["correlation"])}), {"Corr.": 2})
-    if missing:
-        rows["Missing type?"] = np.where(table.index.isin(missing), "perhaps", "").astype(object)
-        return rows.drop(columns="Genes") if enrichment is not None else rows
-    return rows
+        surest = dict(enrichment.significant.drop_duplicates("module")[["module", "title"]].to_numpy())
+    hints = [f"{'A missing type? ' * (module in missing)}{surest.get(module, '')}" for module in table.index]
+    return rows.assign(**{"What it may be": np.array([hint.strip() or "–" for hint in hints], object)})
 
 
 def differing_rows(network: Network, measured: GroupLinks) -> pd.DataFrame:

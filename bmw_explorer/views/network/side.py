@@ -24,7 +24,7 @@ from bmw_explorer.views.parts import line, markup, set_quietly, switcher
 from bmw_explorer.views.references import ReferenceFile, references_of
 from bmw_explorer.views.tab import Tab
 
-WIDTH = 400
+WIDTH = 410
 CLICK = "Click a link, here or in the picture, to see where it holds."
 ONE_FIT = {"Modules": "modules", "Groups": "groups", "Checks": "checks"}
 REMOVED = {"Removed": "removed"}

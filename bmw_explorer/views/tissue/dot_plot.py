@@ -23,7 +23,9 @@ class DotPlot:
         self._on_group, self._groups = on_group, list[str]()
         self._dots, self._band = charts.empty_source(*COLUMNS), charts.empty_source("low", "high")
         self._plot = plot = charts.chart("markers", x_range=(0, 1), y_range=(0, 1), x_axis_location="above")
-        plot.hstrip("low", "high", source=self._band, color=chart_style.PICKED, alpha=0.3, line_width=0)
+        plot.hstrip(
+            "low", "high", source=self._band, name="band", color=chart_style.PICKED, alpha=0.3, line_width=0
+        )
         look = {"fill_color": "colour", "line_color": chart_style.NEUTRAL, "line_width": 0.6}
         dots = plot.scatter("x", "y", size="size", source=self._dots, name="dots", **look)
         tips = [("", "@gene in @group"), ("Cells with it", "@share{0%}"), ("Mean", "@mean{0.00}")]

@@ -36,7 +36,7 @@ TOOLS = {
     "move": (
         "pan_tool",
         "Move",
-        "Drag to move, scroll to zoom, double-click to see it all. Click a cell to identify it.",
+        "Drag to move, scroll to zoom, click a cell to identify it.",
     ),
     "barrier": (
         "timeline",
