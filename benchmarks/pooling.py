@@ -3,7 +3,10 @@
 python -m benchmarks.pooling [SECTION ...] [--seeds N]
 
 Simulated counts on real cells are cut into eight compact pieces of 500 cells. With uneven depth, four of them
-keep 35% of their transcripts and four keep 165% of the usual number.
+keep 35% of their transcripts and four keep 165% of the usual number. With spill, a quarter of the transcripts
+stray, 5% of the labels are wrong, and the types are given as `--cell-types`.
+
+The second table cuts the real counts alike, and sets their pooled links against the whole section's.
 """
 
 import argparse
@@ -19,6 +22,7 @@ from scipy import sparse
 from benchmarks.links import real
 from benchmarks.measuring import print_header, print_row
 from benchmarks.planted import Pair, Planted, plant
+from benchmarks.spill import RECIPES
 from bmw_explorer import fit
 from bmw_explorer.batch.folder import Batch, read_batch
 from bmw_explorer.batch.manifest import FINISHED, Entry, Manifest, result_path
@@ -68,7 +72,8 @@ def batch_of(sections: list[ad.AnnData], folder: Path, design: dict[str, Any], *
     for name, section in zip(names, sections, strict=True):
         Result(fit(section, **options)).write(result_path(folder, name))
     entries = {name: Entry("", name, FINISHED) for name in names}
-    Manifest(entries, list(sections[0].var_names), simulated=True, **design).write(folder)
+    genes = list(options.get("genes", sections[0].var_names))
+    Manifest(entries, genes, simulated=True, **design).write(folder)
     return read_batch(folder)
 
 
@@ -76,53 +81,85 @@ def true_rows(table: pd.DataFrame, truth: list[Pair]) -> np.ndarray:
     return np.array([frozenset(pair) in truth for pair in table[["gene_a", "gene_b"]].to_numpy()], bool)
 
 
-def row_of(planted: Planted, kept: list[float]) -> list[object]:
+def pooled(adata: ad.AnnData, kept: list[float], **options: Any) -> tuple[pd.DataFrame, str]:
+    """The consensus, and how many links are said to differ between the first four pieces and the last."""
     halves = {f"s{number}": "ab"[2 * number // SECTIONS] for number in range(SECTIONS)}
-    given = {"adjust_for": "cell_type"} if planted.adata.obs["cell_type"].nunique() > 1 else {}
     with tempfile.TemporaryDirectory() as folder:
-        batch = batch_of(pieces(planted.adata, kept), Path(folder), {"groups": halves}, **given)
+        parts = pieces(adata, [share / max(kept) for share in kept])
+        batch = batch_of(parts, Path(folder), {"groups": halves}, **options)
         table, compared = batch.link_consensus, batch.differences.table.drop_duplicates(["gene_a", "gene_b"])
-    true, pooled = true_rows(table, planted.in_cell), table["pooled_q_value"] <= 0.05
-    size = f"{table['pooled_in_cell'][true].mean():.2f}" if true.any() else ""
-    alone = (table["share_retained"] >= 0.5)[true].sum()
+    return table, f"{compared['differs'].sum()} of {len(compared)}"
+
+
+def row_of(planted: Planted, kept: list[float], option: str) -> list[object]:
+    table, differing = pooled(planted.adata, kept, **{option: "cell_type"})
+    true, found = true_rows(table, planted.in_cell), table["pooled_q_value"] <= 0.05
+    size = f"{table['pooled_in_cell'][true].mean():.3f}" if true.any() else ""
     return [
         size,
-        alone,
-        pooled[true].sum(),
-        pooled[~true].sum(),
-        f"{compared['differs'].sum()} of {len(compared)}",
+        (table["share_retained"] >= 0.5)[true].sum(),
+        found[true].sum(),
+        found[~true].sum(),
+        differing,
     ]
+
+
+def planted_rows(name: str, genes: int, seed: int) -> None:
+    # Shallow pieces and spill make a link fainter, so there a larger one is planted.
+    for how, size in (("even", 0.1), ("uneven", 0.17), ("spill", 0.15)):
+        section, kept = (deeper(real(name)), UNEVEN) if how == "uneven" else (real(name), EVEN)
+        truths = {
+            "10 faint": with_links_of(size, section, genes, seed),
+            "none": plant(section, genes, seed=seed, **TISSUE),
+        }
+        if how == "uneven":
+            truths["10 strong"] = with_links_of(0.45, section, genes, seed)
+        for truth, planted in truths.items():
+            spoilt, option = (
+                (RECIPES["Both"], "cell_types") if how == "spill" else (RECIPES["None"], "adjust_for")
+            )
+            print_row([name, truth, how, *row_of(spoilt(planted, seed), kept, option)])
+
+
+def real_rows(name: str, genes: int) -> None:
+    whole = fit(real(name), genes=genes, cell_types="cell_type")
+    links = whole.uns["bmw"]["links"]
+    believed = [
+        frozenset(pair) for pair in links.loc[links["probability"] > 0.5, ["gene_a", "gene_b"]].to_numpy()
+    ]
+    counts = real(name).copy()
+    counts.X = sparse.csr_array(counts.X).toarray().round()
+    for how, kept in (("even", EVEN), ("uneven", UNEVEN)):
+        table, differing = pooled(counts, kept, genes=list(whole.var_names), cell_types="cell_type")
+        firm = table[table["pooled_verdict"] == "firm"]
+        top = firm.loc[firm["pooled_in_cell"].abs().nlargest(5).index]
+        strongest = ", ".join(
+            f"{row.gene_a}–{row.gene_b} {row.pooled_in_cell:.2f}" for row in top.itertuples()
+        )
+        alone = (table["share_retained"] >= 0.5).sum()
+        print_row([name, how, alone, len(firm), true_rows(firm, believed).sum(), differing, strongest])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=["MERFISH"])
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seeds", type=int, nargs="*", default=[10], help="Below 10 served for choices.")
     parser.add_argument("--genes", type=int, default=60)
     given = parser.parse_args()
+    differing = "Said to differ between the first and last four"
     print_header(
-        *(
-            "Section",
-            "Planted",
-            "Depth",
-            "Their pooled size",
-            "Retained in half the sections",
-            "Pooled: found",
-        ),
-        *("Pooled: false", "Said to differ between the first and last four"),
+        *("Section", "Planted", "Pieces", "Their pooled size", "Retained in half the pieces"),
+        *("Pooled: found", "Pooled: false", differing),
     )
     for name in given.sections:
-        for seed in range(given.seeds):
-            for depth, section, kept in (("even", real(name), EVEN), ("uneven", deeper(real(name)), UNEVEN)):
-                shares = [share / max(kept) for share in kept]
-                truths = {
-                    "10 faint": with_links_of(0.1 if depth == "even" else 0.15, section, given.genes, seed),
-                    "none": plant(section, given.genes, seed=seed, **TISSUE),
-                }
-                if depth == "uneven":
-                    truths["10 strong"] = with_links_of(0.45, section, given.genes, seed)
-                for truth, planted in truths.items():
-                    print_row([name, truth, depth, *row_of(planted, shares)])
+        for seed in given.seeds:
+            planted_rows(name, given.genes, seed)
+    print_header(
+        *("Real counts", "Pieces", "Retained in half the pieces", "Firm when pooled"),
+        *("Of those, probable in the whole", differing, "The strongest"),
+    )
+    for name in given.sections:
+        real_rows(name, given.genes)
 
 
 if __name__ == "__main__":

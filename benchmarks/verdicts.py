@@ -19,16 +19,21 @@ ACROSS = [0.5] * 3
 
 
 def spill() -> None:
-    """Simulated counts of 60 genes on real cells, with 15 links in a cell and 3 between neighbours."""
+    """Simulated counts of 60 genes on real cells, with 15 links in a cell and 3 between neighbours.
+
+    osmFISH has only 33 genes, and so 13 links in a cell.
+    """
     print_header("Cells of", "Spoilt by", "Firm: true, false", "Tentative", "Likely artefact")
-    tables = []
-    for name in ("MERFISH", "seqFISH"):
-        planted = plant(real(name), types=True, fields=FIELDS, links=LINKS, across=ACROSS, seed=SEED)
+    tables, count = [], 0
+    for name in ("osmFISH", "MERFISH", "seqFISH"):
+        links = LINKS[: real(name).n_vars // 2 - len(ACROSS)]
+        planted = plant(real(name), types=True, fields=FIELDS, links=links, across=ACROSS, seed=SEED)
+        count += len(RECIPES) * len(links + ACROSS)
         for recipe, spoil in RECIPES.items():
             truth = spoil(planted, SEED)
             tables.append(truth.judged(bmw_explorer.fit(truth.adata, genes="all", cell_types="cell_type")))
             print_row([name, recipe, *_true_and_false(tables[-1])])
-    print_row(["All", f"{len(tables) * len(LINKS + ACROSS)} planted", *_true_and_false(pd.concat(tables))])
+    print_row(["All", f"{count} planted", *_true_and_false(pd.concat(tables))])
 
 
 def _true_and_false(links: pd.DataFrame) -> list[str]:

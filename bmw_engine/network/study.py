@@ -138,7 +138,7 @@ class Study:
             )
         common = CommonDepth(self._whole, self._precision, pairs)
         for code in range(codes.max() + 1):
-            moments = reduce(Moments.plus, map(self._section, np.flatnonzero(codes == code)))
+            moments = reduce(Moments.plus, map(self._section, np.flatnonzero(codes == code).tolist()))
             rescaling = common.rescaling(moments.mean(moments.loadings), moments.mean(moments.noise))
             cells = moments.cells[pairs[:, 0], pairs[:, 1]]
             sampling = 1 / np.where(cells >= FEWEST_CELLS, cells - 5, np.nan)

@@ -48,7 +48,7 @@ def find_modules(result: Result) -> GeneModules:
     found = Modules.find(
         result.adata.X[:, : len(genes)],
         result.link_ends[believed(links) & (links["in_cell"] > 0)],
-        ~np.asarray(result.adata.layers["bmw_held_out"]).any(axis=1),
+        np.logical_not(np.any(result.adata.layers["bmw_held_out"], axis=1)),
     )
     return GeneModules(found.numbers, found.weights, genes)
 

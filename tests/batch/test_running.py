@@ -164,9 +164,11 @@ def test_groups_are_compared_under_every_option_of_a_fit_and_new_groups_need_no_
     random = np.random.default_rng(0)
     atlas.X, atlas.obs["litter"] = counts_of(atlas), np.repeat(list("aabbcc"), len(atlas) // 6)
     atlas.obs[["x", "y"]], atlas.obs["depth"] = atlas.obsm.pop("spatial"), random.random(len(atlas))
+    atlas.obs["kind"] = random.choice(["glia", "neuron"], len(atlas))
     path = saved(atlas, tmp_path / "atlas.h5ad")
     words = ["--genes", "A,B,C,E,F", "--add-genes", "D", "--map-genes", "G", "--adjust-for", "side"]
     words += ["--compare-by", "side", "--coordinates", "x,y,depth", "--no-edge-probabilities"]
+    words += ["--cell-types", "kind"]
     groups.write_text("section,group\ns0,KO\ns1,KO\ns2,KO\ns3,WT\ns4,WT\ns5,WT\n")
     status, said = batch(path, "--groups", groups, quick=words)
     assert (status, "between KO (3 sections) and WT (3 sections)" in said) == (0, True)
@@ -174,6 +176,7 @@ def test_groups_are_compared_under_every_option_of_a_fit_and_new_groups_need_no_
     assert (result.uns["bmw"]["model"], "".join(result.var_names)) == ("counts", "ABCEFDG")
     assert set(result.uns["bmw"]["links_by_group"]["group"]) == {"left", "right"}
     assert result.obsm["spatial"].shape[1] == 3
+    assert (result.uns["bmw"]["strays_removed"], set(result.obs["bmw_type"])) == (True, {"glia", "neuron"})
     table = pd.read_csv(out / "link_differences.csv")
     assert table.loc[0, ["gene_a", "gene_b", "group", "differs"]].tolist() == ["C", "D", "KO", True]
     assert not table.set_index(["gene_a", "gene_b"]).sort_index().loc[("A", "B"), "differs"].any()
