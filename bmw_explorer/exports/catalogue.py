@@ -89,10 +89,13 @@ class Catalogue:
         )
 
     def borrowed(self, gene: str) -> Plot:
+        caption = "The linked genes that did most for the process's prediction of it."
+        if self.result.model == "counts":
+            caption += " What the added regression drew on is not shown."
         return self.chart(
             f"borrowed_{gene}",
             f"What {gene} borrowed from",
-            "The genes that did most to predict it.",
+            caption,
             charts.borrowed_chart,
             lambda: tables.borrowed_table(self.result, gene),
         )
@@ -108,10 +111,13 @@ class Catalogue:
         )
 
     def calibration(self, gene: str | None = None) -> Plot:
+        caption = "A method below the diagonal is too sure of itself, and one above it is too cautious."
+        if self.result.model == "counts":
+            caption += " BMW's intervals end on whole counts, so they hold more than they state."
         return self.chart(
             f"calibration_{gene}" if gene else "calibration",
             f"Calibration for {gene}" if gene else "Calibration",
-            "A method below the diagonal is too sure of itself, and one above it is too cautious.",
+            caption,
             charts.calibration_chart,
             lambda: calibration(self.result, gene),
             [gene] if gene else [],

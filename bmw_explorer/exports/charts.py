@@ -111,7 +111,7 @@ def calibration_chart(calibration: pd.DataFrame) -> Figure:
     axes.set(xlabel="Interval's stated level", ylabel="True values inside it")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
     return figure
 
 
@@ -127,7 +127,7 @@ def borrowed_chart(borrowed: pd.DataFrame) -> Figure:
         if chosen.any():
             axes.barh(y[chosen], borrowed["share"][chosen], color=colour, label=label)
     axes.set_yticks(y, [shortened(gene) for gene in borrowed["source"]], fontstyle="italic")
-    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=int(borrowed["share"].max() < 0.08)))
+    axes.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     if len(borrowed):
         figure.legend(loc="outside lower center", ncols=2)
     return figure

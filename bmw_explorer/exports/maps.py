@@ -71,14 +71,18 @@ def maps_of_fits(maps: Sequence[tuple[np.ndarray, Layer, Shapes]], look: MapLook
     rows, width = math.ceil(len(layers) / columns), min(PAGE_WIDTH / columns, 5.0)
     height = float(np.clip(0.95 * width * aspect, 0.6, 5.0))
     key = _key(layers, tuple(shape for _, _, shapes in maps for shape in shapes), look)
-    figure = new_figure(width * columns, 0.35 + rows * (height + 0.9) + 0.17 * math.ceil(len(key) / 3))
+    figure = new_figure(
+        width * columns, 0.35 + rows * (height + 0.9) + 0.17 * math.ceil(len(key) / 3), "compressed"
+    )
     step = max((x_range[1] - x_range[0]) / width, (y_range[1] - y_range[0]) / height) / dpi
     step = max(step, max(np.ptp(x_range), np.ptp(y_range)) / MOST_PIXELS)
     size = [max(2, round(np.ptp(span) / step)) for span in (x_range, y_range)]
     pixels = {cells: raster.pixels(x_range, y_range, *size) for cells, raster in rasters.items()}
     grid = figure.add_gridspec(rows, columns, hspace=0.05, wspace=0.04)
     for place, (xy, layer, shapes) in enumerate(maps):
-        axes = figure.add_subplot(grid[place])
+        # A map keeps its shape, so it may not fill its place. The layout allows for what is below it only if
+        # the spare room is above.
+        axes = figure.add_subplot(grid[place], anchor="S")
         colours = ScalarMappable(
             Normalize(*layer.limits_among(layers, look.colour_range)),
             ListedColormap(layer.palette(look.colour_map)).with_extremes(bad=MISSING),

@@ -57,9 +57,9 @@ def _model(result: Result) -> str:
         return f"{transform[0].upper()}{transform[1:]}. {published if result.model == 'paper' else EXTENSION}"
     kinds = np.shape(result.adata.obsm.get("bmw_level_factor", [[1]]))[1]
     return (
-        "The process described each count's negative binomial Pearson residual, given the cell's size"
-        f"{', which was measured for each kind of feature' if kinds > 1 else ''}; the direction lost to "
-        f"estimating the size was replaced by a seeded draw. {EXTENSION}"
+        "Each count entered as its negative binomial Pearson residual, given the cell's size"
+        f"{', which was measured for each kind of feature' if kinds > 1 else ''}; the degree of freedom "
+        f"lost to estimating the size was restored by a random draw. {EXTENSION}"
     )
 
 
@@ -172,7 +172,7 @@ def _neighbourhood(result: Result) -> str:
     if settings.longest_edge is not None:
         text += f" within {settings.longest_edge:g} {result.info['source']['units'] or 'units'}"
     else:
-        text += " within five times the usual distance to the last of them"
+        text += " (within five times the median distance to the farthest of them)"
     barriers = ["a drawn barrier"] if with_role(result.shapes, "barrier") else []
     if settings.barrier_column:
         barriers.append(f"a border of the annotation '{settings.barrier_column}'")
@@ -185,10 +185,9 @@ def _neighbourhood(result: Result) -> str:
 
 
 def _estimation(result: Result) -> str:
-    text = "Parameters were estimated by variational inference"
-    text += (
-        ", an approximation" if result.info["stage"] == "vi" else " and refined on the penalised likelihood"
-    )
+    text = "Parameters were estimated by maximising a penalised likelihood"
+    if result.info["stage"] == "vi":
+        text = "Parameters were estimated by variational inference, an approximation"
     return text + ("." if result.info["diagnostics"]["converged"] else "; the optimiser did not converge.")
 
 
@@ -254,8 +253,10 @@ def _groups(result: Result) -> str:
     if "compared_by" not in result.info:
         return ""
     depth = ", at their average depth," if "bmw_expected" in result.adata.layers else ""
+    name = result.info["compared_by"]
+    groups = _named([name]) if name in (CLUSTERS, REGIONS) else f"the groups of '{name}'"
     return (
-        f"Links were compared between the groups of {_named([result.info['compared_by']])}{depth} by Welch's "
+        f"Links were compared between {groups}{depth} by Welch's "
         "test on Fisher's scale, at a 5% false discovery rate (Benjamini and Hochberg). The test describes "
         "this section, whose cells are no biological replicates."
     )
@@ -297,7 +298,9 @@ def _hold_out(result: Result) -> str:
     if not genes:
         return ""
     cells = int(np.asarray(result.adata.layers["bmw_held_out"]).any(axis=1).sum())
-    named = ", ".join(genes) if len(genes) <= 8 else f"{len(genes):,} genes"
+    named = " and ".join(filter(None, [", ".join(genes[:-1]), genes[-1]]))
+    if len(genes) > 8:
+        named = f"{len(genes):,} genes"
     design = f"the values of {named} in {cells:,} cells were withheld from the fit and then predicted"
     if result.settings.in_turn:
         design = f"{cells:,} cells were withheld from the fit, and {named} predicted there in turn"

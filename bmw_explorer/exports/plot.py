@@ -78,7 +78,9 @@ class Plot:
         return buffer.getvalue()
 
 
-def new_figure(width: float, height: float, layout: Literal["constrained"] | None = "constrained") -> Figure:
+def new_figure(
+    width: float, height: float, layout: Literal["constrained", "compressed"] | None = "constrained"
+) -> Figure:
     # Imported here, so that the page's first map does not wait for it.
     from matplotlib.figure import Figure
 

@@ -120,6 +120,7 @@ def _strays(result: Result) -> dict[str, Any]:
 def _modules(catalogue: Catalogue) -> list[dict[str, Any]]:
     modules, gene_sets = catalogue.links().grouping, catalogue.references.gene_sets
     enrichment = None if gene_sets is None else gene_sets.enrichment(catalogue.result)
+    rich = set() if enrichment is None else set(enrichment.significant["module"])
     missing, numbers = module_wording.missing_type_sentences(catalogue.result), modules.table["module"]
     return [
         {
@@ -127,7 +128,9 @@ def _modules(catalogue: Catalogue) -> list[dict[str, Any]]:
             "colour": colour,
             "members": modules.members(number),
             "missing_type": missing.get(number, ""),
-            "sets": "" if enrichment is None else module_wording.enrichment_sentence(enrichment, number),
+            "sets": module_wording.enrichment_sentence(enrichment, number)
+            if enrichment and number in rich
+            else "",
         }
         for number, colour in zip(numbers, module_colours(numbers.to_numpy()), strict=True)
     ]

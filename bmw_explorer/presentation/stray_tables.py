@@ -22,7 +22,8 @@ def has_strays(result: Result) -> bool:
 def leak_matrix(result: Result) -> pd.DataFrame:
     """Sources × receivers: the share of each receiver's transcripts that came from the source."""
     strays = result.info["strays"].astype({"source": object, "receiver": object})
-    types = pd.unique(strays[["source", "receiver"]].to_numpy().ravel())
+    named = pd.unique(strays[["source", "receiver"]].to_numpy().ravel())
+    types = result.adata.obs["bmw_type"].cat.categories.astype(object).intersection(named, sort=False)
     return strays.pivot(index="source", columns="receiver", values="share").reindex(
         index=types, columns=types
     )

@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from functools import cache, partial
 from xml.etree import ElementTree
 
 import matplotlib
@@ -10,6 +11,7 @@ from PIL import Image
 
 from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.maps import MapLook, layer_table, map_figure
+from bmw_explorer.exports.plot import Plot
 from bmw_explorer.presentation.layer import Layer
 from bmw_explorer.presentation.network import LinkFilter, network_of
 from bmw_explorer.results.result import Result
@@ -124,3 +126,13 @@ def test_the_network_figure_follows_the_filter_and_shows_verdicts(result):
     assert {"Firm", "Tentative"} & set(words) == {"Tentative"}
     assert "Approximate probabilities" in " ".join(filter(None, words))
     assert list(plot.table()["verdict"]) == ["tentative"]
+
+
+@pytest.mark.parametrize(("count", "aspect"), [(4, 1.25), (4, 0.5), (2, 1.3), (2, 4), (9, 1.3), (1, 1)])
+def test_no_label_of_a_map_is_cut_off_or_runs_into_the_title(count, aspect):
+    xy = np.random.default_rng(0).random((60, 2)) * [1, aspect]
+    draw = cache(partial(map_figure, xy, [Layer("Gene", xy[:, 0], "log(1 + y)")] * count, (), MapLook()))
+    picture = Image.open(io.BytesIO(Plot("maps", "Title", "", draw, pd.DataFrame).content("png", 100)))
+    assert (np.asarray(picture)[-1] == 255).all()
+    tops = [axes.title.get_window_extent().y1 for axes in draw(100).axes]
+    assert max(tops) <= draw(100).texts[0].get_window_extent().y0
