@@ -99,6 +99,7 @@ def row_of(planted: Planted, kept: list[float], option: str) -> list[object]:
         size,
         (table["share_retained"] >= 0.5)[true].sum(),
         found[true].sum(),
+        (table["pooled_verdict"] == "firm")[true].sum(),
         found[~true].sum(),
         differing,
     ]
@@ -149,7 +150,7 @@ def main() -> None:
     differing = "Said to differ between the first and last four"
     print_header(
         *("Section", "Planted", "Pieces", "Their pooled size", "Retained in half the pieces"),
-        *("Pooled: found", "Pooled: false", differing),
+        *("Pooled: found", "Of those, firm", "Pooled: false", differing),
     )
     for name in given.sections:
         for seed in given.seeds:

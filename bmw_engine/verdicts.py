@@ -58,8 +58,7 @@ def judge_links(links: pd.DataFrame, columns: int) -> pd.DataFrame:
     holds = np.select([in_cell & across_cells, in_cell], ["both", "in_cell"], "across_cells")
 
     unlikely = probability < PROBABLE
-    foreign = in_cell & (within > 0) & (_numbers(links, "foreign_share") > FOREIGN)
-    foreign &= ~(_numbers(links, "at_home") >= AT_HOME)
+    foreign = in_cell & like_strays(within, _numbers(links, "foreign_share"), _numbers(links, "at_home"))
     rules = [
         (
             unlikely & (np.abs(estimates.values) > ndtri(0.95) * estimates.errors).any(axis=0),
@@ -84,6 +83,10 @@ def judge_links(links: pd.DataFrame, columns: int) -> pd.DataFrame:
         "holds": np.where(unlikely, "", holds),
     }
     return pd.DataFrame(table, links.index, dtype=object)
+
+
+def like_strays(in_cell: np.ndarray, foreign_share: np.ndarray, at_home: np.ndarray) -> np.ndarray:
+    return (in_cell > 0) & (foreign_share > FOREIGN) & ~(at_home >= AT_HOME)
 
 
 def _estimates(links: pd.DataFrame) -> Estimates:

@@ -67,8 +67,8 @@ class Moments(NamedTuple):
             residuals = surprise.residuals(cells[start : start + MOST_CELLS_AT_ONCE])
             seen = ~np.isnan(residuals)
             residuals[~seen] = 0
-            numbers += len(seen) if seen.all() else _gram(seen)
-            products += _gram(residuals)
+            numbers += len(seen) if seen.all() else gram(seen)
+            products += gram(residuals)
             sums += residuals.sum(axis=0, dtype=float)
         means = (sums / numbers.diagonal().clip(1)).astype(np.float32)
         products -= numbers * np.outer(means, means)
@@ -95,12 +95,12 @@ def depth_of(surprise: Surprise, counting: Counting, cells: np.ndarray) -> tuple
     ratios = (counts.sum(axis=0, dtype=float) + 0.5) / (expected.sum(axis=0, dtype=float) + 0.5)
     spreads = np.sqrt(expected * (1 + counting.dispersions * expected)).clip(1e-6) * counting.scale
     loadings = (expected * ratios / spreads).astype(np.float32)
-    numbers = np.float32(max(len(seen), 1)) if seen.all() else _gram(seen).clip(1)
+    numbers = np.float32(max(len(seen), 1)) if seen.all() else gram(seen).clip(1)
     noise = (loadings / spreads).sum(axis=0) / seen.sum(axis=0).clip(1)
-    return _gram(loadings) / numbers, noise.astype(np.float32)
+    return gram(loadings) / numbers, noise.astype(np.float32)
 
 
-def _gram(columns: np.ndarray) -> np.ndarray:
+def gram(columns: np.ndarray) -> np.ndarray:
     columns = columns.astype(np.float32, copy=False)
     return columns.T @ columns
 

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from bmw_engine.errors import BMWError
 from bmw_engine.network.depth import Counting, Moments
+from bmw_engine.network.foreign_sums import ForeignSums
 from bmw_engine.network.group_test import GroupTest, across_by_group, in_cell_by_group
 from bmw_engine.network.link_map import LinkMap, Walk, across_terms, in_cell_terms, link_map
 from bmw_engine.network.surprise import Surprise
@@ -72,9 +73,10 @@ class LocalLinks:
         terms, layout = self._across_terms(pair, fitted), self._needed("layout")
         return across_by_group(terms, layout, np.asarray(pair), self._groups(groups), values)
 
-    def moments(self) -> Moments:
-        """The (p, p) sums over all nodes that a `Study` keeps of this fit."""
-        return Moments.of(self._surprise, self._counting, np.arange(len(self.surprise)))
+    def sums(self) -> tuple[Moments, ForeignSums]:
+        """The (p, p) sums over all nodes that a `Study` takes from this fit."""
+        given = self._surprise, self._counting
+        return Moments.of(*given, np.arange(len(self.surprise))), ForeignSums.of(*given)
 
     @cached_property
     def _surprise(self) -> Surprise:

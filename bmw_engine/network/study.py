@@ -25,13 +25,13 @@ from bmw_engine.errors import BMWError
 from bmw_engine.network.depth import CommonDepth, Moments
 from bmw_engine.network.false_discoveries import FALSE_DISCOVERY_RATE, q_values
 from bmw_engine.network.local_links import LocalLinks, checked_pairs
+from bmw_engine.verdicts import FAINT, like_strays
 
 # τ, the least sd by which samples are taken to differ. It keeps a huge sample from outvoting the others.
 BETWEEN_SAMPLES = 0.01
 # However well the other pairs settle the usual scatter, a pair gets at most this many times its own freedom.
 MOST_BORROWED = 10
 FEWEST_CELLS = 20
-CLEAR_LINK = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ class Pooled:
 
     `estimates`, (3, m), is the pooled link with the ends of its 90% interval, and `samples`, (m,), counts
     those that measured it. With fewer than two there is no interval, and the p-value is NaN. `present`, (m,),
-    marks the pairs whose mean is more than sampling noise, whether or not the samples agree.
+    marks the pairs whose mean is more than sampling noise, whether or not the samples agree. `like_strays`,
+    (m,), marks those of counts that come mostly from cells which barely show either gene.
     """
 
     pairs: np.ndarray
@@ -48,6 +49,7 @@ class Pooled:
     samples: np.ndarray
     p_values: np.ndarray
     present: np.ndarray
+    like_strays: np.ndarray
 
     @cached_property
     def q_values(self) -> np.ndarray:
@@ -72,13 +74,14 @@ class Study:
         self._starts: list[int] = []
         cells = 0
         for section in sections:
-            moments = section.moments()
+            moments, foreign = section.sums()
             weighted = section.precision * np.float32(len(section.surprise))
             cells += len(section.surprise)
             if not self._starts:
-                self._whole, self._precision = moments, weighted
+                self._whole, self._foreign, self._precision = moments, foreign, weighted
             elif weighted.shape == self._precision.shape:
                 self._whole, self._precision = self._whole.plus(moments), self._precision + weighted
+                self._foreign = self._foreign.plus(foreign)
             else:
                 raise BMWError("The sections of a study must have the same columns.")
             self._starts.append(self._file.tell())
@@ -126,6 +129,7 @@ class Study:
             count.astype(int),
             2 * special.stdtr(freedom, -np.abs(mean) / errors),
             q_values(by_chance) <= FALSE_DISCOVERY_RATE,
+            like_strays(mean, *self._foreign.shares(pairs, self._whole.cells, self._whole.products)),
         )
 
     def _each_sample(self, pairs: np.ndarray, samples: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -162,7 +166,7 @@ def _shifts_by_size(whole: Moments, precision: np.ndarray) -> np.ndarray:
     direction = np.sqrt(whole.loadings.diagonal() / whole.cells.diagonal().clip(1))
     variances, scale = np.linalg.inv(precision.astype(float)).diagonal(), np.sqrt(precision.diagonal())
     # The fitted P has taken the shifts in, and only its clear links say what it would be without them.
-    clear = np.where(np.abs(precision) >= CLEAR_LINK * np.outer(scale, scale), precision, 0)
+    clear = np.where(np.abs(precision) >= FAINT * np.outer(scale, scale), precision, 0)
     # Without its faint entries it need not be positive definite, and k is then taken to vanish.
     pulled = (clear @ direction).clip(1e-6 * direction)
     linked, unrelated = (

@@ -52,13 +52,20 @@ def foreign_shares(
         first, second = np.array(pairs[:, some], np.int64)
         sums, squares = _sums_by_type(by_gene, np.cumsum(cells), first, second)
         away = quiet[:, first] & quiet[:, second]
-        total, foreign = sums.sum(axis=0), (sums * away).sum(axis=0)
-        share = np.where(total > CLEAR * np.sqrt(len(types)), foreign / total.clip(1), 0).clip(0, 1)
-        clear = total - foreign > CLEAR * np.sqrt((squares * ~away).sum(axis=0))
-        ratio = (total - foreign) / (cells @ ~away).clip(1) * (cells @ away) / foreign.clip(1)
-        return np.stack([share, np.where(clear & (share > 0.5), ratio, 0)])
+        parts = cells @ away, (sums * away).sum(axis=0), (squares * ~away).sum(axis=0)
+        return foreign_and_at_home(cells.sum(), sums.sum(axis=0), *parts)
 
     return np.hstack([np.zeros((2, 0)), *in_parallel(shares, blocks(pairs.shape[1], 1024))])
+
+
+def foreign_and_at_home(
+    cells: np.ndarray, total: np.ndarray, silent_cells: np.ndarray, foreign: np.ndarray, squares: np.ndarray
+) -> np.ndarray:
+    """From the sums of products in all cells and in the silent ones, and of their `squares` in the others."""
+    share = np.where(total > CLEAR * np.sqrt(cells), foreign / total.clip(1), 0).clip(0, 1)
+    clear = total - foreign > CLEAR * np.sqrt(squares.clip(0))
+    ratio = (total - foreign) / (cells - silent_cells).clip(1) * silent_cells / foreign.clip(1)
+    return np.stack([share, np.where(clear & (share > 0.5), ratio, 0)])
 
 
 @kernel(fastmath=True)

@@ -88,7 +88,8 @@ def consensus(rows: pd.DataFrame, sections: int) -> pd.DataFrame:
 def with_pooled(table: pd.DataFrame, links: pd.DataFrame, pooled: pd.DataFrame) -> pd.DataFrame:
     """The `consensus` of `links`, with the columns of `pooled`, the sections' verdicts, and the study's.
 
-    A pair that is `significant` in `pooled` gets a row even if no section tested it.
+    `pooled` also marks the pairs that are `like_strays`, and those that are `significant`, which get a row
+    even if no section tested them.
     """
     tallies = {"sections_firm": links["verdict"] == FIRM, "sections_artefact": links["verdict"] == ARTEFACT}
     tallies = links[PAIR].assign(**tallies).groupby(PAIR, as_index=False).sum()
@@ -104,11 +105,24 @@ def with_pooled(table: pd.DataFrame, links: pd.DataFrame, pooled: pd.DataFrame) 
             if len(table)
             else untested.reindex(columns=table.columns)
         )
-    significant, retained = table.pop("significant").eq(True), table["sections_retained"]
-    doubted = table["sections_artefact"] > retained / 2
-    firm = significant & (table["pooled_in_cell"].abs() >= FAINT)
-    verdicts = np.select([doubted, firm, significant | (retained > 0)], [ARTEFACT, FIRM, TENTATIVE], NO_LINK)
-    return table.assign(pooled_verdict=np.where(table["pooled_q_value"].isna(), "", verdicts))
+    significant, like_strays = (table.pop(name).eq(True) for name in ("significant", "like_strays"))
+    rules = [
+        (table["pooled_q_value"].isna().all(), "", ""),
+        (
+            ~significant & (table["sections_retained"] == 0),
+            NO_LINK,
+            "The samples give no good reason for it.",
+        ),
+        (like_strays, ARTEFACT, "It comes mostly from cells that barely show either gene, as strays do."),
+        (~significant, TENTATIVE, "Some section finds it, but the samples do not agree on it within cells."),
+        (table["pooled_in_cell"].abs() < FAINT, TENTATIVE, "The samples agree on it, but it is very faint."),
+    ]
+    marks, verdicts, reasons = zip(*rules, strict=True)
+    applies = np.broadcast_arrays(*marks)
+    return table.assign(
+        pooled_verdict=np.select(applies, verdicts, FIRM),
+        pooled_reason=np.select(applies, reasons, "The samples agree on it, and it is not faint."),
+    )
 
 
 def _leading(rows: pd.DataFrame) -> pd.Series:

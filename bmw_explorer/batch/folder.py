@@ -69,9 +69,11 @@ class Batch:
     def link_consensus(self) -> pd.DataFrame:
         if self.pooling is None:
             nothing = self._recurring[PAIR].reindex(columns=[*PAIR, *POOLED_COLUMNS])
-            return with_pooled(self._recurring, self.links, nothing.assign(significant=False))
-        pooled = self.pooling.table.assign(significant=self.pooling.significant)
-        return with_pooled(self._recurring, self.links, pooled)
+            return with_pooled(
+                self._recurring, self.links, nothing.assign(significant=False, like_strays=False)
+            )
+        marks = {"significant": self.pooling.significant, "like_strays": self.pooling.like_strays}
+        return with_pooled(self._recurring, self.links, self.pooling.table.assign(**marks))
 
     @property
     def pooled_summary(self) -> str:

@@ -31,15 +31,16 @@ MOST_FOLLOWED = 50_000
 class Pooling:
     """Of m `pairs`, (m, 2), among the `genes`: all that a section tested, or whose mean is beyond noise.
 
-    `pooled`, (6, m), has the `POOLED_COLUMNS`, and `significant` is (m,). The first k pairs are followed: for
-    these `z` and `variance`, (units, k), are as `Study.by_sample` gives them, and `compared`, (k,), marks
-    those to test between groups, which were chosen without a look at the groups.
+    `pooled`, (6, m), has the `POOLED_COLUMNS`, and `significant` and `like_strays` are (m,). The first k
+    pairs are followed: for these `z` and `variance`, (units, k), are as `Study.by_sample` gives them, and
+    `compared`, (k,), marks those to test between groups, which were chosen without a look at the groups.
     """
 
     genes: np.ndarray
     pairs: np.ndarray
     pooled: np.ndarray
     significant: np.ndarray
+    like_strays: np.ndarray
     z: np.ndarray
     variance: np.ndarray
     compared: np.ndarray
@@ -102,6 +103,7 @@ def pool(
             [found.estimates[:, rows], found.p_values[rows], found.q_values[rows], found.samples[rows]]
         ),
         found.significant[rows],
+        found.like_strays[rows],
         *study.by_sample(found.pairs[followed], design.unit_codes),
         found.present[followed] | (retained[followed] > 1),
     )

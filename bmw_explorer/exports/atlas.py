@@ -16,9 +16,10 @@ from bmw_explorer.csv_files import csv_bytes
 from bmw_explorer.exports import between, forest
 from bmw_explorer.exports.network_figures import heat_map, network_figure
 from bmw_explorer.exports.plot import Plot, file_stem
+from bmw_explorer.presentation.link_wording import shown_summary
 from bmw_explorer.presentation.network import ACROSS_STEP, STRENGTH_STEP, LinkFilter, Network
 from bmw_explorer.presentation.raster import Span
-from bmw_explorer.presentation.wording import decimal, percent, shown_summary
+from bmw_explorer.presentation.wording import decimal, percent
 from bmw_explorer.results.result import MEASURES
 
 MEASURE = "retention"
@@ -59,6 +60,8 @@ class Atlas:
         columns = {name: table[column.format(measure=self.measure)] for name, column in STAND_INS.items()}
         if self.measure == "in_cell":
             columns["strength"] = table["pooled_in_cell"].fillna(columns["strength"])
+            if table["pooled_q_value"].notna().any():
+                columns["verdict"] = table["pooled_verdict"]
         step = STRENGTH_STEP if self.measure == "in_cell" else ACROSS_STEP
         return Network(genes, table.assign(**columns), step=step)
 
@@ -149,4 +152,6 @@ def consensus_words(edges: pd.DataFrame) -> pd.DataFrame:
         "Retained in": [f"{row.sections_retained} of {row.sections_tested} sections tested" for row in rows],
         "Agreement of sign": [percent(row.sign_agreement) for row in rows],
     }
+    if "verdict" in edges:
+        columns["Verdict"] = list(edges["verdict"])
     return pd.DataFrame(columns)

@@ -17,6 +17,7 @@ from bmw_explorer.names import shortened
 from bmw_explorer.presentation.chart_style import NEUTRAL, POSITIVE
 from bmw_explorer.presentation.colours import category_colours
 from bmw_explorer.presentation.wording import decimal
+from bmw_explorer.results.result import VERDICTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +33,7 @@ class Forest:
     """One link's `samples`, from the top down, and its `pooled` row. Each has `label`, `y` and `colour`."""
 
     title: str
+    caption: str
     samples: pd.DataFrame
     pooled: pd.DataFrame
 
@@ -42,10 +44,14 @@ class Forest:
 
 
 def followed_links(batch: Batch) -> pd.DataFrame:
-    """The rows of the consensus that have a forest plot, indexed by their column in the pooling's `z`."""
+    """The rows of the consensus that have a forest plot, indexed by their column in the pooling's `z`.
+
+    The firm ones come first.
+    """
     assert batch.pooling is not None, "Callers say why a batch has none."
     followed = batch.pooling.followed[PAIR].reset_index()
-    return followed.merge(batch.link_consensus, on=PAIR).set_index("index").rename_axis(None)
+    links = followed.merge(batch.link_consensus, on=PAIR).set_index("index").rename_axis(None)
+    return links.iloc[np.argsort(pd.Index(VERDICTS).get_indexer(links["pooled_verdict"]), kind="stable")]
 
 
 def pooled_rows(links: pd.DataFrame, sections: int) -> pd.DataFrame:
@@ -82,7 +88,7 @@ def forest(batch: Batch, link: pd.Series) -> Forest:
     if link["pooled_verdict"]:
         span = f"{decimal(link['pooled_in_cell_low'])} to {decimal(link['pooled_in_cell_high'])}"
         title += f" ({span}), q = {link['pooled_q_value']:.2g}, {link['pooled_verdict']}"
-    return Forest(title, samples, pooled)
+    return Forest(title, f"{link['pooled_reason']} {CAPTION}".strip(), samples, pooled)
 
 
 def forest_plot(batch: Batch, link: pd.Series, remark: str) -> Plot:
@@ -108,4 +114,5 @@ def forest_plot(batch: Batch, link: pd.Series, remark: str) -> Plot:
         rows = rows.assign(gene_a=link["gene_a"], gene_b=link["gene_b"], pooled=rows.index == len(rows) - 1)
         return rows[[*PAIR, "pooled", "sample", "group", "section", *VALUES]]
 
-    return Plot(f"forest_{link['gene_a']}_{link['gene_b']}", shown.title, CAPTION, draw, table, remark)
+    name = f"forest_{link['gene_a']}_{link['gene_b']}"
+    return Plot(name, shown.title, shown.caption, draw, table, remark)

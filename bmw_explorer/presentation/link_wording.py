@@ -158,8 +158,9 @@ def link_table(links: pd.DataFrame) -> pd.DataFrame:
             columns[f"{title} (90% interval)"] = [value_text(row, measure) for row in rows]
     if links["probability"].notna().any():
         columns["Probability"] = [decimal(row["probability"]) for row in rows]
-    if "points_to" in links and (links["points_to"] != "").any():
-        columns["Points to"] = [row["points_to"] or "–" for row in rows]
+    sources = [row.get("points_to", "") if row["verdict"] == ARTEFACT else "" for row in rows]
+    if any(sources):
+        columns["Points to"] = [source or "–" for source in sources]
     if "known" in links:
         columns["Known"] = ["yes" if row["known"] else "no" for row in rows]
     return pd.DataFrame(columns)

@@ -95,11 +95,15 @@ def test_sections_of_one_animal_count_once(batch, tmp_path):
     ]
 
 
-def test_a_link_that_most_sections_doubt_is_no_firm_link_of_the_study(batch):
+def test_the_list_and_the_network_open_on_the_studys_firm_links(batch):
     again = read_batch(batch.path)
-    again.links.loc[again.links["gene_a"] == "E", "verdict"] = ["likely artefact"] * 5 + ["firm"] * 3
-    row = again.link_consensus.query("gene_a == 'E'").iloc[0]
-    assert row[["sections_firm", "sections_artefact", "pooled_verdict"]].tolist() == [3, 5, "likely artefact"]
+    again.pooling.like_strays[again.pooling.table["gene_a"] == "E"] = True
+    atlas = Atlas(again)
+    verdicts = atlas.followed.set_index(["gene_a", "gene_b"])["pooled_verdict"]
+    assert (verdicts.iloc[0], verdicts[STRONG]) == ("firm", "likely artefact")
+    assert "as strays do" in forest.forest(again, atlas.followed.query("gene_a == 'E'").iloc[0]).caption
+    shown = atlas.network.edges.iloc[atlas.network.show(atlas.network.opening).links]
+    assert set(zip(shown["gene_a"], shown["gene_b"], strict=True)) == set(FAINT)
 
 
 def test_a_faint_link_is_tentative_however_sure(batch):

@@ -107,6 +107,10 @@ def test_links_across_cells_are_one_click_away_and_stay_after_a_reload(page, bat
 
 def test_the_consensus_filters_by_retention_and_downloads(page, batch):
     plots.slide(page, "Least strength", 0)
+    verdicts = batch.link_consensus["pooled_verdict"]
+    plot(page, "network", lambda drawn: len(links_of(drawn)) == (verdicts == "firm").sum())
+    page.choose("Show", "All candidates")
+    plot(page, "network", lambda drawn: len(links_of(drawn)) == len(verdicts))
     plots.slide(page, "Least retention", 1)
     everywhere = (batch.link_consensus["sections_retained"] == 3).sum()
     plot(page, "network", lambda drawn: len(links_of(drawn)) == everywhere)

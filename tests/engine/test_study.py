@@ -218,7 +218,7 @@ def test_a_fit_of_counts_brings_its_depth_along_and_other_arrays_are_refused():
     assert as_measured(local).by_group([[0, 1]], deep).differs.all()
     assert not local.by_group([[0, 1]], deep).differs.any()
     with pytest.raises(BMWError, match="2,000 nodes and 20 columns"):
-        LocalLinks(local.surprise, local.precision, counting=local.counting[1:]).moments()
+        LocalLinks(local.surprise, local.precision, counting=local.counting[1:]).sums()
 
 
 def test_what_measuring_the_sizes_does_to_every_sample_is_no_link(monkeypatch):
@@ -235,3 +235,22 @@ def test_what_measuring_the_sizes_does_to_every_sample_is_no_link(monkeypatch):
     assert found.estimates[0, ~true] == pytest.approx(shifts[*found.pairs[~true].T], abs=0.025)
     monkeypatch.setattr(pooling, "_shifts_by_size", lambda *_: 0 * shifts)
     assert study.pooled().significant[~true].sum() >= 5
+
+
+def test_a_faint_link_of_the_cells_that_barely_show_its_genes_is_like_strays(monkeypatch):
+    """Genes 0 to 3 mark one type. 0 and 1 go together in the other cells alone, and 2 and 3 in all."""
+    monkeypatch.setattr("bmw_engine.network.foreign_sums.MOST_CELLS_AT_ONCE", 300)
+    home, expected = np.arange(500) % 4 == 0, np.ones((500, 30))
+    expected[home, :4] = 20
+    values = [
+        np.where(home[:, None], gaussian(seed, [0, 0.3]), gaussian(seed, [0.15, 0.15])) for seed in range(8)
+    ]
+    counting = expected, expected, np.ones(30), np.ones(30)
+    study = Study(LocalLinks(each.astype(np.float32), np.eye(30), counting=counting) for each in values)
+    found = study.pooled()
+    assert found.significant[planted(found, 2)].all()
+    assert found.pairs[found.like_strays].tolist() == [[0, 1]]
+    products = np.array([each[:, 2] * each[:, 3] for each in values])
+    plain = products[:, ~home].sum() / products.sum(), products[:, home].mean() / products[:, ~home].mean()
+    shares = study._foreign.shares(np.array([[2, 3]]), study._whole.cells, study._whole.products)
+    assert shares[:, 0] == pytest.approx(plain, rel=0.05)

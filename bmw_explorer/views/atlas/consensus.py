@@ -34,17 +34,16 @@ class Consensus:
         # The consensus pools both directions of a pair, so it has no parents to marry.
         explorer.moral.visible = False
         explorer.probability.description = "The share of sections that retain the link."
-        self._measure = switcher({label: measure for measure, label in MEASURES.items()}, align="start")
+        self._measure = switcher({label: measure for measure, label in MEASURES.items()})
         tab.keep(self._measure, "measure", self._measure_changed)
         downloads = {f"Network as {kind}": get for kind, get in plot_downloads(self._network_plot).items()}
         downloads["Network as GraphML"] = self._graphml
         downloads |= {f"Heat map as {kind}": get for kind, get in plot_downloads(self._heat_map_plot).items()}
+        choices = charts.controls(self._measure, explorer.verdict)
         self._either = Either(
             charts.column(
                 charts.controls(*explorer.controls, downloader.menu(downloads)),
-                charts.row(
-                    charts.column(self._measure, explorer.picture, explorer.key, share=1.5), self._side()
-                ),
+                charts.row(charts.column(choices, explorer.picture, explorer.key, share=1.5), self._side()),
             )
         )
         self.layout = self._either.layout
@@ -67,6 +66,7 @@ class Consensus:
             )
         else:
             self._either.show_content()
+            self._explorer.verdict.visible = atlas.network.judged
             self._explorer.open(atlas.network)
 
     def _measure_changed(self) -> None:
@@ -117,5 +117,5 @@ class Consensus:
     def _graphml(self) -> Download:
         network, choice = self._opened.network, self._explorer.choice
         return "consensus_network.graphml", lambda _: shown_graphml(
-            network, network.show(choice), without=list(STAND_INS)
+            network, network.show(choice), without=[*STAND_INS, "verdict"]
         )

@@ -53,7 +53,7 @@ class PooledLinks:
         self._figure.y_range.start = shown.pooled["y"].item() + 1
         charts.name_ticks(self._figure.yaxis[0], shown.named["y"].tolist(), list(shown.named["label"]), 22)
         colours = dict(zip(shown.samples["key"], shown.samples["colour"], strict=True))
-        self._list.describe(shown.title, colour_key(colours) if len(colours) > 1 else "", forest.CAPTION)
+        self._list.describe(shown.title, colour_key(colours) if len(colours) > 1 else "", shown.caption)
 
     def _plot(self) -> Plot:
         return forest.forest_plot(self._atlas.batch, self._link, self._atlas.remark)

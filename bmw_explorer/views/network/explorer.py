@@ -42,7 +42,7 @@ class Picture(Protocol):
 class NetworkExplorer:
     """`measure` names what the network's `probability` column holds. `on_change()` follows every redraw.
 
-    `verdict` and `known` are not among the `controls`, since only a single fit's network has use for them.
+    `verdict` and `known` are not among the `controls`, since not every network has use for them.
     """
 
     def __init__(self, tab: Tab, describe: Callable[[pd.DataFrame], pd.DataFrame], measure: str) -> None:
@@ -154,11 +154,12 @@ class NetworkExplorer:
             if not len(shown.links) and len(self.network.edges):
                 summary += " Move the sliders to the left"
                 summary += ", or change Show, to see more." if self.network.judged else " to see more."
-            self.key.object = f'<p class="hint">{_lines_key(self.network, shown)} {escape(summary)}</p>'
+            key = _lines_key(self.network, shown, self._measure)
+            self.key.object = f'<p class="hint">{key} {escape(summary)}</p>'
             self.on_change(self.network, shown)
 
 
-def _lines_key(network: Network, shown: Shown) -> str:
+def _lines_key(network: Network, shown: Shown, measure: str) -> str:
     entries = [
         (f"3px solid {chart_style.POSITIVE}", "Positive"),
         (f"3px solid {chart_style.NEGATIVE}", "Negative"),
@@ -172,5 +173,5 @@ def _lines_key(network: Network, shown: Shown) -> str:
     )
     if network.known[shown.drawn].any():
         key += '<span style="margin-right: 12px">◆ Known pair</span>'
-    paler = "Paler is less probable. " if network.judged and network.sampled else ""
+    paler = f"Paler: lower {measure}. " if network.judged and network.sampled else ""
     return f"{key}<br>{paler}Colours are modules."
