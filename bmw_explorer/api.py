@@ -13,8 +13,8 @@ from bmw_engine import BMWError
 from bmw_explorer.analysis.fitting import fit_section
 from bmw_explorer.analysis.named_clusters import read_named_clusters
 from bmw_explorer.names import positions_of
-from bmw_explorer.readers import section_of
 from bmw_explorer.readers.edge_lists import read_edges
+from bmw_explorer.readers.named_columns import section_for_fit
 from bmw_explorer.readers.shapes.files import read_shapes, shapes_from_geojson
 from bmw_explorer.results.encodings import widely_readable
 from bmw_explorer.section import ReadOptions
@@ -55,5 +55,5 @@ def fit(
         drawn = shapes_from_geojson(json.dumps(shapes))
     else:
         drawn = () if shapes is None else read_shapes(os.fspath(shapes))
-    section = section_of(data, read_options.for_fit(settings.transform, settings.model))
+    section = section_for_fit(data, read_options, settings)
     return widely_readable(fit_section(section, drawn, settings).adata)

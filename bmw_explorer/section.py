@@ -116,11 +116,13 @@ class ColumnRoles:
     """What the options `gene_columns` and `annotation_columns` can overrule.
 
     `genes` has the column behind each gene, and `others` the numeric columns that were taken as annotations.
+    `unused` are the markers' other measurements.
     """
 
     genes: dict[str, str] = field(default_factory=dict)
     others: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
+    unused: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,6 +88,7 @@ def assemble(
             "units": section.units,
             "simulated": section.simulated,
             "y_down": section.y_down,
+            "headings": json.dumps(section.headings),
         },
         "notes": np.array([*notes, *strays.notes, *warnings], object),
         "diagnostics": diagnostics,

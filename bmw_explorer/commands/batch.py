@@ -12,6 +12,8 @@ from bmw_explorer.commands.read_options import (
     shapes_from,
 )
 from bmw_explorer.names import counted, listed
+from bmw_explorer.readers.columns.markers import parse_heading
+from bmw_explorer.readers.named_columns import genes_named_in, with_columns
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,16 +43,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """0 if every section was fitted, and 1 if only some were."""
+    from bmw_explorer.batch.jobs import list_jobs
     from bmw_explorer.batch.runner import run_batch
 
     if arguments.workers is not None and arguments.workers < 1:
         raise BMWError(f"--workers is {arguments.workers}. Give at least 1.")
+    options, settings = read_options_from(arguments), settings_from(arguments)
+    if headings := list(filter(parse_heading, genes_named_in(settings))):
+        readable = [job for job in list_jobs(arguments.inputs, options).values() if not job.problem]
+        options = with_columns(options, readable[0].read(), headings) if readable else options
     batch = run_batch(
         arguments.inputs,
         arguments.out,
-        read_options_from(arguments),
+        options,
         shapes_from(arguments),
-        settings_from(arguments),
+        settings,
         groups=arguments.groups,
         sample_column=arguments.sample_column,
         workers=arguments.workers,

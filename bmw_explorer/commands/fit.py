@@ -17,7 +17,7 @@ from bmw_explorer.commands.read_options import (
     read_options_from,
     shapes_from,
 )
-from bmw_explorer.readers import read_section
+from bmw_explorer.readers.named_columns import section_for_fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_destination(arguments)
     settings, shapes, say = settings_from(arguments), shapes_from(arguments), _Narrator()
-    options = read_options_from(arguments).for_fit(settings.transform, settings.model)
-    section = read_section(arguments.input, options)
+    section = section_for_fit(arguments.input, read_options_from(arguments), settings)
     say.held.append(estimate(section, shapes, settings).sentence)
     result = fit_section(section, shapes, settings, monitor=Monitor(say.progress))
     result.write(arguments.out)

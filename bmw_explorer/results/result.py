@@ -15,7 +15,7 @@ from bmw_explorer.atomic import atomic_path
 from bmw_explorer.names import positions_of
 from bmw_explorer.readers.shapes.files import shapes_from_geojson
 from bmw_explorer.results.encodings import widely_readable
-from bmw_explorer.section import Histology, ReadOptions, Section
+from bmw_explorer.section import ColumnRoles, Histology, ReadOptions, Section
 from bmw_explorer.settings import Settings
 from bmw_explorer.shapes import Shapes
 
@@ -173,7 +173,13 @@ class Result:
         return shapes_from_geojson(self.info["shapes"])
 
     def position(self, gene: str) -> int:
-        return int(positions_of([gene], self.genes, "modelled gene", self.gene_ids)[0])
+        return int(positions_of([gene], self.genes, "modelled gene", self.gene_ids, self._headings)[0])
+
+    @cached_property
+    def _headings(self) -> dict[str, str]:
+        """The gene behind each heading of the input's table that is more than its name."""
+        headings = json.loads(self.info["source"].get("headings", "{}"))
+        return {column: gene for column, gene in headings.items() if gene in self.genes}
 
     def layer(self, name: str, gene: str) -> np.ndarray:
         """One gene's (n,) map: observed, residual, level, level_sd, or any layer by its name without bmw_."""
@@ -215,6 +221,7 @@ class Result:
             simulated=bool(source["simulated"]),
             image=image,
             y_down=bool(source["y_down"]),
+            roles=ColumnRoles({gene: column for column, gene in self._headings.items()}),
             kind=None if self.info["transform"] == "none" else "logged",
             path=Path(source["path"]) if source["path"] else None,
             options=ReadOptions(**json.loads(source["options"])),

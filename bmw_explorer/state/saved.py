@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from bmw_engine import BMWError
 from bmw_explorer.atomic import atomic_path, write_bytes
+from bmw_explorer.readers.named_columns import genes_named_in, with_columns
 from bmw_explorer.readers.shapes.files import shapes_from_geojson
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
@@ -109,6 +110,12 @@ def load(folder: Path, visitor: Visitor) -> Loaded:
             if earlier and record["input"] not in SAMPLES:
                 options = earlier_work.options_as_then(options)
             work = open_input(path, options, visitor)
+            if earlier and work.section is not None:
+                # In the first release, every measurement of a marker was a gene.
+                names = genes_named_in(Settings.from_json(record["settings"]))
+                names += [gene for _, fit in read for gene in fit.result.genes]
+                if (wider := with_columns(options, work.section, names)) != options:
+                    work = open_input(path, wider, visitor)
         except BMWError as error:
             if not read:
                 raise

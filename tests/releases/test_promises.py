@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bmw_explorer import fit
 from bmw_explorer.cli import main
 from bmw_explorer.commands import export
 from bmw_explorer.exports import repeat
-from bmw_explorer.results.result import read_result
+from bmw_explorer.results.result import Result, read_result
 from tests.exports.test_export_command import Page
 from tests.releases.surface import surface
 
@@ -86,3 +87,41 @@ def test_the_second_releases_result_repeats_with_its_settings(folder, tmp_path, 
     assert new.settings == old.settings
     np.testing.assert_allclose(new.adata.X, old.adata.X, rtol=1e-6)
     np.testing.assert_array_equal(new.adata.layers["bmw_held_out"], old.adata.layers["bmw_held_out"])
+
+
+@pytest.fixture
+def markers(tmp_path, monkeypatch):
+    """A table from QuPath. To the first release, each of its columns was a gene by that name."""
+    monkeypatch.chdir(tmp_path)
+    random = np.random.default_rng(0)
+    columns = [f"{marker}: {part}: Mean" for marker in ("CD3", "CD8") for part in ("Cell", "Nucleus")]
+    table = pd.DataFrame(10 * random.random((200, 6)), columns=["x", "y", *columns])
+    table.to_csv("cells.csv", index=False)
+    return table
+
+
+@pytest.mark.parametrize(
+    "genes", [["CD3: Cell: Mean", "CD8: Nucleus: Mean"], ["CD3: Nucleus: Mean", "CD3: Cell: Mean"]]
+)
+def test_a_column_that_is_asked_for_by_its_heading_is_fitted_under_it(markers, genes):
+    words = ["--genes", ",".join(genes), "--transform", "none", "--no-edge-probabilities"]
+    assert main(["fit", "cells.csv", "--out", "fit.h5ad", *words]) == 0
+    assert main(shlex.split(repeat.command(read_result("fit.h5ad")))[1:]) == 0
+    direct = fit("cells.csv", genes=genes, transform="none", edges=[tuple(genes)], edge_probabilities=False)
+    for result in (ad.read_h5ad("fit.h5ad"), ad.read_h5ad("repeated.h5ad"), direct):
+        assert list(result.var_names) == genes
+        np.testing.assert_allclose(result.X, markers[genes], rtol=1e-6)
+
+
+def test_a_heading_finds_its_gene_in_a_result_and_in_a_batch(markers):
+    Result(fit("cells.csv", transform="none", edge_probabilities=False)).write("fit.h5ad")
+    result = read_result("fit.h5ad")
+    assert list(result.genes) == ["CD3", "CD8"]
+    assert result.position("CD8: Cell: Mean") == result.section.gene_positions(["CD8: Cell: Mean"])[0] == 1
+    genes = ["CD8: Nucleus: Mean", "CD3: Cell: Mean"]
+    words = ["--genes", ",".join(genes), "--transform", "none", "--no-edge-probabilities", "--workers", "1"]
+    assert main(["batch", "cells.csv", "--out", "batch", *words]) == 0
+    for gene in genes:
+        np.testing.assert_allclose(
+            read_result("batch/cells.h5ad").layer("observed", gene), markers[gene], 1e-6
+        )

@@ -122,30 +122,34 @@ def rewrite(work_id, change, genes=lambda name: name):
     Result(adata).write(path)
 
 
-def test_genes_are_found_by_their_columns_own_names(new_tab, until, tmp_path):
+@pytest.mark.parametrize(
+    ("ending", "shown"), [("_mean", ""), (": Nucleus: Mean", ": Nucleus: Mean")], ids=["taken", "left out"]
+)
+def test_genes_are_found_by_their_columns_own_names(new_tab, until, tmp_path, ending, shown):
     def long(value):
         if isinstance(value, pd.DataFrame):
             return value.map(long)
         if isinstance(value, np.ndarray) and value.dtype == object:
             return np.array(list(map(long, value)), object)
-        return re.sub(r"sim(Bank|Wave)[AB]", r"\g<0>_mean", value) if isinstance(value, str) else value
+        return re.sub(r"sim(Bank|Wave)[AB]", rf"\g<0>{ending}", value) if isinstance(value, str) else value
 
     adata = ad.read_h5ad(bundled.FIRST_SAMPLE)
-    table = adata[:, ["simBankA", "simBankB", "simWaveA", "simWaveB"]].to_df().add_suffix("_mean")
+    table = adata[:, ["simBankA", "simBankB", "simWaveA", "simWaveB"]].to_df()
+    table = table.add_suffix(ending).join(table.add_suffix(": Cell: Mean") if shown else [])
     table[["x", "y"]] = adata.obsm["spatial"]
     table.to_csv(tmp_path / "cells.csv", index_label="cell")
     settings = long(first_fit()["settings"])
-    changes = {"shapes": record_of(archived(1))["shapes"], "view": {"gene": "simWaveB_mean"}}
+    changes = {"shapes": record_of(archived(1))["shapes"], "view": {"gene": f"simWaveB{ending}"}}
     work_id = on_input(
         tmp_path / "cells.csv", 1, fits=[first_fit(settings=settings)], settings=settings, **changes
     )
     rewrite(work_id, lambda info: {key: long(value) for key, value in info.items()}, long)
     for store in twice(work_id, new_tab, until):
-        assert (store.view.gene, store.plan.settings.hold_out) == ("simWaveB", ("simBankA",))
+        assert (store.view.gene, store.plan.settings.hold_out) == (f"simWaveB{shown}", (f"simBankA{shown}",))
         result = store.fitting.result
         assert (store.chosen.result, result.held_out_genes, store.fitting.stale) == (
             result,
-            ["simBankA"],
+            [f"simBankA{shown}"],
             False,
         )
         assert (result.link_ends >= 0).all()

@@ -233,5 +233,6 @@ def _report(table: Table, sorting: Sorting, keys: list[int], log: Log) -> None:
             genes={name: table.columns[place] for place, name in sorting.genes.items()},
             others=tuple(table.columns[place] for place in aside if numeric_share(table, place) == 1),
             doubts=tuple(doubts),
+            unused=tuple(table.columns[place] for place in sorted(sorting.unused)),
         )
     )
