@@ -23,6 +23,7 @@ class Run:
     seconds: float
     gigabytes: float
     messages: str
+    cpu_seconds: float
 
 
 def run_python(*words: object, source: Path | None = None, patience: float = float("inf")) -> Run:
@@ -35,11 +36,11 @@ def run_python(*words: object, source: Path | None = None, patience: float = flo
         process = psutil.Popen(
             [sys.executable, *map(str, words)], stdout=messages, stderr=messages, cwd=source
         )
-        peak = 0
+        peak, cpu = 0, 0.0
         # Sampled, because the kernel's own high-water mark starts from the parent's.
         while process.poll() is None and time.perf_counter() - start < patience:
             with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
+                peak, cpu = max(peak, process.memory_info().rss), sum(process.cpu_times()[:2])
             time.sleep(0.02)
         seconds = time.perf_counter() - start
         messages.seek(0)
@@ -50,7 +51,7 @@ def run_python(*words: object, source: Path | None = None, patience: float = flo
             process.wait()
         elif process.returncode:
             raise SystemExit(messages.read())
-        return Run(seconds, peak / 1e9, messages.read())
+        return Run(seconds, peak / 1e9, messages.read(), cpu)
 
 
 def run_command(*words: object, source: Path | None = None) -> Run:

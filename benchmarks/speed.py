@@ -37,9 +37,9 @@ from bmw_explorer.settings import Settings
 section, shapes = read_section(bundled.SAMPLE_SECTION), read_shapes(bundled.SAMPLE_SHAPES)
 warm_up()
 for _ in range(3):
-    start = time.perf_counter()
+    start, cpu = time.perf_counter(), time.process_time()
     fit_section(section, shapes, Settings(hold_out=section.suggested_hold_out), on_preview=lambda _: None)
-    print("Fitted in", time.perf_counter() - start)
+    print("Fitted in", time.perf_counter() - start, time.process_time() - cpu)
 """
 HOTSPOT = """
 import sys
@@ -98,7 +98,7 @@ ROWS = {
 
 
 def _cost(run: Run) -> str:
-    return f"{run.seconds:.1f} s, {run.gigabytes:.2f} GB"
+    return f"{run.seconds:.1f} s ({run.cpu_seconds:.1f} s of CPU), {run.gigabytes:.2f} GB"
 
 
 def _sample(release: Path | None) -> None:
@@ -106,8 +106,9 @@ def _sample(release: Path | None) -> None:
 
     def timed(source: Path | None) -> Run:
         run = run_python("-c", SAMPLE, source=source)
-        times = sorted(map(float, re.findall(r"Fitted in (.*)", run.messages)))
-        return Run(times[1], run.gigabytes, "")
+        times = re.findall(r"Fitted in (.*) (.*)", run.messages)
+        seconds, cpu = sorted((float(wall), float(cpu)) for wall, cpu in times)[1]
+        return Run(seconds, run.gigabytes, "", cpu)
 
     now, before = timed(None), release and timed(release)
     beside = [_cost(before), f"{now.seconds / before.seconds:.2f}"] if before else ["", ""]

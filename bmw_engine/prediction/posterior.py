@@ -52,9 +52,12 @@ def condition(
         # y less its mean is N P y, which must keep its digits where the nugget is small.
         unsmoothed = (1 - spectra[:, members] / noise[members]).max(axis=0)
         tolerance = np.clip(0.01 * unsmoothed, SMOOTHER_TOLERANCE / 100, SMOOTHER_TOLERANCE)
-        smoothers.append(Block(members, members, covariances / noise[members, None], tolerance))
-    mean = operator.restored(Filter(operator, smoothers, genes)(completion.filled if completion else values))
+        gains = np.empty(covariances.shape, np.float32)
+        np.divide(covariances, noise[members, None], out=gains, casting="same_kind")
+        smoothers.append(Block(members, members, gains, tolerance))
+    mean = Filter(operator, smoothers, genes)(completion.filled if completion else values)
     del values
+    mean = operator.restored(mean)
     if not effort:
         return Fields(mean, np.empty(0), 0, completion is None or completion.gaps.solved)
     variances = domain.density.variances(spectra)

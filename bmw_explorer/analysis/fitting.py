@@ -75,12 +75,14 @@ def fit_section(
     if settings.edge_probabilities and len(result.edges):
         if sampling and on_preview is not None:
             result = with_link_summaries(result)
-        finish = partial(_finished, result, fitted)
         if sampling and on_maps is not None:
-            on_maps(finish)
+            on_maps(partial(_finished, result, fitted))
         if sampling and on_preview is not None:
             on_preview(result)
-        result = finish(monitor.part(fitted_at, 1))
+        edges = fitted.edge_probabilities(monitor.part(fitted_at, 1, "Edge probabilities"))
+        # The fit holds several copies of the values, and the modules need the room.
+        del fitted
+        result = with_probabilities(result, edges)
     else:
         result = with_link_summaries(result)
     monitor.part(1, 1, "Finished")
