@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 GROUND = "#202124"
 # With red-green blindness, magenta and green look blue and yellow; the third of three looks grey.
@@ -15,9 +16,9 @@ def mix(shares: np.ndarray) -> np.ndarray:
     >>> mix(np.array([[0.0, 0.0], [1.0, 1.0]])).tolist()
     [[32, 33, 36], [255, 255, 255]]
     """
-    dark = np.broadcast_to(1 - _shares_of(GROUND), (*shares.shape[:-1], 3))
+    dark = np.broadcast_to(1 - np.array(to_rgb(GROUND), np.float32), (*shares.shape[:-1], 3))
     for place, light in enumerate(LIGHTS[shares.shape[-1]]):
-        dark = dark * (1 - shares[..., place, None] * _shares_of(light))
+        dark = dark * (1 - shares[..., place, None] * np.array(to_rgb(light), np.float32))
     return np.rint(255 * (1 - dark)).astype(np.uint8)
 
 
@@ -25,8 +26,4 @@ def key(names: Sequence[str]) -> dict[str, str]:
     """The colour of each gene alone, and of all of them together."""
     shares = np.vstack([np.eye(len(names)), np.ones(len(names))])
     labels = [*names, "Both" if len(names) == 2 else "All three"]
-    return {label: f"#{colour.tobytes().hex()}" for label, colour in zip(labels, mix(shares), strict=True)}
-
-
-def _shares_of(colour: str) -> np.ndarray:
-    return np.frombuffer(bytes.fromhex(colour.removeprefix("#")), np.uint8) / np.float32(255)
+    return {label: to_hex(colour / 255) for label, colour in zip(labels, mix(shares), strict=True)}

@@ -4,6 +4,8 @@ from functools import cache
 from itertools import cycle, islice
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 
 # Matplotlib's names. Each rises steadily in lightness, so it reads the same with any colour blindness.
 COLOUR_MAPS = {
@@ -33,10 +35,6 @@ Limits = tuple[float, float]
 @cache
 def palette(name: str) -> tuple[str, ...]:
     """A Matplotlib colour map as 256 hex colours."""
-    # The page is served before this is loaded.
-    from matplotlib import colormaps
-    from matplotlib.colors import to_hex
-
     return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 256)))
 
 

@@ -63,14 +63,21 @@ class Background:
         if key in self._waiting:
             self._waiting.pop(key).job.cancel()
 
+    def succeeds_within(self, key: str, seconds: float) -> bool:
+        job = self._waiting[key].job
+        return job.finished.wait(seconds) and job.error is None
+
+    def deliver(self, key: str) -> None:
+        """Call back, if the job has finished."""
+        if key in self._waiting and (job := self._waiting[key].job).finished.is_set():
+            waiting = self._waiting.pop(key)
+            if not job.cancelled:
+                with self._notices.reporting():
+                    waiting.on_error(job.error) if job.error else waiting.on_done(job.value)
+
     def poll(self) -> None:
-        for key, waiting in list(self._waiting.items()):
-            job = waiting.job
-            if job.finished.is_set() and self._waiting.get(key) is waiting:
-                del self._waiting[key]
-                if not job.cancelled:
-                    with self._notices.reporting():
-                        waiting.on_error(job.error) if job.error else waiting.on_done(job.value)
+        for key in list(self._waiting):
+            self.deliver(key)
         for action in self.every_poll:
             action()
 

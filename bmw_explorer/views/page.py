@@ -27,7 +27,8 @@ THEME = {
         "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
         "shape": {"borderRadius": 6},
         "components": {
-            # A ripple is drawn anew for half a second after each click.
+            # Without a graphics card, each frame of an animation takes time from the answer.
+            **{f"Mui{name}": {"defaultProps": {"transitionDuration": 0}} for name in ("Menu", "Dialog")},
             "MuiButtonBase": {"defaultProps": {"disableTouchRipple": True}},
             "MuiFormHelperText": {
                 "styleOverrides": {"root": {"fontSize": 12, "lineHeight": 1.35, "marginLeft": 4}}
@@ -64,7 +65,6 @@ def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
     store = Store(identify(site))
     keeper = Keeper(store)
     connect(keeper)
-    keeper.start(requested_work())
     tabs = Tabs(store)
     pn.state.on_session_destroyed(lambda _: tabs.close())
     rule = {"border-bottom": "1px solid #88888840"}
@@ -91,6 +91,7 @@ def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
         main=[pn.Column(top, banner, tabs.body, sizing_mode="stretch_both", margin=0, styles=SHRINK)],
         sidebar_width=290,
         busy_indicator=None,
+        dark_theme=store.view.dark,
         theme_config=THEME,
         sx=FRAME,
     )

@@ -42,6 +42,7 @@ class Tabs:
         self.store = store
         self.menu = pmui.TabMenu(
             items=[{"label": title} for title in TITLES.values()],
+            active=list(TITLES).index(store.view.tab),
             variant="scrollable",
             sizing_mode="stretch_width",
             margin=(0, 6),
@@ -53,7 +54,11 @@ class Tabs:
         self._stores: dict[str, Store] = {}
         self.menu.param.watch(self._picked, "active")
         store.watch(self._refresh, "view.tab")
-        self._refresh()
+        if store.view.tab == "tissue":
+            self._refresh()
+        else:
+            # Its charts draw as soon as they know their size, which would be lost before the page has loaded.
+            pn.state.onload(self._refresh)
 
     def close(self) -> None:
         """Cancel the tabs' own jobs."""

@@ -136,6 +136,7 @@ def test_every_choice_is_there_after_a_reload(page):
 
 def test_a_fit_with_the_suggested_types_compares_links_too_and_its_test_is_not_blind(page):
     page.tab("Tissue")
+    page.choose("Colour by", "side")
     page.take("Hold-out box")
     page.drag((0.2, 0.4), (0.35, 0.6))
     page.until(lambda: page.count("held-out cell"))
@@ -149,6 +150,9 @@ def test_a_fit_with_the_suggested_types_compares_links_too_and_its_test_is_not_b
     page.see("at a 5% false discovery rate")
     check_look(page, "places")
     links = pd.read_csv(io.BytesIO(from_menu(page, "Links")))
-    table_rows(page).last.click()
-    last = links[links["differs"]].iloc[-1]
-    page.see(f"{last['gene_a']} – {last['gene_b']}")
+    assert sorted(links.loc[links["differs"], ["gene_a", "gene_b"]].to_numpy().ravel()) == ["Alpha", "Beta"]
+    for _ in range(2):
+        page.tab("Tissue")
+        page.see("Cells of one section are no replicates")
+        table_rows(page).last.click()
+        page.see("It differs by side")

@@ -14,7 +14,7 @@ from tests.browser.networks import listed, places, saved_table, shows
 from tests.browser.plots import click, gene_spot, links_of, plot, table_rows
 from tests.browser.sections import written
 from tests.exports.fitted import MARKUP, awkward_fit
-from tests.results.linked import EVERYWHERE, GENES, MARKERS, linked_section
+from tests.results.linked import EVERYWHERE, GENES, MARKERS, ONE_SIDED, linked_section
 from tests.results.test_result import RELEASED
 
 
@@ -60,7 +60,7 @@ def test_two_fits_side_by_side_show_the_links_that_the_types_explain(opened):
 def test_a_gene_outside_the_model_is_never_replaced_by_another(opened):
     page = opened
     page.press("Settings")
-    page.type("Genes to model", 6)
+    page.type("Genes to model", ", ".join([*EVERYWHERE, *MARKERS, *ONE_SIDED]))
     page.close_dialog("Done")
     page.press("Fit")
     page.see("Fit 3: finished")
@@ -92,7 +92,7 @@ def test_doubts_are_marked_and_names_stay_text(opened, tmp_path):
     doubted = (links[["gene_a", "gene_b"]] == MARKUP).any(axis=1)
     links["verdict"] = np.where(doubted, "likely artefact", "firm").astype(object)
     links["reason"] = np.where(doubted, f"It points to {MARKUP}.", "").astype(object)
-    result.info["sampler"]["approximation"] = "a shortcut was taken."
+    result.info["sampler"].update(approximation="a shortcut was taken.", links="sampled")
     result.write(tmp_path / "doubted.h5ad")
     opened.open_path(tmp_path / "doubted.h5ad")
     opened.maps(4, MARKUP)

@@ -12,7 +12,7 @@ from bmw_explorer.exports.catalogue import Catalogue
 from bmw_explorer.exports.graphml import shown_graphml
 from bmw_explorer.exports.link_plots import LinkPlots
 from bmw_explorer.exports.plot import Plot
-from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, link_table
+from bmw_explorer.presentation.link_wording import LINK_MEANING, given_line, link_table, removed_summary
 from bmw_explorer.presentation.network import LinkFilter, Network, Shown, network_of
 from bmw_explorer.results.result import MEASURES, Result
 from bmw_explorer.state.store import Store
@@ -94,7 +94,8 @@ class NetworkView(Tab):
         if self._either.needs_result(self.store) or result.links.empty:
             self.result = None
             if result is not None:
-                self._either.advise("No candidate links", f"{NO_LINKS} {given_line(result)}")
+                removed = removed_summary(result) if "removed_links" in result.info else ""
+                self._either.advise("No candidate links", f"{removed} {NO_LINKS} {given_line(result)}")
             return
         other = self._two.select.value
         self._two.offer(saved.get("other", ALONE))

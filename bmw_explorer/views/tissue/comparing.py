@@ -141,9 +141,8 @@ class ComparingCard:
 
     def _open_link(self, row: pd.Series) -> None:
         view = self.store.view
-        count = view.choices.get("network.open", [0])[-1] + 1
         with self.store.changing():
-            view.remember("network.open", [row["Gene"], row["Partner"], self._by.value, count])
+            view.remember("network.open", [row["Gene"], row["Partner"], self._by.value])
             view.tab = "network"
 
 
