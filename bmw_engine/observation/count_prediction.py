@@ -8,9 +8,9 @@ which is mostly noise.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from bmw_engine.monitor import Monitor
+from bmw_engine.observation.carrying import carried_sizes
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import Expectation, Expected
 from bmw_engine.observation.log_regression import LogRegression
@@ -26,7 +26,6 @@ SHARE_OF_A_TURN = 0.25
 # A curve fits its own training cells better than another part of the tissue, where its rates' variance is
 # taken to be this many times as large.
 ELSEWHERE = 1.3
-CARRYING_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +80,9 @@ class CountPrediction:
             )
             solved &= finished
         if not hidden.in_turn and len(hidden.genes) == counts.shape[1]:
-            carried = _carried_inward(predictor.domain.graph.laplacian, sizes, hidden.cells)
+            carried = np.column_stack(
+                [carried_sizes(predictor.domain, each, hidden.cells) for each in sizes.T]
+            )
             for part in (mean, sd):
                 part[hidden.cells] *= carried[:, self.expectation.kinds]
         return Posterior(mean, sd, None, 0, solved)
@@ -178,21 +179,6 @@ class CountPrediction:
         residuals -= self.center.astype(np.float32)
         residuals /= self.scale.astype(np.float32)
         return Expected(means, residuals, sizes)
-
-
-def _carried_inward(laplacian: sparse.csr_array, sizes: np.ndarray, unknown: np.ndarray) -> np.ndarray:
-    """The (n, G) `sizes` of the `unknown` cells, in which nothing is counted, over the others' mean.
-
-    Each is expected to follow its neighbours' mean as closely as the others do.
-    """
-    walk = sparse.csr_array(sparse.eye_array(len(sizes)) - laplacian)
-    excess = (sizes / sizes[~unknown].mean(axis=0) - 1) * ~unknown[:, None]
-    around = (walk @ excess)[~unknown]
-    slopes = ((around * excess[~unknown]).sum(axis=0) / (around**2).sum(axis=0).clip(1e-20)).clip(0, 1)
-    inward = walk[np.flatnonzero(unknown)]
-    for _ in range(CARRYING_STEPS):
-        excess[unknown] = slopes * (inward @ excess)
-    return (1 + excess[unknown]).clip(0.05)
 
 
 def _left_out(predictor: Predictor, residuals: np.ndarray, monitor: Monitor) -> tuple[np.ndarray, bool]:

@@ -119,11 +119,14 @@ def _whole_residuals(
     directions = [expectation.directions(means, seen, columns) for columns in kinds]
     del means
     for stream, (columns, along) in enumerate(zip(kinds, directions, strict=True)):
+        weights = expectation.weights[columns]
         part = residuals[:, columns]
+        part *= np.sqrt(weights)
         # Clipping leaves a little along the direction.
         part -= along * np.einsum("ij,ij->i", along, part)[:, None]
-        along *= missing_amounts(domain, part, along, stream)[:, None]
+        along *= missing_amounts(domain, part, along, weights, stream)[:, None]
         part += along
+        part /= np.sqrt(weights)
         residuals[:, columns] = part
     return residuals
 

@@ -22,6 +22,12 @@ PSEUDO_COUNT = 1.0
 VALUES_AT_ONCE = 100_000
 # The first rounds on a larger section see only about this many cells.
 MOST_CELLS_AT_FIRST = 50_000
+# Genes that vary together are sought among so many cells, and among those that do most to set the sizes.
+CELLS_FOR_WEIGHTS, GENES_FOR_WEIGHTS = 3000, 200
+# A weaker correlation is ordinary biology, or chance.
+TOGETHER = 0.3
+# What more than this share of the genes have in common cannot be told from the size.
+LARGEST_BLOCK = 0.4
 
 
 class Expected(NamedTuple):
@@ -37,7 +43,8 @@ class Expectation:
     """For q columns, of the `kinds`, (q,), which count from zero. `dispersions` are φ.
 
     A cell's profile is (`shares` @ `profiles`) · exp(`design` @ `effects`): types mix as counts, and other
-    covariates multiply. Without shares, `profiles` is the one row `overall`.
+    covariates multiply. Without shares, `profiles` is the one row `overall`. The `weights`, (q,), are below 1
+    for genes that vary together, so that a block of them has no more say in a size than one gene would.
     """
 
     overall: np.ndarray
@@ -47,6 +54,7 @@ class Expectation:
     design: sparse.csr_array | None
     effects: np.ndarray
     dispersions: np.ndarray
+    weights: np.ndarray
 
     @classmethod
     def learned(
@@ -64,6 +72,7 @@ class Expectation:
             replace(covariates, shares=None).design,
             np.zeros((ends[-1], len(overall)), np.float32),
             np.full(len(overall), FIRST_DISPERSION, np.float32),
+            np.ones(len(overall), np.float32),
         )
         turns: list[slice | None] = [*map(slice, ends[:-1], ends[1:])]
         turns += [None] if shares is not None or not turns else []
@@ -74,6 +83,9 @@ class Expectation:
                 moved = 0.0
                 for levels in turns:
                     fitted, step = fitted._improved(counts, seen, levels, parts)
+                    moved = max(moved, step)
+                if parts is some:
+                    fitted, step = fitted._reweighted(counts, seen)
                     moved = max(moved, step)
                 if done + 1 >= fewest and moved < 0.01:
                     break
@@ -95,8 +107,8 @@ class Expectation:
 
         def fill(rows: slice) -> None:
             means = self._profiles(rows, len(counts[rows]))
-            known = _known(counts[rows], counted[rows])
-            whole.sizes[rows] = measure_sizes(*known, members, self.dispersions, means)
+            known, present = _known(counts[rows], counted[rows])
+            whole.sizes[rows] = measure_sizes(known, present * self.weights, members, self.dispersions, means)
             whole.means[rows] = means
             spreads = np.sqrt(means * (1 + self.dispersions * means))
             np.clip((counts[rows] - means) / spreads, -CLIP, CLIP, out=whole.residuals[rows])
@@ -106,7 +118,7 @@ class Expectation:
 
     def depths(self, means: np.ndarray) -> np.ndarray:
         """(n, G) how many Poisson counts each size is worth: Σ μ² / v, from the (n, q) `means`."""
-        members = self.members.T
+        members = (self.members * self.weights).T
 
         def sums(rows: slice) -> np.ndarray:
             return means[rows] / (1 + self.dispersions * means[rows]) @ members
@@ -114,12 +126,14 @@ class Expectation:
         return np.vstack(list(in_parallel(sums, _row_blocks(means), small=True)))
 
     def directions(self, means: np.ndarray, counted: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
-        """(n, columns) each cell's u, of unit length, for the `columns` of one kind."""
+        """(n, columns) each cell's u ∝ μ √(weights / v), of unit length, for one kind's `columns`."""
         directions = np.empty((len(means), len(self.dispersions[columns])), np.float32)
 
         def fill(rows: slice) -> None:
             own = means[rows, columns]
-            squares = counted[rows, columns] * own / (1 + self.dispersions[columns] * own)
+            squares = (
+                counted[rows, columns] * self.weights[columns] * own / (1 + self.dispersions[columns] * own)
+            )
             directions[rows] = np.sqrt(squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-30))
 
         run_all(fill, _row_blocks(means))
@@ -145,8 +159,9 @@ class Expectation:
         def sums(rows: slice) -> list[np.ndarray]:
             known, counted = _known(counts[rows], seen[rows])
             means = self._profiles(rows, len(known))
-            measure_sizes(known, counted, members, self.dispersions, means)
-            moments = dispersion_sums(known, counted, members, self.dispersions, means)
+            weights = counted * self.weights
+            measure_sizes(known, weights, members, self.dispersions, means)
+            moments = dispersion_sums(known, weights, members, self.dispersions, means)
             means *= counted
             if levels is not None and self.design is not None:
                 basis = self.design[rows][:, levels].T
@@ -183,6 +198,31 @@ class Expectation:
                 / weights.sum(axis=1)[:, None].clip(1e-20)
             )
         return better, float(np.average(np.abs(steps), weights=observed + 1e-9))
+
+    def _reweighted(self, counts: np.ndarray, seen: np.ndarray) -> tuple["Expectation", float]:
+        """With the weights u_j / Σ_k c_jk u_k, for the residuals' clear positive correlations c.
+
+        Also returns how far the weights moved, in the measure of `_improved`.
+        """
+        rows = slice(None, None, len(counts) // CELLS_FOR_WEIGHTS + 1)
+        known, counted = _known(counts[rows], seen[rows])
+        means = self._profiles(rows, len(known))
+        measure_sizes(known, counted * self.weights, self.members, self.dispersions, means)
+        says = (counted * means / (1 + self.dispersions * means)).sum(axis=0) + np.float32(1e-20)
+        top = np.argsort(-says, kind="stable")[:GENES_FOR_WEIGHTS]
+        known, counted, means, says = known[:, top], counted[:, top], means[:, top], says[top]
+        residuals = (known - means) / np.sqrt(means * (1 + self.dispersions[top] * means))
+        residuals = residuals.clip(-CLIP, CLIP) * counted
+        residuals /= np.linalg.norm(residuals, axis=0) + np.float32(1e-10)
+        least = min(max(TOGETHER, 4 / np.sqrt(max(counted.sum(axis=0).max(), 1))), 0.9)
+        together = ((residuals.T @ residuals - least) / (1 - least)).clip(0)
+        together *= self.kinds[top] == self.kinds[top, None]
+        together[(together > 0).sum(axis=1) > LARGEST_BLOCK * np.bincount(self.kinds)[self.kinds[top]]] = 0
+        np.fill_diagonal(together, 1)
+        weights = np.ones_like(self.weights)
+        weights[top] = np.sqrt(says) / (together @ np.sqrt(says))
+        moved = np.average(np.abs(weights - self.weights)[top], weights=says)
+        return replace(self, weights=weights), float(moved)
 
     def _mixing_sums(self, rows: slice, counts: np.ndarray, means: np.ndarray) -> list[np.ndarray]:
         """The weighted normal equations of the counts on the shares: (K, q), and (K, K, q)."""

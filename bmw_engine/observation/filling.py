@@ -21,10 +21,15 @@ LEAST_GAIN = 0.003
 
 
 def missing_amounts(
-    domain: SpectralDomain, residuals: np.ndarray, directions: np.ndarray, stream: int = 0
+    domain: SpectralDomain,
+    residuals: np.ndarray,
+    directions: np.ndarray,
+    weights: np.ndarray,
+    stream: int = 0,
 ) -> np.ndarray:
     """(n,) t, for (n, q) `residuals` and `directions` that are zero where a count may not be used.
 
+    The `weights`, (q,), multiply each P_j, so that genes which vary together count as one.
     Each kind of column draws from its own `stream`.
     """
     operator, numbers = domain.operator, np.maximum(np.count_nonzero(directions, axis=0), 1)
@@ -33,7 +38,7 @@ def missing_amounts(
     spectra = likeliest_spectra(domain, residuals, numbers)[0]
     # Taking the direction out left a gene of share u² about (1 − u²)² s + u² ŝ, where ŝ is the others'.
     others = (spectra @ shares)[:, None] - shares * spectra
-    spectra = np.maximum(spectra - shares * others, spectra / 2) / np.maximum(1 - shares, 0.3) ** 2
+    spectra = np.maximum(spectra - shares * others, spectra / 2) / np.maximum(1 - shares, 0.3) ** 2 / weights
     pooled = (1 / spectra @ shares)[:, None]
 
     def filter_of(gains: np.ndarray) -> Filter:

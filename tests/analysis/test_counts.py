@@ -4,6 +4,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import bmw_explorer
 from benchmarks.planted import COUNT_SECTIONS, plant
@@ -47,7 +48,19 @@ def test_sizes_alone_make_no_network(cells, dispersion):
 
 
 def test_sizes_do_make_one_under_the_tissue_model(cells):
-    assert len(probable(plant(cells, 45), model="tissue")) > 10
+    sizes = sparse.diags_array(np.random.default_rng(1).lognormal(0, 0.8, len(cells)))
+    truth = plant(ad.AnnData(sizes @ cells.X, cells.obs, obsm=dict(cells.obsm)), 45)
+    assert len(probable(truth)) <= 2 < 10 < len(probable(truth, model="tissue"))
+
+
+def test_a_dominant_block_of_genes_makes_no_links_among_the_others(cells):
+    others, random = plant(cells, 20, dispersion=0.1).adata, np.random.default_rng(0)
+    shared = others.X.sum(axis=1, keepdims=True) * random.lognormal(0, 0.7, (len(others), 1))
+    block = ad.AnnData(random.poisson(shared * np.full(6, 0.25)).astype("f"), others.obs)
+    block.var_names = "mt-" + block.var_names
+    links = bmw_explorer.fit(ad.concat([others, block], axis=1, merge="first")).uns["bmw"]["links"]
+    within = links.loc[links["probability"] > 0.5, ["gene_a", "gene_b"]].isin(block.var_names).all(axis=1)
+    assert (~within).sum() <= 4 < within.sum()
 
 
 def test_given_the_types_the_planted_links_are_found_and_little_else(cells):

@@ -146,6 +146,16 @@ def test_sizes_profiles_and_dispersions_are_recovered():
     assert learned.dispersions == pytest.approx(dispersions, rel=0.2, abs=0.015)
 
 
+def test_genes_that_vary_together_have_the_say_of_one_in_a_size():
+    random = np.random.default_rng(0)
+    sizes, block = random.lognormal(0, 0.5, (2000, 1)), np.arange(30) < 10
+    rates = np.where(block, 30 * random.lognormal(0, 0.7, (2000, 1)), 10 * random.gamma(10, 0.1, (2000, 30)))
+    counts, seen = random.poisson(sizes * rates).astype("f"), np.ones((2000, 30), bool)
+    learned = Expectation.learned(counts, seen, Covariates())
+    assert learned.weights == pytest.approx(np.where(block, 0.1, 1), abs=0.03)
+    assert np.log(learned.expected(counts, seen).sizes / sizes).std() < 0.13
+
+
 def test_the_missing_direction_is_drawn_about_its_dense_conditional_mean(monkeypatch):
     random = np.random.default_rng(0)
     domain, genes = domain_of(random.random((300, 2))), 6
@@ -163,15 +173,16 @@ def test_the_missing_direction_is_drawn_about_its_dense_conditional_mean(monkeyp
     residuals = (dense.function_of(laplacian, spectrum) @ random.standard_normal((300, genes))).astype("f")
     shares = (directions**2).mean(axis=0)
     # What is left of equal spectra once the direction's own part is taken off.
-    weights = (1 - shares) ** 2 / (1 - shares * (1 - shares))
+    says = np.float32([1, 1, 1, 1, 0.5, 0.2])
+    weights = says * (1 - shares) ** 2 / (1 - shares * (1 - shares))
     precision = dense.function_of(laplacian, lambda eigenvalues: 1 / spectrum(eigenvalues))
     expected = -np.linalg.solve(
         precision * ((directions * weights) @ directions.T),
         (directions * weights * (precision @ residuals)).sum(axis=1),
     )
-    noise = filling.missing_amounts(domain, 0 * residuals, directions)
+    noise = filling.missing_amounts(domain, 0 * residuals, directions, says)
     assert (
-        np.abs(filling.missing_amounts(domain, residuals, directions) - noise - expected).max()
+        np.abs(filling.missing_amounts(domain, residuals, directions, says) - noise - expected).max()
         < 0.1 * expected.std()
     )
     assert noise @ precision @ noise * (shares @ weights) / 300 == pytest.approx(1, abs=0.2)
