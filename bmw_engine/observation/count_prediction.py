@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bmw_engine.monitor import Monitor
-from bmw_engine.observation.carrying import carried_sizes
+from bmw_engine.observation.carrying import carried_logs
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import Expectation, Expected
 from bmw_engine.observation.log_regression import LogRegression
@@ -79,12 +79,6 @@ class CountPrediction:
                 predictor, genes_of_turn, near[:, turn], curves, most_cells, part
             )
             solved &= finished
-        if not hidden.in_turn and len(hidden.genes) == counts.shape[1]:
-            carried = np.column_stack(
-                [carried_sizes(predictor.domain, each, hidden.cells) for each in sizes.T]
-            )
-            for part in (mean, sd):
-                part[hidden.cells] *= carried[:, self.expectation.kinds]
         return Posterior(mean, sd, None, 0, solved)
 
     def _logarithms(self, counts: np.ndarray, means: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -142,17 +136,22 @@ class CountPrediction:
         )
         logs = regression.of_columns(genes, together=not hidden.in_turn)
         inside, outside = np.flatnonzero(hidden.cells), np.flatnonzero(~hidden.cells)
+        carried = None if len(others) else carried_logs(predictor.domain, self.counts[:, genes], hidden.cells)
 
         def rates(column: int) -> tuple[np.ndarray, np.ndarray]:
             gene = genes[column]
             rest = (means[:, gene], self._sizes_of(gene, sizes))
             inputs = np.vstack([curve_inputs(deep[:, column], logs[:, column], *rest), np.log(totals)])
             curve = Curve.fitted(self.counts[outside, gene], inputs[:, outside], most_cells)
-            far, close = (
-                curves[gene].prior_means(curve_inputs(each[:, column], logs[:, column], *rest)[:, inside])
-                for each in (deep, near)
-            )
-            mean = curve.prior_means(inputs[:, inside]) * close / far
+            mean = curve.prior_means(inputs[:, inside])
+            if carried is None:
+                far, close = (
+                    curves[gene].prior_means(curve_inputs(each[:, column], logs[:, column], *rest)[:, inside])
+                    for each in (deep, near)
+                )
+                mean *= close / far
+            else:
+                mean = np.maximum((1 + mean) * np.exp(carried[:, column]) - 1, mean / 20)
             return mean, mean * np.sqrt(ELSEWHERE / curve.shape)
 
         mean, sd = np.transpose(list(in_parallel(rates, range(len(genes)))), (1, 2, 0))
