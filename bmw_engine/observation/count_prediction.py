@@ -41,7 +41,7 @@ class CountPrediction:
 
     def __call__(self, monitor: Monitor) -> Posterior:
         hidden, genes, first_look = self.fitted.hidden, len(self.center), self.fitted.effort < 1
-        most_cells = int(MOST_CELLS * self.fitted.effort**2)
+        most_cells = int(MOST_CELLS * self.fitted.effort)
         # These are not the fit's residuals, so only a first look keeps their surprise as its own.
         predictor = (
             self.fitted if first_look else Predictor(self.fitted.domain, self.fitted.parameters, hidden)

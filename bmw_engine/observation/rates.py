@@ -17,7 +17,8 @@ RIDGES = np.geomspace(3, 1e6, 23)
 INTERCEPT_RIDGE = 0.1
 MOST_STEPS = 12
 SHAPES = np.geomspace(0.02, 2000, 26)
-MOST_CELLS, CELLS_FOR_CORNERS = 20_000, 4000
+# A curve is learned from at most so many cells that show the gene, and so many that do not.
+MOST_CELLS, CELLS_FOR_CORNERS = 3000, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +40,15 @@ class Curve:
     def fitted(cls, counts: np.ndarray, inputs: np.ndarray, most_cells: int = MOST_CELLS) -> "Curve":
         """From (n,) `counts`, NaN where they may not be used, and their (k, n) `inputs`."""
         usable = np.flatnonzero(~np.isnan(counts + inputs[0]))
-        if len(usable) < len(counts) or len(usable) > most_cells:
-            usable = usable[:: -(-len(usable) // most_cells)]
-            counts, inputs = counts[usable], np.take(inputs, usable, axis=1)
-        ranked = np.sort(inputs[:, :: -(-len(usable) // CELLS_FOR_CORNERS)], axis=1)
+        ranked = np.sort(np.take(inputs, _evenly(usable, CELLS_FOR_CORNERS), axis=1), axis=1)
+        rows, weights = _sample(usable, counts[usable] > 0, most_cells)
+        counts, inputs = counts[rows], np.take(inputs, rows, axis=1)
         cells = ranked.shape[1]
         limits = ranked[:, [cells // 1000, -1 - cells // 1000]].T
         middle, spread = ranked.mean(axis=1), ranked.std(axis=1) + np.float32(1e-4)
         corners = (ranked[:, (CORNERS * cells).astype(int)] - middle[:, None]) / spread[:, None]
         blank = cls(limits, middle, spread, corners, float(np.log(2 * counts.max() + 1)), np.zeros(0), 1.0)
-        coefficients, shape = _regress(counts, blank._features(inputs), inputs[1], blank.ceiling)
+        coefficients, shape = _regress(counts, weights, blank._features(inputs), inputs[1], blank.ceiling)
         return replace(blank, coefficients=coefficients, shape=shape)
 
     def prior_means(self, inputs: np.ndarray) -> np.ndarray:
@@ -83,27 +83,48 @@ def curve_inputs(
     return np.stack([residuals, np.log(means), np.log(sizes), logarithms], dtype=np.float32)
 
 
+def _evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
+
+
+def _sample(rows: np.ndarray, shown: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some of the `rows` in which a gene is `shown` and some of the others, and their weights.
+
+    A zero says little where counts are rare, so one may stand for several. The weights are in units of a cell
+    that shows the gene, which keeps the evidence honest.
+    """
+    parts = [rows[shown], rows[~shown]]
+    first = _evenly(parts[0], most)
+    share = len(first) / len(parts[0]) if len(first) else 1.0
+    second = _evenly(parts[1], min(most, int(np.ceil(share * len(parts[1])))))
+    weight = share * len(parts[1]) / max(len(second), 1)
+    return np.append(first, second), np.repeat(np.float32([1, weight]), [len(first), len(second)])
+
+
 def _means(coefficients: np.ndarray, features: np.ndarray, offsets: np.ndarray, ceiling: float) -> np.ndarray:
     return np.exp(np.clip(offsets + coefficients.astype(np.float32) @ features, -20, ceiling))
 
 
 def _regress(
-    counts: np.ndarray, features: np.ndarray, offsets: np.ndarray, ceiling: float
+    counts: np.ndarray, weights: np.ndarray, features: np.ndarray, offsets: np.ndarray, ceiling: float
 ) -> tuple[np.ndarray, float]:
-    """Penalised Newton steps, shortened until they gain. The ridge and the shape are refitted on the way."""
+    """Penalised Newton steps, shortened until they gain. The ridge and the shape are refitted on the way.
+
+    The `weights` are 1 wherever a count is positive.
+    """
     ridge = np.append(INTERCEPT_RIDGE, np.full(len(features) - 1, RIDGES[0]))
     coefficients, shape = np.zeros(len(features)), 5.0
     means, levels = _means(coefficients, features, offsets, ceiling), np.unique(counts, return_counts=True)
 
     def height(coefficients: np.ndarray, means: np.ndarray) -> float:
-        terms = counts * np.log(means) - (counts + shape) * np.log1p(means / shape)
+        terms = counts * np.log(means) - (counts + shape) * weights * np.log1p(means / shape)
         return float(terms.sum(dtype=np.float64) - ridge @ coefficients**2 / 2)
 
     for done in range(MOST_STEPS):
         damping = 1 / (1 + means / shape)
-        slope = features @ ((counts - means) * damping)
+        slope = features @ ((counts - means) * damping * weights)
         # The observed information: unlike its expectation, it does not overshoot on a count far above m.
-        weighted = features * (damping * np.sqrt(means * (1 + counts / shape)))
+        weighted = features * (damping * np.sqrt(weights * means * (1 + counts / shape)))
         information = (weighted @ weighted.T).astype(float)
         if done == 2:
             ridge[1:] = _best_ridge(information, slope + information @ coefficients)
@@ -119,8 +140,8 @@ def _regress(
                 break
             step /= 3
         if done == 1:
-            shape = _best_shape(counts, levels, means)
-    return coefficients, _best_shape(counts, levels, means, shape)
+            shape = _best_shape(counts, weights, levels, means)
+    return coefficients, _best_shape(counts, weights, levels, means, shape)
 
 
 def _best_ridge(information: np.ndarray, pull: np.ndarray) -> float:
@@ -132,7 +153,11 @@ def _best_ridge(information: np.ndarray, pull: np.ndarray) -> float:
 
 
 def _best_shape(
-    counts: np.ndarray, levels: tuple[np.ndarray, np.ndarray], means: np.ndarray, near: float | None = None
+    counts: np.ndarray,
+    weights: np.ndarray,
+    levels: tuple[np.ndarray, np.ndarray],
+    means: np.ndarray,
+    near: float | None = None,
 ) -> float:
     """The likeliest gamma shape, by a search of `SHAPES` and a parabola. `levels` tally the counts."""
     heights: dict[int, float] = {}
@@ -141,7 +166,9 @@ def _best_shape(
         if index not in heights:
             shape, found = float(SHAPES[index]), levels[0].astype(float)
             own = levels[1] @ (gammaln(found + shape) - gammaln(shape) - found * np.log(shape))
-            heights[index] = own - ((counts + shape) * np.log1p(means / shape)).sum(dtype=np.float64)
+            heights[index] = own - ((counts + shape) * weights * np.log1p(means / shape)).sum(
+                dtype=np.float64
+            )
         return heights[index]
 
     low, high = 1, len(SHAPES) - 2

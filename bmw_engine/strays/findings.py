@@ -59,7 +59,7 @@ class Strays:
         measured, own = (_seen(each, self._hidden, rows) for each in (tallies.counts, found.own))
         types, kinds = found.types[rows], tallies.expectation.kinds
         pairs, before, after = foreign.removed_links(
-            measured, found.given[rows], own, types, kinds, len(tallies.center)
+            measured, found.given[rows], kinds, tallies.residuals[rows]
         )
         sources = foreign.likeliest_source(
             foreign.relative_profiles(own, types, len(found.names)), types, pairs

@@ -86,25 +86,25 @@ def _sums_by_type(by_gene: np.ndarray, ends: np.ndarray, first: np.ndarray, seco
 
 
 def removed_links(
-    measured: np.ndarray, given: np.ndarray, own: np.ndarray, types: np.ndarray, kinds: np.ndarray, genes: int
+    measured: np.ndarray, given: np.ndarray, kinds: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (2, R) pairs among the first `genes` columns that are linked only before the correction.
+    """The (2, R) pairs that are linked in the (m, q) `measured` counts, and not in the fit's `residuals`.
 
-    Also their partial correlations, (R,): of the `measured` counts with the `given` types, and of the `own`
-    counts with the corrected `types`. These ignore space, and so approximate what two fits would find.
+    Also their partial correlations, (R,), in the first with the `given` types, and in the second, (m, p).
+    These ignore space, and so approximate what two fits would find.
     """
     columns = np.sort(np.argsort(-np.nansum(measured, axis=0), kind="stable")[:MOST_GENES])
-    before, after = (
-        _partial_correlations(np.take(counts, columns, axis=1), labels, kinds[columns])
-        for counts, labels in ((measured, given + 1), (own, types))
-    )
-    least = max(LEAST_LINK, LEAST_ERRORS / np.sqrt(len(own)))
-    gone = np.triu((before > least) & (after < np.minimum(before / 2, least)) & (columns < genes), 1)
-    return columns[np.array(np.nonzero(gone))], before[gone], after[gone]
+    genes = columns[columns < residuals.shape[1]]
+    covariances = _residual_covariances(np.take(measured, columns, axis=1), given + 1, kinds[columns])
+    before = _partial_correlations(covariances[: len(genes), : len(genes)])
+    after = _partial_correlations(gram(np.nan_to_num(np.take(residuals, genes, axis=1))) / len(given))
+    least = max(LEAST_LINK, LEAST_ERRORS / np.sqrt(len(given)))
+    gone = np.triu((before > least) & (after < np.minimum(before / 2, least)), 1)
+    return genes[np.array(np.nonzero(gone))], before[gone], after[gone]
 
 
-def _partial_correlations(counts: np.ndarray, labels: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """Of the residuals, with the covariance that measuring each size took out of them."""
+def _residual_covariances(counts: np.ndarray, labels: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """With the covariance that measuring each size took out of the residuals."""
     seen = ~np.isnan(counts)
     expectation = Expectation.learned(counts, seen, Covariates().with_labels(labels), kinds)
     means, residuals, _ = expectation.expected(counts, seen)
@@ -114,6 +114,10 @@ def _partial_correlations(counts: np.ndarray, labels: np.ndarray, kinds: np.ndar
     for columns in (np.flatnonzero(row) for row in expectation.members if row.any()):
         lost = gram(expectation.directions(means, seen, columns)) / len(counts)
         covariances[np.ix_(columns, columns)] += lost * (variances[columns] @ lost.diagonal())
-    precision = np.linalg.inv(covariances + np.diag(0.01 * variances + 1e-6))
+    return covariances
+
+
+def _partial_correlations(covariances: np.ndarray) -> np.ndarray:
+    precision = np.linalg.inv(covariances + np.diag(0.01 * covariances.diagonal() + 1e-6))
     spreads = np.sqrt(precision.diagonal())
     return -precision / spreads / spreads[:, None]

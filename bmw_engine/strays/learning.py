@@ -10,7 +10,8 @@ from bmw_engine.strays.mixture import Mixture, Sources, Surroundings
 from bmw_engine.threads import blocks, in_parallel
 
 ROUNDS, RELABELLING_ROUNDS = 10, (0, 2, 5)
-MOST_CELLS, FEWEST_OF_A_TYPE = 8000, 30
+# A wide panel says more of each cell, and is learned from fewer.
+MOST_CELLS, FEWEST_CELLS, MOST_VALUES, FEWEST_OF_A_TYPE = 8000, 4000, 1_500_000, 30
 FIRST_SHAPE, FIRST_UNSEEN = 2.0, 0.005
 # Each type is also given this much of a count of every gene, so that no gene is impossible in it.
 PSEUDO_COUNT = 0.2
@@ -29,7 +30,8 @@ def learn(
 
     Also returns the types, with those of the sample corrected.
     """
-    rows, count = _sample(given, usable), int(given.max()) + 1
+    most = min(max(MOST_VALUES // counts.shape[1], FEWEST_CELLS), MOST_CELLS)
+    rows, count = _sample(given, usable, most), int(given.max()) + 1
     values, types = counts[rows], given.copy()
     cells = np.bincount(given[usable & (given >= 0)], minlength=count) + 0.5
     mixture = Mixture(
@@ -39,11 +41,12 @@ def learn(
         cells / cells.sum(),
         float(sizes[usable].mean()),
     )
-    exposures, weights = np.empty((2, len(rows), count), np.float32), np.empty((len(rows), count), np.float32)
+    exposures, weights = np.empty((2, len(rows), count), np.float32), np.zeros((len(rows), count), np.float32)
 
     def sums(some: slice) -> list[np.ndarray]:
         if done in RELABELLING_ROUNDS:
-            found = mixture.sources(values[some], exposures[:, some], given[rows[some]])
+            start = weights[some] * (types[rows[some]] == given[rows[some]])[:, None]
+            found = mixture.sources(values[some], exposures[:, some], given[rows[some]], start)
         else:
             found = mixture.refreshed(values[some], exposures[:, some], types[rows[some]], weights[some])
         types[rows[some]], weights[some] = found.types, found.weights
@@ -63,12 +66,12 @@ def learn(
     return mixture, types
 
 
-def _sample(given: np.ndarray, usable: np.ndarray) -> np.ndarray:
+def _sample(given: np.ndarray, usable: np.ndarray, most: int) -> np.ndarray:
     """Evenly spaced cells of each type: all of a rare one's, and equally many of the common ones'."""
     members = [np.flatnonzero(usable & (given == kind)) for kind in np.unique(given[usable])]
     numbers = np.array([len(cells) for cells in members])
-    totals = np.minimum(numbers, np.arange(1, MOST_CELLS + 1)[:, None]).sum(axis=1)
-    taken = np.minimum(numbers, max(int((totals <= MOST_CELLS).sum()), FEWEST_OF_A_TYPE))
+    totals = np.minimum(numbers, np.arange(1, most + 1)[:, None]).sum(axis=1)
+    taken = np.minimum(numbers, max(int((totals <= most).sum()), FEWEST_OF_A_TYPE))
     return np.concatenate(
         [cells[np.arange(some) * len(cells) // some] for cells, some in zip(members, taken, strict=True)]
     )

@@ -21,7 +21,7 @@ from bmw_engine.strays.sources import LUMPY, apportion
 TRUST = 0.95
 # How many other types are tried for a cell, of those that explain it better than its label without strays.
 MOST_TRIED = 2
-STEPS_FROM_COLD, STEPS_FROM_WARM = 8, 2
+STEPS_FROM_COLD = 8
 # A type is silent for a gene if its share of that gene is below this part of the highest type's.
 SILENT = 0.2
 
@@ -55,17 +55,22 @@ class Mixture:
     shares: np.ndarray
     usual_size: float
 
-    def sources(self, values: np.ndarray, exposures: np.ndarray, given: np.ndarray) -> Sources:
-        """Of (m, q) `values`, whose `given` types, (m,), may be wrong, or −1 for unknown."""
-        start = np.zeros(exposures.shape[1:], np.float32)
-        return self._apportioned(values, exposures, *self._options(values, given), start, STEPS_FROM_COLD)
+    def sources(
+        self, values: np.ndarray, exposures: np.ndarray, given: np.ndarray, weights: np.ndarray | None = None
+    ) -> Sources:
+        """Of (m, q) `values`, whose `given` types, (m,), may be wrong, or −1 for unknown.
+
+        Earlier `weights` under those types, (m, K), or rows of zeros, save steps and are used up.
+        """
+        start = np.zeros(exposures.shape[1:], np.float32) if weights is None else weights
+        return self._apportioned(values, exposures, *self._options(values, given), start)
 
     def refreshed(
         self, values: np.ndarray, exposures: np.ndarray, types: np.ndarray, weights: np.ndarray
     ) -> Sources:
         """The same more quickly, for settled `types` and from earlier `weights`, which it uses up."""
         only = types[:, None].copy()
-        return self._apportioned(values, exposures, only, np.zeros(only.shape), weights, STEPS_FROM_WARM)
+        return self._apportioned(values, exposures, only, np.zeros(only.shape), weights)
 
     def plausible_counts(self, values: np.ndarray, found: Sources, stream: int) -> np.ndarray:
         """(m, q) μ + (y − M) √(v(μ) / v(M)), where μ is the own mean, M the whole mean, and v the variance.
@@ -93,11 +98,10 @@ class Mixture:
         options: np.ndarray,
         log_priors: np.ndarray,
         weights: np.ndarray,
-        steps: int,
     ) -> Sources:
         expected = np.maximum(np.einsum("tik,tk->ik", exposures, self.leaks), np.float32(1e-4))
         model = (self.profiles, self.shapes, expected, self.usual_size)
-        return Sources(*apportion(values, *model, options, log_priors, weights, steps), weights)
+        return Sources(*apportion(values, *model, options, log_priors, weights, STEPS_FROM_COLD), weights)
 
     def _options(self, values: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(m, t) the own types worth trying, the given one first and −1 for none, and their log priors."""

@@ -19,6 +19,7 @@ import numpy as np
 from bmw_engine.compiling import kernel
 
 LUMPY = 0.2
+STEPS_FROM_WARM = 2
 F = np.float32
 
 
@@ -125,8 +126,10 @@ def apportion(
 
     `expected`, (m, K), is each source's prior mean. `options`, (m, t), are the own types to try, ending at
     −1, with their `log_priors`. `weights`, (m, K), are w: a start for the first option, or zero, and then
-    the answer. Returns the chosen types and their probabilities, (m,), N, (m, K), and each value's own share
-    and mean, (m, q).
+    the answer. An option without a start takes so many `steps`.
+
+    Returns the chosen types and their probabilities, (m,), N, (m, K), and each value's own share and mean,
+    (m, q).
     """
     (cells, genes), types = values.shape, len(profiles)
     by_gene = np.ascontiguousarray(profiles.T)
@@ -162,7 +165,8 @@ def apportion(
             priors[0, kind], priors[1, kind] = 1, 1 / usual_size
             if not warm:
                 state[0, kind] = total / share
-            _settle(counts, counted, shown, profiles, by_gene, shapes, priors, steps, state, chances, means)
+            taken = STEPS_FROM_WARM if warm else steps
+            _settle(counts, counted, shown, profiles, by_gene, shapes, priors, taken, state, chances, means)
             height = 0.0
             if options.shape[1] > 1 and options[cell, 1] >= 0:
                 height = log_priors[cell, option] + _evidence(counts, counted, shapes, priors, state, means)

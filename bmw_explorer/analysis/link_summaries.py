@@ -32,6 +32,8 @@ def with_link_summaries(result: Result) -> Result:
     info["modules"] = modules.table
     if not result.links_from_edges:
         info["links"] = _with_verdicts(result).assign(like_spill=looks_like_spill(result.links))
+    if "removed_links" in info:
+        info["removed_links"] = _without_survivors(info["removed_links"], info["links"])
     if tells_missing_types(result):
         info["missing_types"] = missing_types(result, modules)
     # The groups' values do not depend on the probabilities, so a second call keeps them.
@@ -46,6 +48,13 @@ def with_link_summaries(result: Result) -> Result:
 def judged_links(result: Result) -> pd.DataFrame:
     """The result's links with their verdicts. An older file has none, and is judged as it is opened."""
     return result.links if "verdict" in result.links else _with_verdicts(result)
+
+
+def _without_survivors(removed: pd.DataFrame, links: pd.DataFrame) -> pd.DataFrame:
+    """A link that the correction only weakened is in the network, and is not called removed."""
+    standing = links.loc[links["verdict"] != "no link", ["gene_a", "gene_b"]]
+    survives = pd.MultiIndex.from_frame(removed[["gene_a", "gene_b"]]).isin(list(standing.itertuples(False)))
+    return removed[~survives].reset_index(drop=True)
 
 
 def _with_verdicts(result: Result) -> pd.DataFrame:

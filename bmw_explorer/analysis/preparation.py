@@ -10,6 +10,7 @@ import shapely
 from bmw_engine import BMWError, HoldOut
 from bmw_explorer.analysis import genes as gene_choice
 from bmw_explorer.analysis.adjustment import Given, given
+from bmw_explorer.analysis.derived_labels import CLUSTERS
 from bmw_explorer.analysis.link_summaries import check_compare_by
 from bmw_explorer.analysis.models import engine_model, model_name
 from bmw_explorer.analysis.neighbourhood import Neighbourhood, neighbourhood, points_of
@@ -178,7 +179,7 @@ def _model_notes(name: str, known: Given, tested: bool) -> list[str]:
         )
     if any(isinstance(entry, pd.DataFrame) for entry in known.entries.values()):
         notes.append("The types were given as amounts, so each spot was taken as a mixture of them.")
-    if adjusted and tested:
+    if tested and set(adjusted) - {CLUSTERS}:
         notes.append(
             "The baselines got the same annotations. If those were made from all the genes, as cell types "
             "usually are, the test of prediction is not blind."

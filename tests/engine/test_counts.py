@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from bmw_engine.gammas import unit_gammas
-from bmw_engine.observation import filling, log_regression, negative_binomial, rates, sizes
+from bmw_engine.observation import carrying, filling, log_regression, negative_binomial, rates, sizes
 from bmw_engine.observation.covariates import Covariates
 from bmw_engine.observation.expectation import Expectation
 from tests import dense_reference as dense
@@ -57,6 +57,18 @@ def test_the_ridge_is_the_one_with_most_evidence():
 
     best = rates._best_ridge(features.T @ features, features.T @ targets)
     assert rates.RIDGES[0] < best == max(rates.RIDGES, key=evidence) < rates.RIDGES[-1]
+
+
+def test_a_curve_from_a_sample_of_the_zeros_is_near_the_one_from_all():
+    random = np.random.default_rng(0)
+    sizes, prediction = random.lognormal(0, 0.5, 20_000), random.standard_normal(20_000)
+    inputs = rates.curve_inputs(prediction, random.standard_normal(20_000), sizes / 10, sizes)
+    counts = random.poisson(sizes / 10 * np.exp(0.6 * prediction) * random.gamma(2, 1 / 2, 20_000)).astype(
+        "f"
+    )
+    whole, sampled = (rates.Curve.fitted(counts, inputs, most) for most in (20_000, 1500))
+    assert np.abs(np.log(sampled.prior_means(inputs) / whole.prior_means(inputs))).mean() < 0.06
+    assert sampled.shape == pytest.approx(whole.shape, rel=0.3)
 
 
 def test_the_curve_is_the_penalised_negative_binomial_regression(monkeypatch):
@@ -154,6 +166,23 @@ def test_genes_that_vary_together_have_the_say_of_one_in_a_size():
     learned = Expectation.learned(counts, seen, Covariates())
     assert learned.weights == pytest.approx(np.where(block, 0.1, 1), abs=0.03)
     assert np.log(learned.expected(counts, seen).sizes / sizes).std() < 0.13
+
+
+def test_carried_logs_are_the_dense_conditional_means(monkeypatch):
+    random = np.random.default_rng(0)
+    points = random.random((300, 2))
+    domain, band = domain_of(points), np.abs(points[:, 0] - 0.5) < 0.1
+    counts = random.poisson(20 * np.exp(np.sin(5 * points))).astype("f")
+
+    def spectrum(eigenvalues):
+        return 0.3 + 0.2 / (0.05 + eigenvalues)
+
+    monkeypatch.setattr(
+        carrying, "likeliest_spectra", lambda *_: (np.tile(spectrum(domain.nodes)[:, None], 2),)
+    )
+    covariance, logs = dense.function_of(domain.graph.laplacian.toarray(), spectrum), np.log1p(counts[~band])
+    expected = covariance[band][:, ~band] @ np.linalg.solve(covariance[~band][:, ~band], logs - logs.mean(0))
+    assert carrying.carried_logs(domain, counts, band) == pytest.approx(expected, abs=0.01)
 
 
 def test_the_missing_direction_is_drawn_about_its_dense_conditional_mean(monkeypatch):
