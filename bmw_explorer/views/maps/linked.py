@@ -65,6 +65,7 @@ class LinkedMaps:
         self.xy: np.ndarray | None = None
         self.shapes: Shapes = ()
         self._drawn: tuple[Window, Pixels] | None = None
+        self._outline_file: object = None
         self._shared = Shared()
         for _ in range(count):
             self._add_map()
@@ -95,6 +96,10 @@ class LinkedMaps:
         raster = self.raster if xy is self.xy else raster_of(xy)
         moved, rearranged = raster is not self.raster, len(layers) != len(self.layers)
         self.xy, self.raster, self.layers = xy, raster, layers
+        # Cells at the same positions may come with other outlines.
+        outline_file = self.store.source.section and self.store.source.section.outline_file
+        if outline_file != self._outline_file:
+            self._outline_file, self._drawn, moved = outline_file, None, True
         self.store.on_show.maps[self._tab_key] = self
         if rearranged and self._enlarged is not None:
             self._enlarge(None)
