@@ -33,7 +33,12 @@ def _match(result: Result, names: np.ndarray) -> tuple[sparse.csr_array, Matched
     genes = result.modelled_genes
     ids = None if result.gene_ids is None else result.gene_ids[: len(genes)]
     folded, (codes, distinct) = folded_positions(genes, ids), pd.factorize(names)
-    hits = [(place, gene) for place, name in enumerate(distinct) for gene in folded.get(fold(name), ())]
+    # In a section that has been through R, HLA-A is HLA.A.
+    hits = [
+        (place, gene)
+        for place, name in enumerate(distinct)
+        for gene in folded.get(fold(name)) or folded.get(fold(name.replace("-", ".")), ())
+    ]
     place, gene = np.array(hits, int).reshape(-1, 2).T
     matches = sparse.csr_array((np.ones(len(gene), bool), (place, gene)), shape=(len(distinct), len(genes)))
     found = genes[np.unique(gene)]

@@ -5,7 +5,6 @@ from itertools import cycle, islice
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 # Matplotlib's names. Each rises steadily in lightness, so it reads the same with any colour blindness.
 COLOUR_MAPS = {
@@ -35,7 +34,8 @@ Limits = tuple[float, float]
 @cache
 def palette(name: str) -> tuple[str, ...]:
     """A Matplotlib colour map as 256 hex colours."""
-    return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 256)))
+    colours = np.rint(255 * colormaps[name](np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)
+    return tuple(f"#{colour.tobytes().hex()}" for colour in colours)
 
 
 def many_colours() -> list[str]:

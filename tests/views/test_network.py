@@ -8,6 +8,7 @@ from panel.models.tabulator import CellClickEvent
 
 from bmw_explorer.shapes import Shape
 from bmw_explorer.state.keeper import Keeper
+from bmw_explorer.state.references import Attachment
 from bmw_explorer.views.banner import Banner
 from tests.browser.sections import simulated
 from tests.results.linked import EVERYWHERE, ONE_SIDED, RARE, linked_section, spilled_fit
@@ -84,3 +85,13 @@ def test_a_fit_without_links_or_hold_out_says_what_to_do(tmp_path):
     assert "No candidate links" in words(tab(store, "network"))
     assert "Nothing was held out" in words(tab(store, "cokriging"))
     assert "quick approximation" in words(Banner(Keeper(store), offer_last_work=False))
+
+
+def test_a_known_pair_is_found_where_r_has_turned_hyphens_into_dots(tmp_path):
+    store = opened(simulated(genes=("HLA.A", "HLA.B", "CD4", "LYZ")), tmp_path)
+    fit(store, edges=(("HLA.A", "HLA.B"), ("CD4", "LYZ")))
+    store.references.known_pairs = Attachment("pairs.tsv", b"gene_a\tgene_b\nHLA-B\tHLA-A\nCD4\tCD8A\n")
+    view = tab(store, "network")
+    control(view, "Show").value = "no link"
+    assert row_with(view, ["HLA.A", "HLA.B"]).endswith("yes")
+    assert row_with(view, ["CD4", "LYZ"]).endswith("no")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import panel as pn
 
+from bmw_explorer.analysis.local_links import link_map
 from bmw_explorer.analysis.references import GeneSets
 from bmw_explorer.presentation import link_wording, module_wording, result_layers
 from bmw_explorer.presentation.layer import Layer
@@ -18,6 +19,9 @@ from bmw_explorer.views.parts import button, line, markup
 from bmw_explorer.views.tab import Tab
 
 ROOM = (660, 450)
+JOB = "network detail"
+# Maps that are ready by then go out with their words, and the browser lays out and paints only once.
+QUICK_SECONDS = 0.3
 VERDICT_LOOKS = {FIRM: "success", TENTATIVE: "info"}
 
 
@@ -44,6 +48,10 @@ class Detail:
         back = button("Network", on_back, "arrow_back", margin=(2, 4, 2, 10))
         top = pn.Row(back, self._heading, sizing_mode="stretch_width", margin=0)
         self.layout = charts.column(top, self._words, self._deck, self._meaning)
+
+    def prepare(self, result: Result) -> None:
+        """Work out what all the links' maps share, while the user reads the network."""
+        self._background.run("first link", lambda _: link_map(result, result.link_ends[0]), lambda _: None)
 
     def show_link(self, result: Result, network: Network, row: int) -> None:
         if self._is_new(network, "link", row):
@@ -124,5 +132,8 @@ class Detail:
             draw(made)
             self._deck.styles = {**self._deck.styles, "opacity": "1"}
 
-        self._deck.styles = {**self._deck.styles, "opacity": "0.25"}
-        self._background.run("network detail", lambda _: layers(), done)
+        self._background.run(JOB, lambda _: layers(), done)
+        if self._background.succeeds_within(JOB, QUICK_SECONDS):
+            self._background.deliver(JOB)
+        else:
+            self._deck.styles = {**self._deck.styles, "opacity": "0.25"}

@@ -114,6 +114,7 @@ class NetworkView(Tab):
             self._two.select.value != ALONE, "gene" if newly_chosen else saved.get("list", "links")
         )
         self._groups.offer(result)
+        self._detail.prepare(result)
         # A least strength suits only the fit that it was chosen for.
         self._open_network(saved.get("filter") if saved.get("fit") == self._fit_key else None)
 
