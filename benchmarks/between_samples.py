@@ -20,15 +20,16 @@ from scipy import sparse, special
 
 from benchmarks.measuring import print_header, print_row, real_sections
 from benchmarks.planted import COUNT_SECTIONS
+from bmw_engine import SampleTest, Study
 from bmw_explorer.batch.consensus import PAIR
-from bmw_explorer.batch.differences import compare_groups
-from bmw_explorer.batch.folder import Batch, recurring_pairs
+from bmw_explorer.batch.folder import Batch
 from bmw_explorer.batch.runner import run_batch
+from bmw_explorer.batch.stored import read_local_links
 from bmw_explorer.results.encodings import widely_readable
 from bmw_explorer.section import ReadOptions
 from bmw_explorer.settings import Settings
 
-SECTIONS, GENES, STUDIES = 12, 40, 200
+SECTIONS, GENES, STUDIES = 12, 40, 100
 # For each planted pair, the sd of the log-odds of keeping a transcript.
 SPREADS = (0.5, 0.5, 1, 1, 2, 2)
 
@@ -57,30 +58,51 @@ def study(real: ad.AnnData, how: str, random: np.random.Generator) -> tuple[ad.A
     return ad.concat(parts), list(real.var_names[genes])
 
 
-def trials(batch: Batch, planted: pd.MultiIndex, size: int, random: np.random.Generator) -> list[str]:
-    """The row of the table, for groups of `size` sections."""
-    values, cells = batch.measured(batch.links[PAIR].drop_duplicates(), list(batch.results))
+def trials(batch: Batch, planted: np.ndarray, size: int, random: np.random.Generator) -> list[str]:
+    """The row of the table, for groups of `size` sections. `planted` is (6, 2) positions of genes."""
+    names, genes = pd.Index(list(batch.results)), pd.Index(batch.genes)
+    study = Study(read_local_links(path, genes) for path in batch.results.values())
+    pairs = np.column_stack(np.triu_indices(len(genes), 1))
+    (z, variance), true = study.by_sample(pairs), _places(planted, len(genes))
+    links = batch.links[batch.links["retained"]]
+    retained = _places(np.column_stack([genes.get_indexer(links[end]) for end in PAIR]), len(genes))
 
-    def discoveries(names: list[str]) -> pd.Series:
-        pairs = pd.MultiIndex.from_frame(recurring_pairs(batch.links, names))
-        groups = pd.Series(np.repeat(["one", "other"], size), names)
-        table = compare_groups(values.loc[pairs], cells, groups).table
-        return table.groupby(PAIR)["differs"].any()
+    def discoveries(chosen: list[str]) -> tuple[np.ndarray, int]:
+        """As a batch of these sections chooses its links, and compares them."""
+        rows, samples, differs = (
+            names.get_indexer(chosen),
+            np.full(len(names), -1),
+            np.zeros(len(pairs), bool),
+        )
+        samples[rows] = np.arange(len(rows))
+        recurring = np.bincount(retained[links["section"].isin(chosen)], minlength=len(pairs)) > 1
+        tested = study.pooled(samples).present | recurring
+        at = np.ix_(rows, tested)
+        differs[tested] = SampleTest.of(z[at], variance[at], np.repeat([0, 1], size)).differs
+        return differs, tested.sum()
 
     tested, alarms, found, false = [], [], [], []
     for _ in range(STUDIES):
         drawn = random.permutation(SECTIONS)[: 2 * size]
         controls = [f"control{number}" for number in drawn]
-        tested.append(len(differs := discoveries(controls)))
+        differs, count = discoveries(controls)
+        tested.append(count)
         alarms.append(differs.any())
-        differs = discoveries([*(f"treated{number}" for number in drawn[:size]), *controls[size:]])
-        found.append(differs.reindex(planted, fill_value=False))
+        differs = discoveries([*(f"treated{number}" for number in drawn[:size]), *controls[size:]])[0]
+        found.append(differs[true])
         false.append((differs.sum() - found[-1].sum()) / max(differs.sum(), 1))
-    gaps = values.reindex(planted)
-    gaps = gaps.filter(like="treated").mean(axis=1) - gaps.filter(like="control").mean(axis=1)
+    treated, values = names.str.startswith("treated"), np.tanh(z[:, true])
+    gaps = np.nanmean(values[treated], axis=0) - np.nanmean(values[~treated], axis=0)
     by_spread = pd.DataFrame({"found": np.mean(found, axis=0), "gap": gaps}).groupby(list(SPREADS)).mean()
     figures = [f"{np.mean(tested):.0f}", f"{np.mean(alarms):.1%}", f"{np.mean(false):.1%}"]
     return figures + [f"{row.found:.0%} ({row.gap:.2f})" for row in by_spread.itertuples()]
+
+
+def _places(pairs: np.ndarray, genes: int) -> np.ndarray:
+    """In the order of `numpy.triu_indices`."""
+    places = np.zeros((genes, genes), int)
+    places[np.triu_indices(genes, 1)] = np.arange(genes * (genes - 1) // 2)
+    return places[pairs.min(axis=1), pairs.max(axis=1)]
 
 
 def main() -> None:
@@ -99,13 +121,12 @@ def main() -> None:
             random, folder = np.random.default_rng(0), (given.keep or Path(scratch)) / f"{name}-{how}"
             atlas, genes = study(ad.read_h5ad(real_sections() / f"{COUNT_SECTIONS[name]}.h5ad"), how, random)
             widely_readable(atlas).write_h5ad(path := Path(scratch, "study.h5ad"))
-            settings = Settings(genes=tuple(genes), adjust_for=("cell_type",), edge_probabilities=False)
+            settings = Settings(genes=tuple(genes), adjust_for=("cell_type",))
             options = ReadOptions(section_column="section")
             batch = run_batch([path], folder, options, (), settings, workers=given.workers)
             if batch.failures:
                 raise SystemExit(f"Some sections failed: {batch.failures}")
-            pairs = [sorted(genes[2 * pair : 2 * pair + 2]) for pair in range(len(SPREADS))]
-            planted = pd.MultiIndex.from_tuples(pairs, names=PAIR)
+            planted = pd.Index(batch.genes).get_indexer(genes[: 2 * len(SPREADS)]).reshape(-1, 2)
             for size in (3, 6):
                 row = [f"{name} {how}", f"{len(atlas) // (2 * SECTIONS):,}", f"{size} and {size}"]
                 print_row([*row, *trials(batch, planted, size, random)])

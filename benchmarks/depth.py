@@ -83,7 +83,7 @@ def main() -> None:
             for how in ("scattered", "bands"):
                 result = fitted(thinned(planted, how))
                 report([name, f"alike: {truth}", how], result, among(result, planted.in_cell), "depth")
-        for option, given in (("adjust_for", "adjusted for"), (None, "not given")):
+        for option, given in (("cell_types", "given"), ("adjust_for", "adjusted for"), (None, "not given")):
             result = fitted(pairs, option)
             rows = among(result, pairs.in_cell)
             if "cell_type" in section.obs:

@@ -61,7 +61,6 @@ def sides() -> None:
             planted = plant_one_sided(section, (), SDS, seed=seed, **TISSUE)
             result = given_types(planted, edge_probabilities=False)
             quiet.append(differing(result, "side").any())
-            # A planted link does differ by type: it is fainter where the genes have fewer counts.
             if "cell_type" in section.obs:
                 unlinked += list(differing(result, "cell_type")[~among(result, planted.in_cell)])
         rate = np.mean(false / np.maximum(np.add(found, false), 1))
