@@ -68,6 +68,7 @@ def test_a_figure_follows_the_gene_and_comes_in_every_format(page, result):
     assert page.download("PDF").read_bytes().startswith(b"%PDF")
     assert "Spectrum of simWaveC" in page.download("SVG").read_text(encoding="utf-8")
     np.testing.assert_allclose(pd.read_csv(page.download("CSV"))["wavelength"], result.info["wavelengths"])
+    expect(page.button("CSV")).to_be_enabled()
 
 
 def test_the_result_and_its_tables(page, result):

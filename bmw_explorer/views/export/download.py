@@ -62,17 +62,22 @@ class Downloader(pn.viewable.Viewer):
         return control
 
     def _send(self, download: Callable[[], Download], control: pn.viewable.Viewable) -> None:
+        def show_busy(busy: bool) -> None:
+            # Outside a hold, the end could overtake a start that is queued behind an earlier file.
+            with pn.io.hold():
+                control.loading = busy
+
         def done(content: bytes) -> None:
-            control.loading = False
+            show_busy(False)
             self._saver.hand_over(name, content)
 
         def failed(error: Exception) -> None:
-            control.loading = False
+            show_busy(False)
             self.store.notices.report(error)
 
         with self.store.notices.reporting():
             name, work = download()
-            control.loading = True
+            show_busy(True)
             awake(self.store).background.run(f"download {id(control)}", work, done, on_error=failed)
 
 
