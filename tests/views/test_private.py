@@ -50,7 +50,8 @@ import sys, bokeh.document, bokeh.model, panel, bmw_explorer.views.server
 
 late = {"anndata", "datashader", "holoviews", "matplotlib.figure", "scipy.stats"}
 print("too early:", sorted(late & set(sys.modules)))
-before = set(bokeh.model.Model.model_class_reverse_map)
+# HoloViews defines this one for its images, and the page has it draw only a curve.
+before = {*bokeh.model.Model.model_class_reverse_map, "holoviews.plotting.bokeh.raster.HoverModel"}
 defined = bokeh.document.Document().to_json(deferred=False)["defs"]
 sent = {each["name"].rstrip("0123456789") for each in defined}
 import anndata, datashader, matplotlib.figure, scipy.stats
