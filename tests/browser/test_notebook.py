@@ -47,10 +47,10 @@ def test_from_scanpy_to_a_fit_in_the_page_and_back(run, visit):
     run(take_result)
     run("scripted = result")
 
-    page = visit(url)
-    page.maps()
     # Whatever a page writes goes to the cell that is running, or else to the one that started the server.
     assert run(f"import urllib.request; _ = urllib.request.urlopen({url!r}).read()") == []
+    page = visit(url)
+    page.maps()
     page.take("Barrier")
     page.click((0.5, 0.2), (0.5, 0.8))
     page.press("Finish")

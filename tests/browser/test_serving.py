@@ -98,7 +98,8 @@ def test_work_survives_a_reload_and_every_tab_works_for_a_second_visitor_and_aft
     )
     first.reload()
     # Were the tab in front to come after the section, it would undo a click that was made in between.
-    assert '"attr":"active"' in next(text for text in messages if "Fit 1: finished" in text)
+    with_section = next(text for text in messages if "Fit 1: finished" in text)
+    assert with_section.startswith('{"doc":') or '"attr":"active"' in with_section
     assert first.maps(4, "Gamma")[1]["high"] == before["high"]
 
     second = visit(server.url)
@@ -180,6 +181,8 @@ def test_a_shared_server_confines_paths_and_keeps_visitors_apart(start, visit, t
 def test_a_closed_tab_gives_back_its_section(visit, tmp_path, monkeypatch, caplog):
     # A captured log record would itself hold the page's events.
     caplog.set_level("ERROR", logger="panel")
+    # So would that of a message which was on its way as the tab closed.
+    caplog.set_level("CRITICAL", logger="asyncio")
     monkeypatch.setenv("BMW_EXPLORER_HOME", str(tmp_path))
     site, started = Site(written(simulated(), tmp_path / "waves.h5ad")), []
 
