@@ -6,6 +6,8 @@ from bmw_engine.gene_graph import GeneGraph
 from bmw_engine.likelihood.objective import Evaluation, Objective, stiffness_slopes
 from bmw_engine.threads import blocks, run_all
 
+SMALL_EIGENPROBLEM = 20
+
 
 def gene_information(objective: Objective, at: Evaluation, genes: np.ndarray) -> np.ndarray:
     """(g, 4 + 2m, 4 + 2m) for genes of m parents, in log κ, α, log τ, log σ, the m b's and the m c's.
@@ -68,6 +70,9 @@ def positive(matrices: np.ndarray) -> np.ndarray:
     try:
         np.linalg.cholesky(matrices / units)
     except np.linalg.LinAlgError:
+        # Mostly few of a batch are to blame, and large eigenproblems are slow.
+        if len(matrices) > 1 and matrices.shape[1] > SMALL_EIGENPROBLEM:
+            return np.concatenate([positive(matrix[None]) for matrix in matrices])
         values, vectors = np.linalg.eigh(matrices / units)
         return (vectors * np.abs(values)[:, None, :]) @ vectors.swapaxes(1, 2) * units
     return matrices

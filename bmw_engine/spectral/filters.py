@@ -53,25 +53,33 @@ class Filter:
         result = np.zeros((len(values), self.columns), np.float32)
         tiles = [tile for tile in self.tiles if len(tile.outputs)]
         scratch = kernels.Scratch()
-        parts = self.operator.over_tiles(lambda tile: self._apply(tile, values, scratch), tiles)
+        parts = self.operator.over_tiles(lambda tile: self._apply(tile, values, scratch, result), tiles)
         for tile, part in zip(tiles, parts, strict=True):
-            kernels.scatter_add(result, tile.outputs, part)
+            if part is not None:
+                kernels.scatter_add(result, tile.outputs, part)
         return result
 
-    def _apply(self, tile: _Tile, values: np.ndarray, scratch: kernels.Scratch) -> np.ndarray:
+    def _apply(
+        self, tile: _Tile, values: np.ndarray, scratch: kernels.Scratch, result: np.ndarray
+    ) -> np.ndarray | None:
+        """The tile's outputs, or None if it has added them to the `result` itself."""
         source, mixing = self.operator.tile(values, tile.inputs), tile.mixing
         if mixing is None:
             padding = source.shape[1] - len(tile.inputs)
             return self.operator.filtered(source, np.pad(tile.series, ((0, 0), (0, padding))))
-        fields = self.operator.fields(source, tile.series, scratch)
-        part = np.empty((len(values), len(tile.outputs)), np.float32)
+        fields, pieces = self.operator.fields(source, tile.series, scratch), blocks(len(values), ROWS_AT_ONCE)
 
-        def mix(rows: slice) -> None:
-            np.matmul(
-                kernels.by_cell(fields, len(tile.inputs), rows.start, rows.stop), mixing, out=part[rows]
+        def mixed(rows: slice, out: np.ndarray | None = None) -> np.ndarray:
+            return np.matmul(
+                kernels.by_cell(fields, len(tile.inputs), rows.start, rows.stop), mixing, out=out
             )
 
-        run_all(mix, blocks(len(values), ROWS_AT_ONCE))
+        # Shared tiles come one by one, so they need no array of their own, which would be as large.
+        if self.operator.shares_tiles:
+            run_all(lambda rows: kernels.scatter_add(result[rows], tile.outputs, mixed(rows)), pieces)
+            return None
+        part = np.empty((len(values), len(tile.outputs)), np.float32)
+        run_all(lambda rows: mixed(rows, part[rows]), pieces)
         return part
 
     def _scalar_tile(self, parts: Sequence[Block]) -> _Tile:
