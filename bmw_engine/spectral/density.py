@@ -44,7 +44,7 @@ def probe(operator: Operator, seed: int = 0) -> Density:
     count //= 2 if operator.shares_tiles else 1
     colours = _distant_colours(*operator.matrix[:2], count)
     signs = np.random.default_rng([seed, 1]).choice(np.array([-1, 1], np.float32), cells)
-    width, scratch = 8 if operator.is_vast else operator.width, Scratch()
+    width, scratch = operator.width, Scratch()
     positions = rule.positions(rule.nodes)
     window = np.exp(-2 * np.subtract.outer(positions, positions) ** 2).astype(np.float32)
 

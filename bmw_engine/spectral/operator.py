@@ -18,10 +18,8 @@ R = TypeVar("R")
 # Past this many cells, a tile for each thread takes too much memory: threads share one tile by rows.
 MANY_CELLS = 150_000
 # Chebyshev terms held at once, to be weighted together. Each weighting is a pass over all the
-# fields, and the standard rule's 97 terms take four.
-TERMS_HELD = 25
-# Past three times `MANY_CELLS`, the terms that are held have at most this many columns in all.
-MOST_LANES = 160
+# fields, and the standard rule's 97 terms take five.
+TERMS_HELD = 20
 # A thread's part of a shared tile.
 ROWS_FOR_A_THREAD = 32_768
 
@@ -43,13 +41,12 @@ class Operator:
         doubled = (2 * (laplacian - sparse.eye_array(self.cells))).astype(np.float32).tocsr()[self.order]
         self.matrix = (doubled.indptr.astype(np.int64), self.rank[doubled.indices], doubled.data)
         self.shares_tiles = self.cells > MANY_CELLS
-        self.is_vast = self.cells > 3 * MANY_CELLS
         self._row_blocks = blocks(self.cells, ROWS_FOR_A_THREAD if self.shares_tiles else self.cells)
 
     @property
     def width(self) -> int:
         """The most columns in a tile."""
-        return 16 if self.is_vast else 32
+        return 8 if self.cells > 3 * MANY_CELLS else 32
 
     def ordered(self, values: np.ndarray) -> np.ndarray:
         return np.take(values, self.order, axis=0)
@@ -70,30 +67,23 @@ class Operator:
         kernels.gather(values, columns, tile)
         return tile
 
-    def terms(self, tile: np.ndarray, count: int, ring: np.ndarray) -> Iterator[slice]:
-        """Fill `ring`, (held, n, width), with T_m(L − I) tile, and give the m that it holds each time."""
-        held = len(ring)
+    def fields(self, tile: np.ndarray, series: np.ndarray, scratch: kernels.Scratch) -> np.ndarray:
+        """(r, n, width): f_a(L) tile for r functions, given as (r, terms) Chebyshev coefficients.
+
+        They lie in `scratch`, until it is used again.
+        """
+        held = min(TERMS_HELD, max(series.shape[1], 3))
+        ring, fields = np.split(scratch.tiles(held + len(series), *tile.shape), [held])
         ring[0], ring[1] = tile, 0
-        for chunk in blocks(count, held):
+        for chunk in blocks(series.shape[1], held):
             for term in range(max(chunk.start, 1), chunk.stop):
                 current, out = ring[(term - 1) % held], ring[term % held]
                 older = ring[(term - 2) % held] if term > 1 else out
                 self._by_rows(kernels.chebyshev_step, *self.matrix, current, older, out)
                 if term == 1:
                     out *= 0.5
-            yield chunk
-
-    def fields(self, tile: np.ndarray, series: np.ndarray, scratch: kernels.Scratch) -> np.ndarray:
-        """(r, n, width): f_a(L) tile for r functions, given as (r, terms) Chebyshev coefficients.
-
-        They lie in `scratch`, until it is used again.
-        """
-        room = MOST_LANES // tile.shape[1] if self.is_vast else TERMS_HELD
-        held = min(TERMS_HELD, room, max(series.shape[1], 3))
-        ring, fields = np.split(scratch.tiles(held + len(series), *tile.shape), [held])
-        for chunk in self.terms(tile, series.shape[1], ring):
             weights = np.ascontiguousarray(series[:, chunk], np.float32)
-            self._by_rows(add_terms, fields, weights, ring, chunk.start > 0, 0)
+            self._by_rows(add_terms, fields, weights, ring, chunk.start > 0)
         return fields
 
     def filtered(self, tile: np.ndarray, series: np.ndarray) -> np.ndarray:

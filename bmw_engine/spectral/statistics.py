@@ -7,15 +7,10 @@ import numpy as np
 from bmw_engine.monitor import Monitor
 from bmw_engine.spectral.kernels import Scratch, by_cell
 from bmw_engine.spectral.operator import Operator
-from bmw_engine.spectral.weighting import add_terms
 from bmw_engine.threads import blocks, in_parallel
 
 # Rows summed in float32 before the sum moves to float64.
 ROWS_AT_ONCE = 2048
-# A combination of terms that weighs less than this in every ℓ_k is below float32's rounding.
-NEGLIGIBLE = 1e-7
-# Terms held at once on a vast section.
-CHUNK = 20
 Piece = tuple[int, slice]
 
 
@@ -69,13 +64,14 @@ def cross_spectra(
     size, symmetric = operator.rule.size, partners is None
     others = groups if partners is None else partners
     spectra = [np.empty((size, len(group), len(other))) for group, other in zip(groups, others, strict=True)]
-    read, scratch = _chunk_by_chunk if operator.is_vast else _through_fields, Scratch()
+    scratch = Scratch()
 
     def tile(pieces: list[Piece]) -> None:
         own = np.concatenate([groups[group][members] for group, members in pieces])
         # Of a symmetric S, only the columns up to a piece's own are formed.
         wanted = [others[group][: members.stop if symmetric else None] for group, members in pieces]
-        total = read(operator, values, own, np.concatenate(wanted), scratch)
+        fields = operator.fields(operator.tile(values, own), operator.rule.series, scratch)
+        total = _products(fields, len(own), values, np.concatenate(wanted))
         lane = column = 0
         for (group, members), columns in zip(pieces, wanted, strict=True):
             lanes = members.stop - members.start
@@ -93,52 +89,13 @@ def cross_spectra(
     return spectra
 
 
-def _through_fields(
-    operator: Operator, values: np.ndarray, own: np.ndarray, wanted: np.ndarray, scratch: Scratch
-) -> np.ndarray:
-    """(K, len(own), len(wanted)) S between two lists of columns."""
-    fields = operator.fields(operator.tile(values, own), operator.rule.series, scratch)
-    return _products(fields, None, len(own), values, wanted)
-
-
-def _chunk_by_chunk(
-    operator: Operator, values: np.ndarray, own: np.ndarray, wanted: np.ndarray, scratch: Scratch
-) -> np.ndarray:
-    """The same without the K fields, whose memory then pays for a tile that is twice as wide.
-
-    Each chunk of terms meets the values at once. Later chunks enter the ℓ_k through few combinations, so
-    this takes only twice as many products. Their rounding is larger, which many cells average away.
-    """
-    tile, series = operator.tile(values, own), operator.rule.series
-    ring, total = scratch.tiles(CHUNK, *tile.shape), np.zeros((len(series), len(own), len(wanted)))
-    for chunk in operator.terms(tile, series.shape[1], ring):
-        mixing, weights = series[:, chunk], None
-        if chunk.start:
-            left, sizes, right = np.linalg.svd(mixing, full_matrices=False)
-            weights = np.ascontiguousarray(right[sizes > NEGLIGIBLE], np.float32)
-            mixing = (left * sizes)[:, : len(weights)]
-        total += np.tensordot(mixing, _products(ring, weights, len(own), values, wanted), 1)
-    return total
-
-
-def _products(
-    fields: np.ndarray, weights: np.ndarray | None, lanes: int, values: np.ndarray, columns: np.ndarray
-) -> np.ndarray:
-    """(r, lanes, len(columns)) the products of r fields, or of r combinations of them, with some columns."""
-    count = len(fields if weights is None else weights)
+def _products(fields: np.ndarray, lanes: int, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """(K, lanes, len(columns)) the products of the fields with some columns of the values."""
 
     def product(rows: slice) -> np.ndarray:
-        source, first, last = fields, rows.start, rows.stop
-        if weights is not None:
-            source, first, last = (
-                np.empty((count, last - first, fields.shape[2]), np.float32),
-                0,
-                last - first,
-            )
-            add_terms(source, weights, fields, False, rows.start, rows.start, rows.stop)
-        return by_cell(source, lanes, first, last).T @ np.take(values[rows], columns, axis=1)
+        return by_cell(fields, lanes, rows.start, rows.stop).T @ np.take(values[rows], columns, axis=1)
 
-    total = np.zeros((count * lanes, len(columns)))
+    total = np.zeros((len(fields) * lanes, len(columns)))
     for part in in_parallel(product, blocks(len(values), ROWS_AT_ONCE)):
         total += part
-    return total.reshape(count, lanes, -1)
+    return total.reshape(len(fields), lanes, -1)

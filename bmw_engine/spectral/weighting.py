@@ -18,11 +18,11 @@ STRETCH = 256
 
 
 def _type_add_block(
-    typing: Any, sums: Any, weights: Any, terms: Any, field: Any, source: Any, target: Any, keep: Any
+    typing: Any, sums: Any, weights: Any, terms: Any, field: Any, start: Any, keep: Any
 ) -> Any:
-    """For `SUMS` rows of `sums` from `field`, or as many as there are, and `LANES` values from `target`:
+    """For `SUMS` rows of `sums` from `field`, or as many as there are, and `LANES` values from `start`:
 
-    sums[a, target + i] = Σ_t weights[t, a] · terms[t, source + i], plus what was there if `keep`.
+    sums[a, start + i] = Σ_t weights[t, a] · terms[t, start + i], plus what was there if `keep`.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -30,7 +30,7 @@ def _type_add_block(
         sums, weights, terms = (
             context.make_array(signature.args[i])(context, builder, arguments[i]) for i in range(3)
         )
-        field, source, target, keep = arguments[3:]
+        field, start, keep = arguments[3:]
 
         def at(matrix: Any, row: Any, column: Any) -> Any:
             length = builder.extract_value(matrix.shape, 1)
@@ -39,7 +39,7 @@ def _type_add_block(
         rows = [builder.add(field, index(offset)) for offset in range(SUMS)]
         totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
         with cgutils.for_range(builder, builder.extract_value(weights.shape, 0)) as loop:
-            place = builder.bitcast(at(terms, loop.index, source), vector.as_pointer())
+            place = builder.bitcast(at(terms, loop.index, start), vector.as_pointer())
             term = builder.load(place, align=4, typ=vector)
             for row, total in zip(rows, totals, strict=True):
                 weight = in_every_lane(builder, builder.load(at(weights, loop.index, row)), vector)
@@ -47,13 +47,13 @@ def _type_add_block(
                 builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
         for row, total in zip(rows, totals, strict=True):
             with builder.if_then(builder.icmp_signed("<", row, builder.extract_value(sums.shape, 0))):
-                place = builder.bitcast(at(sums, row, target), vector.as_pointer())
+                place = builder.bitcast(at(sums, row, start), vector.as_pointer())
                 with builder.if_then(keep):
                     before = builder.load(place, align=4, typ=vector)
                     builder.store(builder.fadd(builder.load(total), before), total)
                 builder.store(builder.load(total), place, align=4)
 
-    return types.void(sums, weights, terms, types.int64, types.int64, types.int64, types.boolean), generate
+    return types.void(sums, weights, terms, types.int64, types.int64, types.boolean), generate
 
 
 _add_block: Any = intrinsic(_type_add_block)
@@ -61,9 +61,9 @@ _add_block: Any = intrinsic(_type_add_block)
 
 @kernel()
 def add_terms(
-    fields: np.ndarray, weights: np.ndarray, terms: np.ndarray, keep: bool, shift: int, first: int, last: int
+    fields: np.ndarray, weights: np.ndarray, terms: np.ndarray, keep: bool, first: int, last: int
 ) -> None:
-    """fields[a, row − shift] = Σ_t weights[a, t] · terms[t, row], plus what was there if `keep`.
+    """fields[a, row] = Σ_t weights[a, t] · terms[t, row], plus what was there if `keep`.
 
     `fields` and `terms` are stacks of tiles, and the rows run from `first` to `last`.
     """
@@ -77,10 +77,10 @@ def add_terms(
     for start in range(first * width, whole, STRETCH):
         for field in range(0, count, SUMS):
             for place in range(start, min(start + STRETCH, whole), LANES):
-                _add_block(sums, by_term, sources, field, place, place - shift * width, keep)
+                _add_block(sums, by_term, sources, field, place, keep)
     for place in range(whole, last * width):
         for field in range(count):
-            total = sums[field, place - shift * width] if keep else np.float32(0)
+            total = sums[field, place] if keep else np.float32(0)
             for term in range(len(by_term)):
                 total += by_term[term, field] * sources[term, place]
-            sums[field, place - shift * width] = total
+            sums[field, place] = total

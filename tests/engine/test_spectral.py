@@ -20,10 +20,10 @@ def modes():
     return np.linalg.eigh(domain_of(awkward_cells(1200)).graph.laplacian.toarray())
 
 
-@pytest.fixture(params=["a tile for each thread", "threads share tiles", "threads share narrow tiles"])
+@pytest.fixture(params=["a tile for each thread", "threads share narrow tiles"])
 def problem(request, monkeypatch, modes):
     if "share" in request.param:
-        monkeypatch.setattr(operator_module, "MANY_CELLS", 300 if "narrow" in request.param else 600)
+        monkeypatch.setattr(operator_module, "MANY_CELLS", 300)
         monkeypatch.setattr(operator_module, "ROWS_FOR_A_THREAD", 500)
     domain = domain_of(awkward_cells(1200))
     values = np.random.default_rng(0).standard_normal((1200, 45), np.float32)
@@ -70,8 +70,8 @@ def test_terms_are_weighted_on_the_rows_asked_for_and_no_others(width, count, ke
     random = np.random.default_rng(0)
     terms, fields = (random.standard_normal((each, 150, width), np.float32) for each in (25, count + 1))
     weights, expected = random.standard_normal((count, 22), np.float32), fields.copy()
-    expected[:count, 2:141] = keep * fields[:count, 2:141] + np.tensordot(weights, terms[:22, 5:144], 1)
-    add_terms(fields[:count], weights, terms, keep, 3, 5, 144)
+    expected[:count, 5:144] = keep * fields[:count, 5:144] + np.tensordot(weights, terms[:22, 5:144], 1)
+    add_terms(fields[:count], weights, terms, keep, 5, 144)
     assert fields == pytest.approx(expected, abs=1e-4)
 
 
