@@ -6,8 +6,9 @@ import numpy as np
 _LOWEST = (-(2**31), -(2**63))
 # NaN cast on other processors, −1 without a sign, and netCDF's fill values.
 _FILLS = (-(2**31) + 1, 2**31 - 1, 2**32 - 1, -(2**63) + 2, 2**63 - 1, 2**64 - 1)
-# From Fortran's 1e20 and 1e30, past netCDF's 9.97e36, to the largest float. GIS programs write a minus.
-_HUGE = 9.9e19
+# From Fortran's 1e20 and 1e30, past netCDF's 9.97e36, to the largest single; and the largest double. GIS
+# programs write a minus.
+_HUGE, _LARGEST_SINGLE, _LARGEST_DOUBLE = 9.9e19, 3.41e38, 1e308
 # These are real values often enough, so the values around them must speak against them.
 _NEGATIVE_MARKS = (-999, -9999, -99999, -999999, -32767, -32768)
 _POSITIVE_MARKS = (9999, 99999, 999999, 9999999, 32767, 65535)
@@ -25,7 +26,8 @@ def codes_in(values: np.ndarray, also: tuple[int, ...] = ()) -> np.ndarray | Non
     if max(-low, high) >= 2**31 - 1:
         numbers = values.astype(np.float64)
         coded = np.isin(numbers, np.array(_LOWEST + _FILLS, dtype=np.float64))
-        coded |= np.isfinite(numbers) & (np.abs(numbers) > _HUGE)
+        sizes = np.where(np.isfinite(numbers), np.abs(numbers), 0)
+        coded |= ((sizes > _HUGE) & (sizes < _LARGEST_SINGLE)) | (sizes >= _LARGEST_DOUBLE)
         return coded if coded.any() else None
     if low in (*_NEGATIVE_MARKS, *also) and np.array_equal(coded := values == low, values < 0):
         return coded
