@@ -52,6 +52,8 @@ def test_a_batch_is_out_of_an_interrupts_reach_and_ends_with_its_own_dashboard(t
     started, popen, processes = threading.Event(), psutil.Popen, []
 
     def noted(*arguments, **options):
+        # psutil 6.0 looks its own class up by this name.
+        monkeypatch.setattr(psutil, "Popen", popen)
         processes.append(popen(*arguments, **options))
         started.set()
         return processes[0]
