@@ -46,7 +46,7 @@ def standing_out(counts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 def _unlabelled(counts: np.ndarray, sizes: np.ndarray, types: np.ndarray, high: np.ndarray) -> bool:
     """Whether no type accounts for the `high` cells, and they make most of the genes' residual products."""
     profiles = np.column_stack([np.bincount(types, gene) for gene in counts.T])
-    profiles /= np.bincount(types, sizes).clip(1e-9)[:, None]
+    profiles = profiles / np.bincount(types, sizes).clip(1e-9)[:, None]
     if counts[high].sum() / sizes[high].sum() < LEAST_FOLD_OVER_TYPES * profiles.sum(axis=1).max():
         return False
     residuals = (counts - sizes[:, None] * profiles[types]) / np.sqrt(sizes.clip(1))[:, None]
