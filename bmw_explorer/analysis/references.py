@@ -37,7 +37,7 @@ def _match(result: Result, names: np.ndarray) -> tuple[sparse.csr_array, Matched
     hits = [
         (place, gene)
         for place, name in enumerate(distinct)
-        for gene in folded.get(fold(name)) or folded.get(fold(name.replace("-", ".")), ())
+        for gene in folded.get(fold(name)) or folded.get(fold(name.replace("-", ".")), [])
     ]
     place, gene = np.array(hits, int).reshape(-1, 2).T
     matches = sparse.csr_array((np.ones(len(gene), bool), (place, gene)), shape=(len(distinct), len(genes)))

@@ -76,8 +76,8 @@ def maps_of_fits(maps: Sequence[tuple[np.ndarray, Layer, Shapes]], look: MapLook
     )
     step = max((x_range[1] - x_range[0]) / width, (y_range[1] - y_range[0]) / height) / dpi
     step = max(step, max(np.ptp(x_range), np.ptp(y_range)) / MOST_PIXELS)
-    size = [max(2, round(np.ptp(span) / step)) for span in (x_range, y_range)]
-    pixels = {cells: raster.pixels(x_range, y_range, *size) for cells, raster in rasters.items()}
+    across, up = (max(2, round(np.ptp(span) / step)) for span in (x_range, y_range))
+    pixels = {cells: raster.pixels(x_range, y_range, across, up) for cells, raster in rasters.items()}
     grid = figure.add_gridspec(rows, columns, hspace=0.05, wspace=0.04)
     for place, (xy, layer, shapes) in enumerate(maps):
         # A map keeps its shape, so it may not fill its place. The layout allows for what is below it only if

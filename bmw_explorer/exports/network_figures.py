@@ -82,8 +82,8 @@ def _draw_network(axes: Axes, network: Network, shown: Shown, points: np.ndarray
             linestyles=link_style.link_dashes(network, rows) or "-",
         )
     )
-    known = lines[network.known[rows]].mean(axis=1)
-    axes.scatter(*known.T, s=9, marker="D", c=link_style.KNOWN_COLOUR, edgecolors="white", lw=0.4, zorder=2.5)
+    x, y = lines[network.known[rows]].mean(axis=1).T
+    axes.scatter(x, y, s=9, marker="D", c=link_style.KNOWN_COLOUR, edgecolors="white", lw=0.4, zorder=2.5)
     radius = chart_style.gene_radius(len(shown.genes)) * POINTS_PER_PIXEL
     axes.scatter(
         points[shown.genes, 0],

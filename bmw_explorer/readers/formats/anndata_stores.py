@@ -68,7 +68,7 @@ def held(value: Any, key: str) -> Any:
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and not isinstance(value, np.ma.MaskedArray):
         return value
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     # Positions that were read as text, or that another library's tensor holds.
     return plain_frame(pd.DataFrame(np.asarray(value)), key, []) if value.shape[1] in (2, 3) else None
 

@@ -1,6 +1,6 @@
 """MuData, in which each modality is an AnnData, and what they share is kept once beside them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,7 +12,9 @@ from bmw_explorer.readers.meaning.candidates import has_coordinates
 from bmw_explorer.readers.source import Cells, Source
 
 
-def modality_source(key: str, modalities: dict[str, Callable[[], Source]], shared: Source | None) -> Source:
+def modality_source(
+    key: str, modalities: Mapping[str, Callable[[], Source]], shared: Source | None
+) -> Source:
     """One modality, with the annotations and arrays of the whole, and another's positions if it has none."""
     own = modalities[key]()
     if shared is None:

@@ -116,7 +116,7 @@ class Layers:
         """An X of whole numbers is no count if it is all 0 and 1, or was normalised and then rounded."""
         if (glance := self._glance(name)) is None:
             return ""
-        totals = np.nansum(glance[0], axis=1, dtype=np.float64)
+        totals = np.asarray(np.nansum(glance[0], axis=1, dtype=np.float64))
         totals = totals[totals > 0]
         if name != "X" or not glance[1].whole or len(totals) < 30:
             return glance[1].kind
