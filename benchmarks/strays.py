@@ -95,7 +95,8 @@ def with_marker_link(truth: Planted, seed: int = 0) -> Planted:
     """Adds a link between the two best markers of the type with the clearest, in its cells alone."""
     adata, random = truth.adata.copy(), np.random.default_rng(seed)
     types = adata.obs["cell_type"]
-    totals = adata.to_df().groupby(types, observed=True).sum()[types.value_counts() >= len(types) / 25]
+    common = types.map(types.value_counts()).astype(int) >= len(types) / 25
+    totals = adata.to_df()[common].groupby(types[common], observed=True).sum()
     profiles = totals.div(totals.sum(axis=1), axis=0)
     marking = (profiles / profiles.sum()).drop(columns=[gene for pair in truth.in_cell for gene in pair])
     kind = marking.apply(lambda row: row.nlargest(2).min(), axis=1).idxmax()

@@ -23,6 +23,8 @@ from bmw_engine.spectral.domain import SpectralDomain
 from bmw_engine.strays.separation import Separation, separate
 
 MOST_CELLS_FOR_SPREADS = 50_000
+# The sd of the genes' mobilities from which what a cell lost is more than its size.
+UNEVEN = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ class Tallies:
             )
             covariates = covariates.with_labels(separation.types)
         expectation = Expectation.learned(own, seen, covariates, kinds)
-        residuals = _whole_residuals(expectation, own, seen, domain)[:, :genes]
+        mobilities = np.ones(len(kinds), np.float32) if separation is None else separation.mobilities
+        residuals = _whole_residuals(expectation, own, seen, domain, mobilities)[:, :genes]
         seen, numbers = seen[:, :genes], seen[:, :genes].sum(axis=0)
         center = residuals.sum(axis=0, dtype=np.float64) / numbers
         residuals = (residuals - center.astype(np.float32)) * seen
@@ -110,25 +113,44 @@ def _read_only(view: np.ndarray) -> np.ndarray:
 
 
 def _whole_residuals(
-    expectation: Expectation, counts: np.ndarray, seen: np.ndarray, domain: SpectralDomain
+    expectation: Expectation,
+    counts: np.ndarray,
+    seen: np.ndarray,
+    domain: SpectralDomain,
+    mobilities: np.ndarray,
 ) -> np.ndarray:
-    """(n, q) with zeros where they are not `seen`, and the direction of each kind's size put back."""
+    """(n, q) with zeros where they are not `seen`, and the direction of each kind's size put back.
+
+    Where genes differ in their `mobilities`, (q,), so do cells in what they lost of the mobile ones. That is
+    a second size, whose direction is taken out and put back likewise.
+    """
     means, residuals, _ = expectation.expected(counts, seen)
     residuals[~seen] = 0
     kinds = [slice(None) if row.all() else np.flatnonzero(row) for row in expectation.members if row.any()]
     directions = [expectation.directions(means, seen, columns) for columns in kinds]
     del means
+    if mobilities.std() > UNEVEN:
+        kinds.append(kinds[0])
+        directions.append(_across(directions[0], mobilities[kinds[0]]))
     for stream, (columns, along) in enumerate(zip(kinds, directions, strict=True)):
         weights = expectation.weights[columns]
         part = residuals[:, columns]
         part *= np.sqrt(weights)
-        # Clipping leaves a little along the direction.
+        # Clipping leaves a little even along a size's direction.
         part -= along * np.einsum("ij,ij->i", along, part)[:, None]
         along *= missing_amounts(domain, part, along, weights, stream)[:, None]
         part += along
         part /= np.sqrt(weights)
         residuals[:, columns] = part
     return residuals
+
+
+def _across(directions: np.ndarray, loadings: np.ndarray) -> np.ndarray:
+    """Unit rows along `directions` · `loadings`, (n, q) and (q,), and at right angles to the `directions`."""
+    across = loadings - np.einsum("ij,ij,j->i", directions, directions, loadings)[:, None]
+    across *= directions
+    across /= np.sqrt(np.einsum("ij,ij->i", across, across)).clip(1e-20)[:, None]
+    return across
 
 
 def checked_labels(types: Any, hidden: Hidden) -> pd.Categorical:

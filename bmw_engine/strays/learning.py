@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bmw_engine.monitor import Monitor
-from bmw_engine.strays.leaks import leaks_beside, leaks_unseen, shared_markers
+from bmw_engine.strays.leaks import leaks_beside, leaks_unseen, mobilities, shared_markers
 from bmw_engine.strays.mixture import Mixture, Sources, Surroundings
 from bmw_engine.threads import blocks, in_parallel
 
@@ -40,6 +40,7 @@ def learn(
         np.full((2, count), FIRST_UNSEEN, np.float32),
         cells / cells.sum(),
         float(sizes[usable].mean()),
+        np.ones(counts.shape[1], np.float32),
     )
     exposures, weights = np.empty((2, len(rows), count), np.float32), np.zeros((len(rows), count), np.float32)
 
@@ -57,6 +58,9 @@ def learn(
         if not done or done - 1 in RELABELLING_ROUNDS:
             exposures[:] = around.exposures(rows, types)
             beside[:] = leaks_beside(mixture, values, sizes[rows], types[rows], exposures[0])
+        if done - 1 in RELABELLING_ROUNDS:
+            moving = mobilities(mixture, values, sizes[rows], types[rows], exposures[0])
+            mixture = replace(mixture, mobilities=moving)
         parts = in_parallel(sums, blocks(len(rows), VALUES_AT_ONCE // counts.shape[1] + 1))
         own, exposure, excess, squares, shared = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         unseen[:] = leaks_unseen(unseen, shared, min(1, 2 * (1 - done / ROUNDS)))

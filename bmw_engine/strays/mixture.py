@@ -8,6 +8,7 @@ where the second term stands for cells above and below the plane.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class Sources(NamedTuple):
 class Mixture:
     """`profiles`, (K, q), each add up to 1. `shapes`, (q,), are a, and `leaks`, (2, K), are r and s.
 
-    `shares`, (K,), are the types' shares of the cells.
+    `shares`, (K,), are the types' shares of the cells. `mobilities`, (q,), say how readily each gene leaves.
     """
 
     profiles: np.ndarray
@@ -54,6 +55,13 @@ class Mixture:
     leaks: np.ndarray
     shares: np.ndarray
     usual_size: float
+    mobilities: np.ndarray
+
+    @cached_property
+    def leaving(self) -> np.ndarray:
+        """(K, q) the profile of what strays from each type."""
+        profiles = self.profiles * self.mobilities
+        return profiles / profiles.sum(axis=1, keepdims=True)
 
     def sources(
         self, values: np.ndarray, exposures: np.ndarray, given: np.ndarray, weights: np.ndarray | None = None
@@ -85,10 +93,11 @@ class Mixture:
         """
         cells, weights = np.arange(len(values)), found.weights
         telling = np.nan_to_num(values) / (found.means**2 * (1 + found.means / self.shapes) + 1e-30)
-        shapes = LUMPY + weights**2 * (telling @ (self.profiles**2).T)
+        shapes = LUMPY + weights**2 * (telling @ (self.leaving**2).T)
         drawn = weights * unit_gammas(shapes, stream)
-        drawn[cells, found.types] = found.own_weights
-        own, whole = found.own_weights[:, None] * self.profiles[found.types], drawn @ self.profiles
+        drawn[cells, found.types] = 0
+        own = found.own_weights[:, None] * self.profiles[found.types]
+        whole = own + drawn @ self.leaving
         return own + (values - whole) * np.sqrt(own * (self.shapes + own) / (whole * (self.shapes + whole)))
 
     def _apportioned(
@@ -100,7 +109,7 @@ class Mixture:
         weights: np.ndarray,
     ) -> Sources:
         expected = np.maximum(np.einsum("tik,tk->ik", exposures, self.leaks), np.float32(1e-4))
-        model = (self.profiles, self.shapes, expected, self.usual_size)
+        model = (self.profiles, self.leaving, self.shapes, expected, self.usual_size)
         return Sources(*apportion(values, *model, options, log_priors, weights, STEPS_FROM_COLD), weights)
 
     def _options(self, values: np.ndarray, given: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

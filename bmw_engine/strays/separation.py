@@ -21,7 +21,7 @@ class Separation:
     `names`, before and after correction; `given` is −1 without a label. `sureness`, (n,), is the probability
     of the type among those tried, and `stray_shares`, (n,), the part of a cell's transcripts from other
     types. `profiles` are (K, q), and NaN for a column that was not split. `flows`, (K, K), counts the
-    transcripts of each receiving type by their source.
+    transcripts of each receiving type by their source. `mobilities`, (q,), are 1 for a usual gene.
     """
 
     names: pd.Index
@@ -32,6 +32,7 @@ class Separation:
     stray_shares: np.ndarray
     profiles: np.ndarray
     flows: np.ndarray
+    mobilities: np.ndarray
 
 
 def separate(
@@ -72,7 +73,11 @@ def separate(
         monitor.report(0.7 + 0.3 * rows.stop / len(counts))
     profiles = np.full((count, counts.shape[1]), np.nan, np.float32)
     profiles[:, columns] = mixture.profiles
-    separation = Separation(labels.categories, own, given, types, sureness, stray_shares, profiles, flows)
+    mobilities = np.ones(counts.shape[1], np.float32)
+    mobilities[columns] = mixture.mobilities
+    separation = Separation(
+        labels.categories, own, given, types, sureness, stray_shares, profiles, flows, mobilities
+    )
     return separation, plausible
 
 

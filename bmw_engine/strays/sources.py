@@ -113,7 +113,8 @@ def _evidence(
 @kernel(error_model="numpy")
 def apportion(
     values: np.ndarray,
-    profiles: np.ndarray,
+    kept: np.ndarray,
+    leaving: np.ndarray,
     shapes: np.ndarray,
     expected: np.ndarray,
     usual_size: float,
@@ -124,6 +125,7 @@ def apportion(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """For m cells' `values`, (m, q), with NaN where a count may not be used.
 
+    A cell's own type has its `kept` profile, and the others their `leaving` ones, each (K, q).
     `expected`, (m, K), is each source's prior mean. `options`, (m, t), are the own types to try, ending at
     −1, with their `log_priors`. `weights`, (m, K), are w: a start for the first option, or zero, and then
     the answer. An option without a start takes so many `steps`.
@@ -131,8 +133,8 @@ def apportion(
     Returns the chosen types and their probabilities, (m,), N, (m, K), and each value's own share and mean,
     (m, q).
     """
-    (cells, genes), types = values.shape, len(profiles)
-    by_gene = np.ascontiguousarray(profiles.T)
+    (cells, genes), types = values.shape, len(kept)
+    profiles, by_gene = leaving.copy(), leaving.T.copy()
     chosen, sureness = np.empty(cells, np.int32), np.ones(cells, F)
     numbers, own, fitted = (
         np.empty((cells, types), F),
@@ -156,6 +158,7 @@ def apportion(
                 break
             warm, total, share = option == 0 and weights[cell, kind] > 0, F(1), F(1 / usual_size)
             for j in range(genes):
+                profiles[kind, j] = by_gene[j, kind] = kept[kind, j]
                 total += counts[j]
                 share += counted[j] * profiles[kind, j]
             for k in range(types):
@@ -167,6 +170,8 @@ def apportion(
                 state[0, kind] = total / share
             taken = STEPS_FROM_WARM if warm else steps
             _settle(counts, counted, shown, profiles, by_gene, shapes, priors, taken, state, chances, means)
+            for j in range(genes):
+                profiles[kind, j] = by_gene[j, kind] = leaving[kind, j]
             height = 0.0
             if options.shape[1] > 1 and options[cell, 1] >= 0:
                 height = log_priors[cell, option] + _evidence(counts, counted, shapes, priors, state, means)
@@ -178,7 +183,7 @@ def apportion(
                 weights[cell, k], numbers[cell, k] = state[0, k], state[1, k]
             for j in range(genes):
                 fitted[cell, j] = means[j]
-                own[cell, j] = state[0, kind] * profiles[kind, j] / means[j]
+                own[cell, j] = state[0, kind] * kept[kind, j] / means[j]
             for place in range(found):
                 own[cell, shown[place]] = chances[place, kind]
         sureness[cell] = 1 / odds

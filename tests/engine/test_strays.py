@@ -15,7 +15,7 @@ from bmw_engine.strays.separation import separate
 CELLS, GENES = 1200, 30
 
 
-def tissue(spill, wrong=0.0, dimensions=2):
+def tissue(spill, wrong=0.0, dimensions=2, mobilities=1.0):
     """Three types with ten markers each. A cell gives a lump, of mean `spill`, to its nearest neighbour."""
     random = np.random.default_rng(0)
     points, types = random.random((CELLS, dimensions)), random.integers(3, size=CELLS)
@@ -24,7 +24,7 @@ def tissue(spill, wrong=0.0, dimensions=2):
         random.lognormal(0, 0.4, (CELLS, 1)) * profiles[types] * random.gamma(8, 1 / 8, (CELLS, GENES))
     )
     nearest = np.linalg.norm(points[:, None] - points, axis=2).argsort(axis=1)[:, 1]
-    leaving = random.binomial(made, (spill * random.gamma(1, 1, (CELLS, 1))).clip(max=0.6))
+    leaving = random.binomial(made, (spill * mobilities * random.gamma(1, 1, (CELLS, 1))).clip(max=0.6))
     counts, foreign = made - leaving, np.zeros_like(made)
     np.add.at(counts, nearest, leaving)
     np.add.at(foreign, nearest, leaving * (types != types[nearest])[:, None])
@@ -44,7 +44,13 @@ def one_cell(counts, expected, steps):
         random.dirichlet(np.full(len(counts), 0.5), len(expected)),
         random.uniform(2, 9, len(counts)),
     )
-    arguments = (np.float32([counts]), np.float32(profiles), np.float32(shapes), np.float32([expected]), 40.0)
+    arguments = (
+        np.float32([counts]),
+        *[np.float32(profiles)] * 2,
+        np.float32(shapes),
+        np.float32([expected]),
+        40.0,
+    )
     weights = np.zeros((1, len(expected)), "f")
     found = sources.apportion(*arguments, np.zeros((1, 1), np.int32), np.zeros((1, 1)), weights, steps)
     return profiles, shapes, weights[0], found[2][0], found[3][0]
@@ -110,6 +116,16 @@ def test_the_counts_that_links_are_sought_in_leave_foreign_markers_unrelated():
     assert among_markers(found.own) < among_markers(plausible) == pytest.approx(0, abs=0.03)
 
 
+def test_genes_that_leave_more_readily_are_told_from_the_others():
+    mobile = np.arange(GENES) % 2 == 0
+    even, uneven = (
+        separated(*[tissue(0.2, mobilities=each)[part] for part in (0, 1, 3)]).mobilities
+        for each in (1.0, np.where(mobile, 1.5, 0.5))
+    )
+    assert even.std() < 0.1
+    assert uneven[mobile].min() > 1 > uneven[~mobile].max()
+
+
 def test_nothing_is_called_stray_where_nothing_is():
     points, counts, _, types, _ = tissue(0)
     found = separated(points, counts, types)
@@ -141,7 +157,12 @@ def test_nothing_is_expected_to_stray_across_a_cut():
 
 def test_a_label_is_kept_when_the_counts_say_little():
     mixture = Mixture(
-        np.float32([[0.6, 0.4], [0.4, 0.6]]), np.float32([9, 9]), np.zeros((2, 2), "f"), np.full(2, 0.5), 9.0
+        np.float32([[0.6, 0.4], [0.4, 0.6]]),
+        np.float32([9, 9]),
+        np.zeros((2, 2), "f"),
+        np.full(2, 0.5),
+        9.0,
+        np.ones(2, "f"),
     )
     found = mixture.sources(
         np.float32([[1, 2], [np.nan, np.nan]]), np.zeros((2, 2, 2), "f"), np.zeros(2, int)
