@@ -36,15 +36,16 @@ PAIRS_AT_ONCE = 200_000
 
 
 class Counting(NamedTuple):
-    """What a fit of counts y took: the residuals (y − μ) / √(μ + φ μ²) / `scale`.
+    """What a fit of counts y took: the residuals (y − μ) / √v · (μ / √v)^`emphasis` / `scale`.
 
-    `counts` and `expected`, μ, are (n, at least p). `dispersions`, φ, and `scale` are (p,).
+    `counts` and `expected`, μ, are (n, at least p), and v = μ + φ μ². The rest are (p,): `dispersions` is φ.
     """
 
     counts: np.ndarray
     expected: np.ndarray
     dispersions: np.ndarray
     scale: np.ndarray
+    emphasis: np.ndarray | float = 0.0
 
 
 class Moments(NamedTuple):
@@ -93,7 +94,8 @@ def depth_of(surprise: Surprise, counting: Counting, cells: np.ndarray) -> tuple
     seen = ~np.isnan(surprise.values[some])
     counts, expected = (np.where(seen, part[some], np.float32(0)) for part in counting[:2])
     ratios = (counts.sum(axis=0, dtype=float) + 0.5) / (expected.sum(axis=0, dtype=float) + 0.5)
-    spreads = np.sqrt(expected * (1 + counting.dispersions * expected)).clip(1e-6) * counting.scale
+    spreads = np.sqrt(expected * (1 + counting.dispersions * expected)).clip(1e-6)
+    spreads *= counting.scale / (expected / spreads).clip(1e-6) ** counting.emphasis
     loadings = (expected * ratios / spreads).astype(np.float32)
     numbers = np.float32(max(len(seen), 1)) if seen.all() else gram(seen).clip(1)
     noise = (loadings / spreads).sum(axis=0) / seen.sum(axis=0).clip(1)

@@ -23,7 +23,7 @@ class LocalLinks:
     """The link of any two columns, candidates or not: over all nodes, around each node, or in groups.
 
     `surprise`, (n, p), and `precision`, (p, p), are what `Fitted.surprise` gives. Maps also need the domain's
-    `laplacian`, and groups its `layout`, (n, d). For counts, the four arrays of `Fitted.counting` free the
+    `laplacian`, and groups its `layout`, (n, d). For counts, the arrays of `Fitted.counting` free the
     values of groups and samples of their depth.
     """
 
@@ -89,7 +89,7 @@ class LocalLinks:
         nodes, columns = len(self.surprise), len(self.precision)
         shapes = [np.shape(part) for part in self.counting]
         tables = all(len(shape) == 2 and shape[0] == nodes and shape[1] >= columns for shape in shapes[:2])
-        if not tables or shapes[2:] != [(columns,)] * 2:
+        if not tables or shapes[2:] not in ([(columns,)] * 2, [(columns,)] * 3):
             raise BMWError(
                 f"`counting` has the shapes {shapes}. Give counts and their expectations for {nodes:,} nodes "
                 f"and {columns:,} columns, and then each column's dispersion and scale."

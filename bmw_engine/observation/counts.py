@@ -20,11 +20,13 @@ from bmw_engine.observation.filling import missing_amounts
 from bmw_engine.observation.posteriors import Posterior
 from bmw_engine.prediction.predictor import Predictor
 from bmw_engine.spectral.domain import SpectralDomain
+from bmw_engine.strays.losses import even_out_losses
 from bmw_engine.strays.separation import Separation, separate
 
 MOST_CELLS_FOR_SPREADS = 50_000
-# The sd of the genes' mobilities from which what a cell lost is more than its size.
-UNEVEN = 0.15
+# A cell that barely shows a gene says little of its links, and such cells drown a link among a rare type's
+# markers. The power 1 would be the most efficient, but then a type's few markers share its size's error.
+EMPHASIS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class Tallies:
     `residuals`, (n, p), are what is fitted: the Pearson residuals with their missing direction put back, less
     their `center` and over their `scale`. They are NaN where a count is missing or may not be learned from.
     With a `separation`, they and the `expectation` are of a plausible draw of the cells' own counts, and the
-    `covariates` include the corrected types.
+    `covariates` include the corrected types. They are then also multiplied by (μ / √v)^`EMPHASIS`, and
+    divided by `rescale`, (p,).
     """
 
     counts: np.ndarray
@@ -44,6 +47,7 @@ class Tallies:
     residuals: np.ndarray
     center: np.ndarray
     scale: np.ndarray
+    rescale: np.ndarray
     prominence: np.ndarray
 
     @classmethod
@@ -67,24 +71,32 @@ class Tallies:
             )
             covariates = covariates.with_labels(separation.types)
         expectation = Expectation.learned(own, seen, covariates, kinds)
-        mobilities = np.ones(len(kinds), np.float32) if separation is None else separation.mobilities
-        residuals = _whole_residuals(expectation, own, seen, domain, mobilities)[:, :genes]
+        residuals = _whole_residuals(expectation, own, seen, domain)
+        if separation is not None:
+            loadings = expectation.expected(own, seen).means
+            np.sqrt(loadings * seen / (1 + expectation.dispersions * loadings), out=loadings)
+            even_out_losses(residuals, loadings, separation.mobilities)
+        residuals = residuals[:, :genes]
         seen, numbers = seen[:, :genes], seen[:, :genes].sum(axis=0)
         center = residuals.sum(axis=0, dtype=np.float64) / numbers
         residuals = (residuals - center.astype(np.float32)) * seen
-        scale = np.sqrt(np.einsum("ij,ij->j", residuals, residuals, dtype=np.float64) / numbers).clip(1e-6)
-        residuals /= scale.astype(np.float32)
+        scale, rescale = _standardise(residuals, numbers), np.ones(genes)
+        if separation is not None:
+            residuals *= loadings[:, :genes] ** np.float32(EMPHASIS)
+            rescale = _standardise(residuals, numbers)
         residuals[~seen] = np.nan
         some = slice(None, None, len(seen) // MOST_CELLS_FOR_SPREADS + 1)
         logged = np.ma.masked_array(np.log1p(counts[some, :genes]), ~seen[some])
         prominence = logged.var(axis=0, dtype=np.float64).filled(0)
-        return cls(counts, covariates, separation, expectation, residuals, center, scale, prominence)
+        return cls(counts, covariates, separation, expectation, residuals, center, scale, rescale, prominence)
 
     def counting(self, hidden: Hidden) -> Counting:
         own, genes = self.counts if self.separation is None else self.separation.own, len(self.center)
         means = self.expectation.expected(own, ~np.isnan(hidden.visible(own))).means
         expected, dispersions = np.ascontiguousarray(means[:, :genes]), self.expectation.dispersions[:genes]
-        return Counting(_read_only(own[:, :genes]), expected, dispersions.copy(), self.scale.copy())
+        emphasis = np.full(genes, 0 if self.separation is None else EMPHASIS, np.float32)
+        scale = self.scale * self.rescale
+        return Counting(_read_only(own[:, :genes]), expected, dispersions.copy(), scale, emphasis)
 
     def posterior(self, predictor: Predictor, monitor: Monitor) -> Posterior:
         """Of the counts as measured."""
@@ -95,7 +107,7 @@ class Tallies:
 
     def simulated(self, residuals: np.ndarray) -> np.ndarray:
         """Negative binomial own counts about μ that rise and fall with the Gaussian `residuals`."""
-        _, means, dispersions, _ = self.counting(Hidden.of(None, *self.counts.shape))
+        _, means, dispersions, *_ = self.counting(Hidden.of(None, *self.counts.shape))
         shapes = 1 / np.maximum(dispersions, 1e-4)
         return negative_binomial.quantile(means, shapes, ndtr(residuals).clip(1e-7, 1 - 1e-7))
 
@@ -107,50 +119,38 @@ class Tallies:
         )
 
 
+def _standardise(residuals: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Divides each column by its root mean square over so many `numbers` of cells, and returns that."""
+    scale = np.sqrt(np.einsum("ij,ij->j", residuals, residuals, dtype=np.float64) / numbers).clip(1e-6)
+    residuals /= scale.astype(np.float32)
+    return scale
+
+
 def _read_only(view: np.ndarray) -> np.ndarray:
     view.flags.writeable = False
     return view
 
 
 def _whole_residuals(
-    expectation: Expectation,
-    counts: np.ndarray,
-    seen: np.ndarray,
-    domain: SpectralDomain,
-    mobilities: np.ndarray,
+    expectation: Expectation, counts: np.ndarray, seen: np.ndarray, domain: SpectralDomain
 ) -> np.ndarray:
-    """(n, q) with zeros where they are not `seen`, and the direction of each kind's size put back.
-
-    Where genes differ in their `mobilities`, (q,), so do cells in what they lost of the mobile ones. That is
-    a second size, whose direction is taken out and put back likewise.
-    """
+    """(n, q) with zeros where they are not `seen`, and the direction of each kind's size put back."""
     means, residuals, _ = expectation.expected(counts, seen)
     residuals[~seen] = 0
     kinds = [slice(None) if row.all() else np.flatnonzero(row) for row in expectation.members if row.any()]
     directions = [expectation.directions(means, seen, columns) for columns in kinds]
     del means
-    if mobilities.std() > UNEVEN:
-        kinds.append(kinds[0])
-        directions.append(_across(directions[0], mobilities[kinds[0]]))
     for stream, (columns, along) in enumerate(zip(kinds, directions, strict=True)):
         weights = expectation.weights[columns]
         part = residuals[:, columns]
         part *= np.sqrt(weights)
-        # Clipping leaves a little even along a size's direction.
+        # Clipping leaves a little along the direction.
         part -= along * np.einsum("ij,ij->i", along, part)[:, None]
         along *= missing_amounts(domain, part, along, weights, stream)[:, None]
         part += along
         part /= np.sqrt(weights)
         residuals[:, columns] = part
     return residuals
-
-
-def _across(directions: np.ndarray, loadings: np.ndarray) -> np.ndarray:
-    """Unit rows along `directions` · `loadings`, (n, q) and (q,), and at right angles to the `directions`."""
-    across = loadings - np.einsum("ij,ij,j->i", directions, directions, loadings)[:, None]
-    across *= directions
-    across /= np.sqrt(np.einsum("ij,ij->i", across, across)).clip(1e-20)[:, None]
-    return across
 
 
 def checked_labels(types: Any, hidden: Hidden) -> pd.Categorical:

@@ -15,7 +15,9 @@ SPREAD = 0.5
 LEAST, MOST_BESIDE, MOST_UNSEEN = 1e-4, 1.5, 0.3
 # In standard errors: how much of the markers' covariance is put down to chance.
 TOLERATED = 1.0
-# Mobilities are told apart only if the genes show at least this share of the leak that r expects.
+# Below this leak, as a share of all transcripts, the genes' own spatial patterns would pass for mobilities.
+LEAST_LEAK = 0.05
+# Nor are they told apart unless the genes show at least this share of the leak that r expects.
 LEAST_SEEN, MOBILITY_VARIANCES = 0.2, np.append(0, np.geomspace(0.01, 1, 20))
 
 
@@ -59,6 +61,8 @@ def mobilities(
     How much lies around a cell in all is held fixed, since small cells may differ of their own accord. So a
     gene that all types show alike is not measured, and stays at 1.
     """
+    if (beside @ mixture.leaks[0]).sum() < LEAST_LEAK * sizes.sum():
+        return np.ones(values.shape[1], np.float32)
     sums = np.zeros((3, values.shape[1]))
     for kind in np.unique(types[types >= 0]):
         cells = np.flatnonzero(types == kind)

@@ -69,7 +69,11 @@ def assemble(
     links, var = links.assign(**strays.links), _gene_table(prepared, columns, units).assign(**strays.var)
     if counting is not None:
         maps.layers["bmw_expected"] = counting.expected
-        var = var.assign(bmw_dispersion=counting.dispersions, bmw_residual_sd=counting.scale)
+        var = var.assign(
+            bmw_dispersion=counting.dispersions,
+            bmw_residual_sd=counting.scale,
+            bmw_emphasis=counting.emphasis,
+        )
     info: dict[str, Any] = {
         **strays.info,
         "format_version": FORMAT_VERSION,

@@ -21,5 +21,9 @@ def counting_of(layer: Callable[[str], Any], var: pd.DataFrame) -> tuple[np.ndar
     if (expected := layer("bmw_expected")) is None:
         return None
     own = layer("bmw_own")
-    columns = (var[name].to_numpy(np.float32) for name in ("bmw_dispersion", "bmw_residual_sd"))
+    columns = (
+        var[name].to_numpy(np.float32)
+        for name in ("bmw_dispersion", "bmw_residual_sd", "bmw_emphasis")
+        if name in var
+    )
     return np.asarray(layer("bmw_rate") if own is None else own), np.asarray(expected), *columns

@@ -8,7 +8,7 @@ from scipy import special, stats
 import bmw_engine
 from bmw_engine import BMWError, Counts, Domain, HoldOut, Monitor
 from bmw_engine.hold_out import Hidden
-from bmw_engine.strays import foreign, learning, sources
+from bmw_engine.strays import foreign, learning, losses, sources
 from bmw_engine.strays.mixture import Mixture, Surroundings
 from bmw_engine.strays.separation import separate
 
@@ -126,6 +126,18 @@ def test_genes_that_leave_more_readily_are_told_from_the_others():
     assert uneven[mobile].min() > 1 > uneven[~mobile].max()
 
 
+@pytest.mark.parametrize("lost", [0, 0.3])
+def test_what_cells_lost_of_the_mobile_genes_leaves_no_correlation(lost):
+    random, mobilities = np.random.default_rng(0), np.tile(np.float32([0.5, 1.5]), 10)
+    loadings = np.float32(random.uniform(1, 4, (5000, 1)) * np.ones(20))
+    noise = random.standard_normal((5000, 21), np.float32)
+    residuals = noise[:, 1:] + lost * noise[:, :1] * loadings * (mobilities - 1)
+    alike = np.triu(np.equal.outer(mobilities, mobilities), 1)
+    assert (np.corrcoef(residuals.T)[alike].mean() > 0.1) == bool(lost)
+    losses.even_out_losses(residuals, loadings, mobilities)
+    assert np.corrcoef(residuals.T)[alike].mean() == pytest.approx(0, abs=0.015)
+
+
 def test_nothing_is_called_stray_where_nothing_is():
     points, counts, _, types, _ = tissue(0)
     found = separated(points, counts, types)
@@ -199,6 +211,23 @@ def test_foreign_shares_are_the_plain_sums():
     ratio = products[types != 1].mean() / products[types == 1].mean()
     assert at_home == pytest.approx([ratio, 0], rel=1e-4)
     assert foreign.likeliest_source(relative, types, pairs).tolist() == [0, -1]
+
+
+def test_a_link_between_a_rare_types_markers_is_not_drowned_by_the_other_cells():
+    random = np.random.default_rng(0)
+    types = random.choice(3, 2000, p=[0.05, 0.5, 0.45])
+    rates = np.where(np.arange(GENES) % 3 == types[:, None], 8.0, 0.1) * random.gamma(10, 0.1, (2000, GENES))
+    rates[np.ix_(types == 0, [0, 3])] *= random.lognormal(0, 0.6, ((types == 0).sum(), 1))
+    domain, counts = Domain.from_points(random.random((2000, 2))), random.poisson(rates)
+    plain, weighted = (
+        bmw_engine.fit(domain, counts, Counts(edges=[(0, 3)], **model), **options)
+        for model, options in (({}, {"covariates": {"type": types.astype(str)}}), ({"types": types}, {}))
+    )
+    assert weighted.links()["in_cell"][0] > max(2 * plain.links()["in_cell"][0], 0.1)
+    _, expected, dispersions, scale, emphasis = weighted.counting
+    spreads = np.sqrt(expected * (1 + dispersions * expected))
+    described = (counts - expected) / spreads * (expected / spreads) ** emphasis / scale
+    assert described.std(axis=0) == pytest.approx(1, abs=0.15)
 
 
 def test_a_fit_names_the_links_that_strays_made():
