@@ -89,6 +89,8 @@ def collect_among(
     A NaN counts as zero.
     """
     part = domain.among(kept)
+    # Probing takes as much memory as reading, so it is done before the values are copied.
+    _ = part.density
     ordered = np.take(values, np.flatnonzero(kept)[part.operator.order], axis=0)
     ordered[np.isnan(ordered)] = 0
     return collect(part, ordered, graph, monitor)

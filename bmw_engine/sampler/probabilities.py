@@ -41,7 +41,7 @@ def sample(model: Model, fitted: Estimate, values: np.ndarray, monitor: Monitor,
     domain, graph, quiet = fitted.domain, fitted.parameters.graph, monitor.quiet()
     options = Options(slab_sd=model.slab_sd, sweeps=model.sweeps, seed=domain.seed)
     linked = np.union1d(graph.parents, graph.children)
-    complete = ~np.isnan(values)[:, linked].any(axis=1)
+    complete = ~np.isnan(values.sum(axis=1, where=np.isin(np.arange(graph.genes), linked)))
     largest, rule = max(map(len, graph.components)), fitted.lean_rule
     exact = largest <= model.exact_limit
     if exact or rule == domain.operator.rule:
