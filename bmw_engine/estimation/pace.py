@@ -39,4 +39,4 @@ USUAL = Pace(longest_step=1.0, updates=8, window=5, tolerance=2e-3, sparing=Fals
 CAREFUL = Pace(longest_step=0.5, updates=8, window=5, tolerance=2e-3, sparing=True)
 # With same-cell coefficients, what is left to gain past this tolerance lies along ridges: a parent's nugget
 # trades against its children's c. There neither the links nor the likelihood of other cells improve.
-BRISK = Pace(longest_step=0.5, updates=4, window=3, tolerance=0.06, sparing=True)
+BRISK = Pace(longest_step=0.5, updates=4, window=5, tolerance=0.06, sparing=True)

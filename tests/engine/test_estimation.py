@@ -27,8 +27,10 @@ def simulated(tissue, domain=DOMAIN):
 
 @pytest.mark.parametrize("tissue", [False, True], ids=["paper", "tissue"])
 def test_refinement_beats_the_truth_and_the_variational_stage(tissue):
-    (truth, values), first = simulated(tissue), []
-    fitted = estimate(DOMAIN, values, truth.graph, model_of(tissue), monitor=Monitor(), on_first=first.append)
+    # On 2,000 cells the estimates' own errors are as large as the bounds below.
+    domain = domain_of(awkward_cells(12_000))
+    (truth, values), first = simulated(tissue, domain), []
+    fitted = estimate(domain, values, truth.graph, model_of(tissue), monitor=Monitor(), on_first=first.append)
     objective = Objective(fitted.statistics)
     assert fitted.converged
     assert fitted.log_likelihood == pytest.approx(objective(fitted.parameters).value, abs=1e-6)

@@ -133,7 +133,8 @@ def test_links_of_counts_are_found_without_the_sampler_unless_it_is_asked_for():
     sampled = replace(fitted, model=Counts(sweeps=30, exact_limit=0)).edge_probabilities()
     assert sampled.attrs["sweeps"] == 30
     assert "Gaussian approximation" in sampled.attrs["approximation"]
-    assert not sampled["probability_run_1"].equals(sampled["probability_run_2"])
+    assert edges["probability_run_1"].equals(edges["probability"])
+    assert not sampled["probability_run_1"].equals(sampled["probability"])
     assert sampled["probability"].equals(edges["probability"])
     assert replace(fitted, model=Counts(edge_prior=0.3)).edge_probabilities().attrs[
         "edge_prior"
