@@ -23,7 +23,7 @@ from benchmarks.measuring import print_header, print_row, real_sections, run_com
 from benchmarks.network_view import Clocks
 from benchmarks.planted import COUNT_SECTIONS
 from tests.browser import plots
-from tests.browser.driver import launch_chromium
+from tests.browser.driver import MAPS, launch_chromium
 
 HERE = Path(__file__).parents[1]
 LINKS = 3
@@ -47,7 +47,8 @@ def links(browser: Any, folder: Path, result: Path) -> Iterator[Timing]:
         until_idle(server)
         for place in range(1 + LINKS):
             seconds, *busy = clocks.time(rows.nth(place).click)
-            dashboard.maps(2, "Both genes")
+            # Not by their titles, which an earlier version keeps elsewhere.
+            dashboard.until(lambda: sum(bool(each["filled"]) for each in dashboard.page.evaluate(MAPS)) == 2)
             yield f"From a click to {'a' if place else 'the first'} link's map", seconds, sum(busy)
             clocks.time(lambda: dashboard.press("Network"))
 
