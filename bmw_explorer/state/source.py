@@ -13,8 +13,6 @@ from bmw_explorer.section import ReadOptions
 from bmw_explorer.state.background import Background
 from bmw_explorer.state.jobs import explain
 
-OPENING = "open"  # the job's key
-
 
 @dataclass(frozen=True, eq=False)
 class Question:
@@ -72,7 +70,7 @@ class Source(param.Parameterized):
 
         self.attempt = attempt
         self.param.update(opening=name, question=None, problem="")
-        self._background.run(OPENING, lambda _: work(), done, on_error=failed)
+        self._background.run("open", lambda _: work(), done, on_error=failed)
 
     def refuse(self, error: Exception) -> None:
         """Say why something could not be opened that never came as far as a reader."""

@@ -70,7 +70,7 @@ def controls(*parts: Any) -> pn.FlexBox:
     return pn.FlexBox(*parts, align_items="center", **layout)
 
 
-def display(part: pn.Row | pn.Column | pn.custom.JSComponent, shown: bool) -> None:
+def display(part: pn.viewable.Viewable, shown: bool) -> None:
     """Show or hide by a style, since each change of `visible` makes Bokeh lay out the whole page."""
     # A style that is merely removed stays in force in the browser.
     part.styles = {**part.styles, "display": "flex" if shown else "none"}

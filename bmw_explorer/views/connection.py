@@ -13,13 +13,10 @@ from tornado.httputil import HTTPHeaders, ResponseStartLine
 from bmw_explorer import bundled
 from bmw_explorer.state.access import REFUSAL, Site, Visitor, admits, is_shared
 from bmw_explorer.state.keeper import Keeper
-from bmw_explorer.state.source import OPENING
 from bmw_explorer.views import private
 from bmw_explorer.views.warm_up import load_views, wake_compiler, warm_up
 
 POLL_MILLISECONDS = 50
-# A page that is built around its section is drawn once, and not first empty. Other visitors wait meanwhile.
-READING_SECONDS = 0.6
 # By then the browser has been sent all that it needs, and is busy drawing.
 WAKE_MILLISECONDS = 1200
 COOKIE = "bmw_visitor"
@@ -70,7 +67,6 @@ def asks_for_help() -> bool:
 
 
 def connect(keeper: Keeper) -> None:
-    """Also opens the work that the address asks for: at once, if it can be read quickly."""
     store, document = keeper.store, _document()
     notifications = pn.state.notifications
 
@@ -80,8 +76,9 @@ def connect(keeper: Keeper) -> None:
 
     def show_notice(event: Any) -> None:
         level, text = event.new.level, event.new.text
-        duration = max(4000, 80 * len(text)) * (2 if level == "error" else 1)
-        pn.state.onload(lambda: getattr(notifications, level)(text, duration=duration))
+        getattr(notifications, level)(
+            text, duration=max(4000, 80 * len(text)) * (2 if level == "error" else 1)
+        )
 
     def get_ready() -> None:
         """Not while a map waits to be drawn, since this work would take the interpreter from it."""
@@ -104,11 +101,7 @@ def connect(keeper: Keeper) -> None:
         document.js_on_event(name, CustomJS.from_file(bundled.ASSETS / "page.mjs", occasion=name))
     document.on_session_destroyed(closed)
     pn.state.onload(loaded)
-    keeper.start(requested_work())
-    is_read = store.background.succeeds_within(OPENING, READING_SECONDS)
     store.background.free.clear()
-    if is_read:
-        store.background.deliver(OPENING)
     document.add_next_tick_callback(store.background.free.set)
     document.add_timeout_callback(wake_compiler, WAKE_MILLISECONDS)
 

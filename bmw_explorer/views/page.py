@@ -65,6 +65,7 @@ def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
     store = Store(identify(site))
     keeper = Keeper(store)
     connect(keeper)
+    keeper.start(requested_work())
     tabs = Tabs(store)
     pn.state.on_session_destroyed(lambda _: tabs.close())
     rule = {"border-bottom": "1px solid #88888840"}
@@ -91,7 +92,6 @@ def create_page(site: Site) -> pn.viewable.Viewable | pn.Template:
         main=[pn.Column(top, banner, tabs.body, sizing_mode="stretch_both", margin=0, styles=SHRINK)],
         sidebar_width=290,
         busy_indicator=None,
-        dark_theme=store.view.dark,
         theme_config=THEME,
         sx=FRAME,
     )

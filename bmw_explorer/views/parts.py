@@ -88,7 +88,7 @@ def set_quietly(widget: Any, **values: Any) -> None:
         _quiet.discard(widget)
 
 
-def watch_now(store: Store, refresh: Callable[[], None], *paths: str) -> None:
+def watch_now(store: Store, refresh: Callable[[], object], *paths: str) -> None:
     """Call `refresh()` now, and whenever a named parameter changes. Errors show in the page."""
 
     def changed() -> None:

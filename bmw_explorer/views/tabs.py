@@ -42,7 +42,6 @@ class Tabs:
         self.store = store
         self.menu = pmui.TabMenu(
             items=[{"label": title} for title in TITLES.values()],
-            active=list(TITLES).index(store.view.tab),
             variant="scrollable",
             sizing_mode="stretch_width",
             margin=(0, 6),
@@ -54,11 +53,7 @@ class Tabs:
         self._stores: dict[str, Store] = {}
         self.menu.param.watch(self._picked, "active")
         store.watch(self._refresh, "view.tab")
-        if store.view.tab == "tissue":
-            self._refresh()
-        else:
-            # Its charts draw as soon as they know their size, which would be lost before the page has loaded.
-            pn.state.onload(self._refresh)
+        self._refresh()
 
     def close(self) -> None:
         """Cancel the tabs' own jobs."""
@@ -77,6 +72,6 @@ class Tabs:
             with self.store.notices.reporting():
                 view = view_class(key)(self._stores.setdefault(key, resting(self.store, key)))
                 scrolling = {"min-height": "0", "overflow-y": "auto", "overflow-x": "hidden"}
-                holder = pn.Column(view, sizing_mode="stretch_both", margin=0, styles=scrolling)
-                self._built[key] = island(holder, "stretch_both")
+                column = pn.Column(view, sizing_mode="stretch_both", margin=0, styles=scrolling)
+                self._built[key] = island(column, "stretch_both")
                 self.body.append(self._built[key])

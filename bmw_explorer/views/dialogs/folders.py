@@ -50,7 +50,8 @@ class FolderList:
         self._list.items = self._items(listing)
 
     def _items(self, listing: Listing) -> list[dict[str, Any]]:
-        rows = [("Up one folder", "arrow_upward", self._enter, listing.parent)] if listing.parent else []
+        rows: list[tuple[str, str, Callable[[Path], object], Path]] = []
+        rows += [("Up one folder", "arrow_upward", self._enter, listing.parent)] if listing.parent else []
         rows += [("Open this folder", "check_circle", self._open, listing.folder)] * listing.opens
         rows += [(f"{path.name}/", "folder", self._enter, path) for path in listing.folders]
         rows += [(path.name, "description", self._open, path) for path in listing.inputs]

@@ -180,8 +180,8 @@ class LinkedMaps:
             return
         if min(size) > 10 and size != self._size:
             self._size = size
-            # Width and height arrive in turn. Draw once, when both are in and the page has loaded.
-            self.maps[0].plot.document.add_next_tick_callback(lambda: pn.state.onload(self._look_if_resized))
+            # Width and height arrive one after the other; draw once, when both are in.
+            self.maps[0].plot.document.add_next_tick_callback(self._look_if_resized)
 
     def _look_if_resized(self) -> None:
         if self.window is None or (self.window.width, self.window.height) != self._size:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+import panel as pn
 import panel_material_ui as pmui
 from bokeh import models
 from bokeh.core.properties import value
@@ -133,8 +134,10 @@ class GroupChart:
             return
 
         def draw(table: pd.DataFrame) -> None:
-            self._words.object = line(difference_sentence(result, measured, row, measure), "hint")
-            self._draw(table, measure, whole_fit_value(result, row, measure))
+            # Outside a hold, the dots could overtake their clearing, which Panel has queued.
+            with pn.io.hold():
+                self._words.object = line(difference_sentence(result, measured, row, measure), "hint")
+                self._draw(table, measure, whole_fit_value(result, row, measure))
 
         if measure == "in_cell":
             draw(link_in_each_group(result, measured, row, measure))

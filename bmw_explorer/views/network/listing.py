@@ -1,6 +1,7 @@
 """The table beside the picture, and the rows that it lists. Their index says what a click opens."""
 
 from collections.abc import Callable, Collection, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ class Listing:
         kind = repr((list(rows.columns), rows.attrs))
         if kind not in self._tables:
             self._tables[kind] = charts.column(self._table_for(rows))
-        table = self._tables[kind][0]
+        table = cast(pn.widgets.Tabulator, self._tables[kind][0])
         if not rows.equals(table.value):
             table.param.update(value=rows, page=1, selection=[])
         charts.select_row(table, chosen)
