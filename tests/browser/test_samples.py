@@ -155,7 +155,7 @@ def test_groups_that_have_changed_are_not_passed_off_as_fitted(page):
     page.press("Set group")
     page.see("Too few sections")
     page.press("Between samples")
-    page.see("The sections or their groups have changed since")
+    page.see("The sections, their samples or their groups have changed since")
 
 
 def test_the_open_file_and_an_upload_split_by_a_column_can_be_added(page, folder):
