@@ -158,8 +158,8 @@ def _shifts_by_size(whole: Moments, precision: np.ndarray) -> np.ndarray:
     """(p, p) about how far the links of counts are moved by measuring each cell's size from them.
 
     A fit loses the direction u of the size, and draws it anew as if the genes were unrelated. That takes
-    k kᵀ / uᵀk from the precision, with k = P u, and adds the same for a diagonal P. Unmodelled genes lessen
-    the shift, so it is not subtracted.
+    k kᵀ / uᵀk from the precision, with k = P u, and adds the same for a diagonal P. The shift is less with
+    unmodelled genes, and for those that the size counts as one, so it is not subtracted.
     """
     if not whole.noise.any():
         return np.zeros_like(precision)

@@ -222,15 +222,17 @@ def test_a_fit_of_counts_brings_its_depth_along_and_other_arrays_are_refused():
 
 
 def test_what_measuring_the_sizes_does_to_every_sample_is_no_link(monkeypatch):
+    """The links are too faint for their genes to count as one in the size."""
+
     def fitted(seed):
         random, logs = np.random.default_rng(seed), np.zeros((3000, 10))
-        logs[:, :4] = 0.3 * random.standard_normal((3000, 2)).repeat(2, axis=1)
+        logs[:, :6] = 0.13 * random.standard_normal((3000, 3)).repeat(2, axis=1)
         counts = random.poisson(20 * np.exp(logs) * random.lognormal(0, 0.3, (3000, 1)))
         return LocalLinks.of(fit(Domain.from_points(random.random((3000, 2))), counts, Counts()))
 
     study = Study(map(fitted, range(6)))
     found, shifts = study.pooled(), pooling._shifts_by_size(study._whole, study._precision)
-    true = planted(found, 2)
+    true = planted(found, 3)
     assert np.array_equal(found.significant, true)
     assert found.estimates[0, ~true] == pytest.approx(shifts[*found.pairs[~true].T], abs=0.025)
     monkeypatch.setattr(pooling, "_shifts_by_size", lambda *_: 0 * shifts)
