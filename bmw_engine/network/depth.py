@@ -45,7 +45,7 @@ class Counting(NamedTuple):
     expected: np.ndarray
     dispersions: np.ndarray
     scale: np.ndarray
-    emphasis: np.ndarray | float = 0.0
+    emphasis: np.ndarray = np.zeros(())
 
 
 class Moments(NamedTuple):

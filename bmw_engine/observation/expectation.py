@@ -62,7 +62,7 @@ class Expectation:
     ) -> "Expectation":
         """From the `seen` of the (n, q) `counts`, by rounds of proportional fitting and of moments."""
         totals = np.sum(counts, axis=0, dtype=float, where=seen).clip(0)
-        overall = np.float32(totals / seen.sum(axis=0).clip(1) + 1e-9)
+        overall = (totals / seen.sum(axis=0).clip(1) + 1e-9).astype(np.float32)
         ends, shares = np.cumsum([0] + [basis.shape[1] for basis in covariates.bases]), covariates.shares
         fitted = cls(
             overall,
@@ -177,14 +177,14 @@ class Expectation:
         (excess, squares), observed, usual = totals
         # Counts from which strays were taken can be a little below zero.
         observed = observed.clip(0)
-        better = replace(self, dispersions=np.float32(np.clip(excess / np.maximum(squares, 1e-20), 0, 100)))
+        better = replace(self, dispersions=(excess / squares.clip(1e-20)).clip(0, 100).astype(np.float32))
         if levels is not None:
             steps = np.log((observed + PSEUDO_COUNT) / (usual + PSEUDO_COUNT * np.exp(self.effects[levels])))
             better = replace(better, effects=self.effects.copy())
             better.effects[levels] += steps
         elif self.shares is None:
             steps = np.log((observed + 1e-9) / (usual + 1e-9))
-            better = replace(better, profiles=np.float32(self.profiles * np.exp(steps)))
+            better = replace(better, profiles=(self.profiles * np.exp(steps)).astype(np.float32))
         else:
             better = replace(better, profiles=self._unmixed(observed, usual))
             steps = np.log(better.profiles / self.profiles)

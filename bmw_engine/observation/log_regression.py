@@ -143,10 +143,12 @@ class LogRegression:
 
     def _predicted(self, targets: np.ndarray, slopes: np.ndarray, leverage: np.ndarray) -> np.ndarray:
         """A row that was learned from is predicted as if it had been left out."""
-        slopes, leverage, middle = np.float32(slopes), np.float32(leverage), targets.mean(axis=0)
+        slopes, leverage = slopes.astype(np.float32), leverage.astype(np.float32)
+        middle = targets.mean(axis=0)
         predictions = np.empty((len(self._own), len(middle)), np.float32)
         others = np.ones(len(predictions), bool)
         others[self._training] = False
+        pieces: list[tuple[np.ndarray, slice | None]]
         pieces = [(self._training[some], some) for some in blocks(len(targets), ROWS_AT_ONCE)]
         for cells in (np.flatnonzero(others & self._usable), np.flatnonzero(~self._usable)):
             pieces += [(cells[some], None) for some in blocks(len(cells), ROWS_AT_ONCE)]

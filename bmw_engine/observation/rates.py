@@ -98,7 +98,7 @@ def _sample(rows: np.ndarray, shown: np.ndarray, most: int) -> tuple[np.ndarray,
     share = len(first) / len(parts[0]) if len(first) else 1.0
     second = _evenly(parts[1], min(most, int(np.ceil(share * len(parts[1])))))
     weight = share * len(parts[1]) / max(len(second), 1)
-    return np.append(first, second), np.repeat(np.float32([1, weight]), [len(first), len(second)])
+    return np.append(first, second), np.repeat(np.array([1, weight], np.float32), [len(first), len(second)])
 
 
 def _means(coefficients: np.ndarray, features: np.ndarray, offsets: np.ndarray, ceiling: float) -> np.ndarray:

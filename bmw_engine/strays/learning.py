@@ -64,8 +64,8 @@ def learn(
         parts = in_parallel(sums, blocks(len(rows), VALUES_AT_ONCE // counts.shape[1] + 1))
         own, exposure, excess, squares, shared = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         unseen[:] = leaks_unseen(unseen, shared, min(1, 2 * (1 - done / ROUNDS)))
-        dispersions = np.clip(excess / np.maximum(squares, 1e-20), 0.01, 30)
-        mixture = replace(mixture, profiles=_profiles(own, exposure), shapes=1 / np.float32(dispersions))
+        dispersions = np.clip(excess / np.maximum(squares, 1e-20), 0.01, 30).astype(np.float32)
+        mixture = replace(mixture, profiles=_profiles(own, exposure), shapes=1 / dispersions)
         monitor.report((done + 1) / ROUNDS)
     return mixture, types
 

@@ -18,7 +18,10 @@ from bmw_explorer.shapes import Shapes, with_role
 
 FEWEST_CELLS, FEWEST_GENES = 50, 3
 MOST_CELLS, MOST_GENES = 20_000, 2_000
-COMPONENTS, NEIGHBOURS, RESOLUTION = 30, 15, 1.0
+COMPONENTS, NEIGHBOURS = 30, 15
+# The smallest cluster that modularity can tell grows with the root of the cells, and types that are merged
+# make links. So past this many cells the resolution rises from 1, with that root.
+CELLS_AT_RESOLUTION_ONE, HIGHEST_RESOLUTION = 4000, 2.0
 BLOCK_VALUES = 20_000_000
 REMEMBERED = 6
 
@@ -87,8 +90,9 @@ def _cluster(section: Section, shapes: Shapes, settings: Settings, monitor: Moni
     sc.pp.pca(cells, n_comps=min(COMPONENTS, min(cells.shape) - 1), random_state=0)
     monitor.part(0.4, 0.8, "Clustering the cells")
     graph = kneighbors_graph(cells.obsm["X_pca"], NEIGHBOURS)
+    resolution = float(np.clip(np.sqrt(len(sample) / CELLS_AT_RESOLUTION_ONE), 1, HIGHEST_RESOLUTION))
     sc.tl.leiden(
-        cells, RESOLUTION, adjacency=graph + graph.T, flavor="igraph", n_iterations=2, directed=False
+        cells, resolution, adjacency=graph + graph.T, flavor="igraph", n_iterations=2, directed=False
     )
     found = cells.obs["leiden"].cat.codes.to_numpy()
     codes = np.full(len(hidden), -1, np.int16)

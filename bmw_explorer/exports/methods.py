@@ -72,8 +72,14 @@ def _clusters(result: Result) -> str:
         return ""
     blind = ", without the held-out values" if result.held_out_genes else ""
     named = ", and the clusters were then named" if result.settings.named_clusters else ""
+    resolution = "1"
+    # Results from before cell types could be given were all clustered at 1.
+    if "cell_types" in result.info:
+        resolution = (
+            f"√(cells / {clusters.CELLS_AT_RESOLUTION_ONE:,}), from 1 to {clusters.HIGHEST_RESOLUTION:g}"
+        )
     return (
-        f"Cells were clustered by the Leiden algorithm (scanpy, resolution {clusters.RESOLUTION:g}) on their "
+        f"Cells were clustered by the Leiden algorithm (scanpy, resolution {resolution}) on their "
         f"{clusters.NEIGHBOURS} nearest neighbours in up to {clusters.COMPONENTS} principal components of "
         f"expression{blind}{named}."
     )
@@ -96,7 +102,8 @@ def _strays(result: Result) -> str:
     text += (
         ". Links were sought given the corrected types, in counts from which the stray part, under one fixed "
         "draw from its posterior, had been subtracted, and whose remaining noise had been rescaled to that "
-        "of the cell's own part."
+        "of the cell's own part. Genes could differ in how readily they stray, and each residual was "
+        "weighted by the square root of its expected count over that count's standard deviation."
     )
     if "removed_links" in result.info:
         removed = len(result.info["removed_links"])
