@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from bmw_engine.monitor import Monitor
 from bmw_engine.strays.leaks import leaks_beside, leaks_unseen, mobilities, shared_markers
@@ -15,6 +16,7 @@ MOST_CELLS, FEWEST_CELLS, MOST_VALUES, FEWEST_OF_A_TYPE = 8000, 4000, 1_500_000,
 FIRST_SHAPE, FIRST_UNSEEN = 2.0, 0.005
 # Each type is also given this much of a count of every gene, so that no gene is impossible in it.
 PSEUDO_COUNT = 0.2
+BY_CHANCE = 1e-3
 VALUES_AT_ONCE = 100_000
 
 
@@ -34,8 +36,9 @@ def learn(
     rows, count = _sample(given, usable, most), int(given.max()) + 1
     values, types = counts[rows], given.copy()
     cells = np.bincount(given[usable & (given >= 0)], minlength=count) + 0.5
+    typical = float(np.average(sizes[rows], weights=sizes[rows]))
     mixture = Mixture(
-        _profiles(*_profile_sums(values, given[rows], sizes[rows], count)),
+        _profiles(*_profile_sums(values, given[rows], sizes[rows], count), typical / FIRST_SHAPE),
         np.full(counts.shape[1], FIRST_SHAPE, np.float32),
         np.full((2, count), FIRST_UNSEEN, np.float32),
         cells / cells.sum(),
@@ -65,7 +68,8 @@ def learn(
         own, exposure, excess, squares, shared = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
         unseen[:] = leaks_unseen(unseen, shared, min(1, 2 * (1 - done / ROUNDS)))
         dispersions = np.clip(excess / np.maximum(squares, 1e-20), 0.01, 30).astype(np.float32)
-        mixture = replace(mixture, profiles=_profiles(own, exposure), shapes=1 / dispersions)
+        profiles = _profiles(own, exposure, typical * dispersions)
+        mixture = replace(mixture, profiles=profiles, shapes=1 / dispersions)
         monitor.report((done + 1) / ROUNDS)
     return mixture, types
 
@@ -91,9 +95,17 @@ def _profile_sums(
     return members @ np.where(gaps, 0, own), members * sizes @ ~gaps
 
 
-def _profiles(own: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+def _profiles(own: np.ndarray, exposure: np.ndarray, spreads: np.ndarray | float) -> np.ndarray:
+    """A gene in which the types differ no more than by chance gets one share for all.
+
+    Chance differences follow a gene's spatial pattern, so they would pass for leaks, and soak up true links.
+    A type's count has the variance mean · (1 + share · `spreads`).
+    """
     overall = (own.sum(axis=0) + PSEUDO_COUNT) / (exposure.sum(axis=0) + 1)
+    means, freedom = exposure * overall + PSEUDO_COUNT, max(len(own) - 1, 1)
+    differences = ((own + PSEUDO_COUNT - means) ** 2 / means).sum(axis=0) / (1 + overall * spreads)
     profiles = (own + PSEUDO_COUNT) / (exposure + PSEUDO_COUNT / overall)
+    profiles = np.where(differences > chdtri(freedom, BY_CHANCE), profiles, overall)
     return (profiles / profiles.sum(axis=1, keepdims=True)).astype(np.float32)
 
 

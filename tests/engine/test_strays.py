@@ -138,6 +138,15 @@ def test_what_cells_lost_of_the_mobile_genes_leaves_no_correlation(lost):
     assert np.corrcoef(residuals.T)[alike].mean() == pytest.approx(0, abs=0.015)
 
 
+def test_labels_that_mean_nothing_make_no_strays():
+    random = np.random.default_rng(0)
+    points = random.random((600, 2))
+    counts = random.poisson(8 * np.exp(np.sin(points @ random.normal(0, 6, (2, 12))))).astype("f")
+    found = separated(points, counts, np.arange(600) % 24)
+    assert found.stray_shares.mean() < 0.03
+    assert np.array_equal(found.types, found.given)
+
+
 def test_nothing_is_called_stray_where_nothing_is():
     points, counts, _, types, _ = tissue(0)
     found = separated(points, counts, types)
