@@ -28,7 +28,7 @@ from bmw_engine.threads import blocks, in_parallel
 # A link that lives in k blocks is at most √k errors from zero, so few blocks would hide a rare type's links.
 MOST_BLOCKS, FEWEST_IN_BLOCK = 128, 7
 # With this many cells a link's value takes half of the step. With fewer, the fit's own values recur better.
-HALF_STEP = 2000
+HALF_STEP = 1500
 CELLS_AT_ONCE = 512
 
 
@@ -94,7 +94,7 @@ class Measured(NamedTuple):
         """
         steps, reaches = self.steps * correct, ndtri(0.95) * self.errors
         low, high = self.fitted + steps - reaches, self.fitted + steps + reaches
-        values = np.clip(self.fitted + steps / (1 + (HALF_STEP / self.cells) ** 4), low, high)
+        values = np.clip(self.fitted + steps / (1 + (HALF_STEP / self.cells) ** 6), low, high)
         return {
             f"{name}{end}": part[index].clip(-1, 1)
             for index, name in enumerate(MEASURES)

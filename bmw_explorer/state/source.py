@@ -1,7 +1,6 @@
 """What is open, and what is being opened."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,10 +23,7 @@ class Question:
 
 
 class Source(param.Parameterized):
-    """`attempt` is the path and options last tried. `stamp` is the open file's size and time of change.
-
-    What has been read is put on the page inside `as_one_change()`.
-    """
+    """`attempt` is the path and options last tried. `stamp` is the open file's size and time of change."""
 
     section = param.Parameter(doc="The open Section, or None.")
     batch = param.Parameter(doc="The path of an open batch folder, or None.")
@@ -39,7 +35,6 @@ class Source(param.Parameterized):
         super().__init__()
         self.attempt: tuple[Path, ReadOptions] | None = None
         self.stamp: str | None = None
-        self.as_one_change: Callable[[], AbstractContextManager[None]] = nullcontext
         self._background = background
 
     def read(
@@ -55,8 +50,7 @@ class Source(param.Parameterized):
 
         def done(value: Any) -> None:
             try:
-                with self.as_one_change():
-                    on_done(value)
+                on_done(value)
             finally:
                 self.opening = ""
 

@@ -72,7 +72,7 @@ def connect(keeper: Keeper) -> None:
 
     def loaded() -> None:
         # Changes made before the page has connected would be dropped.
-        document.add_periodic_callback(_weakly(store.background.poll), POLL_MILLISECONDS)
+        document.add_periodic_callback(_in_one_message(_weakly(store.background.poll)), POLL_MILLISECONDS)
 
     def show_notice(event: Any) -> None:
         level, text = event.new.level, event.new.text
@@ -91,8 +91,6 @@ def connect(keeper: Keeper) -> None:
         store.background.close()
         keeper.close()
 
-    # Sent in pieces, half of an opened work would show, and the rest could undo a click on it.
-    store.source.as_one_change = pn.io.hold
     store.background.every_poll.append(lambda: private.send_stranded(document))
     pn.config.exception_handler = _weakly(store.notices.report)
     store.notices.param.watch(show_notice, "newest")
@@ -104,6 +102,20 @@ def connect(keeper: Keeper) -> None:
     store.background.free.clear()
     document.add_next_tick_callback(store.background.free.set)
     document.add_timeout_callback(wake_compiler, WAKE_MILLISECONDS)
+
+
+def _in_one_message(action: Callable[[], None]) -> Callable[[], None]:
+    """Panel writes its changes at once, and Bokeh when the callback ends.
+
+    So a change to a model could reach the browser before the message that brings the model. Sent in
+    pieces, half of an opened work would also show, and the rest could undo a click on it.
+    """
+
+    def call() -> None:
+        with pn.io.hold():
+            action()
+
+    return call
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:

@@ -92,10 +92,16 @@ def test_a_fit_gives_four_linked_maps_with_missing_values_marked(dashboard):
     dashboard.screenshot("maps")
     dashboard.page.mouse.move(*dashboard.spot(0.5, 0.5))
     dashboard.page.mouse.wheel(0, -300)
-    zoomed = dashboard.maps(4, where=lambda first: first["x"] != observed["x"])
+
+    def shown(first):
+        """The width in view, over the whole's. That shifts a little as the note above the maps wraps."""
+        return (first["x"][1] - first["x"][0]) / (observed["x"][1] - observed["x"][0])
+
+    zoomed = dashboard.maps(4, where=lambda first: shown(first) < 0.8)
     assert len({(*each["x"], *each["y"], each["width"], each["height"]) for each in zoomed}) == 1
     dashboard.page.mouse.dblclick(*dashboard.spot(0.5, 0.5))
-    dashboard.maps(4, where=lambda first: first["x"] == observed["x"])
+    whole = dashboard.maps(4, where=lambda first: 0.9 < shown(first) < 1.1)[0]
+    assert sum(whole["x"]) == pytest.approx(sum(observed["x"]))
 
 
 def test_one_map_takes_the_whole_window_with_its_legend(dashboard):
