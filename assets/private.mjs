@@ -3,7 +3,7 @@
 const plot = () => Bokeh.require("models/plots/plot_canvas").PlotView.prototype
 const table = () => Bokeh.Panel.DataTabulator.prototype.default_view.prototype
 
-for (const mend of [newPlots, resizedPlots, newTables, slowDrags]) {
+for (const mend of [newPlots, newLayouts, resizedPlots, newTables, slowDrags]) {
   try {
     // All of a mend's parts are looked up before any is changed, since half of one could be worse than none.
     const changes = mend()
@@ -20,6 +20,23 @@ function newPlots() {
     if (this.layout == null) this.update_layout()
     measure.call(this)
   }]]
+}
+
+// A row or column listens for changes only once it and its siblings are built, and would miss new children.
+function newLayouts() {
+  const layout = Bokeh.require("models/layouts/layout_dom").LayoutDOMView.prototype, behind = new WeakSet()
+  return [
+    [layout, "connect_signals", connect => function () {
+      connect.call(this)
+      const wanted = this.model.children, built = this._child_views
+      if (built == null || !Array.isArray(wanted) || wanted !== this.child_models) return
+      if (wanted.length != built.size || wanted.some(child => !built.has(child))) behind.add(this)
+    }],
+    [layout, "after_render", finish => function () {
+      finish.call(this)
+      if (behind.delete(this)) setTimeout(() => this.el.isConnected && this.update_children())
+    }],
+  ]
 }
 
 // Bokeh misses a change of size that follows a layout within one frame. It also skips the painting of a hidden

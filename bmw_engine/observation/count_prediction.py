@@ -52,7 +52,7 @@ class CountPrediction:
         mean, solved = _left_out(predictor, residuals, monitor.part(0, 0.3))
         del residuals
         near = mean[:, hidden.genes]
-        sd = np.zeros_like(mean) if first_look else self._logarithms(counts, means, sizes)
+        sd = np.zeros_like(mean) if first_look else self._logarithms(counts, means)
         curves: dict[int, Curve] = {}
         learning = monitor.part(0.5, 0.7 if len(hidden.genes) else 1)
 
@@ -81,10 +81,15 @@ class CountPrediction:
             solved &= finished
         return Posterior(mean, sd, None, 0, solved)
 
-    def _logarithms(self, counts: np.ndarray, means: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """(n, p) predictions of log(1 + count / size), from the visible `counts`."""
-        genes, gaps = len(self.center), np.isnan(counts)
-        sizes = sizes * size_errors(self.expectation.depths(means))
+    def _logarithms(self, counts: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """(n, p) predictions of log(1 + count / size), from the visible `counts`.
+
+        The size here is the plain total, as for a mapped gene.
+        """
+        genes, gaps, members = len(self.center), np.isnan(counts), self.expectation.members.T
+        totals = np.maximum(np.where(gaps, means, counts) @ members, 0.5)
+        sizes = totals * size_errors(totals) / np.maximum(self.expectation.overall @ members, 1e-9)
+        sizes = np.where(members.any(axis=0), sizes, 1).astype(np.float32)
         logs = counts / (sizes if sizes.shape[1] == 1 else sizes[:, self.expectation.kinds])
         np.copyto(logs, self.expectation.overall, where=gaps)
         np.log1p(logs, out=logs)

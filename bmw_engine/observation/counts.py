@@ -1,6 +1,6 @@
 """Counts in, as residuals given each cell's size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,8 @@ class Tallies:
     def posterior(self, predictor: Predictor, monitor: Monitor) -> Posterior:
         """Of the counts as measured."""
         measured = self._measured(predictor.hidden)
+        # What a block of genes has in common would make false links, but it helps to predict.
+        measured = replace(measured, weights=np.ones_like(measured.weights))
         return CountPrediction(self.counts, measured, self.covariates, self.center, self.scale, predictor)(
             monitor
         )

@@ -116,15 +116,6 @@ class Expectation:
         run_all(fill, _row_blocks(counts))
         return whole
 
-    def depths(self, means: np.ndarray) -> np.ndarray:
-        """(n, G) how many Poisson counts each size is worth: Σ μ² / v, from the (n, q) `means`."""
-        members = (self.members * self.weights).T
-
-        def sums(rows: slice) -> np.ndarray:
-            return means[rows] / (1 + self.dispersions * means[rows]) @ members
-
-        return np.vstack(list(in_parallel(sums, _row_blocks(means), small=True)))
-
     def directions(self, means: np.ndarray, counted: np.ndarray, columns: np.ndarray | slice) -> np.ndarray:
         """(n, columns) each cell's u ∝ μ √(weights / v), of unit length, for one kind's `columns`."""
         directions = np.empty((len(means), len(self.dispersions[columns])), np.float32)

@@ -86,6 +86,29 @@ def test_two_or_three_genes_share_a_map_and_more_give_a_score(page, tmp_path):
     page.maps(4, "Mine")
 
 
+def test_a_column_shows_children_that_came_while_it_was_being_built(page):
+    shown = page.page.evaluate("""async () => {
+        const {Column} = Bokeh.require("models/layouts/column")
+        const {Spacer} = Bokeh.require("models/layouts/spacer")
+        const column = new Column({children: [new Spacer()]})
+        const view = new column.default_view({model: column, parent: null})
+        view.initialize()
+        await view.lazy_initialize()
+        column.children = [...column.children, new Spacer()]
+        view.connect_signals()
+        view.build(document.body)
+        const update = view.update_children.bind(view)
+        await new Promise(resolve => {
+            view.update_children = () => update().then(resolve)
+            setTimeout(resolve, 20000)
+        })
+        const count = view.child_views.length
+        view.remove()
+        return count
+    }""")
+    assert shown == 2
+
+
 def test_a_number_and_names_together_and_the_other_new_settings(page):
     page.press("Settings")
     page.type("Genes to model", "3, olig2")
