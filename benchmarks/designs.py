@@ -1,4 +1,16 @@
-"""Simulated data in the paper's designs. docs/performance.md lists the choices that the paper leaves open."""
+"""Simulated data in the paper's designs. Where the paper leaves a choice open, it is this.
+
+Cells are uniform on the unit square, and signal to noise is the fields' pooled sd over σ. The structured
+hold-out is every eighth gene from the third, over half the square (S) or its middle 40%.
+
+M1, G2: each gene is ρ times its parents, plus a Euclidean Matérn field of smoothness 1½.
+M2, G1: four blocks of five genes. A block shares two such fields, or in G1 also one, and each gene adds a
+    weak one. Rougher fields or more noise bring our RMSE on M1 and M2 to 1.10 to 1.25 times the oracle's.
+H: the first gene is Ramsay's test function, and each next is ρ times the last plus a field along the arms.
+    The last 0.5 of both arms is held out for all genes.
+G3, G4: 1,200 cells and a random acyclic graph of strong edges. G4 has p edges, and a screen of 30 parents
+    above 0.01.
+"""
 
 from dataclasses import dataclass, replace
 
