@@ -21,10 +21,10 @@ EXTRAS = {
     "sample_data": [],
     "docs": ["batch", "test"],
     "tests": ["batch", "test"],
-    "benchmarks": ["batch", "test", "benchmark"],
+    "benchmarks": ["batch", "test", "benchmark", "resolvi"],
 }
 # Modules of the benchmarks' rivals, which the tests' environment does not have.
-NOT_INSTALLED = {"hotspot": ["hotspotsc"], "magic": ["magic-impute"]}
+NOT_INSTALLED = {"hotspot": ["hotspotsc"], "magic": ["magic-impute"], "scvi": ["scvi-tools"]}
 SHOW = """
 from bmw_explorer.bundled import ASSETS, MANUAL, SAMPLE_SECTION, SAMPLE_SHAPES
 from bmw_explorer.views.manual import manual_html

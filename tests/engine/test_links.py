@@ -97,8 +97,8 @@ def test_few_cells_keep_a_value_near_the_fits_but_inside_its_interval():
         table = Measured(*np.multiply.outer([0.1, 0.2, error], np.ones((2, 1))), cells, []).table(True)
         return [table[f"in_cell{end}"][0] for end in ("_low", "", "_high")]
 
-    assert in_cell(2000, 0.1) == pytest.approx([0.1355, 0.2, 0.4645], abs=1e-3)
-    assert in_cell(2000, 0.01) == pytest.approx([0.2836, 0.2836, 0.3164], abs=1e-3)
+    assert in_cell(1500, 0.1) == pytest.approx([0.1355, 0.2, 0.4645], abs=1e-3)
+    assert in_cell(1500, 0.01) == pytest.approx([0.2836, 0.2836, 0.3164], abs=1e-3)
     assert in_cell(500, 0.2)[1] == pytest.approx(0.1, abs=1e-3)
     assert in_cell(10**6, 0.01)[1] == pytest.approx(0.3, abs=1e-3)
 
