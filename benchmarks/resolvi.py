@@ -1,8 +1,8 @@
 """ResolVI's corrected counts, followed by our fit: `python -m benchmarks.resolvi`, with BMW_TEST_DATA set.
 
-It needs the extra `resolvi`, and runs in a process of its own with a cap on time and memory. The truth is a part of
-one of `benchmarks.strays`. ResolVI gets the labels and its default epochs, in small batches so that it takes
-enough steps. Each entry is found, false.
+It needs the extra `resolvi`, and runs in a process of its own with a cap on time and memory. The truth is a
+part of one of `benchmarks.strays`. ResolVI gets the labels and its default epochs, in small batches so that
+it takes enough steps.
 """
 
 import resource
